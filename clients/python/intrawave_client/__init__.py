@@ -1,0 +1,1 @@
+"""Send samples to an Intrawave server and receive its alerts."""

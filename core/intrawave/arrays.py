@@ -1,0 +1,30 @@
+"""Array types, and the one place where a caller's samples become an array."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from intrawave.errors import InputError
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+# Beyond this size a sample counts as missing, so that sums of fourth powers cannot overflow.
+LARGEST_SAMPLE = 1e60
+
+
+def as_samples(samples: ArrayLike, name: str = "samples") -> Floats:
+    """One channel of real numbers as contiguous float64, copied only if need be. Masked values become NaN."""
+    try:
+        array = np.asanyarray(samples)
+        if array.dtype.kind == "O" and not any(isinstance(value, str | bytes) for value in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a flat sequence of real numbers: {error}") from None
+    if array.dtype.kind not in "fiub":
+        found = "text" if array.dtype.kind in "OSU" else array.dtype.name
+        raise InputError(f"{name} must be real numbers, not {found}")
+    if array.ndim != 1 and sum(length != 1 for length in array.shape) > 1:
+        raise InputError(f"{name} must be one channel, not an array of shape {array.shape}")
+    if isinstance(array, np.ma.MaskedArray):
+        array = array.astype(np.float64).filled(np.nan)
+    return np.ascontiguousarray(array, dtype=np.float64).reshape(-1)

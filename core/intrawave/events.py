@@ -1,0 +1,92 @@
+"""What a monitor reports. Times are seconds since sample 0."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+from intrawave.shape import Shape
+
+AlertKind = Literal["shape_change", "nonlinearity", "odd_cycles", "signal_lost"]
+AlertState = Literal["firing", "resolved"]
+Reason = Literal["returned", "adopted", "superseded", "reset", "ended"]
+State = Literal["learning", "tracking", "noisy", "clipped", "flat", "gap", "no_rhythm"]
+
+
+@dataclass(frozen=True, slots=True)
+class Cycle:
+    """One cycle of the signal, at its landmark."""
+
+    type: ClassVar[Literal["cycle"]] = "cycle"
+    time: float
+    detected_at: float
+    frequency: float
+    """In Hz, from the interval since the cycle before."""
+    amplitude: float
+    """From trough to peak, in the signal's units."""
+    distance: float
+    """How far this one cycle lies from the usual ones; 0 is the same shape, and larger is stranger."""
+    odd: bool
+    """The cycle is not of a shape usual for the stream. On ECG this aims at ventricular beats."""
+    nonlinearity: float
+    """The nonlinearity index of `shape`."""
+    shape: Shape = field(repr=False)
+    """The μ-window SVD shape around this cycle, with the landmark at θ = 0. `to_dict` leaves it out."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "type": self.type,
+            "time": self.time,
+            "detected_at": self.detected_at,
+            "frequency": self.frequency,
+            "amplitude": self.amplitude,
+            "distance": self.distance,
+            "odd": self.odd,
+            "nonlinearity": self.nonlinearity,
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """The start or the end of an episode. `time` is the onset when firing and the end when resolved."""
+
+    type: ClassVar[Literal["alert"]] = "alert"
+    time: float
+    detected_at: float
+    kind: AlertKind
+    state: AlertState
+    episode: int
+    """The same on both alerts of an episode; counted from 1 for each kind."""
+    message: str
+    reason: Reason | None = None
+    before: Shape | None = field(default=None, repr=False)
+    after: Shape | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values. `reason`, `before` and `after` are null where the alert has none."""
+        return {
+            "type": self.type,
+            "time": self.time,
+            "detected_at": self.detected_at,
+            "kind": self.kind,
+            "state": self.state,
+            "episode": self.episode,
+            "message": self.message,
+            "reason": self.reason,
+            "before": self.before and self.before.to_dict(),
+            "after": self.after and self.after.to_dict(),
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """The monitor has entered another state."""
+
+    type: ClassVar[Literal["status"]] = "status"
+    time: float
+    detected_at: float
+    state: State
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": self.type, "time": self.time, "detected_at": self.detected_at, "state": self.state}
+
+
+Event = Cycle | Alert | Status

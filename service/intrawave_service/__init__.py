@@ -1,0 +1,1 @@
+"""The Intrawave server and command."""
