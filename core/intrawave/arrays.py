@@ -26,5 +26,5 @@ def as_samples(samples: ArrayLike, name: str = "samples") -> Floats:
     if array.ndim != 1 and sum(length != 1 for length in array.shape) > 1:
         raise InputError(f"{name} must be one channel, not an array of shape {array.shape}")
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(np.float64).filled(np.nan)
+        array = np.ma.filled(array.astype(np.float64), np.nan)
     return np.ascontiguousarray(array, dtype=np.float64).reshape(-1)
