@@ -1,0 +1,206 @@
+"""A column's samples on an even grid, and the rate of that grid."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intrawave.arrays import Floats
+from intrawave.errors import InputError
+from intrawave.options import checked_fs
+from intrawave.readers import timing
+from intrawave.readers.request import GIVE_FS, Request, differ
+from intrawave.readers.text.names import names_fast_signal, names_time, seconds_in_unit
+from intrawave.readers.text.roles import Roles
+from intrawave.readers.text.stamps import DAY
+from intrawave.readers.text.table import Column, Table
+
+Rows = NDArray[np.intp]
+
+# Unix time from 1998 to 2100, in seconds, and spreadsheets' dates from 1982 to 2064, in days.
+_EPOCH = (9e8, 4.1e9)
+_SERIAL_DAYS = (30_000, 60_000)
+_EPOCH_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+# Gaps may make a signal this long, or this many times longer than its rows. Beyond both, a stamp is wrong.
+_LONG_WITH_GAPS = 10_000_000
+_MOST_SAMPLES_A_ROW = 20
+# A clock may step back by this many of its usual steps, as jitter.
+_MOST_STEPS_BACK = 4
+_LARGEST_STAMP = 1e30
+
+
+def evenly_sampled(
+    signal: Column, roles: Roles, table: Table, request: Request, notes: list[str]
+) -> tuple[Floats, float]:
+    """The rate is the caller's, else the one that the file states, else that of a time column."""
+    stated = table.rates[0] if len(table.rates) == 1 else None
+    fs = request.rate(stated, "the file", notes)
+    rows, stride = _own_rows(signal.values)
+    if stride > 1:
+        notes.append(f"{signal.name!r} has a value in one row of {stride}, and was read at its own rate.")
+        fs = fs / stride if fs and request.fs is None else fs
+    failures = []
+    for clock in _nearest_first(roles.clocks, signal, table):
+        own_notes: list[str] = []
+        try:
+            result = _by_clock(clock, signal, rows, table, fs, request, own_notes)
+        except _UnusableClockError as error:
+            failures.append(str(error))
+            continue
+        notes += own_notes
+        return result
+    if fs is None:
+        several = "the file states several sampling rates" if table.rates else None
+        cause = failures[0] if failures else several or "the file has no time column and states no sampling rate"
+        raise InputError(f"{cause}; {GIVE_FS}")
+    if failures:
+        notes.append(f"The rows were taken as evenly spaced, because {failures[0]}.")
+    slots = _counted_slots(roles.counters[0].values[rows]) if roles.counters and stride == 1 else None
+    return _placed(signal.values[rows], slots, request, notes), fs
+
+
+class _UnusableClockError(Exception):
+    """This column cannot time the rows, though another column or a stated rate may."""
+
+
+def _own_rows(values: Floats) -> tuple[Rows, int]:
+    """The rows of a signal and their spacing: all of them, unless it shares the table with a faster signal."""
+    filled = np.flatnonzero(~np.isnan(values))
+    spacing = np.diff(filled)
+    stride = int(np.median(spacing)) if len(spacing) >= 8 else 1
+    if stride > 1 and (spacing % stride == 0).all():
+        return np.arange(filled[0], filled[-1] + 1, stride), stride
+    return np.arange(len(values)), 1
+
+
+def _nearest_first(clocks: list[Column], signal: Column, table: Table) -> list[Column]:
+    """Where each signal has its own time column, that is the nearest to its left."""
+    place = table.columns.index
+
+    def distance(clock: Column) -> tuple[bool, bool, bool, int]:
+        offset = place(signal) - place(clock)
+        coarse = (np.diff(clock.values) == 0).mean() > 0.5 if len(clock.values) > 1 else True
+        return not _declared(clock), bool(coarse), offset < 0, abs(offset)
+
+    # A column that merely rises, to the right of the signal, is as likely a total as a time.
+    return sorted((c for c in clocks if _declared(c) or place(c) < place(signal) or not c.named), key=distance)
+
+
+def _declared(clock: Column) -> bool:
+    return clock.kind == "stamp" or names_time(clock.name) or seconds_in_unit(clock.name, clock.unit) is not None
+
+
+def _by_clock(
+    clock: Column, signal: Column, rows: Rows, table: Table, fs: float | None, request: Request, notes: list[str]
+) -> tuple[Floats, float]:
+    rows, times = _timed_rows(clock, signal, rows, table, notes)
+    samples, grid = signal.values[rows], timing.fit_grid(times)
+    if grid.slots[-1] > max(_LONG_WITH_GAPS, _MOST_SAMPLES_A_ROW * len(rows)):
+        line = table.lines[rows[np.diff(grid.slots).argmax() + 1]]
+        raise _UnusableClockError(f"{clock.name!r} leaps too far at line {line} for that to be a gap")
+    request.check_samples(grid.slots[-1] + 1)
+    uneven = grid.wanders or timing.stamps_are_exact(times, samples, grid)
+    if fs is not None:
+        unit = seconds_in_unit(clock.name, clock.unit)
+        if unit and differ(fs, 1 / (grid.step * unit)):
+            notes.append(f"The rate is taken as {fs:g} Hz, though {clock.name!r} shows {1 / (grid.step * unit):g} Hz.")
+    else:
+        rate = 1 / (grid.step * _unit(clock, signal, times, grid.step, notes))
+        fs = checked_fs(rate if uneven else timing.round_rate(rate, grid.precision))
+    if not uneven:
+        return _placed(samples, grid.slots, request, notes), fs
+    if not timing.stamps_are_exact(times, samples, grid):
+        times = timing.without_jitter(times, grid)
+    notes.append(f"The rows are unevenly timed, and were resampled at their mean rate, taken as {fs:.5g} Hz.")
+    return timing.resample(times, samples, grid), fs
+
+
+def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: list[str]) -> tuple[Rows, Floats]:
+    """The rows that hold samples, oldest first, and a time for each."""
+    rows = rows[~(np.isnan(clock.values[rows]) & (np.isnan(signal.values[rows]) | clock.spoilt[rows]))]
+    spoilt = clock.spoilt & ~np.isnan(signal.values)
+    if spoilt.any():
+        where = f"line {table.lines[clock.spoilt.argmax()]} has {clock.first_spoilt}"
+        if spoilt.mean() > 0.05 and spoilt.sum() > 3:
+            raise _UnusableClockError(f"{clock.name!r} has cells that are not times ({where})")
+        notes.append(f"Rows whose time cannot be read were left out: {spoilt.sum():,} ({where}).")
+    times = clock.values[rows]
+    known = np.flatnonzero(np.abs(times) < _LARGEST_STAMP)
+    if len(known) < 2 or np.ptp(times[known]) < 1 / _LARGEST_STAMP:
+        raise _UnusableClockError(f"{clock.name!r} does not advance")
+    if np.sign(np.diff(times[known])).sum() < 0:
+        notes.append("The rows run from newest to oldest, and were reversed.")
+        rows, times, known = rows[::-1], times[::-1], (len(rows) - 1 - known)[::-1]
+    known = _in_order(times, known, table.lines[rows], clock.name, notes)
+    # Some devices stamp only the first row of each packet.
+    places = np.arange(len(rows))
+    step = float(np.median(np.diff(times[known]) / np.diff(known))) if len(known) < len(rows) else 0.0
+    return rows, np.interp(places, known, times[known]) + step * (places - places.clip(known[0], known[-1]))
+
+
+def _in_order(times: Floats, known: Rows, lines: Rows, name: str, notes: list[str]) -> Rows:
+    """The known stamps without the lone wrong ones. A clock that goes back and stays there is unusable."""
+    stamps = times[known]
+    steps = np.diff(stamps)
+    slack = _MOST_STEPS_BACK * np.median(steps[steps > 0])
+    padded = np.concatenate([stamps[:1], stamps, stamps[-1:]])
+    middle = np.median([padded[:-2], stamps, padded[2:]], axis=0)
+    wrong = np.abs(stamps - middle) > 2 * slack
+    good = known[~wrong]
+    back = np.flatnonzero(np.diff(times[good]) < -slack)
+    if len(back) or wrong.mean() > 0.05 or times[good[-1]] <= times[good[0]]:
+        place = good[back[0] + 1] if len(back) else known[steps.argmin() + 1]
+        raise _UnusableClockError(f"{name!r} goes back in time at line {lines[place]}")
+    if wrong.any():
+        notes.append(f"Times far out of order were ignored: {wrong.sum():,} (line {lines[known[wrong.argmax()]]}).")
+    return good
+
+
+def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list[str]) -> float:
+    """The clock's unit in seconds."""
+    if stated := seconds_in_unit(clock.name, clock.unit):
+        return stated
+    if clock.kind == "stamp":
+        raise _UnusableClockError(f"{clock.name!r} may be hours and minutes, or minutes and seconds")
+    whole = bool((times == np.rint(times)).all())
+    for word, seconds in _EPOCH_UNITS.items():
+        # A board's count of microseconds passes through the same numbers as Unix time in seconds.
+        if _EPOCH[0] < times[0] * seconds < _EPOCH[1] and (seconds < 1 or step < 61 or round(step) % 300 == 0 < step):
+            if seconds == 1 and step > 61 and not names_time(clock.name):
+                break
+            notes.append(f"{clock.name!r} was read as Unix time in {word}.")
+            return seconds
+    is_serial = _SERIAL_DAYS[0] < times[0] < _SERIAL_DAYS[1]
+    if is_serial and ("dat" in clock.name.lower() or step < 1e-6):
+        notes.append(f"{clock.name!r} was read as a spreadsheet's dates, in days.")
+        return DAY
+    if whole or step >= 1 or (step > 0.05 and names_fast_signal(signal.name)):
+        raise _UnusableClockError(
+            f"{clock.name!r} has no unit, and its step of {step:.4g} may be seconds, milliseconds or something else"
+        )
+    notes.append(f"{clock.name!r} has no unit, and was read as seconds.")
+    return 1.0
+
+
+def _counted_slots(counts: Floats) -> Floats | None:
+    """Each row's place by a counter that skips where rows were dropped, and that may wrap round."""
+    if len(counts) < 2 or not (np.abs(counts) < _LARGEST_STAMP).all():
+        return None
+    steps = np.diff(counts)
+    if (steps == 1).mean() < 0.5:
+        return None
+    turn = int(counts.max()) + 1
+    if (steps < 0).any() and turn > 1 and turn.bit_count() == 1:
+        steps %= turn
+    slots = np.concatenate([[0.0], np.cumsum(np.maximum(steps, 1))])
+    return slots if slots[-1] <= max(_LONG_WITH_GAPS, _MOST_SAMPLES_A_ROW * len(slots)) else None
+
+
+def _placed(samples: Floats, slots: Floats | None, request: Request, notes: list[str]) -> Floats:
+    length = len(samples) if slots is None else int(slots[-1]) + 1
+    request.check_samples(length)
+    if slots is None or length == len(samples):
+        return samples
+    gaps = int((np.diff(slots) > 1).sum())
+    notes.append(f"Dropped rows were taken as missing: {length - len(samples):,} in {gaps:,} gap{'s' * (gaps > 1)}.")
+    even = np.full(length, np.nan)
+    even[slots.astype(np.intp)] = samples
+    return even

@@ -1,0 +1,119 @@
+"""How the lines of a file split into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from intrawave.readers.text.numbers import is_missing, is_number
+from intrawave.readers.text.stamps import is_stamp
+
+SPACES = " "
+ONE_COLUMN = "\n"
+# In order of precedence: a comma or a space may be part of a value, and the others cannot.
+_SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
+# What a serial monitor puts before each line: "12:00:01.250 -> " or "[12:00:01.250] ".
+_ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\] )")
+_LABEL = re.compile(r"(?<![\w.])([^\W\d]\w{0,40}) ?[:=] ?(?=[-+.\d])")
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} (?=\d\d?:))?[^ \t]+(?: [AP]M\b)?)')
+_INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
+_LONGEST_QUOTED_LINE = 100_000
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    separator: str
+    stamped: bool = False
+    """Each line starts with the time at which a serial monitor received it."""
+    labels: tuple[str, ...] = ()
+    """Each value follows its name, as in `red:512,ir:300`."""
+
+    def split(self, line: str) -> list[str]:
+        arrival = []
+        if self.stamped and (prefix := _ARRIVAL.match(line)):
+            arrival, line = [prefix[1] or prefix[2]], line[prefix.end() :]
+        if self.labels and tuple(_LABEL.findall(line)) == self.labels:
+            line = _LABEL.sub("", line)
+        if self.separator == SPACES:
+            cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        elif '"' in line and len(line) < _LONGEST_QUOTED_LINE:
+            delimiter = "\x1f" if self.separator == ONE_COLUMN else self.separator
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(self.separator)
+        if "'" in line:
+            cells = [cell.strip().strip("'") for cell in cells]
+        return arrival + cells if arrival else cells
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)
+
+
+def find_dialect(rows: Sequence[str], heading: str) -> Dialect:
+    """The dialect that makes the most sense of some lines of data. `heading` is the line above the data, if any."""
+    stamped = 2 * sum(_ARRIVAL.match(row) is not None for row in rows) > len(rows)
+    labels, count = Counter(tuple(_LABEL.findall(row)) for row in rows).most_common(1)[0]
+    base = Dialect(ONE_COLUMN, stamped, labels if count >= 0.9 * len(rows) else ())
+    bare = [_ARRIVAL.sub("", row, count=1) for row in rows] if stamped else rows
+    candidates = [
+        replace(base, separator=separator)
+        for separator in _SEPARATORS
+        if separator == ONE_COLUMN or 2 * sum(separator in row.strip(" ") for row in bare) >= len(bare)
+    ]
+    shares = [_value_share(dialect, rows) for dialect in candidates]
+    # A column of words lowers every candidate's share, and spaces then win by chance on "1,5 marker".
+    margins = {SPACES: 0.02, ONE_COLUMN: 0.02, ",": 0.02 if candidates[0].separator == "," else 0}
+    best = next(
+        dialect
+        for dialect, share in zip(candidates, shares, strict=True)
+        if share >= max(shares) - margins.get(dialect.separator, 0.4 * max(shares))
+    )
+    if best.separator == "," and _comma_is_in_the_number([_LABEL.sub("", row) for row in bare], heading):
+        return base
+    if best.separator == SPACES and not heading.strip().count(" ") and _space_groups_thousands(bare):
+        return base
+    return best
+
+
+def _value_share(dialect: Dialect, rows: Sequence[str]) -> float:
+    """The share of the digits that end up in cells which are values."""
+    understood = total = 0
+    for row in rows:
+        for cell in dialect.split(row)[:64]:
+            digits = sum(map(str.isdigit, cell))
+            total += digits
+            understood += digits * (is_value(cell) or is_missing(cell))
+    return understood / max(total, 1)
+
+
+def _space_groups_thousands(rows: Sequence[str]) -> bool:
+    return all(map(is_number, rows)) and any(re.search(r" 0\d\d", row) for row in rows)
+
+
+def _comma_is_in_the_number(rows: Sequence[str], heading: str) -> bool:
+    """Whether lines such as `12,5` hold one number and not two."""
+    if 10 * sum(map(is_number, rows)) < 9 * len(rows) or any('"' in row for row in rows):
+        return False
+    pairs = [match.groups() for match in map(_INTEGER_PAIR.fullmatch, rows) if match]
+    if 2 * len(pairs) < len(rows):
+        # With points too: 1,234.5 is one number only if the thousands keep their zeros or come and go.
+        return any(re.search(r"[,.]0\d\d[,.]", row) for row in rows) or 20 * sum("," not in r for r in rows) > len(rows)
+    wholes = [float(whole.replace("−", "-")) for whole, _ in pairs]
+    fractions = [fraction for _, fraction in pairs if fraction]
+    if len(wholes) > 2 and all(a < b for a, b in pairwise(wholes)):
+        return False
+    if any(re.match(r"0\d", whole) for whole, _ in pairs):
+        return False
+    if any(whole in ("-0", "−0") for whole, _ in pairs) or any(re.match(r"0\d", part) for part in fractions):
+        return True
+    if 20 * len(fractions) < 19 * len(pairs):
+        return True
+    # One fraction in ten would start with a zero, unless there is only one digit.
+    if len(fractions) >= 100 and any(len(part) > 1 for part in fractions):
+        return False
+    if heading.strip():
+        return "," not in heading
+    return len(set(fractions)) >= 8 and all(len(part) == 1 for part in fractions)

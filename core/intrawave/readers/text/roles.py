@@ -1,0 +1,79 @@
+"""Which columns are signals, and which only count or time the rows."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.errors import InputError
+from intrawave.readers.text.names import names_bookkeeping, names_counter, names_time, seconds_in_unit
+from intrawave.readers.text.table import Column, Table
+
+# A repeating signal cannot rise for this many rows and never fall; in a shorter table it may.
+_FEWEST_ROWS_TO_JUDGE = 16
+
+
+@dataclass(frozen=True, slots=True)
+class Roles:
+    signals: list[Column]
+    default: int
+    """The signal to read where none is asked for."""
+    clocks: list[Column]
+    counters: list[Column]
+
+
+def assign_roles(table: Table) -> Roles:
+    roles = [_role(column, last=column is table.columns[-1]) for column in table.columns]
+    if len(roles) == 1 and not table.columns[0].named and table.columns[0].kind == "number":
+        roles = ["signal"]
+    signals, clocks, counters = (
+        [column for column, role in zip(table.columns, roles, strict=True) if role == wanted]
+        for wanted in ("signal", "clock", "counter")
+    )
+    if not signals:
+        raise InputError("the table has no signal: its columns are empty, or only count or time the rows")
+    default = min(range(len(signals)), key=lambda number: _dullness(signals[number]))
+    return Roles(signals, default, clocks, counters)
+
+
+def _role(column: Column, last: bool) -> Literal["signal", "clock", "counter"]:
+    if column.kind == "stamp":
+        return "clock"
+    values = column.values[~np.isnan(column.values)]
+    timed = column.named and names_time(column.name)
+    if len(values) < 2 or (last and len(values) < _FEWEST_ROWS_TO_JUDGE):
+        return "clock" if timed else "signal"
+    steps = np.diff(values)
+    moves = steps[steps != 0]
+    if timed and (len(moves) < _FEWEST_ROWS_TO_JUDGE or abs(np.sign(moves).mean()) > 0.3):
+        return "clock"
+    has_unit = seconds_in_unit(column.name, column.unit) is not None
+    steady = len(moves) >= min(4, len(steps)) and abs(np.sign(moves).mean()) >= 0.99 and _goes_one_way(values)
+    counts = not column.named or names_counter(column.name)
+    if _counts_up(steps) and not has_unit and (steady or counts):
+        return "counter"
+    if steady and column.named and counts and (values == np.rint(values)).all():
+        return "counter"
+    return "clock" if steady and (moves[0] > 0 or not last) else "signal"
+
+
+def _goes_one_way(values: Floats) -> bool:
+    """Whether a column ends far from its start, which a slow sawtooth does not."""
+    return bool(
+        abs(values[-1] - values[0]) > 0.5 * np.ptp(values) and np.abs(np.diff(values)).sum() < 4 * np.ptp(values)
+    )
+
+
+def _counts_up(steps: Floats) -> bool:
+    return bool((steps == 1).mean() >= 0.7 and (steps == np.rint(steps)).all())
+
+
+def _dullness(column: Column) -> int:
+    """0 for what looks like a measurement, and more for markers, flags and constants."""
+    values = column.values[~np.isnan(column.values)]
+    if len(values) < 2 or values.min() == values.max():
+        return 3
+    if names_bookkeeping(column.name) or names_time(column.name) or _counts_up(np.diff(values)):
+        return 2
+    return int(((values == values.min()) | (values == values.max())).all())

@@ -1,0 +1,113 @@
+"""Dates and times of day, as seconds."""
+
+import datetime
+import functools
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from intrawave.arrays import Floats
+
+DAY = 86_400.0
+_LONGEST_STAMP = 64
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,4}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?\s*([ap]\.?m\.?)?\s*"
+    r"(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?(?![\d:])",
+    re.I,
+)
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})")
+_NAMED_MONTH_FORMATS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%a %b %d %Y", "%a %d %b %Y")
+_NO_STAMP = (math.nan,) * 4
+
+# The fields of a parsed stamp. A date is read both ways, and the whole column decides which is meant.
+_DAY_FIRST, _MONTH_FIRST, _SECONDS, _PERIOD = range(4)
+
+
+def is_stamp(cell: str) -> bool:
+    return _parse(cell) is not _NO_STAMP
+
+
+def parse_stamps(cells: Sequence[str]) -> Floats:
+    """A row of fields for each cell, for `as_seconds`."""
+    return np.array([_parse(cell) for cell in cells], dtype=np.float64).reshape(-1, 4)
+
+
+def as_seconds(fields: Floats) -> tuple[Floats, bool]:
+    """A column of stamps as seconds (NaN where there is none), and whether that unit is sure: 12:30 may be minutes."""
+    known = ~np.isnan(fields[:, _SECONDS])
+    if not known.any():
+        return fields[:, _SECONDS], False
+    # The right order of day and month makes every date valid, and leaves no leaps of a month.
+    days = min(
+        (fields[:, _DAY_FIRST], fields[:, _MONTH_FIRST]),
+        key=lambda days: (np.isnan(days).sum(), np.nansum(np.abs(np.diff(days[known])))),
+    )
+    seconds = (days - np.nanmin(days)) * DAY + fields[:, _SECONDS]
+    period = fields[known, _PERIOD].max()
+    if period > 0:
+        # A clock without a date starts again at midnight, or at one on a twelve-hour dial.
+        steps = np.diff(seconds[known])
+        for turn in (period, period / 2):
+            turns = (np.abs(steps) > 0.9 * turn) & (np.abs(steps) <= turn) & ((steps < 0) | (np.median(steps) < 0))
+            steps = steps - turn * np.sign(steps) * turns if len(steps) else steps
+        seconds[known] = seconds[known][0] + np.concatenate([[0.0], np.cumsum(steps)])
+    return seconds, bool(period >= 0)
+
+
+def with_dates(clock: Floats, dates: Floats) -> Floats | None:
+    """The fields of a column of times joined to those of a column of dates, if the two are such."""
+    if np.nansum(np.abs(dates[:, _SECONDS])) or np.nansum(clock[:, _DAY_FIRST]) or not np.nansum(dates[:, :_SECONDS]):
+        return None
+    joined = dates.copy()
+    # Beside a date, 12:30 is hours and minutes.
+    joined[:, _SECONDS] += clock[:, _SECONDS] * np.where(clock[:, _PERIOD] < 0, 60, 1)
+    return joined
+
+
+def _parse(cell: str) -> tuple[float, ...]:
+    """The day, both ways; the seconds into it; and when the clock starts again (0 never, -1 unknown)."""
+    if len(cell) > _LONGEST_STAMP:
+        return _NO_STAMP
+    clock = _CLOCK.search(cell)
+    rest = (cell[: clock.start()] + " " + cell[clock.end() :] if clock else cell).strip(" \t[]'\"T_,")
+    days = _days(rest) if rest else (0.0, 0.0)
+    if days is None or not (clock or rest):
+        return _NO_STAMP
+    if clock is None:
+        return (*days, 0.0, 0.0)
+    first, second, third, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
+    part = float(f"0.{fraction}") if fraction else 0.0
+    if third is None and (fraction or not (rest or half)):
+        return (*days, int(first) * 60 + int(second) + part, 3600.0 if fraction else -1.0)
+    hours = int(first) % 12 + 12 * (half[0] in "pP") if half else int(first)
+    zone = (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60) * (1 if sign == "+" else -1) if sign else 0
+    return (*days, hours * 3600 + int(second) * 60 + int(third or 0) + part - zone, 0.0 if rest else DAY)
+
+
+@functools.lru_cache(maxsize=256)
+def _days(text: str) -> tuple[float, float] | None:
+    text = re.sub(r"\s+[A-Z]{2,4}$", "", text)  # a time zone's name, which is the same in every row
+    if numeric := _NUMERIC_DATE.fullmatch(text):
+        a, b, c = int(numeric[1]), int(numeric[3]), int(numeric[4])
+        year = c if c > 99 else 2000 + c
+        orders = [(a, b, c)] * 2 if len(numeric[1]) == 4 else [(year, b, a), (year, a, b)]
+        day_first, month_first = (_ordinal(*order) for order in orders)
+        return None if math.isnan(day_first) and math.isnan(month_first) else (day_first, month_first)
+    if re.search(r"\d", text) and re.search("[A-Za-z]{3}", text):
+        words = " ".join(re.findall(r"\w+", text))
+        for pattern in _NAMED_MONTH_FORMATS:
+            try:
+                day = float(datetime.datetime.strptime(words, pattern).toordinal())
+            except ValueError:
+                continue
+            return day, day
+    return None
+
+
+def _ordinal(year: int, month: int, day: int) -> float:
+    try:
+        return float(datetime.date(year, month, day).toordinal())
+    except ValueError:
+        return math.nan

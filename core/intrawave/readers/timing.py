@@ -1,0 +1,166 @@
+"""From the time stamps of rows to an even grid. Nothing here depends on the stamps' unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from intrawave.arrays import Floats
+
+Integers = NDArray[np.intp]
+
+# How far, in steps, a clean clock's interval may lie from a whole number of steps.
+_CLEAN_SLACK = 0.25
+# A late row is followed by one on time within this many stamps; after a gap, none is.
+_CATCH_UP = 16
+# Rows stamped closer than this, in steps, arrived in one packet.
+_SAME_PACKET = 0.25
+# A clock that strays by less than this share of the recording is drifting, not uneven.
+_DRIFT = 1e-3
+# Windows counts time in ticks of this many seconds.
+_SYSTEM_TICK = 1 / 64
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    step: float
+    """The time from one sample to the next."""
+    slots: Floats
+    """Each row's place on the grid: whole numbers rising from 0, which skip where rows were dropped."""
+    precision: float
+    """The relative error that the scatter of the stamps leaves in `step`."""
+    wanders: bool = False
+    """The rows stray from the grid further than jitter explains."""
+
+
+def fit_grid(times: Floats) -> Grid:
+    """The grid behind stamps that rise, though they may be rounded, jittered, bunched or have rows missing."""
+    times = times - times[0]
+    intervals = np.diff(times)
+    usual = float(np.quantile(intervals, 0.5, method="lower"))
+    near = np.abs(intervals - usual) < 2 * _CLEAN_SLACK * usual
+    coarse = _is_coarse(intervals, usual)
+    step = None
+    if not coarse and near.any():
+        step = float(intervals[near].mean())
+        counts = np.rint(intervals / step)
+        on_grid = (counts >= 1) & (np.abs(intervals / step - counts) <= _CLEAN_SLACK * np.sqrt(np.abs(counts)))
+        if on_grid.all():
+            step = _common_slope(np.arange(len(times), dtype=float), times, counts > 1) or step
+            return _grid(times, np.maximum(np.rint(intervals / step), 1) - 1, step, np.arange(len(times)))
+        if on_grid.mean() < 0.8:
+            step = None
+    return _fit_rough(times, step, coarse)
+
+
+def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:
+    """Whether the samples were taken when their uneven stamps say, and not evenly and stamped late.
+
+    The signal tells: each sample lies nearer the line between its neighbours on the true time axis.
+    """
+    if grid.precision * grid.slots[-1] < 0.02 or len(times) < 4 * _CATCH_UP or (np.diff(times) <= 0).mean() > 0.05:
+        return False
+    with np.errstate(all="ignore"):
+        shares = [(axis[1:-1] - axis[:-2]) / (axis[2:] - axis[:-2]) for axis in (times, grid.slots)]
+        misses = np.abs(samples[1:-1] - samples[:-2] - np.array(shares) * (samples[2:] - samples[:-2]))
+        by_stamp, by_slot = misses[:, np.isfinite(misses).all(axis=0)].sum(axis=1)
+    return bool(by_stamp < 0.8 * by_slot)
+
+
+def without_jitter(times: Floats, grid: Grid) -> Floats:
+    """Stamps that keep their slow wander and lose their row-to-row scatter."""
+    even = times[0] + grid.slots * grid.step
+    padded = np.pad(times - even, _CATCH_UP // 2, mode="edge")
+    smooth: Floats = even + sliding_window_view(padded, _CATCH_UP + 1).mean(axis=1)
+    return smooth
+
+
+def resample(times: Floats, samples: Floats, grid: Grid) -> Floats:
+    """The signal at every step of the grid, by straight lines between rows, and NaN across its gaps."""
+    times = np.maximum.accumulate(times - times[0])
+    wanted = np.arange(int(times[-1] / grid.step) + 1) * grid.step
+    even: Floats = np.interp(wanted, times, samples)
+    before = np.searchsorted(times, wanted, side="right") - 1
+    even[np.append(np.diff(grid.slots) > 1, False)[before] & (wanted > times[before])] = np.nan
+    return even
+
+
+def round_rate(rate: float, precision: float) -> float:
+    """The simplest rate, or the rate of the simplest interval, within the precision of a measured one."""
+    for digits in range(12):
+        for simple in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")):
+            if abs(simple - rate) <= max(precision, 1e-9) * rate:
+                return simple
+    return rate
+
+
+def _is_coarse(intervals: Floats, usual: float) -> bool:
+    """Whether the clock's tick is about a step or longer, so that a double interval is no dropped row."""
+    if usual <= 0 or (intervals == 0).mean() > 0.01:
+        return True
+    is_tick = abs(np.log10(usual) - np.rint(np.log10(usual))) < 1e-3 or abs(usual / _SYSTEM_TICK - 1) < 0.05
+    # Rounding makes double intervals like clockwork; a lossy link does not.
+    spacing = np.diff(np.flatnonzero(np.rint(intervals / usual) == 2))
+    return bool(is_tick and len(spacing) >= 3 and (np.abs(spacing - np.median(spacing)) <= 1).mean() >= 0.8)
+
+
+def _fit_rough(times: Floats, step: float | None, coarse: bool) -> Grid:
+    """Find gaps as lasting rises in how late the rows are, since jitter does not last."""
+    intervals = np.diff(times)
+    rows = _packet_ends(intervals)
+    places, stamps = rows.astype(float), times[rows]
+    if step is None:
+        lag = int(np.clip(len(rows) // 8, 1, 64))
+        step = float(np.median((stamps[lag:] - stamps[:-lag]) / (places[lag:] - places[:-lag])))
+    if step <= 0:
+        step = float(times.max() / len(intervals))
+    for _ in range(3):
+        lateness = stamps - places * step
+        floor = sliding_window_view(np.pad(lateness, (0, _CATCH_UP - 1), mode="edge"), _CATCH_UP).min(axis=1)
+        least = np.full(len(rows) - 1, max((1.5 if coarse else 0.6) * step, 2 * np.quantile(lateness - floor, 0.95)))
+        # The last rows have no successors to show that they were only late.
+        least[-_CATCH_UP // 4 :] *= 4
+        gaps = np.diff(floor) > least
+        step = _common_slope(places, stamps, gaps) or step
+    missing = np.zeros(len(intervals))
+    missing[rows[:-1][gaps]] = np.maximum(np.rint(_jumps(stamps - places * step, gaps) / step), 0)
+    return _grid(times, missing, step, rows)
+
+
+def _packet_ends(intervals: Floats) -> Integers:
+    """The last row of each bunch of stamps: the one that was stamped soonest after it was sampled."""
+    rough_step = np.minimum(intervals, 4 * np.quantile(intervals[intervals > 0], 0.9)).mean()
+    ends = np.flatnonzero(np.abs(intervals) > _SAME_PACKET * rough_step)
+    # The last bunch may be cut short, and then looks late.
+    bunched = len(ends) >= 2 and len(ends) < 0.9 * len(intervals)
+    return ends if bunched else np.unique(np.concatenate([ends if len(ends) else [0], [len(intervals)]]))
+
+
+def _jumps(lateness: Floats, gaps: NDArray[np.bool_]) -> Floats:
+    """How much later the rows are after each gap than before it."""
+    pieces = np.split(lateness, np.flatnonzero(gaps) + 1)
+    before = [piece[-4 * _CATCH_UP :].mean() for piece in pieces[:-1]]
+    after = [piece[: 4 * _CATCH_UP].mean() for piece in pieces[1:]]
+    return np.array([late - early for early, late in zip(before, after, strict=True)])
+
+
+def _common_slope(places: Floats, stamps: Floats, gaps: NDArray[np.bool_]) -> float | None:
+    """The least-squares step of stretches that share it but each have their own start."""
+    stretch = np.concatenate([[0], np.cumsum(gaps)])
+    sizes = np.bincount(stretch)
+    x, y = (values - (np.bincount(stretch, values) / sizes)[stretch] for values in (places, stamps))
+    return float(x @ y / (x @ x)) if x @ y > 0 else None
+
+
+def _grid(times: Floats, missing: Floats, step: float, rows: Integers) -> Grid:
+    slots = np.concatenate([[0.0], np.cumsum(missing + 1)])
+    lateness = (times - slots * step)[rows]
+    span = slots[-1] * step
+    scatter = float(np.quantile(np.abs(np.diff(lateness)), 0.9))
+    packet = float(np.quantile(np.diff(rows), 0.99)) * step
+    stray = float(np.ptp(np.quantile(lateness, [0.01, 0.99])))
+    wanders = stray > max(2 * packet, 4 * scatter, _DRIFT * span)
+    if wanders:
+        step = float(times[-1] / slots[-1])
+    return Grid(step, slots, min(2 * float(lateness.std()) / span, _DRIFT), wanders)
