@@ -1,0 +1,158 @@
+"""Several waves of different rates and shapes: each is fitted in turn to what the others leave."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intrawave.arrays import Floats
+from intrawave.errors import InputError
+from intrawave.offline import curves, grid
+from intrawave.offline.fitting import Settled, fit_guess, fit_without_phase
+from intrawave.offline.record import Record, bridged, prepare
+from intrawave.offline.result import Extraction, result_of
+from intrawave.offline.search import Guess, find_rhythms
+from intrawave.options import Profile, checked_frequency_range, checked_fs, checked_number, checked_profile
+
+MOST_COMPONENTS = 8
+# The curves of a wave are held this stiff in successive sweeps, or they would take up the other waves.
+_SUPPLEST = (3.0, 0.3, 0.03, 3e-3, curves.SUPPLEST, curves.SUPPLEST)
+# A wave with less than this share of the strongest one's power is taken for what that one's fit left behind.
+_FAINTEST = 1e-3
+# Two phases are locked if their difference, as a unit vector, keeps a mean this long over each stretch.
+_LOCKED = 0.6
+_STRETCH_CYCLES = 24
+# A known wave leaves traces from this share of its rate upwards.
+_LOWEST_TRACE = 0.55
+# There, a wave without harmonics of its own must be a line no wider than this share of the known rate.
+_WIDEST_LINE = 0.12
+
+
+def decompose(
+    samples: ArrayLike,
+    *,
+    fs: float,
+    components: int = 2,
+    profile: Profile = "auto",
+    frequency_range: tuple[float, float] | None = None,
+) -> list[Extraction]:
+    """Separate up to `components` waves, the strongest first, each with its own phase, envelope and shape.
+
+    Each result is that of `extract` for the signal less the other waves. `profile` and `frequency_range`
+    say how to find one of the waves; the others may have any rate. If there are fewer waves than asked for,
+    the list is shorter and a `UserWarning` says so. If there is none, `NoRhythmError` is raised.
+
+    >>> t = np.arange(6000) / 100
+    >>> slow, fast = 2 * np.pi * 1.1 * t, 2 * np.pi * 2.9 * t
+    >>> noise = np.random.default_rng(0).normal(0, 0.05, 6000)
+    >>> mix = np.cos(slow) + 0.4 * np.sin(2 * slow) + 0.5 * np.cos(fast) + noise
+    >>> [round(wave.frequency, 2) for wave in decompose(mix, fs=100, components=2)]
+    [1.1, 2.9]
+    """
+    found, shortfall = separate(samples, fs=fs, components=components, profile=profile, frequency_range=frequency_range)
+    if shortfall:
+        warnings.warn(shortfall, stacklevel=2)
+    return found
+
+
+def separate(
+    samples: ArrayLike,
+    *,
+    fs: float,
+    components: int,
+    profile: Profile = "auto",
+    frequency_range: tuple[float, float] | None = None,
+) -> tuple[list[Extraction], str | None]:
+    """`decompose`, with its warning returned as a sentence, for callers that report it in their own way."""
+    wanted = checked_number("components", components, 1, MOST_COMPONENTS)
+    if not wanted.is_integer():
+        raise InputError(f"components must be a whole number, not {components!r}")
+    profile = checked_profile(profile)
+    fs = checked_fs(fs, profile)
+    band = checked_frequency_range(frequency_range, fs)
+    mixture = _Mixture(prepare(samples))
+    mixture.add(fit_without_phase(mixture.record, fs, profile, band, supplest=_SUPPLEST[0]))
+    while len(mixture.parts) < wanted and mixture.add_next():
+        for supplest in _SUPPLEST[:2]:
+            mixture.sweep(supplest)
+    for supplest in _SUPPLEST[1:]:
+        mixture.sweep(supplest)
+
+    found = []
+    for index in np.argsort([-wave.var() for wave in mixture.waves]):
+        part = mixture.parts[index]
+        part.fit.record = mixture.without_others(index)
+        found.append(result_of(part, fs))
+    if len(found) == wanted:
+        return found, None
+    return found, f"found {len(found)} of the {wanted:g} components asked for: what is left has no rhythm of its own"
+
+
+class _Mixture:
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.parts: list[Settled] = []
+        self.waves: list[Floats] = []
+        self.phases: list[Floats] = []
+
+    def without_others(self, index: int | None) -> Record:
+        rest = self.record.values - sum(wave for other, wave in enumerate(self.waves) if other != index)
+        return replace(self.record, values=bridged(rest[self.record.present], self.record.present))
+
+    def add(self, part: Settled) -> None:
+        phase, _, _, wave = part.fit.evaluate()
+        self.parts.append(part)
+        self.phases.append(phase)
+        self.waves.append(wave)
+
+    def add_next(self) -> bool:
+        """Add the clearest rhythm in what is left. False if there is none."""
+        rest = self.without_others(None)
+        for guess in find_rhythms(rest, None, self._is_new):
+            part = fit_guess(rest, guess, supplest=_SUPPLEST[0])
+            phase, _, _, wave = part.fit.evaluate()
+            positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
+            strong = wave.var() > _FAINTEST * max(known.var() for known in self.waves)
+            if strong and not self._is_locked(positions, phase[positions]):
+                self.add(part)
+                return True
+        return False
+
+    def sweep(self, supplest: float) -> None:
+        for index, part in enumerate(self.parts):
+            part.fit.record, part.fit.supplest = self.without_others(index), supplest
+            part.fit.settle(phase_is_free=not part.in_beats, rounds=3)
+            self.phases[index], _, _, self.waves[index] = part.fit.evaluate()
+
+    def _is_new(self, guess: Guess) -> bool:
+        """Is this more than a trace of the known waves, such as the way that their shapes vary?"""
+        rate = 1 / grid.period_of(guess.warp)
+        for part in self.parts:
+            known = 1 / part.fit.usual_period
+            if (
+                guess.line_width is not None
+                and rate > _LOWEST_TRACE * known
+                and guess.line_width > _WIDEST_LINE * known
+            ):
+                return False
+        marks = guess.warp[:: grid.STEPS // 4]
+        inside = (marks >= 0) & (marks <= len(self.record.values) - 1)
+        return not self._is_locked(marks[inside].astype(np.intp), np.flatnonzero(inside) / 4)
+
+    def _is_locked(self, positions: np.ndarray, cycles: Floats) -> bool:
+        """Does this phase keep step with a harmonic of a known one, or with a sideband that another puts on it?"""
+        known = [phase[positions] for phase in self.phases]
+        span = cycles[-1] - cycles[0]
+        for index, carrier in enumerate(known):
+            others = [sign * other for other in known[:index] + known[index + 1 :] for sign in (1, -1)]
+            for side in [np.zeros_like(cycles), *others]:
+                carrier_span = carrier[-1] - carrier[0]
+                multiple = round((span - side[-1] + side[0]) / carrier_span)
+                if multiple < 1:
+                    continue
+                turn = np.exp(2j * np.pi * (cycles - multiple * carrier - side))
+                stretches = np.array_split(turn, max(1, round(min(span, carrier_span) / _STRETCH_CYCLES)))
+                if np.mean([abs(stretch.mean()) for stretch in stretches]) > _LOCKED:
+                    return True
+        return False

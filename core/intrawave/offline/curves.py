@@ -1,0 +1,93 @@
+"""One Gauss-Newton step for the phase, the envelope and the trend together.
+
+Each is a penalised spline. How stiff it is follows from the data, by Fellner and Schall's update, which
+climbs the marginal likelihood: clean signals get supple curves and noisy ones get stiff curves.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from intrawave.arrays import Floats
+from intrawave.offline import banded
+from intrawave.offline.sweeps import BASIS, PAIRS, PHASE
+
+# A curve pays for its second differences, and this much for its first, which keeps it level across a gap.
+_TENSION = 0.01
+# The limits of a stiffness, as a share of what one cycle's samples weigh. At 1, a curve bends over about 6 cycles.
+SUPPLEST, _STIFFEST = 1e-5, 1e5
+_STIFFNESS_ROUNDS = 2
+_PRODUCTS = np.array([[np.convolve(one, other) for other in BASIS] for one in BASIS])
+
+
+def pieces_of(knots: Floats) -> Floats:
+    """The cubics of each span, from the B-spline coefficients: (spans + 3, curves) to (spans, curves, 4)."""
+    return np.ascontiguousarray(sliding_window_view(knots, 4, axis=0) @ BASIS)
+
+
+def step_curves(
+    moments: Floats, knots: Floats, stiffness: Floats, noise: float, *, supplest: float, phase_is_free: bool
+) -> tuple[Floats, Floats]:
+    """The next coefficients and stiffnesses, from `sweeps.curve_moments` and the noise's power."""
+    free = slice(0 if phase_is_free else PHASE + 1, None)
+    band, pull = _normal_equations(moments, free.start)
+    current, stiffness = knots[:, free], stiffness.copy()
+    count, curves = current.shape
+    weight = band[:, :, 0].mean(axis=0) * 2 + 1e-12
+    penalty = _penalty(count)
+    for remaining in range(_STIFFNESS_ROUNDS, -1, -1):
+        price = stiffness[free] * weight
+        factors = band.copy()
+        factors[:, :, 0] += 1e-9 * weight
+        factors[:, :, : 3 * curves : curves] += price[:, None] * penalty[:, None, :]
+        factors = factors.reshape(count * curves, -1)
+        change = (pull - price * _times(penalty, current)).ravel()
+        banded.factorise(factors)
+        banded.solve(factors, change)
+        moved = current + change.reshape(count, curves)
+        if remaining:
+            inverse = banded.inverse_band(factors).reshape(count, curves, -1)[:, :, : 3 * curves : curves]
+            freedom = count - 1 - price * np.einsum("jcd,jd->c", inverse, penalty * (1, 2, 2))
+            roughness = np.einsum("jc,jc->c", moved, _times(penalty, moved))
+            wanted = noise * np.maximum(freedom, 1e-3) / (np.maximum(roughness, 1e-30) * weight)
+            stiffness[free] = np.clip(wanted, supplest, _STIFFEST)
+    knots = knots.copy()
+    knots[:, free] = moved
+    return knots, stiffness
+
+
+def _normal_equations(moments: Floats, first: int) -> tuple[Floats, Floats]:
+    """The banded matrix and the right-hand side for the curves from `first` on, interleaved knot by knot."""
+    spans, curves = len(moments), 3 - first
+    band, pull = np.zeros((spans + 3, curves, 4 * curves)), np.zeros((spans + 3, curves))
+    for pair, (one, other) in enumerate(PAIRS):
+        if one < first:
+            continue
+        block = (_PRODUCTS.reshape(16, 7) @ moments[:, pair, :7].T).reshape(4, 4, spans)
+        for row in range(4):
+            for column in range(row, 4):
+                apart = (column - row) * curves
+                band[row : row + spans, one - first, apart + other - one] += block[row, column]
+                if one != other and apart:
+                    band[row : row + spans, other - first, apart + one - other] += block[row, column]
+    for row in range(4):
+        pull[row : row + spans] += moments[:, len(PAIRS) + first : len(PAIRS) + 3, :4] @ BASIS[row]
+    return band, pull
+
+
+def _penalty(count: int) -> Floats:
+    """The band of the matrix whose quadratic form is a curve's roughness."""
+    band = np.zeros((count, 3))
+    for stencil, price in (((1, -2, 1), 1.0), ((1, -1), _TENSION)):
+        rows = count - len(stencil) + 1
+        for row, left in enumerate(stencil):
+            for column in range(row, len(stencil)):
+                band[row : row + rows, column - row] += price * left * stencil[column]
+    return band
+
+
+def _times(band: Floats, columns: Floats) -> Floats:
+    product = band[:, :1] * columns
+    for apart in (1, 2):
+        product[:-apart] += band[:-apart, apart, None] * columns[apart:]
+        product[apart:] += band[:-apart, apart, None] * columns[:-apart]
+    return product

@@ -1,0 +1,104 @@
+"""One shape from a whole record."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intrawave.arrays import Floats, as_samples
+from intrawave.errors import InputError, NoRhythmError
+from intrawave.offline.fitting import Settled, fit_with_phase, fit_without_phase
+from intrawave.offline.harmonics import MOST_HARMONICS
+from intrawave.offline.record import FEWEST_CYCLES, prepare
+from intrawave.offline.result import Extraction, result_of
+from intrawave.options import Profile, checked_frequency_range, checked_fs, checked_number, checked_profile
+
+# A given phase may run faster than one that is searched for, down to this many samples a cycle.
+_FEWEST_SAMPLES_IF_GIVEN = 4
+# Beyond this many radians, float64 no longer holds a phase to a millionth of a cycle.
+_LARGEST_PHASE = 1e10
+
+
+def extract(
+    samples: ArrayLike,
+    *,
+    fs: float,
+    phase: ArrayLike | None = None,
+    harmonics: int | None = None,
+    profile: Profile = "auto",
+    frequency_range: tuple[float, float] | None = None,
+) -> Extraction:
+    """Fit `samples ≈ envelope · shape(phase) + trend`, by Hou and Shi's Algorithm 1 and least squares.
+
+    Args:
+        samples: One channel. NaN, infinite and masked values are missing.
+        fs: The sampling rate in Hz.
+        phase: θ in radians for each sample, unwrapped, if it is known. Otherwise it is found, with θ = 0 at
+            the shape's highest peak, or at the QRS complex or systolic peak under those profiles.
+        harmonics: How many to keep. Otherwise the data decide.
+        profile: `auto` for any signal, `ecg`, or `pulse` for PPG and blood pressure.
+        frequency_range: The lowest and highest rate of cycles in Hz, to choose among several rhythms.
+
+    Raises:
+        NoRhythmError: The signal is flat, too short or mere noise.
+        InputError: The samples or an option cannot be used.
+
+    >>> theta = 2 * np.pi * 3 * np.arange(2000) / 200
+    >>> noise = np.random.default_rng(0).normal(0, 0.05, 2000)
+    >>> result = extract(np.cos(theta) + 0.3 * np.cos(3 * theta) + noise, fs=200)
+    >>> round(result.frequency, 2), round(result.nonlinearity.index, 2), round(result.explained, 2)
+    (3.0, 0.29, 1.0)
+    """
+    count = None if harmonics is None else _checked_harmonics(harmonics)
+    settled, fs = settle(samples, fs, phase, profile, frequency_range)
+    if count is not None:
+        if count > settled.fit.limit:
+            raise InputError(
+                f"harmonics must be at most {settled.fit.limit} for cycles of {settled.fit.usual_period:.0f} "
+                f"samples, not {count}: higher ones lie beyond half the sampling rate"
+            )
+        settled.fit.fix_harmonics(count)
+    return result_of(settled, fs)
+
+
+def settle(
+    samples: ArrayLike, fs: object, phase: ArrayLike | None, profile: object, frequency_range: object
+) -> tuple[Settled, float]:
+    """Check what the caller gave and fit it. Returns the fit and the sampling rate."""
+    kind = checked_profile(profile)
+    rate = checked_fs(fs, kind)
+    band = checked_frequency_range(frequency_range, rate)
+    values = as_samples(samples)
+    given = None if phase is None else _checked_phase(phase, len(values))
+    record = prepare(values)
+    if given is None:
+        return fit_without_phase(record, rate, kind, band), rate
+    if given[-1] - given[0] < 2 * np.pi * (FEWEST_CYCLES - 0.5):
+        raise NoRhythmError(
+            f"the phase spans {(given[-1] - given[0]) / (2 * np.pi):.2g} cycles, and a shape needs {FEWEST_CYCLES}; "
+            "is it in radians?"
+        )
+    return fit_with_phase(record, given), rate
+
+
+def _checked_harmonics(harmonics: object) -> int:
+    count = checked_number("harmonics", harmonics, 1, MOST_HARMONICS)
+    if not count.is_integer():
+        raise InputError(f"harmonics must be a whole number, not {harmonics!r}")
+    return int(count)
+
+
+def _checked_phase(phase: ArrayLike, length: int) -> Floats:
+    values = as_samples(phase, "phase").copy()
+    if len(values) != length:
+        raise InputError(f"phase must have one value a sample: it has {len(values)}, for {length} samples")
+    if not (np.abs(values) <= _LARGEST_PHASE).all():
+        raise InputError(f"phase must be finite and below {_LARGEST_PHASE:g} radians, even where a sample is missing")
+    steps = np.diff(values)
+    if (steps <= 0).any():
+        place = int(np.argmax(steps <= 0)) + 1
+        raise InputError(f"phase must rise, but does not at sample {place}; if it is wrapped, use numpy.unwrap")
+    if length > 1 and steps.mean() > 2 * np.pi / _FEWEST_SAMPLES_IF_GIVEN:
+        raise InputError(
+            f"phase gives {2 * np.pi / steps.mean():.2g} samples a cycle, and {_FEWEST_SAMPLES_IF_GIVEN} are needed; "
+            "is it in radians?"
+        )
+    return values

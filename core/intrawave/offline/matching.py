@@ -1,0 +1,82 @@
+"""Cycles found one by one, by matching a shape. This follows early beats, and mends the slips of a pursuit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.offline.coherence import levelled
+from intrawave.offline.grid import Averager, cells_for, positions_at, smoothed
+
+# The template is the mean of the run of this many cycles that agree best.
+_TEMPLATE_CYCLES = 8
+# What an interval costs, in perfect matches, for the square of its logarithm over the expected one.
+_IRREGULARITY = 1.5
+# What each landmark costs, so that poor matches are not collected.
+_LANDMARK_COST = 0.25
+# The shortest and longest interval, in cycles of the guess.
+_SHORTEST, _LONGEST = 0.4, 2.2
+# The guess is smoothed over this many steps, to leave its rate and lose its errors.
+_SMOOTHING_STEPS = 48
+
+
+def matched_landmarks(signal: Averager, warp: Floats) -> Floats:
+    """The position in each cycle of the steepest part of the shape."""
+    cells = cells_for(warp)
+    template = _template(_slopes(signal, warp, cells))
+    even = smoothed(warp, _SMOOTHING_STEPS)
+    slopes = _slopes(signal, even, cells).ravel()
+    match = np.correlate(np.pad(slopes, (cells // 2, cells // 2 - 1)), template, "valid")
+    size = np.sqrt(np.convolve(slopes**2, np.hanning(cells + 1), "same") * (template @ template))
+    match /= (size + np.median(size)) / 2 + 1e-30
+    tops = 1 + np.flatnonzero((match[1:-1] > match[:-2]) & (match[1:-1] >= match[2:]) & (match[1:-1] > 0))
+    before, top, after = match[tops - 1], match[tops], match[tops + 1]
+    cycles = (tops + (after - before) / (2 * (2 * top - before - after))) / cells
+    return positions_at(even, cycles[best_chain(cycles, top - _LANDMARK_COST)])
+
+
+def _slopes(signal: Averager, warp: Floats, cells: int) -> Floats:
+    rows = signal.cycles(warp, cells)
+    return levelled(np.gradient(rows.ravel()).reshape(rows.shape))
+
+
+def _template(slopes: Floats) -> Floats:
+    """One cycle, centred on its steepest part and faded towards its ends."""
+    run, cells = min(_TEMPLATE_CYCLES, len(slopes)), slopes.shape[1]
+    sums = np.cumsum(np.pad(slopes, ((1, 0), (0, 0))), axis=0)
+    means = sums[run:] - sums[:-run]
+    power = np.convolve((slopes**2).sum(axis=1), np.ones(run), "valid")
+    mean = means[np.argmax((means**2).sum(axis=1) / (power + 0.1 * power.mean() + 1e-30))]
+    steepness = smoothed(np.tile(mean**2, 3), cells / 16)[cells : 2 * cells]
+    template: Floats = np.roll(mean, cells // 2 - int(np.argmax(steepness))) * np.hanning(cells + 1)[:-1]
+    return template
+
+
+@kernel
+def best_chain(cycles: Floats, gains: Floats) -> NDArray[np.bool_]:
+    """Which matches to keep, for the largest sum of gains less the cost of irregular intervals."""
+    count = len(cycles)
+    totals = np.zeros(count)
+    previous = np.zeros(count, np.int64)
+    behind, best_behind, end = 0, -1, -1
+    break_cost = _IRREGULARITY * np.log(_LONGEST) ** 2
+    for here in range(count):
+        while cycles[here] - cycles[behind] > _LONGEST:
+            if best_behind < 0 or totals[behind] > totals[best_behind]:
+                best_behind = behind
+            behind += 1
+        best = totals[best_behind] - break_cost if best_behind >= 0 else 0.0
+        previous[here] = best_behind
+        for there in range(behind, here):
+            interval = cycles[here] - cycles[there]
+            total = totals[there] - _IRREGULARITY * np.log(interval) ** 2
+            if interval >= _SHORTEST and total > best:
+                best, previous[here] = total, there
+        totals[here] = best + gains[here]
+        if end < 0 or totals[here] > totals[end]:
+            end = here
+    kept = np.zeros(count, np.bool_)
+    while end >= 0:
+        kept[end] = True
+        end = previous[end]
+    return kept

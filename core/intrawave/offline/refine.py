@@ -1,0 +1,166 @@
+"""The model x = a·s(θ) + r, fitted to the samples themselves.
+
+Algorithm 1 gives the first shape and envelope. The curves (θ, a, r) and the shape then take turns, with
+more harmonics each round: harmonic k sees k times the error of the phase, so the low ones go first.
+"""
+
+import numpy as np
+
+from intrawave.arrays import Complexes, Floats
+from intrawave.offline import curves, grid, harmonics, sweeps
+from intrawave.offline.coherence import cycle_bands, harmonic_limit
+from intrawave.offline.grid import STEPS, Averager
+from intrawave.offline.low_rank import rank_one
+from intrawave.offline.record import Record
+from intrawave.offline.sweeps import ENVELOPE, PHASE, TREND
+
+# The scatter of the shape is measured between at most this many runs of cycles.
+_MOST_GROUPS = 24
+# A cycle whose residual has this many times the usual power counts for less: an artefact, or a beat of another kind.
+_OUTLIER_POWER = 3.0
+# The most that one step may move the phase, and the least that the phase gains in a cycle of the clock; in cycles.
+_LONGEST_STEP = 0.15
+_LEAST_ADVANCE = 0.2
+# The fit has settled when a round takes less than this share off the residual's power.
+_SETTLED = 0.003
+_MOST_ROUNDS = 16
+# Harmonics measured even where fewer are kept, so that the oscillator fit can tell absent from unknown.
+_FEWEST_MEASURED = 16
+
+
+class Fit:
+    """A fit in progress. `clock` is a phase in cycles for every sample, which the fitted phase is a bend of."""
+
+    def __init__(self, record: Record, clock: Floats, warp: Floats) -> None:
+        self.record = record
+        self.fixed_harmonics: int | None = None
+        self.supplest = curves.SUPPLEST
+        self.origin = float(np.floor(clock[0]))
+        self.clock = clock - self.origin
+        spans = int(self.clock[-1]) + 1
+        self.starts = np.searchsorted(self.clock, np.arange(spans + 1))
+        self.weights = np.ones(spans)
+        self.stiffness = np.full(3, 0.03)
+        self.noise = 1.0
+        self.limit = min(harmonics.MOST_HARMONICS, harmonic_limit(self.usual_period))
+        self.knots = np.zeros((spans + 3, 3))
+        self.coefficients = self._start(warp)
+        self.measured = harmonics.Measured(self.coefficients, np.zeros((0, len(self.coefficients)), complex), 1.0)
+
+    @property
+    def usual_period(self) -> float:
+        """In samples."""
+        lengths = np.diff(self.starts)
+        whole = lengths[1:-1]
+        return max(float(np.median(whole)), float(whole.mean()))
+
+    def _start(self, warp: Floats) -> Complexes:
+        """Set the curves from the warp and Algorithm 1, and return its shape."""
+        signal = Averager(self.record.values)
+        known = np.concatenate([self.starts[:-1], [len(self.clock) - 1]]).clip(max=len(self.clock) - 1)
+        places = np.arange(len(self.knots)) - 1.0
+        phases = grid.cycles_at(warp, known.astype(float))
+        bend = np.interp(places, self.clock[known], phases - self.clock[known])
+        # A B-spline blurs its coefficients, so they are sharpened first.
+        bend[1:-1] -= np.diff(bend, 2) / 6
+        self.knots[:, PHASE] = bend - np.round(bend.mean())
+        envelope, shape = rank_one(cycle_bands(signal, warp))
+        scale = max(float(np.abs(envelope).mean()), 1e-12)
+        self.knots[:, ENVELOPE] = np.interp(places + bend, np.arange(len(envelope)), np.abs(envelope) / scale)
+        self.knots[:, TREND] = signal.between(
+            grid.positions_at(warp, np.append(places, places[-1] + 1) - 0.5 + bend.mean())
+        )
+        return scale * shape[: self.limit]
+
+    def hold_phase(self) -> None:
+        """Make the clock itself the phase."""
+        self.knots[:, PHASE] = 0
+
+    def positions_of(self, cycles: Floats, warp: Floats) -> Floats:
+        """Where the fitted phase reaches these whole cycles, if the clock is that of the warp and the bend is small."""
+        bend = self.knots[:, PHASE]
+        at_knots = (bend[:-2] + 4 * bend[1:-1] + bend[2:]) / 6
+        shift = np.interp(cycles - self.origin, np.arange(len(at_knots)), at_knots)
+        return grid.positions_at(warp, cycles - shift.clip(-0.3, 0.3))
+
+    def settle(self, *, phase_is_free: bool, first_harmonics: int | None = None, rounds: int = _MOST_ROUNDS) -> None:
+        """Take turns until the residual stops falling."""
+        allowed = min(first_harmonics or self.limit, self.limit)
+        self.coefficients = self.coefficients[:allowed]
+        before = np.inf
+        for _ in range(rounds):
+            residual = self.step_curves(phase_is_free=phase_is_free)
+            held_back = allowed < self.limit and len(self.coefficients) > allowed // 2
+            allowed = min(2 * allowed, self.limit) if held_back else self.limit
+            self.step_shape(allowed)
+            if residual > (1 - _SETTLED) * before - 1e-11 and not held_back:
+                break
+            before = residual
+
+    def step_curves(self, *, phase_is_free: bool) -> float:
+        """Move the curves. Returns the power of the residual before the move, with outliers counting less."""
+        moments = sweeps.curve_moments(*self._sweep_arguments(len(self.coefficients)))
+        counts, squares = moments[:, sweeps.PAIRS.index((TREND, TREND)), 0], moments[:, -1, 0]
+        power = squares / np.maximum(counts, 1)
+        seen = np.sort(power[(counts > 0) & (power >= 1e-6 * power.mean())])
+        usual = (
+            _OUTLIER_POWER * seen[len(seen) // 2] + 1e-3 * np.vdot(self.coefficients, self.coefficients).real + 1e-30
+        )
+        self.weights = usual / np.maximum(power, usual)
+        self.noise = float(self.weights @ squares / counts.sum())
+        # An outlier must not teach the shape, but the curves should still follow it as well as they can.
+        knots, self.stiffness = curves.step_curves(
+            moments,
+            self.knots,
+            np.maximum(self.stiffness, self.supplest),
+            self.noise,
+            supplest=self.supplest,
+            phase_is_free=phase_is_free,
+        )
+        if phase_is_free:
+            bend = self.knots[:, PHASE] + np.clip(knots[:, PHASE] - self.knots[:, PHASE], -_LONGEST_STEP, _LONGEST_STEP)
+            # A B-spline rises wherever its coefficients do.
+            lead = (1 - _LEAST_ADVANCE) * np.arange(len(bend))
+            knots[:, PHASE] = np.maximum.accumulate(bend + lead) - lead
+        knots[:, ENVELOPE] = np.maximum(knots[:, ENVELOPE], 0)
+        self.knots = knots
+        return self.noise
+
+    def step_shape(self, allowed: int) -> None:
+        """Fit the shape under the present curves, and choose how many harmonics to keep."""
+        count = self.fixed_harmonics or min(allowed, max(_FEWEST_MEASURED, 4 * len(self.coefficients)))
+        spans = len(self.weights)
+        mass = np.cumsum(self.weights * self._samples_in_spans() * (self.knots[1:-2, ENVELOPE] ** 2 + 1e-9))
+        most = min(_MOST_GROUPS, max(2, spans - 2))
+        groups = np.minimum(most - 1, (most * (mass - np.diff(mass, prepend=0) / 2) / mass[-1]).astype(np.intp))
+        folded = sweeps.fold(*self._sweep_arguments(count), self.weights, groups)
+        self.measured = harmonics.measure(folded, self.coefficients, count)
+        kept = self.fixed_harmonics or harmonics.harmonics_worth_keeping(
+            self.measured.coefficients, self.measured.variance(0)
+        )
+        self.coefficients = self.measured.coefficients[:kept]
+
+    def fix_harmonics(self, count: int) -> None:
+        """Keep this many harmonics, whatever the data say, under the phase as it is."""
+        self.fixed_harmonics = self.limit = count
+        self.step_shape(count)
+        self.settle(phase_is_free=False, rounds=3)
+
+    def evaluate(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The phase in cycles, the envelope, the trend and the wave at every sample."""
+        phase, envelope, trend, wave = sweeps.evaluate(*self._sweep_arguments(len(self.coefficients))[2:])
+        phase += self.origin
+        return phase, envelope, trend, wave
+
+    def _samples_in_spans(self) -> sweeps.Indices:
+        missing = np.searchsorted(np.flatnonzero(~self.record.present), self.starts)
+        return np.diff(self.starts - missing)
+
+    def _sweep_arguments(self, count: int) -> tuple[Floats, sweeps.Mask, Floats, sweeps.Indices, Floats, Floats]:
+        table = harmonics.table_of(self.coefficients, harmonics.cells_to_draw(max(count, len(self.coefficients))))
+        return self.record.values, self.record.present, self.clock, self.starts, curves.pieces_of(self.knots), table
+
+
+def smooth_clock(warp: Floats, length: int) -> Floats:
+    """A clock that follows the warp's rate over many cycles, and leaves the rest to the fit."""
+    return grid.cycles_at(grid.smoothed(warp, 3 * STEPS), np.arange(length, dtype=float))

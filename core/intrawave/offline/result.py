@@ -1,0 +1,159 @@
+"""What an extraction returns, in the caller's units."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intrawave.arrays import Floats
+from intrawave.offline.band import Uncertainty, at_phases, uncertainty_of
+from intrawave.offline.describe import Description, Nonlinearity, describe, intrawave_rate, nonlinearity_of
+from intrawave.offline.fitting import Settled
+from intrawave.offline.refine import Fit
+from intrawave.offline.sweeps import ENVELOPE, TREND
+from intrawave.options import checked_number
+from intrawave.shape import Shape
+
+# `to_dict` gives the confidence band at this many phases.
+_BAND_POINTS = 256
+# The mean must follow the envelope by this many standard errors before any of it counts as c_0.
+_LEAST_FOLLOWING = 3.0
+# An envelope that moves less than this from cycle to cycle cannot show what follows it.
+_STILLEST_ENVELOPE = 1e-3
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Extraction:
+    """The model `fitted = envelope · shape(phase) + trend`. Arrays are read-only, with one value a sample."""
+
+    shape: Shape
+    frequency: float
+    """The mean rate of cycles, in Hz."""
+    cycles: float
+    """How many cycles the samples that are present hold."""
+    explained: float
+    """The share of the detrended variance that the model explains."""
+    nonlinearity: Nonlinearity
+    description: Description = field(repr=False)
+    phase: Floats = field(repr=False)
+    """θ in radians; it rises."""
+    envelope: Floats = field(repr=False)
+    """Its mean is 1."""
+    trend: Floats = field(repr=False)
+    fitted: Floats = field(repr=False)
+    """It has values where samples are missing, too."""
+    _fs: float = field(repr=False)
+    _in_beats: bool = field(repr=False)
+    _uncertainty: Uncertainty = field(repr=False)
+
+    def band(self, theta: ArrayLike, *, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """Lower and upper limits of the shape at each of these phases, about its mean c_0."""
+        confidence = checked_number("confidence", confidence, 0.5, 0.999)
+        theta = np.asarray(theta, dtype=np.float64)
+        middle, half_width = self.shape(theta), self._uncertainty.half_width(theta, confidence)
+        return middle - half_width, middle + half_width
+
+    def instantaneous_frequency(self) -> Floats:
+        """The rate of cycles in Hz at each sample: θ'/2π, or for a signal in beats, from beat to beat."""
+        if not self._in_beats:
+            return np.gradient(self.phase) * (self._fs / (2 * np.pi))
+        turns = self.phase / (2 * np.pi)
+        samples = np.arange(len(turns))
+        beats = np.interp(np.arange(np.ceil(turns[0]), turns[-1]), turns, samples)
+        return np.interp(samples, (beats[1:] + beats[:-1]) / 2, self._fs / np.diff(beats))
+
+    def intrawave_frequency(self) -> Floats | None:
+        """The frequency within the wave, ψ'(θ)·θ'/2π where s = cos ψ, in Hz at each sample.
+
+        None unless the shape has one peak and one trough.
+        """
+        rate = intrawave_rate(self.shape.coefficients[1:])
+        if rate is None:
+            return None
+        return at_phases(rate, self.phase) * np.gradient(self.phase) * (self._fs / (2 * np.pi))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, without the arrays that have one value a sample."""
+        lower, upper = self.band(2 * np.pi * np.arange(_BAND_POINTS) / _BAND_POINTS)
+        return {
+            "explained": self.explained,
+            "frequency": self.frequency,
+            "cycles": self.cycles,
+            "shape": self.shape.to_dict(),
+            "nonlinearity": self.nonlinearity.to_dict(),
+            "description": self.description.to_dict(),
+            "band": {"confidence": 0.95, "lower": lower.tolist(), "upper": upper.tolist()},
+        }
+
+
+def result_of(settled: Settled, fs: float) -> Extraction:
+    """Fix the scale and the phase origin, and describe the shape. A given phase is returned as it is."""
+    fit, origin, phase = settled.fit, settled.origin, settled.given_phase
+    record, present = fit.record, fit.record.present
+    turns, envelope, trend, fitted = fit.evaluate()
+    residual = (record.values - trend) * present
+    detrended = residual @ residual
+    residual -= fitted * present
+    explained = float(np.clip(1 - residual @ residual / (detrended + 1e-300), 0, 1))
+    del residual
+
+    starts, stops = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).T
+    stops = np.minimum(stops, len(turns) - 1)
+    cycles = float((turns[stops] - turns[starts]).sum())
+    frequency = fs * cycles / float((stops - starts).sum())
+    if phase is None:
+        phase = turns
+        phase *= 2 * np.pi
+        phase -= origin + 2 * np.pi * np.floor((phase[0] - origin) / (2 * np.pi))
+
+    mean = _mean_that_follows(fit)
+    fitted += trend
+    trend -= mean * envelope
+    for array in (fitted, trend):
+        array *= record.scale
+        array += record.offset
+    gain = float(envelope.mean())
+    envelope /= gain
+    for array in (phase, envelope, trend, fitted):
+        array.flags.writeable = False
+
+    # Measured in the fit's units until here, where squares neither overflow nor vanish.
+    measured, kept, unit = fit.measured.turned(origin), len(fit.coefficients), gain * record.scale
+    shape = Shape(unit * np.append(mean, measured.coefficients[:kept]))
+    noise = unit * np.sqrt(measured.variance(fit.noise))
+    uncertainty = uncertainty_of(measured, kept, fit.noise)
+    return Extraction(
+        shape=shape,
+        frequency=frequency,
+        cycles=cycles,
+        explained=explained,
+        nonlinearity=nonlinearity_of(shape, unit * measured.coefficients, noise, frequency),
+        description=describe(shape, noise),
+        phase=phase,
+        envelope=envelope,
+        trend=trend,
+        fitted=fitted,
+        _fs=fs,
+        _in_beats=settled.in_beats,
+        _uncertainty=Uncertainty(unit * uncertainty.errors, uncertainty.freedom),
+    )
+
+
+def _mean_that_follows(fit: Fit) -> float:
+    """c_0: the slope of the local mean on the envelope. Their changes are compared, which a drift barely affects."""
+    # The outer coefficients of a spline rest on few samples.
+    knots = fit.knots[2:-2]
+    lag = min(2, len(knots) - 1)
+    changes = knots[lag:] - knots[: len(knots) - lag]
+    if len(changes) < 4:
+        return 0.0
+    changes = changes - changes.mean(axis=0)
+    envelope, trend = changes[:, ENVELOPE], changes[:, TREND]
+    spread = envelope @ envelope
+    if spread < len(envelope) * _STILLEST_ENVELOPE**2:
+        return 0.0
+    slope = envelope @ trend / spread
+    # Neighbouring changes of smooth curves are alike, so only one in four counts.
+    variance = 4 * np.mean((trend - slope * envelope) ** 2) / spread
+    return float(slope * max(0, 1 - _LEAST_FOLLOWING**2 * variance / (slope**2 + 1e-300)))

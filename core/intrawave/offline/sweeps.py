@@ -1,0 +1,129 @@
+"""The passes over every sample that a fit makes.
+
+The phase, the envelope and the trend are cubic splines with one knot a cycle. `clock` gives each sample's
+place among the knots, `starts` the first sample of each span between two knots, and `pieces[span, curve]`
+the cubic of each curve there, lowest power first. The phase is in cycles, on top of the clock.
+The shape is read from a table with a cubic for each of its cells, whose number is a power of two.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+
+PHASE, ENVELOPE, TREND = range(3)
+# Row j has the powers of the j-th of the four cubic B-splines that overlap a span.
+BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
+# The products that the normal equations need: first each curve's gradient with another's, then with the residual.
+PAIRS = ((PHASE, PHASE), (PHASE, ENVELOPE), (PHASE, TREND), (ENVELOPE, ENVELOPE), (ENVELOPE, TREND), (TREND, TREND))
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+@kernel
+def _curves_at(pieces: Floats, span: int, along: float) -> tuple[float, float, float]:
+    cubic = pieces[span]
+    return (
+        cubic[PHASE, 0] + along * (1 + cubic[PHASE, 1] + along * (cubic[PHASE, 2] + along * cubic[PHASE, 3])),
+        cubic[ENVELOPE, 0] + along * (cubic[ENVELOPE, 1] + along * (cubic[ENVELOPE, 2] + along * cubic[ENVELOPE, 3])),
+        cubic[TREND, 0] + along * (cubic[TREND, 1] + along * (cubic[TREND, 2] + along * cubic[TREND, 3])),
+    )
+
+
+@kernel
+def _cell_at(phase: float, cells: int) -> tuple[int, float]:
+    place = phase * cells
+    whole = np.floor(place)
+    return int(whole) & (cells - 1), place - whole
+
+
+@kernel
+def _shape_at(table: Floats, cell: int, part: float) -> tuple[float, float]:
+    """The shape, and its slope for a cycle of phase."""
+    value = table[cell, 0] + part * (table[cell, 1] + part * (table[cell, 2] + part * table[cell, 3]))
+    return value, len(table) * (table[cell, 1] + part * (2 * table[cell, 2] + 3 * part * table[cell, 3]))
+
+
+@kernel
+def evaluate(clock: Floats, starts: Indices, pieces: Floats, table: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The phase, the envelope, the trend and the wave (envelope times shape) at every sample."""
+    count = len(clock)
+    phases, envelopes, trends, waves = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    for span in range(len(pieces)):
+        for sample in range(starts[span], starts[span + 1]):
+            phase, envelope, trend = _curves_at(pieces, span, clock[sample] - span)
+            cell, part = _cell_at(phase, len(table))
+            phases[sample], envelopes[sample], trends[sample] = span + phase, envelope, trend
+            waves[sample] = envelope * _shape_at(table, cell, part)[0]
+    return phases, envelopes, trends, waves
+
+
+@kernel
+def curve_moments(
+    values: Floats, present: Mask, clock: Floats, starts: Indices, pieces: Floats, table: Floats
+) -> Floats:
+    """For each span, the sums of ten products times the powers 0 … 7 of the place in it.
+
+    The products are the six PAIRS, each gradient times the residual, and the residual squared.
+    """
+    moments = np.zeros((len(pieces), 10, 8))
+    powers, products = np.zeros(8), np.zeros(10)
+    for span in range(len(pieces)):
+        sums = moments[span]
+        for sample in range(starts[span], starts[span + 1]):
+            if not present[sample]:
+                continue
+            along = clock[sample] - span
+            phase, envelope, trend = _curves_at(pieces, span, along)
+            cell, part = _cell_at(phase, len(table))
+            shape, slope = _shape_at(table, cell, part)
+            slope *= envelope
+            residual = values[sample] - trend - envelope * shape
+            products[0], products[1], products[2] = slope * slope, slope * shape, slope
+            products[3], products[4], products[5] = shape * shape, shape, 1.0
+            products[6], products[7], products[8] = slope * residual, shape * residual, residual
+            products[9] = residual * residual
+            power = 1.0
+            for order in range(8):
+                powers[order] = power
+                power *= along
+            for product in range(10):
+                for order in range(8):
+                    sums[product, order] += products[product] * powers[order]
+    return moments
+
+
+@kernel
+def fold(
+    values: Floats,
+    present: Mask,
+    clock: Floats,
+    starts: Indices,
+    pieces: Floats,
+    table: Floats,
+    weights: Floats,
+    groups: Indices,
+) -> Floats:
+    """Fold the record onto one cycle. Each sample is shared among four cells by the cubic B-spline.
+
+    Row 0 gathers weight · envelope², and row 1 + g gathers weight · envelope · residual over the spans of
+    group g. Cell j is centred on (j − 1)/cells of a cycle, and the last three cells wrap round.
+    """
+    cells = len(table)
+    folded = np.zeros((groups[-1] + 2, cells + 3))
+    for span in range(len(pieces)):
+        row = 1 + groups[span]
+        for sample in range(starts[span], starts[span + 1]):
+            if not present[sample]:
+                continue
+            phase, envelope, trend = _curves_at(pieces, span, clock[sample] - span)
+            cell, part = _cell_at(phase, cells)
+            residual = values[sample] - trend - envelope * _shape_at(table, cell, part)[0]
+            weight = weights[span] * envelope
+            for near in range(4):
+                share = BASIS[near, 0] + part * (BASIS[near, 1] + part * (BASIS[near, 2] + part * BASIS[near, 3]))
+                folded[0, cell + near] += share * weight * envelope
+                folded[row, cell + near] += share * weight * residual
+    return folded
