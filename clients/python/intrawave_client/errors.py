@@ -1,0 +1,13 @@
+"""The errors that a caller should expect."""
+
+
+class ClientError(Exception):
+    """The base of every expected error. Its message names the cause."""
+
+
+class RefusedError(ClientError):
+    """The server turned the request down, and would do so again."""
+
+
+class UnreachableError(ClientError):
+    """The server could not be reached for as long as the caller allowed."""
