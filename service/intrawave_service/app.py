@@ -1,0 +1,56 @@
+"""The FastAPI application."""
+
+import copy
+import functools
+import importlib.metadata
+from typing import Any
+
+from fastapi import FastAPI, WebSocket
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+from starlette.types import Lifespan
+
+from intrawave_service import openapi, problems
+from intrawave_service.guard import Guard, allowed_origins
+from intrawave_service.routes import alerts, extract, probes, samples, streams
+from intrawave_service.service import Service
+
+
+def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
+    app = FastAPIOffline(
+        title="Intrawave",
+        version=importlib.metadata.version("intrawave"),
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs/static",
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lifespan,
+    )
+    app.state.service = service
+    for routes in (samples, alerts, streams, extract, probes):
+        app.include_router(routes.router)
+
+    @app.get("/", include_in_schema=False)
+    async def show_docs() -> RedirectResponse:
+        return RedirectResponse("docs")
+
+    @app.websocket("/{path:path}")
+    async def refuse_socket(socket: WebSocket) -> None:
+        await socket.send_denial_response(problems.problem(404, "there is no socket at this address: /docs lists them"))
+
+    problems.install(app)
+    app.add_middleware(Guard, settings=service.settings)
+    if origins := allowed_origins(service.settings):
+        # Outside the guard, because a browser's preflight carries no token.
+        app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
+
+    generate = app.openapi
+
+    def describe() -> dict[str, Any]:
+        document = copy.deepcopy(generate())
+        openapi.complete(document)
+        return document
+
+    app.openapi = functools.cache(describe)  # type: ignore[method-assign]
+    return app

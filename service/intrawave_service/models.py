@@ -1,0 +1,180 @@
+"""The JSON of the HTTP routes. The sockets' messages are in `messages`."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat, StrictInt
+
+from intrawave.events import AlertKind, AlertState, Reason, State
+from intrawave.options import Profile
+from intrawave_service.limits import INDEX_LIMIT, MOST_FILTERS
+
+Kind = Literal[AlertKind, "stream_silent"]
+Timestamp = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+SampleList = Annotated[list[StrictFloat | None], Field(fail_fast=True, description="`null` is a missing sample.")]
+AlertId = Annotated[int, Field(ge=0, lt=INDEX_LIMIT)]
+
+
+def _split_at_commas(value: object) -> object:
+    """A query gives a pair as `a,b`, or by repeating its name."""
+    parts = [value] if isinstance(value, str) else value
+    if isinstance(parts, list) and all(isinstance(part, str) for part in parts):
+        return ",".join(parts).split(",")
+    return value
+
+
+FrequencyRange = Annotated[
+    list[float] | None,
+    BeforeValidator(_split_at_commas),
+    Field(min_length=2, max_length=2, description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query."),
+]
+
+
+def explain(errors: Iterable[Any]) -> str:
+    """Pydantic's errors as one line, naming each field."""
+    causes = []
+    for error in list(errors)[:3]:
+        field = ".".join(str(part) for part in error["loc"] if part not in ("query", "path"))[:80]
+        cause = "there is no such option" if error["type"] == "extra_forbidden" else error["msg"]
+        causes.append(f"{field}: {cause}" if field else cause)
+    return "; ".join(causes)
+
+
+class Problem(BaseModel):
+    """An error, as RFC 9457 has it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the way out.")
+
+
+class Probe(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Coefficients(BaseModel):
+    """A shape: s(θ) = Σ c_k e^{ikθ} over k = -K … K, with c_0 … c_K given, in the signal's units."""
+
+    real: list[float]
+    imag: list[float]
+
+
+class OpenEpisode(BaseModel):
+    """An episode that has fired and not yet resolved."""
+
+    kind: str
+    episode: int
+    time: float
+    timestamp: Timestamp
+    message: str
+
+
+class Alert(BaseModel):
+    """The start or the end of an episode."""
+
+    model_config = ConfigDict(extra="allow")
+    id: int = Field(description="Rises with every alert, and never changes.")
+    stream: str
+    type: Literal["alert"]
+    kind: Kind
+    state: AlertState
+    episode: int = Field(description="With the stream and the kind, it names the episode for good.")
+    time: float = Field(description="The onset when firing and the end when resolved, in seconds since sample 0.")
+    detected_at: float = Field(description="When that was known, in seconds since sample 0.")
+    timestamp: Timestamp = Field(description="`time` on the wall clock.")
+    received_at: Timestamp = Field(description="When the server raised the alert.")
+    message: str
+    reason: Reason | None
+    before: Coefficients | None
+    after: Coefficients | None
+
+
+class AlertQuery(BaseModel):
+    after: AlertId | None = Field(None, description="Only alerts with a higher id.")
+    stream: list[str] = Field([], max_length=MOST_FILTERS, description="Only these streams.")
+    kind: list[Kind] = Field([], max_length=MOST_FILTERS, description="Only these kinds.")
+
+
+class AlertList(BaseModel):
+    alerts: list[Alert]
+    oldest: int = Field(description="Alerts with a lower id are past retention.")
+
+
+class Reading(BaseModel):
+    """What a stream's monitor sees now."""
+
+    state: State = "learning"
+    frequency: float | None = Field(default=None, description="The rate of cycles in Hz.")
+    shape: Coefficients | None = None
+    baseline: Coefficients | None = None
+
+
+class Stream(Reading):
+    id: str
+    options: dict[str, Any] = Field(description="The monitor's options, `fs` and `profile` among them.")
+    connected: bool = Field(description="A producer is connected.")
+    run: str | None
+    next: int = Field(description="The first sample of the run that the server lacks.")
+    ended: bool = Field(description="The run has ended.")
+    offset: float = Field(description="The stream's time at the run's sample 0, in seconds.")
+    time: float = Field(description="How far the stream has come, in seconds since its sample 0.")
+    timestamp: Timestamp | None = Field(description="`time` on the wall clock.")
+    firing: list[OpenEpisode]
+
+
+class StreamList(BaseModel):
+    streams: list[Stream]
+
+
+class ExtractionOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    fs: float | None = Field(None, description="The sampling rate in Hz. A file may give its own.")
+    profile: Profile | None = None
+    frequency_range: FrequencyRange = None
+    harmonics: int | None = Field(None, description="How many to fit; by default, chosen from the data.")
+    components: int | None = Field(None, description="Separate up to this many waves.")
+
+
+class ExtractionQuery(ExtractionOptions):
+    channel: str | None = Field(None, description="A file's channel: a name, or a number from 0.")
+
+
+class ExtractionRequest(ExtractionOptions):
+    # Python's own JSON writes a missing sample as NaN.
+    model_config = ConfigDict(allow_inf_nan=True)
+    samples: SampleList
+    phase: Annotated[list[StrictFloat], Field(fail_fast=True)] | None = Field(
+        None, description="In radians, one for each sample; by default, found from the data."
+    )
+    fs: StrictFloat | None = Field(None, description="The sampling rate in Hz. Needed here or in the query.")
+    harmonics: StrictInt | None = None
+    components: StrictInt | None = None
+
+
+class Nonlinearity(BaseModel):
+    model_config = ConfigDict(extra="allow")
+    index: float = Field(description="0 for a sinusoid.")
+    degree: int | None = Field(description="The highest power in the restoring force, if an oscillator fits.")
+    damping_degree: int | None
+
+
+class Extraction(BaseModel):
+    """The library's `extract(...).to_dict()`."""
+
+    model_config = ConfigDict(extra="allow")
+    explained: float = Field(description="The share of the detrended variance that the model explains.")
+    frequency: float = Field(description="The rate of cycles in Hz.")
+    shape: Coefficients
+    nonlinearity: Nonlinearity
+    channel: str | None = Field(None, description="Of a file: the channel that was read.")
+    unit: str | None = Field(None, description="Of a file: that channel's unit.")
+    notes: list[str] = Field([], description="What had to be assumed.")
+
+
+class Decomposition(BaseModel):
+    """The reply when `components` is given."""
+
+    model_config = ConfigDict(extra="allow")
+    components: list[Extraction] = Field(description="No more than the signal has.")
+    notes: list[str]

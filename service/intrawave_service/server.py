@@ -1,0 +1,122 @@
+"""Running the service in this process."""
+
+import contextlib
+import logging
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+import uvicorn
+
+from intrawave_service.app import create_app
+from intrawave_service.limits import LARGEST_MESSAGE
+from intrawave_service.service import Service
+from intrawave_service.settings import Settings, StartupError, is_loopback
+from intrawave_service.store.sqlite import SqliteStore
+
+logger = logging.getLogger(__name__)
+
+# Seconds that open connections get to finish after a stop. Docker kills after 10.
+_GRACE = 7
+_OPEN_FILES = 65_536
+
+
+class Server:
+    """`on_ready` is called once, on the server's event loop, with its address."""
+
+    def __init__(self, settings: Settings, *, on_ready: Callable[[str], None] | None = None) -> None:
+        self._settings = settings
+        self._on_ready = on_ready
+        self._stopping = False
+
+    def run(self) -> None:
+        """Serve until `stop` or, in the main thread, SIGINT or SIGTERM. Raises StartupError."""
+        settings = self._settings
+        _allow_many_sockets()
+        with self._stopping_on_signals(), _listen(settings) as listener:
+            url = _url(listener)
+            service = Service(settings, SqliteStore(settings.data_dir, keep_alerts=settings.keep_alerts))
+            logger.info("listening on %s, with data in %s", _url(listener, as_bound=True), settings.data_dir)
+            if settings.token is None and not is_loopback(settings.host):
+                logger.warning("there is no token: anyone who can reach this address can read and write every stream")
+            config = uvicorn.Config(
+                create_app(service, lambda _: service.running(lambda: self._announce(url), self.stop)),
+                ws="websockets-sansio",
+                ws_max_size=LARGEST_MESSAGE,
+                ws_per_message_deflate=False,
+                lifespan="on",
+                log_config=None,
+                # At INFO, uvicorn logs each socket's query, which may hold the token.
+                log_level="warning",
+                access_log=False,
+                server_header=False,
+                timeout_graceful_shutdown=_GRACE,
+            )
+            _Uvicorn(config, service, lambda: self._stopping).run([listener])
+        if service.failure:
+            raise StartupError(f"the server failed: {service.failure}")
+        logger.info("stopped")
+
+    def stop(self) -> None:
+        """Have `run` save the streams and return. Safe from any thread, at any time."""
+        self._stopping = True
+
+    def _announce(self, url: str) -> None:
+        logger.info("ready at %s", url)
+        if self._on_ready:
+            self._on_ready(url)
+
+    @contextlib.contextmanager
+    def _stopping_on_signals(self) -> Iterator[None]:
+        """uvicorn raises a signal again once it has stopped. These handlers take it, so `run` returns normally."""
+        with contextlib.ExitStack() as restore:
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    restore.callback(signal.signal, number, signal.signal(number, lambda *_: self.stop()))
+            yield
+
+
+class _Uvicorn(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, service: Service, stopping: Callable[[], bool]) -> None:
+        super().__init__(config)
+        self._service = service
+        self._stopping = stopping
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self._stopping()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.begin_to_stop()
+        await super().shutdown(sockets)
+
+
+def _listen(settings: Settings) -> socket.socket:
+    host = settings.host.strip("[]")
+    try:
+        return socket.create_server((host, settings.port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (while")[0]
+        raise StartupError(
+            f"cannot listen on {settings.host} port {settings.port} ({cause}): choose another --host or --port"
+        ) from None
+
+
+def _url(listener: socket.socket, *, as_bound: bool = False) -> str:
+    host, port = listener.getsockname()[:2]
+    if not as_bound:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _allow_many_sockets() -> None:
+    """Every producer holds a file descriptor, and the usual soft limit is 1,024 or fewer."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        if 0 <= soft < wanted:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -1,0 +1,121 @@
+"""The parts of a running server, and their life from start to stop."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import Future
+
+import numpy as np
+
+from intrawave import Monitor
+from intrawave_service.errors import UnavailableError
+from intrawave_service.extraction.pool import ExtractionPool
+from intrawave_service.settings import Settings
+from intrawave_service.store.interface import Store
+from intrawave_service.streams.hub import Hub
+
+logger = logging.getLogger(__name__)
+
+# Kernels that are already on disk load within this many seconds.
+_LOADING_SECONDS = 2
+
+
+class Service:
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self.settings = settings
+        self.store = store
+        self.extractions = ExtractionPool(settings)
+        self.failure: Exception | None = None
+        """Why the server could not become ready."""
+        self._hub = Hub(store, max_streams=settings.max_streams)
+        self._unready: str | None = "the server is compiling its kernels"
+        self._started = asyncio.Event()
+        self._subscribers = 0
+
+    @contextlib.asynccontextmanager
+    async def running(self, on_ready: Callable[[], None], on_failure: Callable[[], None]) -> AsyncIterator[None]:
+        """Get ready in the background, so that the probes answer meanwhile."""
+        work = asyncio.create_task(self._work(on_ready, on_failure))
+        try:
+            yield
+        finally:
+            self.begin_to_stop()
+            work.cancel()
+            await asyncio.wait([work])
+            self._hub.close()
+            await self.store.close()
+
+    async def _work(self, on_ready: Callable[[], None], on_failure: Callable[[], None]) -> None:
+        try:
+            await _compile()
+            if self._started.is_set():
+                return
+            self._unready = "the server is recovering its streams"
+            await self._hub.settle()
+            if self._started.is_set():
+                return
+            self._unready = None
+            self._started.set()
+            on_ready()
+            await self._hub.keep_house()
+        except Exception as error:
+            logger.exception("the server cannot go on")
+            self.failure = error
+            on_failure()
+
+    def begin_to_stop(self) -> None:
+        """Turn away whatever is waiting, so that the open connections can finish."""
+        self._unready = "the server is stopping"
+        self._started.set()
+        self.extractions.close()
+
+    async def hub(self) -> Hub:
+        """The streams, once they can be served."""
+        await self._started.wait()
+        if self._unready:
+            raise UnavailableError(self._unready)
+        return self._hub
+
+    async def check_ready(self) -> None:
+        if self._unready:
+            raise UnavailableError(self._unready)
+        await self.store.check()
+
+    @contextlib.contextmanager
+    def room_for_a_subscriber(self) -> Iterator[None]:
+        if self._subscribers >= (most := self.settings.max_subscribers):
+            raise UnavailableError(f"the server has its limit of {most} subscribers: --max-subscribers raises it")
+        self._subscribers += 1
+        try:
+            yield
+        finally:
+            self._subscribers -= 1
+
+
+async def _compile() -> None:
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            monitor = Monitor(fs=360)
+            monitor.push(np.zeros(8))
+            monitor.skip(1)
+            monitor.flush()
+            Monitor.restore(monitor.snapshot())
+        except Exception as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    outcome.set_running_or_notify_cancel()
+    # A daemon, because a compiler cannot be interrupted and a stop should not wait for it.
+    threading.Thread(target=run, name="compiler", daemon=True).start()
+    started, compiled = time.monotonic(), asyncio.wrap_future(outcome)
+    if not (await asyncio.wait([compiled], timeout=_LOADING_SECONDS))[0]:
+        logger.info("compiling the kernels: up to a minute, on the first start only")
+        await compiled
+        logger.info("compiled in %.0f s", time.monotonic() - started)
+    await compiled

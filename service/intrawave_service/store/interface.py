@@ -1,0 +1,124 @@
+"""What the service asks of a store. Entries and snapshots are opaque to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from intrawave_service.errors import UnavailableError
+
+
+class StoreError(UnavailableError):
+    """A read or a write failed. After a failed write the owner must drop its state."""
+
+
+class FencedError(StoreError):
+    """Someone else has written to the stream's log."""
+
+
+class Snapshot(NamedTuple):
+    """Everything that a stream's log held up to some point. Its two parts are stored apart."""
+
+    summary: bytes
+    """Small: what a listing needs."""
+    body: bytes
+    deleted: bool = False
+    """The stream is gone, and is neither listed nor counted."""
+
+
+class NewAlert(NamedTuple):
+    kind: str
+    document: str
+    """A JSON object with at least one field, and no `id`."""
+
+
+class StoredAlert(NamedTuple):
+    id: int
+    stream: str
+    kind: str
+    document: str
+    """The JSON that subscribers and the history both get."""
+
+    @classmethod
+    def numbered(cls, number: int, stream: str, alert: NewAlert) -> "StoredAlert":
+        return cls(number, stream, alert.kind, f'{{"id":{number},{alert.document[1:]}')
+
+
+class Stored(NamedTuple):
+    """A stream as the store has it."""
+
+    version: int
+    """Where its log ends; 0 if it was never written."""
+    snapshot: Snapshot | None
+    entries: Sequence[bytes]
+    """Those after the snapshot, oldest first."""
+    alerts: Sequence[StoredAlert]
+    """Those that were appended with `entries`."""
+
+
+@dataclass(frozen=True)
+class AlertFilter:
+    """An empty set lets everything through."""
+
+    streams: frozenset[str] = frozenset()
+    kinds: frozenset[str] = frozenset()
+
+    def takes(self, alert: StoredAlert) -> bool:
+        return (not self.streams or alert.stream in self.streams) and (not self.kinds or alert.kind in self.kinds)
+
+
+class AlertPage(NamedTuple):
+    alerts: Sequence[StoredAlert]
+    cursor: int
+    """Where the next page starts: no other matching alert has an id up to this."""
+    oldest: int
+    """Alerts below this id are past retention."""
+
+
+class Log(Protocol):
+    """The right to write one stream, until someone else claims it.
+
+    Writes are queued, and become durable in order. Once one has failed, no later one happens.
+    """
+
+    def append(self, entry: bytes, alerts: Sequence[NewAlert] = ()) -> None:
+        """Queue a non-empty entry and the alerts that it raised: both are stored, or neither."""
+
+    def save(self, snapshot: Snapshot) -> None:
+        """Queue a snapshot of everything appended so far, which the store may then trim."""
+
+    async def sync(self, *, hurry: bool = False) -> None:
+        """Wait until all that is queued is durable, or raise StoreError. `hurry` skips the wait for other writers."""
+
+
+class Store(Protocol):
+    async def load(self, stream: str) -> Stored:
+        """Read a stream without disturbing its owner."""
+
+    def claim(self, stream: str, version: int) -> Log:
+        """Fence any earlier owner by compare-and-set. If the log has left `version`, `sync` raises FencedError."""
+
+    async def summary(self, stream: str) -> bytes | None:
+        """The summary in a stream's snapshot, unless it is unknown or deleted."""
+
+    async def summaries(self, after: str, limit: int) -> Sequence[tuple[str, bytes]]:
+        """Ids and summaries, by rising id."""
+
+    def count_streams(self) -> int: ...
+
+    async def unsettled(self) -> Sequence[str]:
+        """The streams whose logs go beyond their snapshots."""
+
+    async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
+        """Durable alerts, by rising id."""
+
+    async def last_alert(self) -> int:
+        """The newest alert's id, or 0."""
+
+    async def wait_for_alert(self, after: int) -> None:
+        """Return once there is an alert with a higher id."""
+
+    async def check(self) -> None:
+        """Raise StoreError if writes are failing."""
+
+    async def close(self) -> None:
+        """Finish the queued writes first."""

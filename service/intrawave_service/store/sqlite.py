@@ -1,0 +1,215 @@
+"""The store on one machine: group commits to SQLite, off the event loop."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from intrawave_service.settings import StartupError
+from intrawave_service.store import schema
+from intrawave_service.store.interface import (
+    AlertFilter,
+    AlertPage,
+    NewAlert,
+    Snapshot,
+    Stored,
+    StoredAlert,
+    StoreError,
+)
+from intrawave_service.store.journal import Append, Claim, Journal, Save
+
+logger = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
+
+# Seconds from one commit to the next, unless someone is in a hurry: one sync to disk then serves every stream.
+COMMIT_INTERVAL = 0.04
+# Subscribers that keep up are served from memory.
+_RECENT_ALERTS = 256
+
+
+@dataclass(slots=True)
+class _Batch:
+    writes: list[Append | Save] = field(default_factory=list)
+    waiters: list[asyncio.Future[None]] = field(default_factory=list)
+    done: bool = False
+
+
+class SqliteStore:
+    def __init__(self, folder: Path, *, keep_alerts: int) -> None:
+        """Open and lock the folder, or raise StartupError."""
+        with contextlib.ExitStack() as opened:
+            opened.callback(schema.lock_folder(folder).close)
+            try:
+                writing = opened.enter_context(contextlib.closing(schema.open_for_writing(folder)))
+                self._journal = Journal(writing, keep_alerts)
+                self._reading = opened.enter_context(contextlib.closing(schema.open_for_reading(folder)))
+            except sqlite3.Error as error:
+                raise StartupError(f"cannot open {folder / schema.DATABASE}: {error}") from None
+            self._writer = opened.enter_context(ThreadPoolExecutor(1, "store-writer"))
+            self._reader = opened.enter_context(ThreadPoolExecutor(1, "store-reader"))
+            self._opened = opened.pop_all()
+        self._batch = _Batch()
+        self._committer: asyncio.Task[None] | None = None
+        self._hurry = asyncio.Event()
+        self._closing = self._failing = False
+        self._recent: deque[StoredAlert] = deque(maxlen=_RECENT_ALERTS)
+        self._alerted = asyncio.Event()
+        self._note_committed(())
+
+    async def load(self, stream: str) -> Stored:
+        return await _run(self._writer, self._journal.load, stream)
+
+    def claim(self, stream: str, version: int) -> "_Log":
+        log = _Log(self, Claim(stream, version))
+        log.append(b"")
+        return log
+
+    async def summary(self, stream: str) -> bytes | None:
+        rows = await self._select("SELECT CAST(summary AS BLOB) FROM streams WHERE stream = ? AND NOT deleted", stream)
+        return bytes(rows[0][0]) if rows else None
+
+    async def summaries(self, after: str, limit: int) -> Sequence[tuple[str, bytes]]:
+        return await self._select(
+            "SELECT stream, CAST(summary AS BLOB) FROM streams WHERE stream > ? AND NOT deleted ORDER BY 1 LIMIT ?",
+            after,
+            limit,
+        )
+
+    def count_streams(self) -> int:
+        return self._stream_count
+
+    async def unsettled(self) -> Sequence[str]:
+        return await _run(self._writer, self._journal.unsettled)
+
+    async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
+        last, oldest = self._last_alert, self._oldest_alert
+        start = max(after, oldest - 1)
+        if last - start <= len(self._recent):
+            newer = (self._recent[number - last - 1] for number in range(start + 1, last + 1))
+            found = list(filter(wanted.takes, newer))[:limit]
+        else:
+            query = "SELECT id, stream, kind, document FROM alerts WHERE id > ? AND id <= ?"
+            # The `+` keeps SQLite from choosing the index of kinds when that of streams is the narrower.
+            for column, values in (("stream", wanted.streams), ("+kind" if wanted.streams else "kind", wanted.kinds)):
+                if values:
+                    query += f" AND {column} IN ({','.join('?' * len(values))})"
+            rows = await self._select(
+                f"{query} ORDER BY id LIMIT ?", start, last, *wanted.streams, *wanted.kinds, limit
+            )
+            found = [StoredAlert(*row) for row in rows]
+            # A commit may have trimmed alerts while they were being read.
+            oldest = self._journal.expired + 1
+        return AlertPage(found, found[-1].id if len(found) == limit else max(last, after), oldest)
+
+    async def last_alert(self) -> int:
+        return self._last_alert
+
+    async def wait_for_alert(self, after: int) -> None:
+        while self._last_alert <= after:
+            await self._alerted.wait()
+
+    async def check(self) -> None:
+        if self._failing:
+            await _run(self._writer, self._journal.probe)
+            self._failing = False
+
+    async def close(self) -> None:
+        self._closing = True
+        self._hurry.set()
+        if self._committer:
+            await self._committer
+        self._opened.close()
+
+    async def _select(self, query: str, *values: object) -> list[Any]:
+        return await _run(self._reader, lambda: self._reading.execute(query, values).fetchall())
+
+    def queue(self, write: Append | Save) -> _Batch:
+        self._batch.writes.append(write)
+        if self._committer is None:
+            self._committer = asyncio.create_task(self._commit_while_busy())
+        return self._batch
+
+    def hurry(self) -> None:
+        self._hurry.set()
+
+    async def _commit_while_busy(self) -> None:
+        clock = asyncio.get_running_loop().time
+        while self._batch.writes or (not (self._closing or self._failing) and self._journal.has_more_to_trim()):
+            batch, self._batch = self._batch, _Batch()
+            self._hurry.clear()
+            due = clock() + COMMIT_INTERVAL
+            await self._commit(batch)
+            if not self._closing:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout_at(due):
+                        await self._hurry.wait()
+        self._committer = None
+
+    async def _commit(self, batch: _Batch) -> None:
+        try:
+            alerts = await _run(self._writer, self._journal.commit, batch.writes)
+        except Exception as error:
+            if not self._failing:
+                logger.error("acknowledgements have stopped: %s", error, exc_info=not isinstance(error, StoreError))
+            self._failing = True
+            for write in batch.writes:
+                write.claim.failure = StoreError(str(error))
+        else:
+            self._failing = False
+            self._note_committed(alerts)
+        batch.done = True
+        for waiter in batch.waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+        # Idle logs still point at their last batch.
+        batch.writes.clear()
+        batch.waiters.clear()
+
+    def _note_committed(self, alerts: Sequence[StoredAlert]) -> None:
+        """Show the event loop what is now durable. Called only between commits."""
+        if self._recent and self._recent[-1].id + len(alerts) != self._journal.last_alert:
+            # A commit that reported failure reached the disk after all.
+            self._recent.clear()
+        self._recent.extend(alerts)
+        self._last_alert = self._journal.last_alert
+        self._oldest_alert = self._journal.expired + 1
+        self._stream_count = self._journal.stream_count
+        if alerts:
+            self._alerted.set()
+            self._alerted.clear()
+
+
+class _Log:
+    def __init__(self, store: SqliteStore, claim: Claim) -> None:
+        self._store = store
+        self._claim = claim
+        self._batch = _Batch(done=True)
+
+    def append(self, entry: bytes, alerts: Sequence[NewAlert] = ()) -> None:
+        self._batch = self._store.queue(Append(self._claim, entry, alerts))
+
+    def save(self, snapshot: Snapshot) -> None:
+        self._batch = self._store.queue(Save(self._claim, snapshot))
+
+    async def sync(self, *, hurry: bool = False) -> None:
+        if not self._batch.done:
+            if hurry:
+                self._store.hurry()
+            waiter = asyncio.get_running_loop().create_future()
+            self._batch.waiters.append(waiter)
+            await waiter
+        if self._claim.failure:
+            raise self._claim.failure
+
+
+async def _run(thread: ThreadPoolExecutor, work: Callable[..., _Result], *arguments: object) -> _Result:
+    try:
+        return await asyncio.get_running_loop().run_in_executor(thread, work, *arguments)
+    except sqlite3.Error as error:
+        raise StoreError(f"the server's storage has failed ({error})") from error

@@ -1,0 +1,29 @@
+"""The envelope of everything that is stored: a checksum and a format version."""
+
+import struct
+import zlib
+
+from intrawave_service.errors import ConflictError
+
+FORMAT = 1
+_HEAD = struct.Struct("<IB")
+
+
+class DamagedError(Exception):
+    """Stored bytes are not those that were written."""
+
+
+def seal(content: bytes) -> bytes:
+    return _HEAD.pack(zlib.crc32(content, FORMAT), FORMAT) + content
+
+
+def unseal(sealed: bytes) -> bytes:
+    if len(sealed) <= _HEAD.size:
+        raise DamagedError
+    checksum, version = _HEAD.unpack_from(sealed)
+    content = sealed[_HEAD.size :]
+    if not version or checksum != zlib.crc32(content, version):
+        raise DamagedError
+    if version > FORMAT:
+        raise ConflictError(f"the stream was stored by a later release (format {version}): upgrade the server")
+    return content

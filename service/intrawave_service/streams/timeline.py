@@ -1,0 +1,50 @@
+"""From a stream's own time, counted in samples, to the wall clock."""
+
+from datetime import UTC, datetime, timedelta
+
+from pydantic import BaseModel
+
+# An onset lies a little in the past, so earlier clocks are kept: this many.
+_ANCHORS_KEPT = 32
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# RFC 3339 has four digits for the year.
+_EARLIEST, _LATEST = (datetime(year, 1, 2, tzinfo=UTC).timestamp() for year in (1, 9999))
+
+
+class Anchor(BaseModel):
+    since: int
+    """The first sample of the stream that goes by this anchor."""
+    position: int
+    at: float
+    guessed: bool
+
+
+class Timeline(BaseModel):
+    anchors: list[Anchor] = []
+
+    def start_run(self, run_start: int) -> None:
+        """Forget clocks for samples that the run before never sent."""
+        self.anchors = [anchor for anchor in self.anchors if anchor.since < run_start]
+
+    def covers(self, run_start: int) -> bool:
+        return bool(self.anchors) and self.anchors[-1].since >= run_start
+
+    def tie(self, run_start: int, position: int, at: float, *, guessed: bool) -> None:
+        """Tie a sample to the clock. A run's first true clock also dates the samples before it."""
+        earlier = [anchor for anchor in self.anchors if anchor.since < run_start]
+        own = [anchor for anchor in self.anchors[len(earlier) :] if anchor.position < position and not anchor.guessed]
+        anchor = Anchor(since=position if own else run_start, position=position, at=at, guessed=guessed)
+        self.anchors = [*earlier, *own, anchor][-_ANCHORS_KEPT:]
+
+    def wall_clock(self, seconds: float, fs: float) -> float | None:
+        """Seconds since the epoch at `seconds` since the stream's sample 0."""
+        if not self.anchors:
+            return None
+        sample = round(seconds * fs)
+        anchor = next((anchor for anchor in reversed(self.anchors) if anchor.since <= sample), self.anchors[0])
+        return anchor.at + (seconds - anchor.position / fs)
+
+
+def rfc3339(epoch_seconds: float) -> str:
+    moment = _EPOCH + timedelta(seconds=min(max(epoch_seconds, _EARLIEST), _LATEST))
+    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")

@@ -1,0 +1,93 @@
+"""A real server in a process of its own, on loopback, that a test can kill and start again."""
+
+import contextlib
+import json
+import logging
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+
+# The first start compiles the kernels.
+STARTUP_SECONDS = 240
+
+
+class RunningServer:
+    """`settings` are fields of `Settings`. `prelude` is Python that runs in the server's process before it starts."""
+
+    def __init__(self, data_dir, *, prelude="", **settings):
+        self.data_dir = Path(data_dir)
+        self.prelude = prelude
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.settings = {"port": self.port, "data_dir": str(data_dir), **settings}
+        self.headers = {"Authorization": f"Bearer {settings['token']}"} if settings.get("token") else {}
+        self.http = httpx.Client(base_url=self.url, headers=self.headers, trust_env=False, timeout=STARTUP_SECONDS)
+        self.process = None
+        self._log = self.data_dir.with_name(f"{self.data_dir.name}-{self.port}.log")
+
+    def start(self, wait_for="/readyz"):
+        """Start on the same port and folder as before."""
+        with self._log.open("ab") as log:
+            command = [sys.executable, "-P", "-W", "error", __file__, json.dumps(self.settings), self.prelude]
+            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        deadline = time.monotonic() + STARTUP_SECONDS
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(httpx.TransportError):
+                if self.http.get(wait_for).is_success:
+                    return
+            time.sleep(0.05)
+        raise RuntimeError(f"the server did not start:\n{self.log()}")
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def stop(self):
+        """Send SIGTERM, and return the exit status."""
+        self.process.terminate()
+        return self.process.wait(30)
+
+    def log(self):
+        return self._log.read_text(encoding="utf-8")
+
+    def alerts(self, stream=None):
+        """The whole history, or that of one stream."""
+        query, history = {"limit": 1000, **({"stream": stream} if stream else {})}, []
+        while page := self.http.get("/v1/alerts", params=query).raise_for_status().json()["alerts"]:
+            history += page
+            query["after"] = page[-1]["id"]
+        return history
+
+
+@contextlib.contextmanager
+def running_server(data_dir, *, wait_for="/readyz", **settings):
+    server = RunningServer(data_dir, **settings)
+    with contextlib.closing(server.http):
+        try:
+            server.start(wait_for)
+            yield server
+        finally:
+            server.kill()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def _serve(settings, prelude):
+    from intrawave_service.server import Server
+    from intrawave_service.settings import Settings
+
+    logging.basicConfig(level=logging.INFO)
+    exec(prelude, {})
+    Server(Settings(**settings | {"data_dir": Path(settings["data_dir"])})).run()
+
+
+if __name__ == "__main__":
+    _serve(json.loads(sys.argv[1]), sys.argv[2])
