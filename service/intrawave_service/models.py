@@ -24,9 +24,9 @@ def _split_at_commas(value: object) -> object:
 
 
 FrequencyRange = Annotated[
-    list[float] | None,
+    Annotated[list[float], Field(min_length=2, max_length=2)] | None,
     BeforeValidator(_split_at_commas),
-    Field(min_length=2, max_length=2, description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query."),
+    Field(description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query."),
 ]
 
 

@@ -3,14 +3,9 @@
 import asyncio
 import contextlib
 import logging
-import threading
-import time
 from collections.abc import AsyncIterator, Callable, Iterator
-from concurrent.futures import Future
 
-import numpy as np
-
-from intrawave import Monitor
+from intrawave_service.compiling import compile_kernels
 from intrawave_service.errors import UnavailableError
 from intrawave_service.extraction.pool import ExtractionPool
 from intrawave_service.settings import Settings
@@ -18,9 +13,6 @@ from intrawave_service.store.interface import Store
 from intrawave_service.streams.hub import Hub
 
 logger = logging.getLogger(__name__)
-
-# Kernels that are already on disk load within this many seconds.
-_LOADING_SECONDS = 2
 
 
 class Service:
@@ -50,7 +42,7 @@ class Service:
 
     async def _work(self, on_ready: Callable[[], None], on_failure: Callable[[], None]) -> None:
         try:
-            await _compile()
+            await compile_kernels()
             if self._started.is_set():
                 return
             self._unready = "the server is recovering its streams"
@@ -93,29 +85,3 @@ class Service:
             yield
         finally:
             self._subscribers -= 1
-
-
-async def _compile() -> None:
-    outcome: Future[None] = Future()
-
-    def run() -> None:
-        try:
-            monitor = Monitor(fs=360)
-            monitor.push(np.zeros(8))
-            monitor.skip(1)
-            monitor.flush()
-            Monitor.restore(monitor.snapshot())
-        except Exception as error:
-            outcome.set_exception(error)
-        else:
-            outcome.set_result(None)
-
-    outcome.set_running_or_notify_cancel()
-    # A daemon, because a compiler cannot be interrupted and a stop should not wait for it.
-    threading.Thread(target=run, name="compiler", daemon=True).start()
-    started, compiled = time.monotonic(), asyncio.wrap_future(outcome)
-    if not (await asyncio.wait([compiled], timeout=_LOADING_SECONDS))[0]:
-        logger.info("compiling the kernels: up to a minute, on the first start only")
-        await compiled
-        logger.info("compiled in %.0f s", time.monotonic() - started)
-    await compiled

@@ -4,7 +4,6 @@ import contextlib
 import os
 import sys
 import traceback
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from pydantic_core import to_json
 
 import intrawave
 from intrawave import readers
-from intrawave.arrays import Floats
+from intrawave.offline.components import separate
 from intrawave_service.errors import InvalidError, ServiceError, TooLargeError
 from intrawave_service.extraction.job import Job
 from intrawave_service.models import ExtractionOptions, ExtractionRequest, explain
@@ -45,20 +44,15 @@ def extract(job: Job, body: bytes) -> dict[str, Any]:
         samples, options["fs"] = recording.samples, recording.fs
         about = {"channel": recording.channel, "unit": recording.unit}
         notes += recording.notes
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", UserWarning)
-        result = _analyse(samples, options)
-    return result | about | {"notes": [*notes, *(str(remark.message) for remark in remarks)]}
-
-
-def _analyse(samples: Floats, options: dict[str, Any]) -> dict[str, Any]:
     if "components" not in options:
-        return intrawave.extract(samples, **options).to_dict()
+        return intrawave.extract(samples, **options).to_dict() | about | {"notes": notes}
     for name in ("phase", "harmonics"):
         if name in options:
             raise InvalidError(f"{name} is for one wave, and cannot be given with components")
-    return {"components": [component.to_dict() for component in intrawave.decompose(samples, **options)]}
+    # This is `intrawave.decompose`, with its warning as a value.
+    found, shortfall = separate(samples, **options)
+    notes += [shortfall] if shortfall else []
+    return {"components": [wave.to_dict() for wave in found], **about, "notes": notes}
 
 
 def _answer(job: Job, body: bytes) -> tuple[int, object]:

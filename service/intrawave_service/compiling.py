@@ -1,0 +1,64 @@
+"""Compiling the library's kernels before any stream or extraction has to wait for them."""
+
+import asyncio
+import logging
+import threading
+import time
+from concurrent.futures import Future
+
+import numpy as np
+from numba.core import event
+
+import intrawave
+
+logger = logging.getLogger(__name__)
+
+
+class _Herald(event.Listener):  # type: ignore[misc]
+    """Says so when a kernel is not found on disk."""
+
+    started: float | None = None
+
+    def on_start(self, _: object) -> None:
+        if self.started is None:
+            self.started = time.monotonic()
+            logger.info("compiling the kernels: a minute or so, on the first start only")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+async def compile_kernels() -> None:
+    outcome: Future[None] = Future()
+    herald = _Herald()
+
+    def run() -> None:
+        try:
+            with event.install_listener("numba:compile", herald):
+                _use_every_kernel()
+        except Exception as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    outcome.set_running_or_notify_cancel()
+    # A daemon, because a compiler cannot be interrupted and a stop should not wait for it.
+    threading.Thread(target=run, name="compiler", daemon=True).start()
+    await asyncio.wrap_future(outcome)
+    if herald.started is not None:
+        logger.info("compiled in %.0f s", time.monotonic() - herald.started)
+
+
+def _use_every_kernel() -> None:
+    fs = 100
+    beats = np.cos(np.pi * 1.2 * np.arange(12 * fs) / fs) ** 64
+    monitor = intrawave.Monitor(fs=fs)
+    # Samples from a frame are read-only, and Numba compiles for such arrays apart.
+    for samples in (beats, np.frombuffer(beats.tobytes())):
+        monitor.push(samples)
+    monitor.skip(fs)
+    monitor.flush()
+    intrawave.Monitor.restore(monitor.snapshot())
+    # Extractions run in other processes, which then find their kernels on disk.
+    for profile in ("auto", "ecg"):
+        intrawave.extract(beats, fs=fs, profile=profile)
