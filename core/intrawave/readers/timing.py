@@ -11,7 +11,8 @@ from intrawave.arrays import Floats
 Integers = NDArray[np.intp]
 
 # How far, in steps, a clean clock's interval may lie from a whole number of steps.
-_CLEAN_SLACK = 0.25
+_CLEAN_SLACK = 0.4
+_SHORT_GAP = 6
 # A late row is followed by one on time within this many stamps; after a gap, none is.
 _CATCH_UP = 16
 # Rows stamped closer than this, in steps, arrived in one packet.
@@ -39,7 +40,7 @@ def fit_grid(times: Floats) -> Grid:
     times = times - times[0]
     intervals = np.diff(times)
     usual = float(np.quantile(intervals, 0.5, method="lower"))
-    near = np.abs(intervals - usual) < 2 * _CLEAN_SLACK * usual
+    near = np.abs(intervals - usual) < 0.499 * usual
     coarse = _is_coarse(intervals, usual)
     step = None
     if not coarse and near.any():
@@ -47,7 +48,8 @@ def fit_grid(times: Floats) -> Grid:
         counts = np.rint(intervals / step)
         on_grid = (counts >= 1) & (np.abs(intervals / step - counts) <= _CLEAN_SLACK * np.sqrt(np.abs(counts)))
         if on_grid.all():
-            step = _common_slope(np.arange(len(times), dtype=float), times, counts > 1) or step
+            # A long gap's count is sure only once the step is known well.
+            step = _common_slope(np.append(0, np.cumsum(counts)), times, counts > _SHORT_GAP) or step
             return _grid(times, np.maximum(np.rint(intervals / step), 1) - 1, step, np.arange(len(times)))
         if on_grid.mean() < 0.8:
             step = None
@@ -71,7 +73,7 @@ def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:
 def without_jitter(times: Floats, grid: Grid) -> Floats:
     """Stamps that keep their slow wander and lose their row-to-row scatter."""
     even = times[0] + grid.slots * grid.step
-    padded = np.pad(times - even, _CATCH_UP // 2, mode="edge")
+    padded = np.pad(times - even, _CATCH_UP // 2, mode="reflect", reflect_type="odd")
     smooth: Floats = even + sliding_window_view(padded, _CATCH_UP + 1).mean(axis=1)
     return smooth
 

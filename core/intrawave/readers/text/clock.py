@@ -1,5 +1,7 @@
 """A column's samples on an even grid, and the rate of that grid."""
 
+import contextlib
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -47,6 +49,7 @@ def evenly_sampled(
             continue
         notes += own_notes
         return result
+    failures += [f"the cells of {name!r} are neither plain numbers nor dates and times" for name in table.unread_times]
     if fs is None:
         several = "the file states several sampling rates" if table.rates else None
         cause = failures[0] if failures else several or "the file has no time column and states no sampling rate"
@@ -99,9 +102,10 @@ def _by_clock(
     request.check_samples(grid.slots[-1] + 1)
     uneven = grid.wanders or timing.stamps_are_exact(times, samples, grid)
     if fs is not None:
-        unit = seconds_in_unit(clock.name, clock.unit)
-        if unit and differ(fs, 1 / (grid.step * unit)):
-            notes.append(f"The rate is taken as {fs:g} Hz, though {clock.name!r} shows {1 / (grid.step * unit):g} Hz.")
+        with contextlib.suppress(_UnusableClockError):
+            shown = 1 / (grid.step * _unit(clock, signal, times, grid.step, []))
+            if differ(fs, shown):
+                notes.append(f"The rate is taken as {fs:g} Hz, though {clock.name!r} shows {shown:g} Hz.")
     else:
         rate = 1 / (grid.step * _unit(clock, signal, times, grid.step, notes))
         fs = checked_fs(rate if uneven else timing.round_rate(rate, grid.precision))
@@ -163,9 +167,7 @@ def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list
     whole = bool((times == np.rint(times)).all())
     for word, seconds in _EPOCH_UNITS.items():
         # A board's count of microseconds passes through the same numbers as Unix time in seconds.
-        if _EPOCH[0] < times[0] * seconds < _EPOCH[1] and (seconds < 1 or step < 61 or round(step) % 300 == 0 < step):
-            if seconds == 1 and step > 61 and not names_time(clock.name):
-                break
+        if _EPOCH[0] < times[0] * seconds < _EPOCH[1] and (seconds < 1 or step < 61 or round(step) % 300 == 0):
             notes.append(f"{clock.name!r} was read as Unix time in {word}.")
             return seconds
     is_serial = _SERIAL_DAYS[0] < times[0] < _SERIAL_DAYS[1]

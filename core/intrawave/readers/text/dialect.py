@@ -97,6 +97,8 @@ def _comma_is_in_the_number(rows: Sequence[str], heading: str) -> bool:
     """Whether lines such as `12,5` hold one number and not two."""
     if 10 * sum(map(is_number, rows)) < 9 * len(rows) or any('"' in row for row in rows):
         return False
+    if any(re.search(r"\d[\s'’]\d{3},", row) for row in rows):
+        return True
     pairs = [match.groups() for match in map(_INTEGER_PAIR.fullmatch, rows) if match]
     if 2 * len(pairs) < len(rows):
         # With points too: 1,234.5 is one number only if the thousands keep their zeros or come and go.

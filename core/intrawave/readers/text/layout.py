@@ -61,6 +61,8 @@ def find_layout(head: Sequence[str]) -> Layout:
     start = _first_row(head, dialect, valued)
     remarks = list(head[:start])
     names, units = _heading(head[:start], dialect, valued, width, sample)
+    while names and start and _is_spoilt_row(head[start - 1], dialect, valued, names):
+        start -= 1
     if rate := _wristband_rate(head, dialect):
         start, remarks, names, units = 2, [f"sampling rate: {rate}"], [], []
     _check_commas(dialect, names, sample)
@@ -105,7 +107,7 @@ def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int]) -> 
     for number, line in enumerate(head):
         cells = dialect.split(line)
         own = [cells[place].strip() for place in valued if place < len(cells)]
-        if not any(own) or (start is not None and is_comment(line) and run > 1):
+        if not "".join(own).strip("-") or (start is not None and is_comment(line) and run > 1):
             continue
         fits = all(is_value(cell) or is_missing(cell) for cell in own) and not is_comment(line)
         if start is None:
@@ -125,6 +127,14 @@ def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int]) -> 
 def _follows_only_a_preamble(head: Sequence[str], start: int, run: int) -> bool:
     """Whether the rows so far are stray numbers above a heading, and not data above a spoilt row or a footer."""
     return run <= 2 and sum(1 for line in head[start : start + 50] if re.search(r"\d", line)) > 2 * run + 1
+
+
+def _is_spoilt_row(line: str, dialect: Dialect, valued: Sequence[int], names: Sequence[str]) -> bool:
+    """Whether a line between the heading and the first clean row is data too."""
+    cells = [cell.strip() for cell in dialect.split(line)]
+    if len(cells) <= valued[-1] or is_comment(line) or any(is_value(names[place]) for place in valued):
+        return False
+    return is_value(cells[valued[0]]) or (any(map(names_time, names)) and is_value(cells[valued[-1]]))
 
 
 def _numbers_the_columns(cells: Sequence[str], below: Sequence[str]) -> bool:
@@ -150,14 +160,16 @@ def _heading(
 ) -> tuple[list[str], list[str]]:
     """The row of names and the row of units, each empty if there is none."""
     rows = []
-    for line in [line for line in above if re.search(r"[^\s`=_|:+-]", line)][-_HEADING_ROWS:]:
+    for line in [line for line in above if re.search(r'[^\s`=_|:+"-]', line)][-_HEADING_ROWS:]:
         cells = _heading_cells(line, dialect, width)
         if len(cells) == width - 1 > 0 and valued[-1] == width - 1 and _counts_rows(sample):
             cells = ["", *cells]  # R leaves its row numbers without a name
         if len(cells) > valued[-1] and any(cells[place] for place in valued) and not _is_remark(cells, valued):
             rows.append(cells)
+        elif width == 1:
+            rows.clear()  # any title is as wide as a lone column, so its heading must be right above it
     # A row with numbers in it is a heading only for want of a better one.
-    rows = [row for row in rows if not any(is_value(row[place]) for place in valued)] or rows
+    rows = [row for row in rows if not any(_has_figure(row[place]) for place in valued)] or rows
     if len(rows) < 2:
         return (rows[0] if rows else []), []
     upper, lower = ([row[place] for place in valued] for row in rows[-2:])
@@ -165,6 +177,10 @@ def _heading(
         any(map(names_time, upper)) and not any(map(names_time, lower)) and len(valued) > 1
     )
     return (rows[-2], rows[-1]) if lower_is_units and all(upper[1:]) else (rows[-1], [])
+
+
+def _has_figure(cell: str) -> bool:
+    return is_value(cell) or re.search(r"(?<!\S)-?\d+[.,]\d+$", cell) is not None
 
 
 def _heading_cells(line: str, dialect: Dialect, width: int) -> list[str]:

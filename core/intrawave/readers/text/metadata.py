@@ -14,7 +14,8 @@ _SAMPLING = (
     r"próbkowania|дискретизации|采样|取樣|採樣|サンプル|サンプリング|샘플링?"
 )
 _RATE_KEY = (
-    rf"(?:{_SAMPLING})[ _-]?(?:rate|freq\w*|frekvens|at|per sec\w*|率|频率|頻率|レート|周波数|속도|(?=\W+[\d.,]+ ?k?h))|"
+    rf"(?:{_SAMPLING})[ _-]?(?:rate|freq\w*|frekvens|at|per sec\w*|率|频率|頻率|レート|周波数|속도|"
+    r"(?=\W+[\d.,]+ ?k?h))|"
     r"(?:fréquence|taux|frecuencia|frequenza|frequência|taxa|częstotliwość|частота)[\w '’]{1,8}?"
     rf"(?:{_SAMPLING})|\b(?:fs|srate|sfreq|data[ _]?rate|frame[ _]?rate|fps)(?![a-z])|^\W*rate(?=\W+[\d.,]+ ?k?h)|"
     # Watches translate the key but spell the unit out.

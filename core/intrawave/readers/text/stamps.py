@@ -46,12 +46,12 @@ def as_seconds(fields: Floats) -> tuple[Floats, bool]:
     )
     seconds = (days - np.nanmin(days)) * DAY + fields[:, _SECONDS]
     period = fields[known, _PERIOD].max()
-    if period > 0:
+    if period > 0 and known.sum() > 1:
         # A clock without a date starts again at midnight, or at one on a twelve-hour dial.
         steps = np.diff(seconds[known])
         for turn in (period, period / 2):
             turns = (np.abs(steps) > 0.9 * turn) & (np.abs(steps) <= turn) & ((steps < 0) | (np.median(steps) < 0))
-            steps = steps - turn * np.sign(steps) * turns if len(steps) else steps
+            steps = steps - turn * np.sign(steps) * turns
         seconds[known] = seconds[known][0] + np.concatenate([[0.0], np.cumsum(steps)])
     return seconds, bool(period >= 0)
 

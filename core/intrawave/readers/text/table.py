@@ -14,7 +14,7 @@ from intrawave.readers.text import stamps
 from intrawave.readers.text.dialect import SPACES, Dialect, find_dialect, is_value
 from intrawave.readers.text.layout import COMMENT_MARKS, Kind, Layout, find_layout, is_comment
 from intrawave.readers.text.metadata import parse_metadata
-from intrawave.readers.text.names import names_source
+from intrawave.readers.text.names import names_source, names_time
 from intrawave.readers.text.numbers import Mark, is_missing, is_number, likely_mark, parse_numbers, proven_mark
 
 _BLOCK_CHARACTERS = 1 << 20
@@ -22,6 +22,7 @@ _BLOCK_CHARACTERS = 1 << 20
 _MOST_SIDEWAYS_LINES = 64
 _FEWEST_SIDEWAYS_VALUES = 16
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|avg|min|max|std)\b", re.I)
+_WRAPPED_CELL = re.compile(r'"(?<![^,;\t\n]")[^"\n]{1,500}\n[^"]{0,500}"(?![^,;\t\n])')
 # A cell costs at least a character of text, except in rows that stop short.
 _MOST_CELLS_A_CHARACTER = 4
 
@@ -47,6 +48,8 @@ class Table:
     """The line of the file that each row came from."""
     rates: tuple[float, ...]
     """The sampling rates that the file states."""
+    unread_times: list[str]
+    """The names of columns that should hold times, in a spelling that was not understood."""
 
 
 @dataclass(slots=True)
@@ -79,6 +82,8 @@ _RAGGED = "(a ragged row)"
 
 
 def parse_table(text: str, notes: list[str]) -> Table:
+    if '"' in text:
+        text = _WRAPPED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     text = _upright(text, notes)
     layout = find_layout(next(_blocks(text)))
     _check_one_signal_a_row(layout)
@@ -103,7 +108,8 @@ def parse_table(text: str, notes: list[str]) -> Table:
             column.name, column.named = name, True
     if columns and columns[-1].unit is None:
         columns[-1].unit = metadata.unit
-    return Table(columns, np.concatenate(lines), metadata.rates)
+    unread = [name for name, kind in zip(layout.names, layout.kinds, strict=True) if kind == "words"]
+    return Table(columns, np.concatenate(lines), metadata.rates, list(filter(names_time, unread)))
 
 
 def _blocks(text: str) -> Iterator[list[str]]:
