@@ -1,0 +1,40 @@
+"""The `intrawave` command. Each subcommand is a module with a `run`, imported only when it is used."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from intrawave_service.command.arguments import parse_arguments
+from intrawave_service.command.terminal import prepare_output, tell
+
+# What a shell reports for a process that SIGINT or SIGPIPE has ended.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    prepare_output()
+    try:
+        arguments = parse_arguments(argv)
+        importlib.import_module(f"{__name__}.{arguments.command}").run(arguments)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except Exception as error:
+        if os.environ.get("INTRAWAVE_DEBUG"):
+            raise
+        tell(f"intrawave: {_cause(error)}")
+        return 1
+    return 0
+
+
+def _cause(error: Exception) -> str:
+    # Naming the errors' classes here would import the library for every subcommand.
+    if type(error).__module__.startswith("intrawave") or isinstance(error, OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; try a shorter recording"
+    return f"internal error ({type(error).__name__}: {error}); set INTRAWAVE_DEBUG=1 to see where"

@@ -1,0 +1,73 @@
+"""Writing for people and for programs. Results go to standard output, and everything else to standard error."""
+
+import contextlib
+import io
+import json
+import logging
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_RED, _GREEN, _PLAIN = "\x1b[31m", "\x1b[32m", "\x1b[0m"
+
+
+def prepare_output() -> None:
+    """Keep a terminal that lacks a character from failing on it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def show(line: str = "") -> None:
+    print(printable(line), flush=True)
+
+
+def show_json(value: object) -> None:
+    print(json.dumps(value, allow_nan=False), flush=True)
+
+
+def tell(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Text from a file or a server, with the characters that could command a terminal spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
+    """One line: the time in the recording, the episode, what happened to it, and the message."""
+    state = alert["state"] + (f" ({alert['reason']})" if alert.get("reason") else "")
+    when = as_clock(alert["time"] - (alert.get("offset") or 0))
+    episode = f"{alert['kind']} #{alert['episode']}"
+    head, message = printable(f"{prefix}{when:>9}  {episode:<17} {state:<21}"), printable(alert["message"])
+    if sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
+        head = (_RED if alert["state"] == "firing" else _GREEN) + head + _PLAIN
+    print(head, message, flush=True)
+
+
+def as_clock(seconds: float) -> str:
+    """A time in a recording, as 4:05.3 or 1:04:05.3. A very short one keeps its digits."""
+    if 0 < seconds < 1:
+        return f"{seconds:.3g} s"
+    minutes, tenths = divmod(round(abs(seconds) * 10), 600)
+    hours, minutes = divmod(minutes, 60)
+    return "-" * (seconds < -0.05) + (f"{hours}:{minutes:02}" if hours else f"{minutes}") + f":{tenths / 10:04.1f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextlib.contextmanager
+def logging_to_stderr(pattern: str, level: int) -> Iterator[None]:
+    """Show the service's log from `level` up, and other packages' warnings."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter(pattern, "%Y-%m-%d %H:%M:%S"))
+    logging.getLogger("intrawave_service").setLevel(level)
+    logging.getLogger().addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)
