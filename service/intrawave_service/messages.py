@@ -25,8 +25,8 @@ class SamplesQuery(BaseModel):
     profile: Profile | None = Field(None, description="`auto` for a new stream.")
     mu: float | None = Field(None, description="Cycles in the SVD window: a whole number from 3 to 64.")
     frequency_range: FrequencyRange = None
-    sensitivity: float | None = None
-    nonlinearity_limit: float | None = None
+    sensitivity: float | None = Field(None, description="1 for a new stream; larger alerts on smaller changes.")
+    nonlinearity_limit: float | None = Field(None, description="Alert when the nonlinearity index crosses this.")
     dtype: Dtype | None = Field(None, description="Of binary frames; `float32` for a new stream.")
     run: str | None = Field(None, description="A new name restarts the numbering of samples at 0.")
 

@@ -57,6 +57,10 @@ def complete(document: dict[str, Any]) -> None:
     }
     for path, operations in paths.items():
         for operation in operations.values():
+            for parameter in operation.get("parameters", ()):
+                # A query has no null: an optional value is just left out.
+                if choices := parameter["schema"].pop("anyOf", None):
+                    parameter["schema"] |= choices[0]
             responses = operation["responses"]
             if path.startswith("/v1/"):
                 operation["security"] = [{"token": []}, {}]

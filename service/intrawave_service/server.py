@@ -1,6 +1,7 @@
 """Running the service in this process."""
 
 import contextlib
+import gc
 import logging
 import signal
 import socket
@@ -64,6 +65,8 @@ class Server:
         self._stopping = True
 
     def _announce(self, url: str) -> None:
+        # The imports and the compiler leave so many objects that each full collection would stall the streams.
+        gc.freeze()
         logger.info("ready at %s", url)
         if self._on_ready:
             self._on_ready(url)

@@ -81,8 +81,12 @@ class Hub:
                 stream = self._claim(state, version)
                 if first_snapshot:
                     stream.log.save(first_snapshot)
-            await stream.write(run)
-            await stream.sync()
+            try:
+                await stream.write(run)
+                await stream.sync()
+            except BaseException:
+                self._forget(stream)
+                raise
         return stream
 
     @contextlib.contextmanager
@@ -225,9 +229,12 @@ class Hub:
                 await stream.save()
                 await stream.sync(hurry=True)
         finally:
-            stream.dropped = True
-            if self._owned.get(stream.state.name) is stream:
-                del self._owned[stream.state.name]
+            self._forget(stream)
+
+    def _forget(self, stream: OwnedStream) -> None:
+        stream.dropped = True
+        if self._owned.get(stream.state.name) is stream:
+            del self._owned[stream.state.name]
 
     async def _write_off(self, name: str, version: int, episodes: Episodes) -> None:
         """Delete a stream that has no monitor to end its episodes."""
