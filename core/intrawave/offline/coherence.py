@@ -12,6 +12,8 @@ from intrawave.offline.low_rank import bands
 _BLOCK_CYCLES = 16
 # A cycle may be this many times as large as the upper quartile before it is scaled down as an artefact.
 _LARGEST_CYCLE = 1.5
+# A cycle with less than this share of the upper quartile's power lies in a gap or past an end, and says nothing.
+_QUIETEST_CYCLE = 0.15
 # Evidence is pooled over the first few harmonics, and over more: a smooth shape has only the first few.
 _POOLS = (1, 3, 8, 32)
 _TINY = 1e-30
@@ -29,12 +31,14 @@ class Coherence:
     """Summed over the blocks; on noise, each block adds an exponential variable of mean 1."""
     blocks: int
 
-    def evidence(self, chosen: slice | np.ndarray = slice(None)) -> float:
-        """By how many standard deviations the chosen harmonics repeat better than noise does."""
+    def evidence(self, chosen: slice | np.ndarray = slice(None), *, least_surprise: float = 0) -> float:
+        """By how many standard deviations the chosen harmonics repeat better than noise does.
+
+        Over a long record a slight bias would add up, so a pool counts only if its mean is `least_surprise` or more.
+        """
         surprise = self.surprise[chosen]
-        if len(surprise) == 0:
-            return 0.0
-        return max(gamma_deviations(surprise[:n].sum(), len(surprise[:n]) * self.blocks) for n in _POOLS)
+        pools = ((surprise[:n].sum(), len(surprise[:n]) * self.blocks) for n in _POOLS)
+        return max((gamma_deviations(total, n) for total, n in pools if total > least_surprise * n), default=0.0)
 
 
 def gamma_deviations(total: float, count: int) -> float:
@@ -66,17 +70,21 @@ def cycle_bands(signal: Averager, warp: Floats) -> Complexes:
 
 def coherence(matrix: Complexes) -> Coherence:
     """From the harmonics of each cycle."""
+    power = matrix.real**2 + matrix.imag**2
+    loudness = power.sum(axis=1)
+    heard = loudness >= _QUIETEST_CYCLE * np.sort(loudness)[3 * len(matrix) // 4]
+    matrix, power, share = matrix[heard], power[heard], heard.mean()
     count = len(matrix)
     blocks = max(1, round(count / _BLOCK_CYCLES))
     starts = np.arange(blocks) * count // blocks
     sizes = np.diff(starts, append=count)[:, None]
-    total = np.add.reduceat(matrix.real**2 + matrix.imag**2, starts)
+    total = np.add.reduceat(power, starts)
     common = np.abs(np.add.reduceat(matrix, starts)) ** 2 / sizes
     scatter = np.maximum(total - common, 1e-6 * total) + _TINY
     scattered = scatter / np.maximum(sizes - 1, 1)
     return Coherence(
-        repeating=(common - scattered).sum(axis=0) / count,
-        scattered=scattered.mean(axis=0),
+        repeating=(common - scattered).sum(axis=0) * share**2 / count,
+        scattered=scattered.mean(axis=0) * share**2,
         surprise=((sizes - 1) * np.log1p(common / scatter)).sum(axis=0),
         blocks=blocks,
     )

@@ -114,7 +114,7 @@ class _Mixture:
             phase, _, _, wave = part.fit.evaluate()
             positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
             strong = wave.var() > _FAINTEST * max(known.var() for known in self.waves)
-            if strong and not self._is_locked(positions, phase[positions]):
+            if strong and part.fit.lasts() and not self._is_locked(positions, phase[positions]):
                 self.add(part)
                 return True
         return False

@@ -11,8 +11,8 @@ from intrawave.arrays import Floats
 from intrawave.offline import banded
 from intrawave.offline.sweeps import BASIS, PAIRS, PHASE
 
-# A curve pays for its second differences, and this much for its first, which keeps it level across a gap.
-_TENSION = 0.01
+# A curve pays for its third differences, a little for its second, and less for its first, which steadies it in a gap.
+_DIFFERENCES = (((1, -3, 3, -1), 1.0), ((1, -2, 1), 0.05), ((1, -1), 0.001))
 # The limits of a stiffness, as a share of what one cycle's samples weigh. At 1, a curve bends over about 6 cycles.
 SUPPLEST, _STIFFEST = 1e-5, 1e5
 _STIFFNESS_ROUNDS = 2
@@ -38,15 +38,15 @@ def step_curves(
         price = stiffness[free] * weight
         factors = band.copy()
         factors[:, :, 0] += 1e-9 * weight
-        factors[:, :, : 3 * curves : curves] += price[:, None] * penalty[:, None, :]
+        factors[:, :, ::curves] += price[:, None] * penalty[:, None, :]
         factors = factors.reshape(count * curves, -1)
         change = (pull - price * _times(penalty, current)).ravel()
         banded.factorise(factors)
         banded.solve(factors, change)
         moved = current + change.reshape(count, curves)
         if remaining:
-            inverse = banded.inverse_band(factors).reshape(count, curves, -1)[:, :, : 3 * curves : curves]
-            freedom = count - 1 - price * np.einsum("jcd,jd->c", inverse, penalty * (1, 2, 2))
+            inverse = banded.inverse_band(factors).reshape(count, curves, -1)[:, :, ::curves]
+            freedom = count - 1 - price * np.einsum("jcd,jd->c", inverse, penalty * (1, 2, 2, 2))
             roughness = np.einsum("jc,jc->c", moved, _times(penalty, moved))
             wanted = noise * np.maximum(freedom, 1e-3) / (np.maximum(roughness, 1e-30) * weight)
             stiffness[free] = np.clip(wanted, supplest, _STIFFEST)
@@ -76,8 +76,8 @@ def _normal_equations(moments: Floats, first: int) -> tuple[Floats, Floats]:
 
 def _penalty(count: int) -> Floats:
     """The band of the matrix whose quadratic form is a curve's roughness."""
-    band = np.zeros((count, 3))
-    for stencil, price in (((1, -2, 1), 1.0), ((1, -1), _TENSION)):
+    band = np.zeros((count, 4))
+    for stencil, price in _DIFFERENCES:
         rows = count - len(stencil) + 1
         for row, left in enumerate(stencil):
             for column in range(row, len(stencil)):
@@ -87,7 +87,7 @@ def _penalty(count: int) -> Floats:
 
 def _times(band: Floats, columns: Floats) -> Floats:
     product = band[:, :1] * columns
-    for apart in (1, 2):
+    for apart in (1, 2, 3):
         product[:-apart] += band[:-apart, apart, None] * columns[apart:]
         product[apart:] += band[:-apart, apart, None] * columns[:-apart]
     return product

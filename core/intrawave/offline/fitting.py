@@ -19,6 +19,8 @@ from intrawave.options import FEWEST_SAMPLES_A_CYCLE, Profile
 _FIRST_HARMONICS = 4
 # A phase in beats must leave less than this share of the smooth phase's residual to be preferred.
 _BEATS_MARGIN = 0.95
+# Guesses of one rhythm that score nearly alike are all fitted: from this share of the best score, this near its rate.
+_RIVAL_SCORE, _RIVAL_RATE = 0.8, 0.2
 # Under a given phase, the cycles must repeat by this many standard deviations more than noise does.
 _LEAST_EVIDENCE_IF_GIVEN = 3.5
 
@@ -53,13 +55,21 @@ def fit_without_phase(
 ) -> Settled:
     """`band` is the range of frequencies in Hz, if the caller gave one."""
     guesses = find_rhythms(record, band and (band[0] / fs, band[1] / fs))
-    if not guesses:
-        within = f" from {band[0]:g} to {band[1]:g} Hz" if band else ""
-        raise NoRhythmError(
-            f"no rhythm{within} stands out from the noise; a rhythm needs more than {FEWEST_CYCLES} cycles "
-            f"of at least {FEWEST_SAMPLES_A_CYCLE} samples each"
-        )
-    return fit_guess(record, guesses[0], supplest=supplest)
+    for place, best in enumerate(guesses):
+        rivals = [
+            fit_guess(record, guess, supplest=supplest)
+            for guess in guesses[place:]
+            if guess.score > _RIVAL_SCORE * best.score
+            and abs(np.log(grid.period_of(guess.warp) / grid.period_of(best.warp))) < _RIVAL_RATE
+        ]
+        settled = min(rivals, key=lambda rival: rival.fit.misfit)
+        if settled.fit.lasts():
+            return settled
+    within = f" from {band[0]:g} to {band[1]:g} Hz" if band else ""
+    raise NoRhythmError(
+        f"no rhythm{within} stands out from the noise; a rhythm needs more than {FEWEST_CYCLES} cycles "
+        f"of at least {FEWEST_SAMPLES_A_CYCLE} samples each"
+    )
 
 
 def fit_guess(record: Record, guess: Guess, *, supplest: float) -> Settled:
@@ -69,7 +79,7 @@ def fit_guess(record: Record, guess: Guess, *, supplest: float) -> Settled:
     in_beats = False
     if guess.landmarks is not None:
         rival = fit_beats(record, guess.landmarks, beats.ECG_GIVE)
-        if rival.noise < _BEATS_MARGIN * fit.noise:
+        if rival.misfit < _BEATS_MARGIN * fit.misfit:
             fit, in_beats = rival, True
     return Settled(fit, in_beats)
 

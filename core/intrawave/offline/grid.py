@@ -28,7 +28,7 @@ class Averager:
         means: Floats = np.diff(self._sums[index] + (shifted - index) * self._values[index]) / np.diff(edges)
         return means
 
-    def cycles(self, warp: Floats, cells: int | None = None) -> Floats:
+    def cycles(self, warp: Floats, cells: int | None = None, *, trend_cycles: int = 1) -> Floats:
         """One row a cycle, without the trend. Cell j of a row is centred on j/cells of the cycle."""
         cells = cells or cells_for(warp)
         count = cycle_count(warp)
@@ -36,12 +36,13 @@ class Averager:
         means = self.between(edges)
         first, last = np.searchsorted(edges, (-0.5, self.length - 0.5))
         rows = np.zeros(count * cells)
-        rows[first : last - 1] = without_trend(means[first : last - 1], cells)
+        rows[first : last - 1] = without_trend(means[first : last - 1], cells, trend_cycles)
         return rows.reshape(count, cells)
 
 
-def without_trend(values: Floats, cells: int) -> Floats:
-    """Take away the running mean over one cycle, which holds nothing of any harmonic."""
+def without_trend(values: Floats, cells: int, cycles: int = 1) -> Floats:
+    """Take away the running mean over whole cycles, which holds nothing of any harmonic."""
+    cells *= max(1, min(cycles, len(values) // (2 * cells)))
     if len(values) < 2 * cells:
         return np.zeros_like(values)
     # The second pass takes what a steep, curved trend leaves in the first.
@@ -106,7 +107,7 @@ def rescaled(warp: Floats, factor: float, start: float, stop: float) -> Floats:
 
 def smoothed(values: Floats, width: float) -> Floats:
     """Blurred by a Gaussian of this deviation, in items. A straight line stays as it is, at the ends too."""
-    reach = int(3 * width) + 1
+    reach = int(4.5 * width) + 1
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     return np.convolve(np.pad(values, reach, "reflect", reflect_type="odd"), bell / bell.sum(), "valid")
 

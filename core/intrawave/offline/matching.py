@@ -11,9 +11,9 @@ from intrawave.offline.grid import Averager, cells_for, positions_at, smoothed
 # The template is the mean of the run of this many cycles that agree best.
 _TEMPLATE_CYCLES = 8
 # What an interval costs, in perfect matches, for the square of its logarithm over the expected one.
-_IRREGULARITY = 1.5
+_IRREGULARITY = 0.7
 # What each landmark costs, so that poor matches are not collected.
-_LANDMARK_COST = 0.25
+_LANDMARK_COST = 0.3
 # The shortest and longest interval, in cycles of the guess.
 _SHORTEST, _LONGEST = 0.4, 2.2
 # The guess is smoothed over this many steps, to leave its rate and lose its errors.

@@ -165,4 +165,6 @@ def _in_signal_units(solution: Floats, mean_powers: Floats, size: float, fit: fl
         rest = float(roots[np.argmin(np.abs(roots))].real)
     moved = Polynomial([rest, 1 / size])
     damping = Polynomial([0, *integral]).trim().deriv()(moved).coef.tolist() if integral.any() else []
-    return Oscillator((0.0, *(size * term for term in force(moved).coef[1:].tolist())), tuple(damping), fit)
+    return Oscillator(
+        (0.0, *(size * term for term in force(moved).coef[1:].tolist())), tuple(term.real for term in damping), fit
+    )

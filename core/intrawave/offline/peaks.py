@@ -29,17 +29,19 @@ class Peak:
 
 
 def spectral_peaks(values: Floats, lowest: float, highest: float) -> list[Peak]:
-    """The peaks between two rates, of any width up to half their rate."""
+    """The peaks between two rates, of any width up to their rate."""
     power, length, pieces = _spectrum(values)
     sums = np.concatenate([np.cumsum(power[::-1])[::-1], [0.0]])
     found: list[Peak] = []
     width = 3
     while 2 * width <= highest * length + 3:
-        low = np.arange(max(int(lowest * length) - width // 2, width), int(highest * length), max(1, width // 3))
+        first = max(int(lowest * length) - width // 2, width // 2, 3)
+        low = np.arange(first, int(highest * length), max(1, width // 4))
         flank = np.minimum(np.maximum(width, 24), (low * 0.4).astype(np.intp) + 1)
-        guard = 1 + width // 4
-        low, flank = (
-            each[(low - guard - flank >= 0) & (low + 2 * width + 25 + guard < len(sums))] for each in (low, flank)
+        guard = 1 + np.minimum(width, low) // 4
+        low, flank, guard = (
+            each[(low - guard - flank >= 0) & (low + 2 * width + 25 + guard < len(sums))]
+            for each in (low, flank, guard)
         )
         inside = (sums[low] - sums[low + width]) / width
         left = (sums[low - guard - flank] - sums[low - guard]) / flank

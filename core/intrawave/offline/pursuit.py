@@ -9,6 +9,8 @@ from intrawave.offline.grid import STEPS, fast_length, smoothed, warp_through
 
 # λ, the half-width of the band around the fundamental as a share of it, in each round.
 _WIDTHS = (0.15, 0.3, 0.45, 0.5)
+# A rate that swings by a third within a few cycles needs a wide band from the start.
+_WIDTHS_IF_ERRATIC = (0.75, 0.7, 0.6, 0.5)
 _NARROWEST = 0.01
 # The band is widened only while the fundamental has this many times the power of the noise in it; else it slips.
 _LEAST_SNR = 12
@@ -18,14 +20,18 @@ _SLOWEST = 0.4
 _STRIDE = 4
 
 
-def pursue(source: Callable[[Floats], Floats], warp: Floats, start: float, stop: float) -> Floats:
+def pursue(source: Callable[[Floats], Floats], warp: Floats, start: float, stop: float, *, erratic: bool) -> Floats:
     """A better warp. `source` gives the signal on a warp, with STEPS cells a cycle."""
-    for widest in _WIDTHS:
+    for widest in _WIDTHS_IF_ERRATIC if erratic else _WIDTHS:
         rows = source(warp)
         count = fast_length(len(rows) + 4)
         spectrum = np.fft.rfft(rows.ravel(), count * STEPS)
-        offsets = np.arange(-(count // 2), count // 2 + 1)
-        width = float(np.clip(_signal_to_noise(spectrum, count) / (2 * _LEAST_SNR), _NARROWEST, widest))
+        offsets = np.arange(1 - count, count)
+        width = (
+            widest
+            if erratic
+            else float(np.clip(_signal_to_noise(spectrum, count) / (2 * _LEAST_SNR), _NARROWEST, widest))
+        )
         # Flat over the inner half of the band, so that the phase is not flattened, then rolled off.
         taper = np.cos(np.pi / 2 * np.clip(2 * np.abs(offsets) / max(width * count, 2) - 1, 0, 1)) ** 2
         baseband = np.zeros(count * STEPS // _STRIDE, complex)

@@ -11,7 +11,7 @@ from intrawave.offline import curves, grid, harmonics, sweeps
 from intrawave.offline.coherence import cycle_bands, harmonic_limit
 from intrawave.offline.grid import STEPS, Averager
 from intrawave.offline.low_rank import rank_one
-from intrawave.offline.record import Record
+from intrawave.offline.record import FEWEST_CYCLES, Record
 from intrawave.offline.sweeps import ENVELOPE, PHASE, TREND
 
 # The scatter of the shape is measured between at most this many runs of cycles.
@@ -42,6 +42,9 @@ class Fit:
         self.weights = np.ones(spans)
         self.stiffness = np.full(3, 0.03)
         self.noise = 1.0
+        """The power of the residual, with outliers counting less."""
+        self.misfit = 1.0
+        """The same, with all counting alike."""
         self.limit = min(harmonics.MOST_HARMONICS, harmonic_limit(self.usual_period))
         self.knots = np.zeros((spans + 3, 3))
         self.coefficients = self._start(warp)
@@ -64,7 +67,12 @@ class Fit:
         # A B-spline blurs its coefficients, so they are sharpened first.
         bend[1:-1] -= np.diff(bend, 2) / 6
         self.knots[:, PHASE] = bend - np.round(bend.mean())
-        envelope, shape = rank_one(cycle_bands(signal, warp))
+        matrix = cycle_bands(signal, warp)
+        sizes = np.linalg.norm(matrix, axis=1)
+        # Large cycles get no more say than usual ones, so the shape is that of the commonest kind.
+        excess = np.maximum(1, sizes / (np.median(sizes[sizes >= 0.05 * sizes.mean()]) + 1e-300))
+        envelope, shape = rank_one(matrix / excess[:, None])
+        envelope *= excess
         scale = max(float(np.abs(envelope).mean()), 1e-12)
         self.knots[:, ENVELOPE] = np.interp(places + bend, np.arange(len(envelope)), np.abs(envelope) / scale)
         self.knots[:, TREND] = signal.between(
@@ -108,6 +116,7 @@ class Fit:
         )
         self.weights = usual / np.maximum(power, usual)
         self.noise = float(self.weights @ squares / counts.sum())
+        self.misfit = float(squares.sum() / counts.sum())
         # An outlier must not teach the shape, but the curves should still follow it as well as they can.
         knots, self.stiffness = curves.step_curves(
             moments,
@@ -145,6 +154,11 @@ class Fit:
         self.fixed_harmonics = self.limit = count
         self.step_shape(count)
         self.settle(phase_is_free=False, rounds=3)
+
+    def lasts(self) -> bool:
+        """Is the wave spread over several cycles? A lone step or bump makes an envelope that is gone at once."""
+        envelope = (self.knots[1:-2, ENVELOPE] + self.knots[2:-1, ENVELOPE]) * self._samples_in_spans()
+        return bool(envelope.sum() ** 2 > FEWEST_CYCLES * (envelope @ envelope) and self.coefficients.any())
 
     def evaluate(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The phase in cycles, the envelope, the trend and the wave at every sample."""

@@ -12,41 +12,50 @@ from intrawave.offline.grid import STEPS, period_of, warp_through
 
 # The rates tried, in octaves from the starting one.
 _BINS_AN_OCTAVE = 16
-_OCTAVES = np.arange(-20, 21) / _BINS_AN_OCTAVE
+_OCTAVES = np.arange(-24, 25) / _BINS_AN_OCTAVE
 _WINDOW_CYCLES = 6
-# The second harmonic adds this much to a rate's height, which keeps the ridge off that harmonic.
-_SECOND_HARMONIC = 0.5
+# The trend must be taken over this many cycles, or the slowest of those rates would go with it.
+TREND_CYCLES = 3
+# A rate gains height from twice itself and loses some from 1.5 times itself, which keeps the ridge off harmonics.
+_TWICE, _BETWEEN = 0.5, 0.5
+_BINS_TO_BETWEEN = round(_BINS_AN_OCTAVE * np.log2(1.5))
+_FRAME_STEPS = 2 * int(_WINDOW_CYCLES * STEPS / 2 ** _OCTAVES[0] / 2)
 # Costs, in heights of a frame's highest point: for an octave from the start, squared; for a move of one bin, squared.
-_PULL = 0.2
+_PULL = 0.05
 _JUMP = 0.03
 _LARGEST_JUMP = 4
+# Frames overlap, so they are copied only this many at a time.
+_BATCH_FRAMES = 1024
 
 
 def follow_ridge(rows: Floats, warp: Floats, lowest: float, highest: float) -> Floats:
     """A warp that follows the ridge. `rows` has STEPS cells a cycle on the steady `warp`."""
-    half = _WINDOW_CYCLES * STEPS // 2
-    frames = sliding_window_view(np.pad(rows.ravel(), half), 2 * half)[::STEPS]
-    size = np.abs((np.ascontiguousarray(frames) @ _probes()).view(np.complex128))
-    height = size[:, : len(_OCTAVES)] + _SECOND_HARMONIC * size[:, _BINS_AN_OCTAVE:]
+    half = _FRAME_STEPS // 2
+    frames = sliding_window_view(np.pad(rows.ravel().astype(np.float32), half), 2 * half)[::STEPS]
+    batches = np.array_split(frames, len(frames) // _BATCH_FRAMES + 1)
+    size = np.concatenate([np.abs((np.ascontiguousarray(batch) @ _probes()).view(np.complex64)) for batch in batches])
+    bins = len(_OCTAVES)
+    height = size[:, :bins] + _TWICE * size[:, _BINS_AN_OCTAVE:] - _BETWEEN * size[:, _BINS_TO_BETWEEN:][:, :bins]
     rates = 2**_OCTAVES / period_of(warp)
     allowed = ((rates >= lowest) & (rates <= highest)) | (_OCTAVES == 0)
     height = height[:, allowed]
-    tops = height.max(axis=1, keepdims=True)
+    tops = np.abs(height).max(axis=1, keepdims=True)
     # Frames with next to no signal stay low, so that the ridge crosses a gap in a straight line.
     height /= tops + 0.05 * tops.mean() + 1e-30
     height -= _PULL * _OCTAVES[allowed] ** 2
-    speed = 2 ** _OCTAVES[allowed][best_path(np.ascontiguousarray(height))]
+    speed = 2 ** _OCTAVES[allowed][best_path(np.ascontiguousarray(height, np.float64))]
     cycles = np.concatenate([[0], np.cumsum((speed[1:] + speed[:-1]) / 2)])
     return warp_through(warp[::STEPS], cycles, warp[0], warp[-1])
 
 
 @functools.cache
-def _probes() -> Floats:
+def _probes() -> NDArray[np.float32]:
     """A windowed cosine and sine for each rate, up to an octave above the highest."""
-    time = np.arange(_WINDOW_CYCLES * STEPS) / STEPS - _WINDOW_CYCLES / 2
+    time = (np.arange(_FRAME_STEPS) - _FRAME_STEPS / 2) / STEPS
     rates = 2 ** np.concatenate([_OCTAVES, _OCTAVES[-_BINS_AN_OCTAVE:] + 1])
-    window = np.cos(np.pi * time / _WINDOW_CYCLES) ** 2
-    probes: Floats = (window[:, None] * np.exp(2j * np.pi * np.outer(time, rates))).view(np.float64)
+    cycles = np.outer(time, rates)
+    window = rates * np.cos(np.pi * np.clip(cycles / _WINDOW_CYCLES, -0.5, 0.5)) ** 2
+    probes: NDArray[np.float32] = (window * np.exp(2j * np.pi * cycles)).astype(np.complex64).view(np.float32)
     return probes
 
 

@@ -7,26 +7,30 @@ under which most of the signal repeats is kept.
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.offline import grid
 from intrawave.offline.beats import ECG_GIVE, beat_warp
-from intrawave.offline.coherence import Coherence, coherence, cycle_bands
+from intrawave.offline.coherence import Coherence, coherence, cycle_bands, harmonic_limit, levelled
 from intrawave.offline.grid import STEPS, Averager, period_of
+from intrawave.offline.low_rank import bands
 from intrawave.offline.matching import matched_landmarks
 from intrawave.offline.peaks import Peak, spectral_peaks
 from intrawave.offline.pursuit import pursue
 from intrawave.offline.record import FEWEST_CYCLES, Record
-from intrawave.offline.ridge import follow_ridge
+from intrawave.offline.ridge import TREND_CYCLES, follow_ridge
 from intrawave.options import FEWEST_SAMPLES_A_CYCLE
 
 # Harmonics must repeat by this many standard deviations more than noise does.
 LEAST_EVIDENCE = 6.5
+# And by this much on average. Following the energy lines up the spikes of skewed noise, so it needs more.
+_LEAST_SURPRISE, _LEAST_SURPRISE_BY_ENERGY = 2.5, 4.0
 _EXCERPT_CYCLES = 96
 _MOST_PEAKS = 5
-_FINALISTS = 3
+_FINALISTS = 4
 # A finalist has at least this share of the best score.
 _FINALIST_SHARE = 0.4
 # A rate may stray past the limits by this factor.
@@ -35,8 +39,21 @@ _SLACK = 1.1
 _FAINTEST = 1e-6
 # The strongest harmonic may be any up to this one.
 _HIGHEST_MULTIPLE = 8
-# Matching also lines up noise, so it must beat the smooth phase by this factor.
-_MATCHING_MARGIN = 1.1
+# Matching must beat the pursuit by this factor, after losing this many harmonics' worth of one cycle's noise.
+_MATCHING_MARGIN = 1.03
+_MATCHED_NOISE = 3.0
+# A phase in beats is worth fitting as a rival if it lines the cycles up better by this factor.
+_BEATS_MARGIN = 1.01
+# A wide band follows noise too, so its score counts for this share.
+_ERRATIC_HANDICAP = 0.85
+# Two guesses are the same if they stay within this many cycles of each other.
+_AGREEMENT = 0.3
+# Cycles are joined if that adds this share to the power that repeats; on a clean signal, for less.
+_LEAST_GAIN, _LEAST_CLEAN_GAIN = 0.2, 0.002
+# The joined cycle must come this many times.
+_FEWEST_JOINED = 4
+# A cycle may hold several if their harmonics have this share of the power.
+_NEARLY_ALL = 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,8 +69,8 @@ class Guess:
 @dataclass(frozen=True, slots=True)
 class _Trial:
     rate: float
-    drifts: bool
-    """Follow the ridge first, where the rate is not known to be steady."""
+    course: Literal["steady", "drifting", "erratic"]
+    """How the rate is taken to move."""
     by_energy: bool
     """Pursue the energy of the slope, which has a fundamental where the signal has little or none."""
 
@@ -83,30 +100,33 @@ class _Search:
             span = self._excerpt(trial.rate)
             tried.append((self._follow(trial, span), trial, span))
         tried.sort(key=lambda each: -each[0].score)
+        followed: list[Guess] = []
         finalists: list[Guess] = []
-        seen: list[tuple[float, bool, bool]] = []
         for guess, trial, span in tried:
-            if guess.score <= _FINALIST_SHARE * tried[0][0].score or len(finalists) == _FINALISTS:
+            if guess.score <= _FINALIST_SHARE * tried[0][0].score or len(followed) == _FINALISTS:
                 break
-            rate = 1 / period_of(guess.warp)
-            kind = (trial.drifts, trial.by_energy)
-            if any(abs(np.log(rate / other[0])) < 0.1 and (span == self.whole or other[1:] == kind) for other in seen):
+            if any(_agree(guess.warp, other.warp, span) for other in followed):
                 continue
-            seen.append((rate, *kind))
             if span != self.whole:
-                guess = self._follow(replace(trial, rate=rate), self.whole)
-            if guess.score > 0:
-                finalists.append(self._matched(self._at_own_period(guess)))
-        return sorted((guess for guess in finalists if guess.score > 0), key=lambda guess: -guess.score)
+                guess = self._follow(replace(trial, rate=1 / period_of(guess.warp)), self.whole)
+            followed.append(guess)
+            if guess.score > 0 and (final := self._finished(guess)).score > 0 and self.wanted(final):
+                finalists.append(final)
+        distinct: list[Guess] = []
+        for guess in sorted(finalists, key=lambda guess: -guess.score):
+            if not any(_agree(guess.warp, other.warp, self.whole) for other in distinct):
+                distinct.append(guess)
+        return distinct
 
     def _trials(self) -> Iterator[_Trial]:
         for peak in sorted(self.peaks, key=lambda peak: -peak.power * peak.rate)[:_MOST_PEAKS]:
-            yield _Trial(peak.rate, drifts=False, by_energy=False)
+            yield _Trial(peak.rate, "steady", by_energy=False)
         if self.lowest < self.highest:
             octaves = int(np.ceil(np.log2(self.highest / self.lowest)))
             for rate in np.geomspace(self.lowest, self.highest, 2 * octaves + 1)[1::2]:
-                yield _Trial(rate, drifts=True, by_energy=False)
-                yield _Trial(rate, drifts=True, by_energy=True)
+                for by_energy in (False, True):
+                    yield _Trial(rate, "drifting", by_energy)
+                    yield _Trial(rate, "erratic", by_energy)
 
     def _excerpt(self, rate: float) -> tuple[float, float]:
         """A stretch of usual activity: neither a dead one nor the wildest."""
@@ -121,31 +141,34 @@ class _Search:
         start = float(starts[alive[2 * len(alive) // 3]])
         return start, start + length
 
-    def _source(self, by_energy: bool, warp: Floats) -> Floats:
+    def _source(self, by_energy: bool, warp: Floats, trend_cycles: int = 1) -> Floats:
         if not by_energy:
-            return self.signal.cycles(warp, STEPS)
+            return self.signal.cycles(warp, STEPS, trend_cycles=trend_cycles)
         rows = self.signal.cycles(warp)
         slope = np.gradient(rows.ravel())
         energy = np.sqrt(np.convolve((slope**2).reshape(len(rows) * STEPS, -1).mean(axis=1), (1, 2, 1), "same"))
-        return grid.without_trend(energy, STEPS).reshape(-1, STEPS)
+        return grid.without_trend(energy, STEPS, trend_cycles).reshape(-1, STEPS)
 
     def _follow(self, trial: _Trial, span: tuple[float, float]) -> Guess:
         source = functools.partial(self._source, trial.by_energy)
         warp = grid.steady_warp(1 / trial.rate, *span)
-        if trial.drifts:
-            warp = follow_ridge(source(warp), warp, self.lowest, self.highest)
-        warp = pursue(source, warp, *span)
+        if trial.course == "drifting":
+            warp = follow_ridge(source(warp, TREND_CYCLES), warp, self.lowest, self.highest)
+        warp = pursue(source, warp, *span, erratic=trial.course == "erratic")
         if not self._allows(1 / period_of(warp)):
             return Guess(warp)
         found = self._coherence(warp)
         power, width = found.repeating, None
         # A pursuit makes the band that it follows repeat even in noise, so that band is no evidence.
-        if found.evidence(slice(0 if trial.by_energy else 1, None)) < LEAST_EVIDENCE:
+        least = _LEAST_SURPRISE_BY_ENERGY if trial.by_energy else _LEAST_SURPRISE
+        if found.evidence(slice(1, None), least_surprise=least) < LEAST_EVIDENCE:
             peak = self._peak_at(1 / period_of(warp))
             power, width = np.minimum(power[:1], peak.power if peak else 0), peak.width if peak else None
         elif not trial.by_energy and len(power) > 1:
             power = np.concatenate([[max(power[0] - found.scattered[1], power[0] / 4)], power[1:]])
-        guess = Guess(warp, _score(power, warp), line_width=width)
+        guess = Guess(
+            warp, _score(power, warp, span) * (_ERRATIC_HANDICAP if trial.course == "erratic" else 1), line_width=width
+        )
         return guess if guess.score > 0 and self.wanted(guess) else Guess(warp)
 
     def _allows(self, rate: float) -> bool:
@@ -158,66 +181,107 @@ class _Search:
         near = [peak for peak in self.peaks if abs(peak.rate - rate) <= peak.width / 2 + 0.05 * rate]
         return max(near, key=lambda peak: peak.power, default=None)
 
-    def _at_own_period(self, guess: Guess) -> Guess:
-        """The same rhythm at its own period, where the guess spans several cycles or follows a harmonic."""
+    def _finished(self, guess: Guess) -> Guess:
+        """The same rhythm at its own period and with its slips mended, scored over the whole record."""
+        if guess.line_width is not None:
+            return guess
         warp = guess.warp
+        guess = self._matched(warp)
+        for _ in range(2):
+            multiple, margin = self._cycles_joined(warp)
+            if multiple == 1:
+                break
+            warp = grid.rescaled(warp, 1 / multiple, *self.whole)
+            joined = self._matched(warp)
+            if joined.score > margin * guess.score:
+                guess = joined
+        multiple = self._cycles_within(guess.warp)
+        if multiple > 1 and self._allows(multiple / period_of(guess.warp)):
+            return self._matched(grid.rescaled(guess.warp, multiple, *self.whole))
+        # Cycles too short to use are no reason to report several of them as one.
+        return guess if multiple == 1 or self.limited else Guess(warp)
+
+    def _cycles_within(self, warp: Floats) -> int:
+        """How many true cycles each of the warp's holds."""
         power = np.maximum(self._coherence(warp).repeating, 0)
         for multiple in range(len(power), 1, -1):
-            if power[multiple - 1 :: multiple].sum() > 0.85 * power.sum():
-                if self._allows(multiple / period_of(warp)):
-                    warp = grid.rescaled(warp, multiple, *self.whole)
-                    break
-                if not self.limited:
-                    return Guess(warp)
-        gain = 1.0
-        while (longer := self._longer_period(warp)) is not None:
-            warp, gain = longer[0], gain * longer[1]
-        return replace(guess, warp=warp, score=guess.score * gain)
+            if power[multiple - 1 :: multiple].sum() > _NEARLY_ALL * power.sum():
+                if self._cycles_joined(grid.rescaled(warp, multiple, *self.whole))[0] != multiple:
+                    return multiple
+        return 1
 
-    def _longer_period(self, warp: Floats) -> tuple[Floats, float] | None:
-        """The warp of several cycles taken as one, if they differ in a way that repeats; and the gain in score."""
-        best = None
+    def _cycles_joined(self, warp: Floats) -> tuple[int, float]:
+        """How many of the warp's cycles make a true one: more than 1 if they differ in a way that repeats.
+
+        Also the factor by which joining them must raise the score.
+        """
+        period = period_of(warp)
+        # A pursuit takes up some of the difference between the cycles, and smoothing gives it back.
+        part = grid.rescaled(warp, 1, *self._excerpt(1 / (2 * period)))
+        rows = levelled(self.signal.cycles(grid.smoothed(part, 1.25 * STEPS)))
+        limit = harmonic_limit(min(rows.shape[1], period))
+        gains = {(1, 1.0): 0.0}
+        pursued = levelled(self.signal.cycles(part, rows.shape[1]))
         for multiple in range(2, _HIGHEST_MULTIPLE + 1):
-            rate = 1 / (multiple * period_of(warp))
-            if not self._allows(rate) or grid.cycle_count(warp) < 5 * multiple:
+            if not self._allows(1 / (multiple * period)) or len(rows) < _FEWEST_JOINED * multiple:
                 break
-            found = self._coherence(grid.rescaled(warp, 1 / multiple, *self._excerpt(rate)))
+            found = _joined_coherence(rows, multiple, limit)
             numbers = np.arange(1, len(found.repeating) + 1)
             new = numbers % multiple > 0
-            added, known = found.repeating[new].sum(), found.repeating[~new].sum()
-            # An envelope that swings every few cycles adds a little too, and is no reason to join them.
-            least = 0.25 if multiple > 3 else float(np.clip(found.scattered.sum() / (known + 1e-30), 0.002, 0.15))
-            if known > 0 and added > least * known and found.evidence(new) > LEAST_EVIDENCE:
-                gain = 1 + added / known
-                if best is None or gain > 1.1 * best[1]:
-                    best = multiple, gain
-        return None if best is None else (grid.rescaled(warp, 1 / best[0], *self.whole), best[1])
+            if found.evidence(new) < LEAST_EVIDENCE:
+                continue
+            known = max(each.repeating[~new].sum() for each in (found, _joined_coherence(pursued, multiple, limit)))
+            added = found.repeating.sum() - known
+            # An envelope that swings every few cycles puts lines beside each harmonic, and is no reason to join them.
+            unlike_envelope = found.repeating[new & ((multiple < 4) | ((numbers + 1) % multiple > 2))].sum()
+            clear = min(added, unlike_envelope) > max(found.scattered[new].sum() / 2, _LEAST_CLEAN_GAIN * known)
+            if known > 0 and (clear or added > _LEAST_GAIN * known):
+                gains[multiple, 0.9 if clear else 1 + _LEAST_GAIN / 2] = added / known
+        return min(choice for choice, gain in gains.items() if gain >= 0.6 * max(gains.values()))
 
-    def _matched(self, guess: Guess) -> Guess:
-        """The guess, or the cycles that matching finds from it if they line up clearly better."""
-        if guess.score <= 0:
-            return guess
-        landmarks = matched_landmarks(self.signal, guess.warp)
+    def _matched(self, warp: Floats) -> Guess:
+        """The warp, or the cycles that matching finds from it if they line up clearly better."""
+        pursued = self._alignment(warp)
+        landmarks = matched_landmarks(self.signal, warp)
         if len(landmarks) <= FEWEST_CYCLES:
-            return guess
+            return Guess(warp, pursued)
         even, stiff = (beat_warp(landmarks, self.record.present, give) for give in (None, ECG_GIVE))
         if not self._allows(1 / period_of(even)):
-            return guess
-        pursued, matched, in_beats = (self._alignment(warp) for warp in (guess.warp, even, stiff))
-        gain = max(matched, in_beats) / pursued
+            return Guess(warp, pursued)
+        matched, in_beats = (self._alignment(each, matched=True) for each in (even, stiff))
         return Guess(
-            even if matched > _MATCHING_MARGIN * pursued else guess.warp,
-            guess.score * float(np.clip(gain / _MATCHING_MARGIN, 1, 2)),
-            landmarks if in_beats > max(pursued, matched) else None,
+            even if matched > _MATCHING_MARGIN * pursued else warp,
+            max(pursued, matched / _MATCHING_MARGIN, in_beats / _MATCHING_MARGIN),
+            landmarks if in_beats > _BEATS_MARGIN * max(pursued, matched) else None,
         )
 
-    def _alignment(self, warp: Floats) -> float:
+    def _alignment(self, warp: Floats, *, matched: bool = False) -> float:
         """The score of the mean of all cycles, which a slip lowers."""
-        return _score(np.abs(cycle_bands(self.signal, warp).mean(axis=0)) ** 2, warp) + 1e-300
+        matrix = cycle_bands(self.signal, warp)
+        mean = matrix.mean(axis=0)
+        power, deviations = np.abs(mean) ** 2, np.abs(matrix - mean) ** 2
+        if matched:
+            # Lining up each cycle by itself also lines up its noise. The median leaves out the odd cycles.
+            noise = np.median(deviations @ power) / (power.sum() + 1e-300)
+            power *= max(0, 1 - _MATCHED_NOISE * noise / (power.sum() + 1e-300))
+        return _score(power - deviations.mean(axis=0) / len(matrix), warp, self.whole)
 
 
-def _score(power: Floats, warp: Floats) -> float:
+def _joined_coherence(rows: Floats, multiple: int, harmonics: int) -> Coherence:
+    joined = rows[: len(rows) // multiple * multiple].reshape(-1, multiple * rows.shape[1])
+    return coherence(bands(joined, harmonics * multiple))
+
+
+def _score(power: Floats, warp: Floats, span: tuple[float, float]) -> float:
     """Power weighted by frequency, so that a slow sway of the baseline does not outweigh the rhythm on it."""
     if power.sum() < _FAINTEST**2:
         return 0.0
-    return float(power @ np.arange(1, len(power) + 1)) / period_of(warp)
+    # The warp reaches past the span, where there is nothing, and so thins the power twice over.
+    reach = (warp[-1] - warp[0]) / (span[1] - span[0])
+    return float(reach**2 * power @ np.arange(1, len(power) + 1)) / period_of(warp)
+
+
+def _agree(one: Floats, other: Floats, span: tuple[float, float]) -> bool:
+    """Do two warps count the same cycles over the span?"""
+    marks = one[(one > span[0]) & (one < span[1])][STEPS:-STEPS:STEPS]
+    return len(marks) > 1 and bool(np.ptp(grid.cycles_at(other, marks) - np.arange(len(marks))) < _AGREEMENT)
