@@ -8,6 +8,7 @@ from intrawave.offline.extraction import extract
 from intrawave.offline.local import LocalShape, local_shapes
 from intrawave.offline.result import Extraction
 from intrawave.readers import Recording, read
+from intrawave.live.monitor import Monitor
 from intrawave.shape import Shape
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "IntrawaveError",
     "LocalShape",
+    "Monitor",
     "NoRhythmError",
     "Nonlinearity",
     "Recording",

@@ -21,7 +21,7 @@ def kernel(function: _Function) -> _Function:
     imports. Cache files are named after the function, so its name carries a digest of all of those.
     """
     function.__qualname__ += "_" + _digest(function.__module__)
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 @functools.cache

@@ -1,0 +1,69 @@
+"""The anchored shape that later ones are compared with, and how it is learnt."""
+
+import math
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.live.fourier import POINTS
+from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
+from intrawave.live.signature import aligned, separation
+from intrawave.live.vectors import blend, copy, normalise, running_share
+
+# A baseline is two groups of this many windows that agree in shape, size and scatter. A bad start does not.
+GROUP = 6
+AGREEMENT, SIZE_RATIO, SCATTER_RATIO = 0.06, 1.6, 2.0
+# A restless signal is not refused for ever: each failure widens those limits by this share.
+LENIENCE = 0.15
+
+MEAN = layout(count=FLOAT, size=FLOAT, scatter=FLOAT, signature=(FLOAT, (POINTS,)))
+BASELINE = layout(ready=FLAG, failures=INT, mean=MEAN, newer=MEAN)
+
+
+@kernel
+def absorb(mean: Record, signature: Floats, size: float, memory: float) -> None:
+    """Add an aligned signature to a running mean."""
+    mean.count += 1
+    share = running_share(mean.count, memory)
+    blend(mean.signature, signature, share)
+    normalise(mean.signature)
+    mean.size += share * (size - mean.size)
+
+
+@kernel
+def assign(mean: Record, source: Record, count: float) -> None:
+    """Copy a mean, and give it the weight of `count` windows."""
+    copy(mean.signature, source.signature)
+    mean.count, mean.size, mean.scatter = count, source.size, source.scatter
+
+
+@kernel
+def learn(baseline: Record, signature: Floats, size: float, design: Record) -> None:
+    older, newer = baseline.mean, baseline.newer
+    if newer.count > 0:
+        newer.scatter += (separation(signature, newer.signature, design) - newer.scatter) / newer.count
+        absorb(newer, aligned(signature, newer.signature, design), size, float(GROUP))
+    else:
+        absorb(newer, signature, size, float(GROUP))
+    if newer.count < GROUP:
+        return
+    if older.count > 0:
+        slack = 1 + LENIENCE * baseline.failures
+        calmer, wilder = min(older.scatter, newer.scatter), max(older.scatter, newer.scatter)
+        baseline.ready = (
+            separation(older.signature, newer.signature, design) < slack * (AGREEMENT + calmer)
+            and abs(math.log(older.size / newer.size)) < slack * math.log(SIZE_RATIO)
+            and wilder < slack * (SCATTER_RATIO * calmer + AGREEMENT)
+        )
+        baseline.failures += 1
+    if baseline.ready:
+        absorb(older, aligned(newer.signature, older.signature, design), newer.size, 2.0)
+        older.count, older.scatter = 2.0 * GROUP, 0.5 * (older.scatter + newer.scatter)
+    else:
+        assign(older, newer, newer.count)
+    newer.count = newer.scatter = 0.0
+
+
+@kernel
+def forget(baseline: Record) -> None:
+    baseline.ready, baseline.failures = False, 0
+    baseline.mean.count = baseline.newer.count = baseline.newer.scatter = 0.0

@@ -1,0 +1,57 @@
+"""The mean and variance of the shape's coefficients over a block of clean windows."""
+
+import math
+
+from intrawave.arrays import Complexes
+from intrawave.jit import kernel
+from intrawave.live.fourier import HARMONICS
+from intrawave.live.records import COMPLEX, FLOAT, INT, Record, layout
+from intrawave.live.vectors import TINY
+
+# In windows. A heart's index moves little and means little, so it is looked at less often.
+WINDOWS, HEART_WINDOWS = 8, 64
+
+BLOCK = layout(
+    count=INT,
+    start=FLOAT,
+    size=FLOAT,
+    sums=(COMPLEX, (HARMONICS,)),
+    powers=(FLOAT, (HARMONICS,)),
+)
+
+
+@kernel
+def nonlinearity_index(coefficients: Complexes) -> tuple[float, float]:
+    """The index, and the length of c_1 … c_K."""
+    overtones = 0.0
+    for k in range(2, len(coefficients)):
+        overtones += coefficients[k].real ** 2 + coefficients[k].imag ** 2
+    power = overtones + coefficients[1].real ** 2 + coefficients[1].imag ** 2 + TINY
+    return math.sqrt(overtones / power), math.sqrt(power)
+
+
+@kernel
+def gather_block(block: Record, coefficients: Complexes, size: float, position: float, design: Record) -> bool:
+    """Add a window's coefficients, whose length is `size`, and say if the block is full."""
+    if block.count == 0:
+        block.start, block.size = position, 0.0
+        for k in range(HARMONICS):
+            block.sums[k], block.powers[k] = 0j, 0.0
+    block.count += 1
+    block.size += size
+    scale = 1 / size
+    for k in range(HARMONICS):
+        unit = scale * coefficients[k]
+        block.sums[k] += unit
+        block.powers[k] += unit.real**2 + unit.imag**2
+    return bool(block.count >= (HEART_WINDOWS if design.is_ecg else max(WINDOWS, 2 * design.mu)))
+
+
+@kernel
+def empty_block(block: Record, row: Record) -> None:
+    count = block.count
+    for k in range(HARMONICS):
+        mean = block.sums[k] / count
+        row.shape[k] = mean
+        row.other[k] = max(block.powers[k] / count - mean.real**2 - mean.imag**2, 0.0) * count / (count - 1)
+    row.detail, row.amplitude, block.count = count, block.size / count, 0

@@ -1,0 +1,1 @@
+"""Landmarks of an ECG: QRS complexes, found without relying on a template, and judged one by one."""

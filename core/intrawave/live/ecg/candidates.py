@@ -1,0 +1,92 @@
+"""Every burst of energy in the QRS band is a candidate for a beat."""
+
+import math
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.live.condition import FILTER, band_pass, settle
+from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
+from intrawave.live.vectors import TINY
+
+# Each of two smoothers; together they merge a complex's lobes into one burst.
+SMOOTHING_SECONDS = 0.022
+# How far the smoothed energy lags behind the signal.
+LAG_SECONDS = 0.062
+# Peaks closer than this are one burst.
+MERGE_SECONDS = 0.13
+# Three seconds of bursts at the closest spacing.
+CAPACITY = 24
+OUTLINE_POINTS = 32
+
+CANDIDATE = layout(
+    position=FLOAT,
+    # Logarithms of amplitudes: the burst's own, and that of the lull before it.
+    height=FLOAT,
+    lull=FLOAT,
+    # The rest is filled in by `describe`.
+    swing=FLOAT,
+    sharpness=FLOAT,
+    likeness=FLOAT,
+    kinship=FLOAT,
+    outline=(FLOAT, (OUTLINE_POINTS,)),
+)
+CANDIDATES = layout(
+    cursor=INT,
+    first_band=FILTER,
+    second_band=FILTER,
+    smoothed=FLOAT,
+    energy=FLOAT,
+    rising=FLAG,
+    # The burst in progress, if `peak` is above 0.
+    peak=FLOAT,
+    peak_at=INT,
+    lull_before=FLOAT,
+    lull_since=FLOAT,
+    count=INT,
+    items=(CANDIDATE, (CAPACITY,)),
+)
+
+
+@kernel
+def candidate(candidates: Record, serial: int) -> Record:
+    return candidates.items[serial % CAPACITY]
+
+
+@kernel
+def start_at(candidates: Record, ring: Floats, position: int) -> None:
+    candidates.cursor, candidates.count, candidates.rising = position, 0, False
+    candidates.smoothed = candidates.energy = candidates.peak = candidates.lull_since = 0.0
+    settle(candidates.first_band, ring[position & (len(ring) - 1)])
+    settle(candidates.second_band, 0.0)
+
+
+@kernel
+def scan(candidates: Record, design: Record, ring: Floats, end: int) -> None:
+    """Follow the energy up to `end`, and add the bursts that are complete."""
+    share, merge = 1 / (1 + SMOOTHING_SECONDS * design.second), int(MERGE_SECONDS * design.second) + 1
+    smoothed, energy, mask = candidates.smoothed, candidates.energy, len(ring) - 1
+    for at in range(candidates.cursor, end):
+        passed = band_pass(design.qrs, candidates.first_band, ring[at & mask])
+        passed = band_pass(design.qrs, candidates.second_band, passed)
+        smoothed += share * (passed * passed - smoothed)
+        rising = smoothed > energy
+        if candidates.rising and not rising and energy > candidates.peak:
+            if candidates.peak == 0:
+                candidates.lull_before = candidates.lull_since
+            candidates.peak, candidates.peak_at, candidates.lull_since = energy, at - 1, energy
+        candidates.rising = rising
+        energy += share * (smoothed - energy)
+        candidates.lull_since = min(candidates.lull_since, energy)
+        if candidates.peak > 0 and at - candidates.peak_at >= merge:
+            end_burst(candidates, design)
+    candidates.smoothed, candidates.energy, candidates.cursor = smoothed, energy, end
+
+
+@kernel
+def end_burst(candidates: Record, design: Record) -> None:
+    added = candidate(candidates, candidates.count)
+    added.position = candidates.peak_at - LAG_SECONDS * design.second
+    added.height = 0.5 * math.log(candidates.peak + TINY)
+    added.lull = max(0.5 * math.log(candidates.lull_before + TINY), added.height - 5)
+    candidates.count += 1
+    candidates.peak = 0.0

@@ -1,0 +1,148 @@
+"""Stage 2 for an ECG: decide which candidates are beats, and whether there is a rhythm at all."""
+
+import math
+
+import numpy as np
+
+from intrawave.jit import kernel
+from intrawave.live.ecg.beat_evidence import BEAT_EVIDENCE, LOOKAHEAD_SECONDS, RHYTHM, expect_more, gather
+from intrawave.live.ecg.candidates import CANDIDATE, CANDIDATES, candidate, end_burst, scan, start_at
+from intrawave.live.ecg.families import FAMILIES, STEP_SECONDS
+from intrawave.live.ecg.network import log_odds
+from intrawave.live.ecg.outline import AHEAD_SECONDS, REACH, describe
+from intrawave.live.ecg.ventricular import JUDGE, judge_beat
+from intrawave.live.landmarks import add, close_run, is_tracking, landmark, trust
+from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
+from intrawave.live.ring import Trace, oldest
+from intrawave.live.vectors import copy
+
+# No heart beats twice within this.
+REFRACTORY_SECONDS = 0.17
+# A beat with these log-odds vouches for the doubtful ones before it.
+CONFIDENT = 2.0
+# The rhythm is lost after this long without such a beat.
+PATIENCE_SECONDS = 4.0
+# A run is trusted once its beats' log-odds add up to this. Each counts up to `STRONGEST`, less `CONFIDENT`.
+PROOF, STRONGEST = 12.0, 6.0
+# A complex this close to a family that the stream already has is proof enough by itself.
+FAMILIAR = 0.93
+# The most beats that wait for proof, so that the ring still holds them.
+MOST_UNTRUSTED = 10
+
+ECG_FINDER = layout(
+    started=FLAG,
+    candidates=CANDIDATES,
+    described=INT,
+    decided=INT,
+    rhythm=RHYTHM,
+    evidence=BEAT_EVIDENCE,
+    proof=FLOAT,
+    confident_at=FLOAT,
+    # The newest beat. It is judged when the next one comes, since the pause after it is evidence.
+    beat=CANDIDATE,
+    beat_odds=FLOAT,
+    beat_vouches=FLAG,
+    families=FAMILIES,
+    judge=JUDGE,
+)
+
+
+@kernel
+def find_beats(finder: Record, landmarks: Record, networks: Record, trace: Trace, final: bool) -> bool:
+    """Do the next piece of work, and say if there was one. With `final`, wait for no more samples."""
+    design, signal, ring = trace
+    candidates = finder.candidates
+    if not finder.started:
+        _start(finder, landmarks, trace)
+    now = candidates.cursor
+    drained = final and now == signal.end
+    if drained and candidates.peak > 0:
+        end_burst(candidates, design)
+    if finder.described < candidates.count:
+        newest = candidate(candidates, finder.described)
+        if drained or newest.position + AHEAD_SECONDS * design.second <= now:
+            describe(newest, finder.families, trace)
+            finder.described += 1
+            return True
+    wait = (LOOKAHEAD_SECONDS + AHEAD_SECONDS + REACH * STEP_SECONDS) * design.second
+    if finder.decided < finder.described and (drained or candidate(candidates, finder.decided).position + wait <= now):
+        _decide(finder, landmarks, networks, trace)
+        finder.decided += 1
+        return True
+    patience = max(PATIENCE_SECONDS * design.second, 1.6 * design.longest)
+    if drained or (landmarks.count > landmarks.first and now - wait - finder.confident_at > patience):
+        if landmarks.count > landmarks.first:
+            _judge_newest(finder, landmarks, networks, finder.beat, trace)
+        close_run(landmarks)
+        finder.started, finder.proof = not drained, 0.0
+        finder.rhythm.beats = 0
+        return False
+    if now < signal.end:
+        scan(candidates, design, ring, min(now + design.tick, signal.end))
+        return True
+    return False
+
+
+@kernel
+def _start(finder: Record, landmarks: Record, trace: Trace) -> None:
+    start_at(finder.candidates, trace.ring, max(oldest(trace), min(int(landmarks.latest), trace.signal.end - 1)))
+    finder.started, finder.proof = True, 0.0
+    finder.described = finder.decided = finder.rhythm.beats = 0
+    finder.rhythm.clutter = -np.inf
+
+
+@kernel
+def _decide(finder: Record, landmarks: Record, networks: Record, trace: Trace) -> None:
+    design, signal = trace.design, trace.signal
+    this, rhythm = candidate(finder.candidates, finder.decided), finder.rhythm
+    gather(finder.evidence, finder.candidates, finder.decided, finder.described, rhythm, finder.families, design.second)
+    odds = log_odds(networks.beat, finder.evidence.values)
+    previous = max(rhythm.last_position, landmarks.latest) if rhythm.beats > 0 or landmarks.latest > 0 else -np.inf
+    too_soon = this.position - previous < max(REFRACTORY_SECONDS * design.second, 0.6 * design.shortest)
+    if odds <= 0 or too_soon or not signal.start <= this.position < signal.end:
+        rhythm.clutter = max(rhythm.clutter, this.height)
+        return
+
+    if landmarks.count > landmarks.first:
+        _judge_newest(finder, landmarks, networks, this, trace)
+    else:
+        finder.confident_at = this.position
+    if landmarks.count - landmarks.trusted >= MOST_UNTRUSTED and not is_tracking(landmarks):
+        landmarks.first = landmarks.analysed = landmarks.trusted = landmarks.first + 1
+    add(landmarks, this.position)
+    expect_more(rhythm, this, 1 / (1 + math.exp(-odds)), design.second)
+    finder.proof = max(0.0, finder.proof + min(odds, STRONGEST) - CONFIDENT)
+    proven = is_tracking(landmarks) or finder.proof >= PROOF or (odds >= STRONGEST and this.kinship >= FAMILIAR)
+    finder.beat_odds, finder.beat_vouches = odds, odds >= CONFIDENT and proven
+    if odds >= CONFIDENT:
+        finder.confident_at = this.position
+    if proven and rhythm.beats > 1:
+        landmarks.period = rhythm.interval
+    _keep(finder.beat, this)
+
+
+@kernel
+def _judge_newest(finder: Record, landmarks: Record, networks: Record, following: Record, trace: Trace) -> None:
+    beat, serial = finder.beat, landmarks.count - 1
+    before = beat.position - landmark(landmarks, serial - 1).position if serial > landmarks.first else 0.0
+    finder.judge.evidence.beat_doubt = max(0.0, 1 - finder.beat_odds / 8)
+    judge_beat(
+        finder.judge,
+        finder.families,
+        networks.ventricular,
+        beat,
+        following,
+        before,
+        following.position - beat.position,
+        trace,
+        landmark(landmarks, serial),
+    )
+    if finder.beat_vouches:
+        trust(landmarks, landmarks.count)
+
+
+@kernel
+def _keep(beat: Record, found: Record) -> None:
+    beat.position, beat.height, beat.swing, beat.sharpness = found.position, found.height, found.swing, found.sharpness
+    beat.likeness, beat.kinship = found.likeness, found.kinship
+    copy(beat.outline, found.outline)

@@ -1,0 +1,71 @@
+"""A network with one small hidden layer, which weighs named pieces of evidence into log-odds.
+
+`benchmarks/fit_networks.py` fits the weights in `networks.json` to labelled recordings.
+"""
+
+import functools
+import json
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.live.records import FLOAT, Record, Records, layout
+
+INPUTS = 40
+UNITS = 32
+# Evidence is of order 1. Limiting it keeps a freak value from outweighing all the rest.
+LARGEST_EVIDENCE = 4.0
+
+NETWORK = layout(
+    weights=(FLOAT, (INPUTS, UNITS)),
+    biases=(FLOAT, (UNITS,)),
+    votes=(FLOAT, (UNITS,)),
+    offset=FLOAT,
+)
+NETWORKS = layout(beat=NETWORK, ventricular=NETWORK)
+
+
+def evidence_layout(*names: str) -> np.dtype[np.void]:
+    """A record whose named fields can also be read together, as the array `values`."""
+    return np.dtype(
+        {
+            "names": [*names, "values"],
+            "formats": [*[FLOAT] * len(names), (FLOAT, (len(names),))],
+            "offsets": [*range(0, 8 * len(names), 8), 0],
+        },
+        align=True,
+    )
+
+
+@kernel
+def log_odds(network: Record, evidence: Floats) -> float:
+    sums = np.empty(UNITS)
+    for unit in range(UNITS):
+        sums[unit] = network.biases[unit]
+    for i in range(len(evidence)):
+        value = min(max(evidence[i], -LARGEST_EVIDENCE), LARGEST_EVIDENCE)
+        for unit in range(UNITS):
+            sums[unit] += value * network.weights[i, unit]
+    total: float = network.offset
+    for unit in range(UNITS):
+        total += max(sums[unit], 0.0) * network.votes[unit]
+    return total
+
+
+def networks_from(described: dict[str, Any]) -> Records:
+    """An array of one `NETWORKS` record. Each network's weights are listed by the name of their evidence."""
+    networks = np.zeros(1, NETWORKS)
+    for name, network in described.items():
+        weights = np.array(list(network["weights"].values()))
+        networks[name]["weights"][0, : len(weights)] = weights
+        for field in ("biases", "votes", "offset"):
+            networks[name][field] = network[field]
+    return networks
+
+
+@functools.cache
+def fitted_networks() -> Records:
+    return networks_from(json.loads(resources.files(__package__).joinpath("networks.json").read_text("utf-8")))

@@ -1,0 +1,92 @@
+"""A candidate's exact position, and its outline: the slopes around it, which wander hardly touches."""
+
+import math
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.live.ecg.candidates import OUTLINE_POINTS
+from intrawave.live.ecg.families import STEP_SECONDS, kinship, usual_family
+from intrawave.live.records import Record
+from intrawave.live.ring import Trace, strip
+from intrawave.live.vectors import TINY, dot, normalise, sliding_dot, swing, vertex
+
+# In steps of 8 ms. The landmark lies within `REACH` of the burst's centre, at this point of the outline.
+REACH = 9
+OUTLINE_CENTRE = 15
+# The signal is needed this far past a candidate.
+AHEAD_SECONDS = (REACH + OUTLINE_POINTS - OUTLINE_CENTRE + 2) * STEP_SECONDS
+# A complex this like the usual one is placed by matching it, which is steadier than its highest point.
+LEAST_LIKENESS = 0.8
+
+_TAPER = 1 - np.linspace(-1, 1, OUTLINE_POINTS + 2)[1:-1] ** 4
+_TAPER_SQUARED = _TAPER**2
+_SHIFTS = 2 * REACH + 1
+_POINTS = _SHIFTS + OUTLINE_POINTS + 2
+_MIDDLE = REACH + OUTLINE_CENTRE + 1
+
+
+@kernel
+def describe(candidate: Record, families: Record, trace: Trace) -> None:
+    step = STEP_SECONDS * trace.design.second
+    values = strip(trace, candidate.position - _MIDDLE * step, step, _POINTS)
+    slopes = np.empty(_POINTS - 2)
+    for i in range(len(slopes)):
+        slopes[i] = values[i + 2] - values[i]
+    shift, likeness = _best_match(slopes, usual_family(families).outline)
+    if likeness < LEAST_LIKENESS:
+        shift = _highest_point(values)
+    candidate.position += (shift - REACH) * step
+    candidate.likeness = likeness
+
+    at = int(max(shift, 0.0))
+    part = shift - at
+    for i in range(OUTLINE_POINTS):
+        candidate.outline[i] = _TAPER[i] * ((1 - part) * slopes[at + i] + part * slopes[at + i + 1])
+    size = normalise(candidate.outline)
+    centre = at + OUTLINE_CENTRE + 1
+    candidate.swing = math.log(swing(values[centre - 10 : centre + 12]) + TINY)
+    candidate.sharpness = _sharpness(values[at + 1 : at + 1 + OUTLINE_POINTS], size)
+    candidate.kinship = kinship(families, candidate.outline)
+
+
+@kernel
+def _best_match(slopes: Floats, outline: Floats) -> tuple[float, float]:
+    """The shift at which the slopes correlate best with an outline, and that correlation."""
+    pattern, squares = np.empty(OUTLINE_POINTS), np.empty(len(slopes))
+    for i in range(OUTLINE_POINTS):
+        pattern[i] = outline[i] * _TAPER[i]
+    for i in range(len(slopes)):
+        squares[i] = slopes[i] ** 2
+    fits = sliding_dot(pattern, slopes, _SHIFTS)
+    best = 0
+    for shift in range(_SHIFTS):
+        if fits[shift] > fits[best]:
+            best = shift
+    size = math.sqrt(dot(_TAPER_SQUARED, squares[best:]) + TINY)
+    if best == 0 or best == _SHIFTS - 1:
+        return float(best), fits[best] / size
+    part = vertex(fits[best - 1], fits[best], fits[best + 1])
+    return best + part, min(1.0, (fits[best] + 0.25 * part * (fits[best + 1] - fits[best - 1])) / size)
+
+
+@kernel
+def _highest_point(values: Floats) -> float:
+    """The shift of the point that stands out most, up or down, from those 50 ms either side."""
+    best, most = _MIDDLE, 0.0
+    for at in range(_MIDDLE - REACH + 1, _MIDDLE + REACH):
+        prominence = abs(4 * values[at] - values[at - 6] - values[at - 7] - values[at + 6] - values[at + 7])
+        if prominence > most:
+            best, most = at, prominence
+    return best - _MIDDLE + REACH + vertex(values[best - 1], values[best], values[best + 1])
+
+
+@kernel
+def _sharpness(values: Floats, slope_size: float) -> float:
+    """The log of the slopes' size over the wave's: high for a narrow complex, low for a wide one."""
+    first, last = (values[0] + values[1] + values[2]) / 3, (values[-1] + values[-2] + values[-3]) / 3
+    energy = 0.0
+    for i in range(OUTLINE_POINTS):
+        energy += _TAPER_SQUARED[i] * (values[i] - first - (last - first) * (i - 1) / (OUTLINE_POINTS - 3)) ** 2
+    return min(max(math.log(slope_size / math.sqrt(energy + TINY)), -3.0), 1.0)

@@ -1,0 +1,127 @@
+"""The loop that runs the compiled stages in order. `advance` is the only kernel that Python calls."""
+
+from enum import IntEnum
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.live.condition import SIGNAL, narrow_extremes, take
+from intrawave.live.cycles import ANALYSIS, analyse, is_ready, relearn
+from intrawave.live.design import DESIGN
+from intrawave.live.ecg.families import make_usual
+from intrawave.live.ecg.finder import ECG_FINDER, find_beats
+from intrawave.live.landmarks import LANDMARKS, is_tracking, open_run
+from intrawave.live.presence import PRESENCE, review, stillness_limit
+from intrawave.live.records import FLAG, INT, Record, Records, layout
+from intrawave.live.reports import MOST_AT_ONCE, Finding, report
+from intrawave.live.ring import Trace
+from intrawave.live.shape_change import Move, adopt
+from intrawave.live.template.finder import TEMPLATE_FINDER, find_cycles
+
+# A baseline learnt within this many of the present periods, at another period, came from a wrong lock.
+YOUNG_PERIODS = 12.0
+
+
+class Command(IntEnum):
+    NONE = 0
+    FLUSH = 1
+    ACCEPT = 2
+    RELEARN = 3
+
+
+STATE = layout(
+    design=DESIGN,
+    command=INT,
+    # A tick has ended, and the stages have not finished with it.
+    busy=FLAG,
+    # The signal has ended or stood still too long: the finder is to decide what it can and close the run.
+    ending=FLAG,
+    signal=SIGNAL,
+    landmarks=LANDMARKS,
+    ecg=ECG_FINDER,
+    template=TEMPLATE_FINDER,
+    analysis=ANALYSIS,
+    presence=PRESENCE,
+)
+
+
+@kernel
+def advance(
+    states: Records, ring: Floats, basis: Floats, networks: Records, samples: Floats, rows: Records
+) -> tuple[int, int]:
+    """Take samples until they run out or `rows` is nearly full. Returns the samples taken and the rows filled."""
+    state = states[0]
+    design, signal, landmarks, analysis = state.design, state.signal, state.landmarks, state.analysis
+    trace, outbox = Trace(design, signal, ring), analysis.outbox
+    outbox.count = taken = 0
+    _obey(state)
+    while outbox.count + MOST_AT_ONCE <= len(rows):
+        outbox.known_at = signal.taken
+        if not state.busy:
+            to_tick = design.tick * design.decimation - signal.taken % (design.tick * design.decimation)
+            count = min(to_tick, len(samples) - taken)
+            take(signal, design, ring, samples[taken : taken + count])
+            taken += count
+            if count < to_tick:
+                break
+            _end_tick(state, len(ring))
+        elif is_ready(landmarks, design):
+            if analyse(analysis, landmarks, trace, basis, rows) == Move.ADOPTED:
+                make_usual(state.ecg.families, state.ecg.judge.last_family)
+        elif landmarks.closing:
+            open_run(landmarks)
+            analysis.block.count = 0
+        elif not (signal.present and _find(state, networks[0], trace, rows)) and not landmarks.closing:
+            review(state.presence, analysis, landmarks, trace, rows)
+            state.busy = False
+    return taken, outbox.count
+
+
+@kernel
+def _end_tick(state: Record, ring_size: int) -> None:
+    signal, design = state.signal, state.design
+    state.busy = True
+    state.ending = signal.present and signal.still_run >= design.decimation * stillness_limit(state.landmarks, design)
+    if signal.present and signal.end % ring_size < design.tick:
+        narrow_extremes(signal)
+
+
+@kernel
+def _find(state: Record, networks: Record, trace: Trace, rows: Records) -> bool:
+    landmarks = state.landmarks
+    if state.design.is_ecg:
+        worked = find_beats(state.ecg, landmarks, networks, trace, state.ending)
+    else:
+        period, was_tracking = landmarks.period, is_tracking(landmarks)
+        worked = find_cycles(state.template, landmarks, trace, state.ending)
+        if not was_tracking and is_tracking(landmarks) and landmarks.period > 2.5 * period > 0:
+            _doubt_baseline(state.analysis, landmarks, rows)
+    if state.ending and not worked:
+        state.signal.present = state.ending = False
+    return worked
+
+
+@kernel
+def _doubt_baseline(analysis: Record, landmarks: Record, rows: Records) -> None:
+    """A ripple is found long before the slow wave that it rides on can be."""
+    if not analysis.baseline.ready or landmarks.latest - analysis.learnt_at < YOUNG_PERIODS * landmarks.period:
+        relearn(analysis)
+        report(analysis.outbox, rows, Finding.RELEARNING, landmarks.latest)
+
+
+@kernel
+def _obey(state: Record) -> None:
+    analysis, families = state.analysis, state.ecg.families
+    if state.command == Command.FLUSH:
+        state.busy, state.ending = True, state.signal.present
+    elif state.command == Command.ACCEPT:
+        if analysis.watch.changed and analysis.watch.by_odd_run and analysis.watch.home == 0:
+            make_usual(families, state.ecg.judge.last_family)
+        adopt(analysis.watch, analysis.baseline.mean)
+        analysis.flat_topped = analysis.clipped_share > 0.5
+        analysis.block.count = 0
+    elif state.command == Command.RELEARN:
+        relearn(analysis)
+        families.beats = state.ecg.judge.usual_beats = 0
+        for i in range(len(families.items)):
+            families.items[i].count = families.items[i].share = 0.0
+    state.command = Command.NONE.value

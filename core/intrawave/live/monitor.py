@@ -1,0 +1,161 @@
+"""The public face of the streaming monitor."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from intrawave.arrays import as_samples
+from intrawave.errors import InputError
+from intrawave.events import Alert, AlertKind, Event, State
+from intrawave.live.design import checked_options
+from intrawave.live.engine import Command
+from intrawave.live.machine import Machine
+from intrawave.live.narrator import Narrator, state_name
+from intrawave.live.portable import mean_shape, shape_from_values
+from intrawave.live.records import Records
+from intrawave.live.snapshot import dump, load
+from intrawave.options import Profile
+from intrawave.shape import Shape
+
+# Positions are held as float64, which counts exactly up to here.
+MOST_SAMPLES = 2**53
+
+_AGAINST_BASELINE: tuple[AlertKind, ...] = ("shape_change", "nonlinearity")
+
+
+class Monitor:
+    """Watches the shape of a repeating signal: samples in, events out.
+
+    The events depend on the samples and the options alone, never on the chunking or on a clock. Memory is fixed
+    by the options. One monitor serves one stream, from one thread at a time.
+
+    Args:
+        fs: The sampling rate in Hz.
+        profile: `auto` for any signal, `ecg` for an electrocardiogram, `pulse` for PPG and blood pressure.
+        mu: The length in cycles of the window that each shape is taken from (Hou and Shi, section 4), 3 to 64.
+        frequency_range: The lowest and highest rate of cycles in Hz, where the profile's own range does not do.
+        sensitivity: From 0.1 to 10. At 2, a change half as large is reported; at 0.5, it must be twice as large.
+        nonlinearity_limit: An index from 0 to 1 above which a `nonlinearity` alert fires, moved or not.
+
+    >>> import numpy as np
+    >>> theta = 2 * np.pi * np.arange(10_000) / 100
+    >>> wave = np.cos(theta) + 0.5 * np.sin(2 * theta) * (theta > 2 * np.pi * 60)
+    >>> monitor = Monitor(fs=100)
+    >>> events = monitor.push(wave + np.random.default_rng(0).normal(0, 0.02, len(wave)))
+    >>> [(e.state, round(e.time, -1)) for e in events if e.type == "alert" and e.kind == "shape_change"]
+    [('firing', 60.0)]
+    """
+
+    __slots__ = ("_machine", "_narrator", "_options")
+
+    def __init__(
+        self,
+        *,
+        fs: float,
+        profile: Profile = "auto",
+        mu: int = 3,
+        frequency_range: tuple[float, float] | None = None,
+        sensitivity: float = 1.0,
+        nonlinearity_limit: float | None = None,
+    ) -> None:
+        self._options = checked_options(
+            fs=fs,
+            profile=profile,
+            mu=mu,
+            frequency_range=frequency_range,
+            sensitivity=sensitivity,
+            nonlinearity_limit=nonlinearity_limit,
+        )
+        self._machine = Machine(self._options)
+        self._narrator = Narrator(self._options, self._machine)
+
+    def push(self, chunk: ArrayLike) -> list[Event]:
+        """Take the next samples, of any length and any real type. NaN and infinity are missing samples."""
+        return self._events(self._machine.run(as_samples(chunk)))
+
+    def skip(self, count: int) -> list[Event]:
+        """Take `count` missing samples. The events are those of as many NaN, and the cost is bounded."""
+        if isinstance(count, bool) or not hasattr(count, "__index__") or not 0 <= count <= MOST_SAMPLES - self.position:
+            raise InputError(f"count must be a whole number from 0 to {MOST_SAMPLES - self.position}, not {count!r}")
+        return self._events(self._machine.skip(int(count)))
+
+    def flush(self) -> list[Event]:
+        """End the recording: report the last cycles and close every episode. More samples may follow."""
+        events = self._events(self._machine.obey(Command.FLUSH))
+        events += self._narrator.close(tuple(self._narrator.episodes.open), "ended", "The recording has ended.")
+        self._machine.forget_episodes()
+        self._narrator.nonlinearity.cause = None
+        return events
+
+    def accept_baseline(self) -> list[Event]:
+        """Take the current shape as the baseline. Alerts against the old one resolve as `reset`."""
+        if self.baseline is None or self.state in ("flat", "gap", "no_rhythm"):
+            raise InputError(f"there is no current shape to accept while the status is {self.state}")
+        events = self._events(self._machine.obey(Command.ACCEPT))
+        self._narrator.nonlinearity.forget()
+        return events + self._narrator.close(
+            _AGAINST_BASELINE, "reset", "The current shape was accepted as the baseline."
+        )
+
+    def relearn_baseline(self) -> list[Event]:
+        """Forget the baseline, and learn one from the cycles to come. Alerts against the old one resolve as `reset`."""
+        events = self._events(self._machine.obey(Command.RELEARN))
+        self._narrator.nonlinearity.forget()
+        kinds: tuple[AlertKind, ...] = (*_AGAINST_BASELINE, "odd_cycles")
+        return events + self._narrator.close(kinds, "reset", "The baseline is being learnt afresh.")
+
+    def snapshot(self) -> bytes:
+        """The whole state, for `restore`. Later releases can read it."""
+        return dump(self._options, self._machine, self._narrator)
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        """A monitor that goes on where the snapshot was taken. Raises `SnapshotError` if that is damaged."""
+        monitor = cls.__new__(cls)
+        monitor._options, monitor._machine, monitor._narrator = load(snapshot)
+        return monitor
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments that make a monitor like this one."""
+        return dataclasses.asdict(self._options)
+
+    @property
+    def position(self) -> int:
+        """The number of samples taken, missing ones too."""
+        return self._machine.position
+
+    @property
+    def state(self) -> State:
+        """The state of the latest status event."""
+        return state_name(self._machine.state["presence"]["state"])
+
+    @property
+    def frequency(self) -> float | None:
+        """The usual rate of the latest cycles in Hz, or None while there are none."""
+        landmarks = self._machine.state["landmarks"]
+        if landmarks["trusted"] == landmarks["first"] or landmarks["period"] == 0:
+            return None
+        return self._options.fs / self._machine.decimation / float(landmarks["period"])
+
+    @property
+    def shape(self) -> Shape | None:
+        """The μ-window shape of the latest cycle, or None before the first."""
+        analysis = self._machine.state["analysis"]
+        return shape_from_values(analysis["shape"], int(analysis["harmonics"])) if analysis["interval"] else None
+
+    @property
+    def baseline(self) -> Shape | None:
+        """The shape that others are compared with, or None while it is being learnt."""
+        baseline = self._machine.state["analysis"]["baseline"]
+        return mean_shape(self._machine, baseline["mean"]) if baseline["ready"] else None
+
+    @property
+    def firing(self) -> list[Alert]:
+        """The alerts that opened the episodes still open."""
+        return list(self._narrator.episodes.open.values())
+
+    def _events(self, batches: Iterable[Records]) -> list[Event]:
+        return [event for rows in batches for event in self._narrator.events(rows)]

@@ -1,0 +1,123 @@
+"""Turns the engine's reports into events."""
+
+from typing import cast
+
+from intrawave.events import Alert, AlertKind, Cycle, Event, Reason, State, Status
+from intrawave.live.design import Options
+from intrawave.live.episodes import Episodes
+from intrawave.live.machine import Machine
+from intrawave.live.nonlinearity import NonlinearityWatch, Verdict, reading_of
+from intrawave.live.odd_cycles import FREQUENT_SPAN, RARE, RARE_SPAN
+from intrawave.live.presence import Condition
+from intrawave.live.records import Record, Records
+from intrawave.live.reports import Finding
+from intrawave.live.shape_change import ADOPTION_CYCLES
+from intrawave.live.wording import difference, in_phase_with
+from intrawave.shape import Shape
+
+_CYCLE_FIELDS = ("finding", "position", "known_at", "interval", "amplitude", "distance", "odd", "nonlinearity")
+_LOSSES = {
+    Condition.GAP: "Samples are missing",
+    Condition.FLAT: "The signal has gone flat",
+    Condition.NO_RHYTHM: "The signal has lost its rhythm",
+}
+
+
+def state_name(condition: int) -> State:
+    return cast(State, Condition(condition).name.lower())
+
+
+class Narrator:
+    def __init__(self, options: Options, machine: Machine) -> None:
+        self.episodes = Episodes()
+        self.nonlinearity = NonlinearityWatch(options.sensitivity, options.nonlinearity_limit)
+        self._options = options
+        self._machine = machine
+        self._rate = options.fs / machine.decimation
+        self._cycles = "cycles" if options.profile == "auto" else "beats"
+
+    def events(self, rows: Records) -> list[Event]:
+        events: list[Event] = []
+        seconds, fs, shapes = self._machine.seconds, self._options.fs, rows["shape"]
+        columns = zip(*[rows[name].tolist() for name in (*_CYCLE_FIELDS, "harmonics")], strict=True)
+        for i, (finding, position, known_at, interval, amplitude, distance, odd, index, count) in enumerate(columns):
+            time, now = seconds(position), known_at / fs
+            if finding == Finding.CYCLE:
+                shape = Shape(shapes[i, :count])
+                events.append(Cycle(min(time, now), now, self._rate / interval, amplitude, distance, odd, index, shape))
+            elif finding == Finding.STATUS:
+                events.append(Status(min(time, now) if position else 0.0, now, state_name(rows["detail"][i])))
+            else:
+                events += self._alerts(Finding(finding), rows[i], time, now)
+        return events
+
+    def close(self, kinds: tuple[AlertKind, ...], reason: Reason, message: str) -> list[Alert]:
+        """Resolve the open episodes of these kinds, as of the newest sample."""
+        now = self._machine.position / self._options.fs
+        return [alert for kind in kinds for alert in self.episodes.resolve(kind, reason, now, now, message)]
+
+    def _alerts(self, finding: Finding, row: Record, time: float, now: float) -> list[Alert]:
+        episodes, cycles = self.episodes, self._cycles
+        match finding:
+            case Finding.SHAPE_CHANGED:
+                before, after = self._shapes(row)
+                return episodes.fire("shape_change", time, now, self._shape_message(row, before, after), before, after)
+            case Finding.SHAPE_RETURNED:
+                message = "The shape is back at its baseline."
+                return episodes.resolve("shape_change", "returned", time, now, message, self._shapes(row)[1])
+            case Finding.SHAPE_ADOPTED:
+                message = f"The new shape has stayed for {ADOPTION_CYCLES} {cycles} and is now the baseline."
+                return episodes.resolve("shape_change", "adopted", time, now, message, self._shapes(row)[1])
+            case Finding.ODD_FREQUENT:
+                message = f"Odd {cycles} are frequent: {row['detail']} times in the last {FREQUENT_SPAN} {cycles}."
+                return episodes.fire("odd_cycles", time, now, message)
+            case Finding.ODD_RARE:
+                message = f"Odd {cycles} are rare again: at most {RARE} times in the last {RARE_SPAN} {cycles}."
+                return episodes.resolve("odd_cycles", "returned", time, now, message)
+            case Finding.SIGNAL_LOST:
+                message = f"{_LOSSES[Condition(row['detail'])]}; it was repeating {self._pace(row['interval'])}."
+                return episodes.fire("signal_lost", time, now, message.replace("missing; it", "missing; the signal"))
+            case Finding.SIGNAL_BACK:
+                return episodes.resolve("signal_lost", "returned", time, now, "The signal is back, with a rhythm.")
+            case Finding.RELEARNING:
+                self.nonlinearity.forget()
+                message = "A slower rhythm has come to light, and the baseline is being learnt from it."
+                kinds: tuple[AlertKind, ...] = ("shape_change", "nonlinearity", "odd_cycles")
+                return [alert for kind in kinds for alert in episodes.resolve(kind, "adopted", time, now, message)]
+            case _:
+                count = row["harmonics"]
+                mean, variance = row["shape"][:count], row["other"][:count].real
+                verdict = self.nonlinearity.take(reading_of(time, int(row["detail"]), mean, variance, self._options.mu))
+                return self._nonlinearity_alerts(verdict, now) if verdict else []
+
+    def _shapes(self, row: Record) -> tuple[Shape, Shape]:
+        before, after = (Shape(row[name][: row["harmonics"]]) for name in ("other", "shape"))
+        return before, after if self._options.profile == "ecg" else in_phase_with(after, before)
+
+    def _shape_message(self, row: Record, before: Shape, after: Shape) -> str:
+        lead = f"A run of odd beats, {self._pace(row['interval'])}: the" if row["odd"] else "The"
+        where = difference(before, after, self._options.profile)
+        return f"{lead} shape differs from its baseline by {row['distance']:.0%}, {where}."
+
+    def _pace(self, interval: float) -> str:
+        hertz = self._rate / interval
+        return f"at {hertz:.4g} Hz" if self._options.profile == "auto" else f"{60 * hertz:.0f} times a minute"
+
+    def _nonlinearity_alerts(self, verdict: Verdict, now: float) -> list[Alert]:
+        time, before, after = verdict.time, f"{verdict.before:.3f}", f"{verdict.after:.3f}"
+        match verdict.move:
+            case "over_limit":
+                message = f"The nonlinearity index is {after}, over its limit of {self._options.nonlinearity_limit:g}."
+                return self.episodes.fire("nonlinearity", time, now, message)
+            case "moved":
+                way = "risen" if verdict.after > verdict.before else "fallen"
+                return self.episodes.fire(
+                    "nonlinearity", time, now, f"The nonlinearity index has {way} from {before} to {after}."
+                )
+            case "adopted":
+                message = f"The nonlinearity index has stayed at {after}, which is now its baseline."
+                return self.episodes.resolve("nonlinearity", "adopted", time, now, message)
+            case _:
+                return self.episodes.resolve(
+                    "nonlinearity", "returned", time, now, f"The nonlinearity index is back at {after}."
+                )

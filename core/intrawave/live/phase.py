@@ -1,0 +1,105 @@
+"""Stage 3: the phase. Landmark n is at θ = 2πn; this finds where a uniform grid in θ falls between them."""
+
+import math
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.jit import kernel
+from intrawave.live.fourier import POINTS
+from intrawave.live.landmarks import landmark
+from intrawave.live.records import Record
+from intrawave.live.vectors import clamp
+
+# The slope at a landmark is that of the polynomial through this many landmarks.
+STENCIL = 5
+# A heartbeat does not stretch evenly. These spans keep their share of the cycle whatever the rate:
+# an eighth either side of the landmark, a further eighth before it for the P wave...
+COMPLEX_SECONDS, LEAD_IN_SECONDS = 0.1, 0.12
+# ...and three eighths after it for the T wave, which ends here at 60 a minute and follows √interval (Bazett).
+SYSTOLE_SECONDS = 0.44
+
+_HALF = POINTS // 2
+_EIGHTH = POINTS // 8
+
+
+@kernel
+def cycle_positions(landmarks: Record, serial: int, design: Record) -> Floats:
+    """The positions of θ = −π … π about a landmark. Past the ends of the run the rate is taken to stay."""
+    at = landmark(landmarks, serial).position
+    before, after = interval_after(landmarks, serial - 1), interval_after(landmarks, serial)
+    positions = np.empty(POINTS)
+    if design.is_ecg or design.is_pulse:
+        _heartbeat(positions, at, before, after, landmarks.period, design.second)
+        return positions
+    slope = slope_at(landmarks, serial)
+    _cubic(positions[:_HALF], at - before, before, slope_at(landmarks, serial - 1), slope, _HALF)
+    _cubic(positions[_HALF:], at, after, slope, slope_at(landmarks, serial + 1), 0)
+    return positions
+
+
+@kernel
+def interval_after(landmarks: Record, serial: int) -> float:
+    if landmarks.trusted - landmarks.first < 2:
+        return float(landmarks.period)
+    serial = min(max(serial, landmarks.first), landmarks.trusted - 2)
+    return float(landmark(landmarks, serial + 1).position - landmark(landmarks, serial).position)
+
+
+@kernel
+def slope_at(landmarks: Record, serial: int) -> float:
+    """Samples a cycle at a landmark, limited so that the curve between landmarks keeps rising."""
+    before, after = interval_after(landmarks, serial - 1), interval_after(landmarks, serial)
+    if not landmarks.first <= serial < landmarks.trusted or landmarks.trusted - landmarks.first < 3:
+        return after
+    first = max(landmarks.first, min(serial - STENCIL // 2, landmarks.trusted - STENCIL))
+    last = min(first + STENCIL, landmarks.trusted)
+    if serial == landmarks.trusted - 1:
+        # At the end a high order would magnify the landmarks' jitter.
+        first = max(first, last - 4)
+    slope = 0.0
+    for other in range(first, last):
+        if other != serial:
+            weight = 1 / (other - serial)
+            for third in range(first, last):
+                if third != other and third != serial:
+                    weight *= (serial - third) / (other - third)
+            slope += weight * (landmark(landmarks, other).position - landmark(landmarks, serial).position)
+    return clamp(slope, 0.7 * min(before, after), 1.5 * min(before, after))
+
+
+@kernel
+def _cubic(positions: Floats, start: float, length: float, slope: float, end_slope: float, first_point: int) -> None:
+    """Part of the Hermite cubic from one landmark to the next."""
+    square, cube = 3 * length - 2 * slope - end_slope, slope + end_slope - 2 * length
+    for i in range(len(positions)):
+        u = (first_point + i) / POINTS
+        positions[i] = start + u * (slope + u * (square + u * cube))
+
+
+@kernel
+def _heartbeat(positions: Floats, at: float, before: float, after: float, period: float, second: float) -> None:
+    core, _, lead_in, rest = _spans(before, period, second)
+    _line(positions[: 2 * _EIGHTH], at - core - lead_in - rest, rest)
+    _line(positions[2 * _EIGHTH : 3 * _EIGHTH], at - core - lead_in, lead_in)
+    _line(positions[3 * _EIGHTH : _HALF], at - core, core)
+    core, systole, _, _ = _spans(after, period, second)
+    _line(positions[_HALF : 5 * _EIGHTH], at, core)
+    _line(positions[5 * _EIGHTH :], at + core, systole)
+
+
+@kernel
+def _spans(interval: float, period: float, second: float) -> tuple[float, float, float, float]:
+    """An interval's parts: each half complex, the systole, the lead-in, and the rest that takes up the slack."""
+    core = min(COMPLEX_SECONDS * second, 0.25 * interval)
+    systole = max(SYSTOLE_SECONDS * math.sqrt(period * second) - core, 0.5 * core)
+    lead_in = LEAD_IN_SECONDS * second
+    squeeze = min(1.0, 0.95 * (interval - 2 * core) / (systole + lead_in))
+    return core, squeeze * systole, squeeze * lead_in, interval - 2 * core - squeeze * (systole + lead_in)
+
+
+@kernel
+def _line(positions: Floats, start: float, length: float) -> None:
+    step = length / len(positions)
+    for i in range(len(positions)):
+        positions[i] = start + i * step

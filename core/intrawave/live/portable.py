@@ -1,0 +1,94 @@
+"""The part of a monitor's state that means the same in every release, and how to carry on from it alone."""
+
+from typing import Any
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.live.baseline import GROUP
+from intrawave.live.episodes import shape_from
+from intrawave.live.machine import Machine
+from intrawave.live.narrator import Narrator, state_name
+from intrawave.live.presence import Condition
+from intrawave.live.records import Record
+from intrawave.live.shape_change import POOL_MEMORY, RELAPSE_CYCLES
+from intrawave.live.signature import ECG_EMPHASIS
+from intrawave.live.wording import values_of
+from intrawave.shape import Shape
+
+
+def shape_from_values(values: Floats, harmonics: int) -> Shape:
+    coefficients = np.fft.rfft(np.fft.ifftshift(values))[:harmonics] / len(values)
+    coefficients[0] = 0
+    return Shape(coefficients)
+
+
+def mean_shape(machine: Machine, mean: Record) -> Shape:
+    emphasis = ECG_EMPHASIS if machine.state["design"]["is_ecg"] else 1.0
+    return shape_from_values(mean["size"] * mean["signature"] / emphasis, int(machine.state["analysis"]["harmonics"]))
+
+
+def portable_state(machine: Machine, narrator: Narrator) -> dict[str, Any]:
+    """Times are in samples of the input."""
+    state, scale = machine.state, machine.decimation
+    analysis, landmarks = state["analysis"], state["landmarks"]
+    watch, ready = analysis["watch"], analysis["baseline"]["ready"]
+    return {
+        "position": machine.position,
+        "decimation": scale,
+        "status": state_name(state["presence"]["state"]),
+        "tracked": bool(state["presence"]["tracked"]),
+        "period": float(landmarks["period"]) * scale,
+        "last_cycle": float(analysis["window"]["position"]) * scale,
+        "baseline": mean_shape(machine, analysis["baseline"]["mean"]).to_dict() if ready else None,
+        "scatter": float(watch["scatter"]),
+        "changed_to": mean_shape(machine, watch["after"]).to_dict() if watch["changed"] else None,
+        "odd_run": bool(watch["by_odd_run"]),
+        "changed_cycles": int(watch["stayed"]),
+        "nonlinearity": narrator.nonlinearity.baseline,
+        "nonlinearity_cause": narrator.nonlinearity.cause,
+    }
+
+
+def carry_on(machine: Machine, narrator: Narrator, saved: dict[str, Any], samples: Floats) -> None:
+    """Set up a new machine. It finds the rhythm again in the samples kept, and reports no cycle twice."""
+    state, scale, open_kinds = machine.state, machine.decimation, narrator.episodes.open
+    signal, analysis, presence = state["signal"], state["analysis"], state["presence"]
+    signal["taken"] = saved["position"]
+    signal["end"], signal["partial_count"] = divmod(saved["position"], scale)
+    signal["start"] = signal["end"]
+    if len(samples):
+        step = scale / saved["decimation"]
+        wanted = len(samples) - 1 - step * np.arange(min(len(machine.ring), int(len(samples) / step)))[::-1]
+        machine.put_back(np.interp(wanted, np.arange(len(samples)), samples))
+        signal["present"], signal["start"], signal["least_step"] = True, signal["end"] - len(wanted), np.inf
+        signal["held"] = signal["highest"] = signal["lowest"] = samples[-1]
+        signal["partial_sum"] = samples[-1] * signal["partial_count"]
+        for hum in (signal["hum_50"], signal["hum_60"]):
+            hum["x1"] = hum["x2"] = samples[-1]
+    state["landmarks"]["period"], state["landmarks"]["latest"] = saved["period"] / scale, saved["last_cycle"] / scale
+    presence["state"], presence["announced"] = Condition[saved["status"].upper()], saved["position"] > 0
+    presence["tracked"], presence["lost"] = saved["tracked"], "signal_lost" in open_kinds
+    analysis["odd_rate"]["frequent"] = "odd_cycles" in open_kinds
+    narrator.nonlinearity.baseline, narrator.nonlinearity.cause = saved["nonlinearity"], saved["nonlinearity_cause"]
+
+    baseline, changed_to, watch = shape_from(saved["baseline"]), shape_from(saved["changed_to"]), analysis["watch"]
+    if baseline is None:
+        return
+    analysis["baseline"]["ready"], analysis["harmonics"] = True, len(baseline.coefficients)
+    _set_mean(machine, analysis["baseline"]["mean"], baseline, 8 * GROUP)
+    for mean in ("pool", "earlier_pool"):
+        _set_mean(machine, watch[mean], baseline if saved["odd_run"] else changed_to or baseline, POOL_MEMORY)
+    watch["scatter"] = watch["recent_scatter"] = saved["scatter"]
+    watch["pool_scatter"], watch["returned_at"] = 0.4 * saved["scatter"], -RELAPSE_CYCLES
+    if changed_to is not None:
+        _set_mean(machine, watch["after"], changed_to, POOL_MEMORY)
+        watch["changed"], watch["by_odd_run"], watch["stayed"] = True, saved["odd_run"], saved["changed_cycles"]
+
+
+def _set_mean(machine: Machine, mean: Record, shape: Shape, count: int) -> None:
+    values = values_of(shape)
+    if machine.state["design"]["is_ecg"]:
+        values = ECG_EMPHASIS * (values - np.average(values, weights=ECG_EMPHASIS**2))
+    mean["count"], mean["size"] = count, np.linalg.norm(values)
+    mean["signature"] = values / mean["size"]

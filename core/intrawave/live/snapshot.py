@@ -1,0 +1,121 @@
+"""A monitor as bytes.
+
+Format 1 is the magic bytes, the format number (uint16), a CRC-32 of all that follows (uint32), and three parts,
+each after its length (uint32); all little-endian.
+
+1. Portable, as JSON: options, position, baseline and episodes. Every later release carries on from this.
+2. Portable: the newest samples of the ring, as float64.
+3. Exact, compressed with zlib: the engine's state. It is used only where the engine's layout is the same.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+from intrawave.errors import InputError, SnapshotError
+from intrawave.live.design import Options, checked_options
+from intrawave.live.engine import STATE
+from intrawave.live.episodes import Episodes
+from intrawave.live.machine import Machine
+from intrawave.live.narrator import Narrator
+from intrawave.live.nonlinearity import NonlinearityWatch, Reading
+from intrawave.live.portable import carry_on, portable_state
+
+FORMAT = 1
+# Raise this when the engine's state keeps its layout and changes its meaning.
+ENGINE_REVISION = 1
+
+_MAGIC = b"IWSNAP"
+_HEAD = struct.Struct("<6sHI")
+_LENGTH = struct.Struct("<I")
+
+
+def dump(options: Options, machine: Machine, narrator: Narrator) -> bytes:
+    signal, ring = machine.state["signal"], machine.ring
+    end = int(signal["end"])
+    kept = min(end - int(signal["start"]), len(ring)) if signal["present"] else 0
+    described = {
+        "options": dataclasses.asdict(options),
+        "episodes": narrator.episodes.to_dict(),
+        "state": portable_state(machine, narrator),
+        "engine": _engine_id(),
+        "nonlinearity": dataclasses.asdict(narrator.nonlinearity),
+    }
+    parts = (
+        json.dumps(described, allow_nan=False, separators=(",", ":")).encode(),
+        np.roll(ring, -end % len(ring))[len(ring) - kept :].astype("<f8").tobytes(),
+        zlib.compress(machine.states.tobytes(), 1),
+    )
+    body = b"".join(_LENGTH.pack(len(part)) + part for part in parts)
+    return _HEAD.pack(_MAGIC, FORMAT, zlib.crc32(body)) + body
+
+
+def load(snapshot: bytes) -> tuple[Options, Machine, Narrator]:
+    body = _checked_body(snapshot)
+    try:
+        text, samples, exact = _parts(body)
+        return _rebuild(json.loads(text), np.frombuffer(samples, "<f8"), exact)
+    except (InputError, KeyError, TypeError, ValueError, OverflowError, struct.error, zlib.error) as error:
+        raise SnapshotError(f"the snapshot is damaged: {error!r}") from error
+
+
+def _checked_body(snapshot: bytes) -> bytes:
+    if not isinstance(snapshot, bytes | bytearray | memoryview):
+        raise SnapshotError(f"a snapshot is bytes, not {type(snapshot).__name__}")
+    snapshot = bytes(snapshot)
+    if len(snapshot) < _HEAD.size or not snapshot.startswith(_MAGIC):
+        raise SnapshotError("this is not a monitor's snapshot")
+    _, version, checksum = _HEAD.unpack_from(snapshot)
+    if version != FORMAT:
+        raise SnapshotError(f"the snapshot has format {version}, and this release reads up to {FORMAT}: upgrade")
+    body = snapshot[_HEAD.size :]
+    if zlib.crc32(body) != checksum:
+        raise SnapshotError("the snapshot is damaged or cut short: its checksum is wrong")
+    return body
+
+
+def _parts(body: bytes) -> list[bytes]:
+    parts, at = [], 0
+    while at < len(body):
+        (length,) = _LENGTH.unpack_from(body, at)
+        at += _LENGTH.size + length
+        parts.append(body[at - length : at])
+    return parts
+
+
+def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Options, Machine, Narrator]:
+    options = checked_options(**described["options"])
+    machine = Machine(options)
+    narrator = Narrator(options, machine)
+    narrator.episodes = Episodes.from_dict(described["episodes"])
+    if described["engine"] == _engine_id():
+        states = np.frombuffer(bytearray(zlib.decompressobj().decompress(exact, STATE.itemsize)), STATE, 1)
+        if states["design"] == machine.states["design"]:
+            machine.states = states
+            machine.put_back(samples)
+            watch = described["nonlinearity"]
+            narrator.nonlinearity = NonlinearityWatch(
+                **watch | {"recent": [Reading(**past) for past in watch["recent"]]}
+            )
+            return options, machine, narrator
+    carry_on(machine, narrator, described["state"], samples)
+    return options, machine, narrator
+
+
+@functools.cache
+def _engine_id() -> str:
+    fields = [field.name for kind in (NonlinearityWatch, Reading) for field in dataclasses.fields(kind)]
+    return hashlib.sha256(f"{ENGINE_REVISION} {_spelt(STATE)} {fields}".encode()).hexdigest()[:16]
+
+
+def _spelt(kind: np.dtype[Any]) -> str:
+    """A layout in words that do not depend on how NumPy prints it."""
+    if kind.fields is not None:
+        return "{" + ",".join(f"{name}@{field[1]}:{_spelt(field[0])}" for name, field in kind.fields.items()) + "}"
+    return f"{_spelt(kind.base)}{kind.shape}" if kind.shape else kind.str

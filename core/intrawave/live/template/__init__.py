@@ -1,0 +1,1 @@
+"""Landmarks of any repeating signal, found by matching its running shape."""

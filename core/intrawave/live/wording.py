@@ -1,0 +1,75 @@
+"""What a change of shape is, in plain words: where in the cycle, which way, and by how much."""
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.live.fourier import POINTS
+from intrawave.live.signature import ECG_EMPHASIS
+from intrawave.options import Profile
+from intrawave.shape import Shape
+
+# Each part of a heartbeat, by where it ends on the phase map, in cycles from the landmark.
+_PARTS = {
+    "ecg": (
+        (-0.27, "between the T and P waves"),
+        (-0.07, "in the P wave"),
+        (0.085, "in the QRS complex"),
+        (0.2, "in the ST segment"),
+        (0.5, "in the T wave"),
+    ),
+    "pulse": (
+        (-0.25, "in the trough"),
+        (-0.06, "in the upstroke"),
+        (0.08, "at the systolic peak"),
+        (0.3, "in the downstroke"),
+        (0.5, "in the diastolic wave"),
+    ),
+}
+_OFFSETS = np.arange(POINTS) / POINTS - 0.5
+# A difference is placed by its mean over this many points, so that one noisy point does not decide.
+_SMOOTHING = 5
+# Shapes that correlate below this are mirror images.
+_INVERTED = -0.85
+
+
+def values_of(shape: Shape) -> Floats:
+    """The shape on the monitor's grid, from θ = −π."""
+    return np.fft.fftshift(np.fft.irfft(shape.coefficients, POINTS)) * POINTS
+
+
+def in_phase_with(shape: Shape, reference: Shape) -> Shape:
+    """The shape, turned in phase to lie on the reference."""
+    count = min(len(shape.coefficients), len(reference.coefficients))
+    fine = 16 * POINTS
+    fits = np.fft.irfft(shape.coefficients[:count] * reference.coefficients[:count].conj(), fine)
+    turn = 2 * np.pi * int(fits.argmax()) / fine
+    return Shape(shape.coefficients * np.exp(1j * turn * np.arange(len(shape.coefficients))))
+
+
+def difference(before: Shape, after: Shape, profile: Profile) -> str:
+    """A clause such as "most in the ST segment, which is higher by 14% of the beat's height"."""
+    old, new = values_of(before), values_of(after)
+    weights = ECG_EMPHASIS if profile == "ecg" else np.ones(POINTS)
+    # A heartbeat's level is read just before the complex, as a cardiologist would.
+    level = (_OFFSETS > -0.12) & (_OFFSETS < -0.07) if profile == "ecg" else np.full(POINTS, True)
+    old, new = old - old[level].mean(), new - new[level].mean()
+    height = np.ptp(old)
+    if height == 0 or np.ptp(new) == 0:
+        return "all through the cycle"
+    if np.corrcoef(weights * old, weights * new)[0, 1] < _INVERTED:
+        return "and is now upside down"
+    change = new / np.ptp(new) - old / height
+    smoothed = np.convolve(np.tile(change, 3), np.ones(_SMOOTHING) / _SMOOTHING, "same")[POINTS : 2 * POINTS]
+    at = int(np.argmax(np.abs(smoothed) * np.sqrt(weights)))
+    size = f"{'higher' if smoothed[at] > 0 else 'lower'} by {abs(smoothed[at]):.0%} of the wave's height"
+    return f"most {_place(old, at, profile)}, where it is {size}"
+
+
+def _place(values: Floats, at: int, profile: Profile) -> str:
+    if profile in _PARTS:
+        return next(part for end, part in _PARTS[profile] if _OFFSETS[at] < end)
+    for name, extreme in (("peak", int(values.argmax())), ("trough", int(values.argmin()))):
+        if abs((at - extreme + POINTS // 2) % POINTS - POINTS // 2) <= POINTS // 16:
+            return f"at the {name}"
+    lag = ((at - int(values.argmax())) / POINTS + 0.5) % 1 - 0.5
+    return f"{abs(lag):.0%} of a cycle {'after' if lag > 0 else 'before'} the peak"
