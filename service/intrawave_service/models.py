@@ -82,6 +82,7 @@ class Alert(BaseModel):
     episode: int = Field(description="With the stream and the kind, it names the episode for good.")
     time: float = Field(description="The onset when firing and the end when resolved, in seconds since sample 0.")
     detected_at: float = Field(description="When that was known, in seconds since sample 0.")
+    offset: float = Field(description="Where the run that `time` lies in began, in seconds since sample 0.")
     timestamp: Timestamp = Field(description="`time` on the wall clock.")
     received_at: Timestamp = Field(description="When the server raised the alert.")
     message: str

@@ -64,7 +64,7 @@ def unpack(snapshot: Snapshot) -> tuple[Ledger, bytes]:
 def describe(name: str, summary: Summary, *, connected: bool) -> Stream:
     ledger = summary.ledger
     fs = ledger.options["fs"]
-    at = ledger.timeline.wall_clock(ledger.position / fs, fs)
+    anchor = ledger.timeline.anchor_for(ledger.position)
     return Stream(
         id=name,
         options=ledger.options,
@@ -74,7 +74,7 @@ def describe(name: str, summary: Summary, *, connected: bool) -> Stream:
         ended=ledger.ended,
         offset=ledger.run_start / fs,
         time=ledger.position / fs,
-        timestamp=None if at is None else rfc3339(at),
+        timestamp=rfc3339(anchor.wall_clock(ledger.position / fs, fs)) if anchor else None,
         firing=ledger.episodes.open,
         **dict(summary.reading),
     )

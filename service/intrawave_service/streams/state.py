@@ -214,9 +214,11 @@ def close_episodes(stream: str, ledger: Ledger, episodes: Iterable[OpenEpisode],
 
 
 def _publish(stream: str, ledger: Ledger, alert: dict[str, Any]) -> NewAlert:
-    now = time.time()
-    at = ledger.timeline.wall_clock(alert["time"], ledger.options.get("fs", 1.0))
-    document = {"stream": stream, **alert, "timestamp": rfc3339(now if at is None else at), "received_at": rfc3339(now)}
+    offset, at = 0.0, (now := time.time())
+    # A stream that has been written off has neither a rate nor a clock.
+    if (fs := ledger.options.get("fs")) and (anchor := ledger.timeline.anchor_for(round(alert["time"] * fs))):
+        offset, at = anchor.run_start / fs, anchor.wall_clock(alert["time"], fs)
+    document = {"stream": stream, **alert, "offset": offset, "timestamp": rfc3339(at), "received_at": rfc3339(now)}
     ledger.episodes.note(document)
     return NewAlert(alert["kind"], to_json(document, inf_nan_mode="null").decode())
 

@@ -14,9 +14,14 @@ _EARLIEST, _LATEST = (datetime(year, 1, 2, tzinfo=UTC).timestamp() for year in (
 class Anchor(BaseModel):
     since: int
     """The first sample of the stream that goes by this anchor."""
+    run_start: int
     position: int
     at: float
     guessed: bool
+
+    def wall_clock(self, seconds: float, fs: float) -> float:
+        """Seconds since the epoch at `seconds` since the stream's sample 0."""
+        return self.at + (seconds - self.position / fs)
 
 
 class Timeline(BaseModel):
@@ -33,16 +38,14 @@ class Timeline(BaseModel):
         """Tie a sample to the clock. A run's first true clock also dates the samples before it."""
         earlier = [anchor for anchor in self.anchors if anchor.since < run_start]
         own = [anchor for anchor in self.anchors[len(earlier) :] if anchor.position < position and not anchor.guessed]
-        anchor = Anchor(since=position if own else run_start, position=position, at=at, guessed=guessed)
+        since = position if own else run_start
+        anchor = Anchor(since=since, run_start=run_start, position=position, at=at, guessed=guessed)
         self.anchors = [*earlier, *own, anchor][-_ANCHORS_KEPT:]
 
-    def wall_clock(self, seconds: float, fs: float) -> float | None:
-        """Seconds since the epoch at `seconds` since the stream's sample 0."""
+    def anchor_for(self, sample: int) -> Anchor | None:
         if not self.anchors:
             return None
-        sample = round(seconds * fs)
-        anchor = next((anchor for anchor in reversed(self.anchors) if anchor.since <= sample), self.anchors[0])
-        return anchor.at + (seconds - anchor.position / fs)
+        return next((anchor for anchor in reversed(self.anchors) if anchor.since <= sample), self.anchors[0])
 
 
 def rfc3339(epoch_seconds: float) -> str:
