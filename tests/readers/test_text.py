@@ -82,6 +82,16 @@ SPELLINGS = {
     "an oscilloscope's settings beside the names": table("X,CH1,Start,Increment,\nSequence,Volt,0,4e-3\n", "{n},{v},"),
     "cells of several lines": table('"Time\n(ms)",ecg,note\n', '{ms},{v},"bed 4\nleft arm"'),
     "a dash for a unit": "fs: 250\necg\n-\n" + BARE,
+    "whole lines in quotes": table('"time,ecg"\n', '"{t:.3f},{v}"'),
+    "printed tuples": table("", "({t:.3f}, {v})"),
+    "pandas' durations": table("time,ecg\n", "0 days 00:00:{t:09.6f},{v}"),
+    "a time in three columns": table(
+        "hour,minute,second,ecg\n",
+        lambda t, v, **_: f"23,59,{58 + t:.3f},{v}" if t < 2 else f"0,0,{t - 2:.3f},{v}",
+    ),
+    "seconds and nanoseconds": table("secs,nsecs,ecg\n", lambda ms, v, **_: f"{ms // 1000},{ms % 1000 * 10**6},{v}"),
+    "a duration called a sampling time": "Sampling time: 4 s\n" + PLAIN,
+    "a row of sample counts": table("sec\tCH1\n\t1000\n", "{t:.3f}\t{v}"),
     "padding with NUL": PLAIN + "\0" * 512,
 }
 
@@ -127,7 +137,7 @@ def test_a_comma_between_digits_is_told_from_a_separator():
     assert_is(parsed(table("", lambda n, v, **_: f"{v:.0f},{n // 300 % 2}", counts), fs=FS), counts)
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#N/A", "#DIV/0!", "inf", "null", '""'])
+@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#N/A", "#DIV/0!", "inf", "-1e308", "!", "null", '""'])
 def test_an_empty_cell_is_a_gap(cell):
     assert_is(parsed(with_line(PLAIN, 12, f"0.040,{cell}")), with_gap(WAVE, 10))
     if cell:
@@ -200,6 +210,23 @@ def test_a_persons_details_are_not_taken_for_names(row):
     assert_is(found)
 
 
+@pytest.mark.parametrize(
+    ("heading", "row", "name", "unit"),
+    [
+        ("x-axis,1\nsecond,Volt\n", "{t:.3f},{v}", "1", "Volt"),
+        ("t/s,U/mV\n", "{t:.3f},{v}", "U", "mV"),
+        ("time,ecg\n", "{t:.3f},{v},0", "ecg", None),
+        ("Age,54\n", "{t:.3f},{v}", "column 2", None),
+        ("Geboren,01.05.1970\n", "{t:.3f},{v}", "column 2", None),
+        ("Lead,Lead I\nUnit,µV\n\n", "{v}", "Lead I", "µV"),
+    ],
+)
+def test_names_and_units(heading, row, name, unit):
+    found = parsed(table(heading, row), fs=FS)
+    assert (found.channel, found.unit) == (name, unit)
+    assert_is(found)
+
+
 def test_the_rate_given_wins_and_the_difference_is_noted():
     for text in (PLAIN, "fs: 250\n" + BARE):
         found = parsed(text, fs=500)
@@ -221,6 +248,7 @@ REFUSALS = {
     "step of 0.5 may be.*--fs": table("time,ecg\n", lambda n, v, **_: f"{0.5 * n},{v}"),
     "step of 4000 may be.*--fs": table("time,ecg\n", lambda ms, v, **_: f"{1_500_000_000 + 1000 * ms},{v}"),
     "cells of 'time' are neither": table("time,ecg\n", "{ms} ms,{v}"),
+    "advances only once": table("time (s),ecg\n", lambda n, v, **_: f"{n // 700},{v}"),
     "hours and minutes": table("time,level\n", lambda n, v, **_: f"{n // 60}:{n % 60:02},{v}"),
     "goes back in time at line 1002": PLAIN + PLAIN.partition("\n")[2],
     "leaps too far at line 1002": PLAIN + table("", lambda t, v, **_: f"{t + 1e9},{v}"),

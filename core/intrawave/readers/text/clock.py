@@ -126,17 +126,19 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
         if spoilt.mean() > 0.05 and spoilt.sum() > 3:
             raise _UnusableClockError(f"{clock.name!r} has cells that are not times ({where})")
         notes.append(f"Rows whose time cannot be read were left out: {spoilt.sum():,} ({where}).")
-    times = clock.values[rows]
+    times = np.where(np.abs(clock.values[rows]) < 1 / _LARGEST_STAMP, 0, clock.values[rows])
     known = np.flatnonzero(np.abs(times) < _LARGEST_STAMP)
-    if len(known) < 2 or np.ptp(times[known]) < 1 / _LARGEST_STAMP:
+    if len(known) < 2 or np.ptp(times[known]) == 0:
         raise _UnusableClockError(f"{clock.name!r} does not advance")
+    if len(known) > 2 and np.count_nonzero(np.diff(times[known])) < 2:
+        raise _UnusableClockError(f"{clock.name!r} advances only once, which shows no rate")
     if np.sign(np.diff(times[known])).sum() < 0:
         notes.append("The rows run from newest to oldest, and were reversed.")
         rows, times, known = rows[::-1], times[::-1], (len(rows) - 1 - known)[::-1]
     known = _in_order(times, known, table.lines[rows], clock.name, notes)
     # Some devices stamp only the first row of each packet.
     places = np.arange(len(rows))
-    step = float(np.median(np.diff(times[known]) / np.diff(known))) if len(known) < len(rows) else 0.0
+    step = max(0.0, float(np.median(np.diff(times[known]) / np.diff(known)))) if len(known) < len(rows) else 0.0
     return rows, np.interp(places, known, times[known]) + step * (places - places.clip(known[0], known[-1]))
 
 

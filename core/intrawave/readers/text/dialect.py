@@ -19,6 +19,7 @@ _ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\]
 _LABEL = re.compile(r"(?<![\w.])([^\W\d]\w{0,40}) ?[:=] ?(?=[-+.\d])")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} (?=\d\d?:))?[^ \t]+(?: [AP]M\b)?)')
 _INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
+_WRAPPED = re.compile(r'"([^"]*)"|\(([^()]*)\)')
 _LONGEST_QUOTED_LINE = 100_000
 
 
@@ -29,8 +30,12 @@ class Dialect:
     """Each line starts with the time at which a serial monitor received it."""
     labels: tuple[str, ...] = ()
     """Each value follows its name, as in `red:512,ir:300`."""
+    wrapped: bool = False
+    """Each whole line is in quotes or brackets, as a spreadsheet saves a CSV that it opened as one column."""
 
     def split(self, line: str) -> list[str]:
+        if self.wrapped:
+            line = _unwrapped(line)
         arrival = []
         if self.stamped and (prefix := _ARRIVAL.match(line)):
             arrival, line = [prefix[1] or prefix[2]], line[prefix.end() :]
@@ -54,6 +59,17 @@ def is_value(cell: str) -> bool:
 
 def find_dialect(rows: Sequence[str], heading: str) -> Dialect:
     """The dialect that makes the most sense of some lines of data. `heading` is the line above the data, if any."""
+    if all(_unwrapped(row) != row and not is_value(_unwrapped(row)) for row in rows):
+        return replace(_find_separator([_unwrapped(row) for row in rows], heading), wrapped=True)
+    return _find_separator(rows, heading)
+
+
+def _unwrapped(line: str) -> str:
+    inside = _WRAPPED.fullmatch(line)
+    return inside[inside.lastindex or 0] if inside else line
+
+
+def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     stamped = 2 * sum(_ARRIVAL.match(row) is not None for row in rows) > len(rows)
     labels, count = Counter(tuple(_LABEL.findall(row)) for row in rows).most_common(1)[0]
     base = Dialect(ONE_COLUMN, stamped, labels if count >= 0.9 * len(rows) else ())

@@ -111,7 +111,14 @@ def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int]) -> 
             continue
         fits = all(is_value(cell) or is_missing(cell) for cell in own) and not is_comment(line)
         if start is None:
-            if fits and len(own) == len(valued) and not _numbers_the_columns(cells, head[number + 1 : number + 2]):
+            # BIOPAC's exports count each channel's samples in a row that has no time.
+            counts = not own[0] and own[-1].isdecimal() and "." in "".join(head[number + 1 : number + 3])
+            if (
+                fits
+                and len(own) == len(valued)
+                and not counts
+                and not _numbers_the_columns(cells, head[number + 1 : number + 2])
+            ):
                 start, run = number, 1
         elif fits:
             run += 1
@@ -164,19 +171,29 @@ def _heading(
         cells = _heading_cells(line, dialect, width)
         if len(cells) == width - 1 > 0 and valued[-1] == width - 1 and _counts_rows(sample):
             cells = ["", *cells]  # R leaves its row numbers without a name
+        elif len(cells) > 1 and names_time(cells[0]) and not any(map(is_value, cells)):
+            cells += [""] * (width - len(cells))
         if len(cells) > valued[-1] and any(cells[place] for place in valued) and not _is_remark(cells, valued):
             rows.append(cells)
         elif width == 1:
             rows.clear()  # any title is as wide as a lone column, so its heading must be right above it
-    # A row with numbers in it is a heading only for want of a better one.
-    rows = [row for row in rows if not any(_has_figure(row[place]) for place in valued)] or rows
-    if len(rows) < 2:
-        return (rows[0] if rows else []), []
-    upper, lower = ([row[place] for place in valued] for row in rows[-2:])
-    lower_is_units = 2 * sum(map(is_unit, lower)) > sum(map(bool, lower)) or (
-        any(map(names_time, upper)) and not any(map(names_time, lower)) and len(valued) > 1
-    )
-    return (rows[-2], rows[-1]) if lower_is_units and all(upper[1:]) else (rows[-1], [])
+
+    # A row with numbers in it is a heading only over units, or for want of a better one.
+    worded = [row for row in rows if not any(_has_figure(row[place]) for place in valued)]
+    for pair in (rows[-2:], worded[-2:]):
+        if len(pair) == 2 and _are_names_and_units(*([row[place] for place in valued] for row in pair)):
+            return pair[0], pair[1]
+    # In a narrow table, "Age,54" is as wide as "time,1".
+    rows = worded or [row for row in rows if width > 2 or row[0] in ("", "0") or names_time(row[0])]
+    return (rows[-1] if rows else []), []
+
+
+def _are_names_and_units(upper: Sequence[str], lower: Sequence[str]) -> bool:
+    if not all(upper[1:]) or any(map(_has_figure, lower)):
+        return False
+    if 2 * sum(map(is_unit, lower)) > sum(map(bool, lower)):
+        return True
+    return len(upper) > 1 and names_time(upper[0]) and not any(map(names_time, lower)) and not _has_figure(upper[1])
 
 
 def _has_figure(cell: str) -> bool:
@@ -192,12 +209,14 @@ def _heading_cells(line: str, dialect: Dialect, width: int) -> list[str]:
         return [cell.strip("\"' ") for cell in cells] if len(cells) <= width else []
     if dialect.separator == ONE_COLUMN and re.search(r"[,;:=\t]", line):
         return []
-    return [cell.strip() for cell in dialect.split(line)]
+    cells = [cell.strip() for cell in dialect.split(line)]
+    return [] if width == 1 and any(cells[1:]) else cells
 
 
 def _is_remark(cells: Sequence[str], valued: Sequence[int]) -> bool:
     """Whether a row is a key and its value, which in a narrow table is as wide as a heading."""
-    return valued[0] == 0 and sum(map(bool, cells)) <= 2 and _METADATA_KEY.fullmatch(cells[0]) is not None
+    keyed = valued[0] == 0 and sum(map(bool, cells)) <= 2 and _METADATA_KEY.fullmatch(cells[0]) is not None
+    return keyed or any(map(is_stamp, cells))
 
 
 def _counts_rows(sample: Sequence[list[str]]) -> bool:
@@ -207,7 +226,11 @@ def _counts_rows(sample: Sequence[list[str]]) -> bool:
 
 def _check_commas(dialect: Dialect, names: Sequence[str], sample: Sequence[list[str]]) -> None:
     """Refuse `0,004,-0,125`, in which commas both separate values and mark their decimals."""
-    if dialect.separator != "," or names or not all(re.fullmatch(r"-?\d*", cell) for row in sample for cell in row):
+    if (
+        dialect.separator != ","
+        or (names and all(names[1:]))
+        or not all(re.fullmatch(r"-?\d*", cell) for row in sample for cell in row)
+    ):
         return
     padded = [any(re.match(r"0\d", cell) for row in sample for cell in row[start::2]) for start in (0, 1)]
     if padded == [False, True] and max(map(len, sample)) >= 4:

@@ -77,7 +77,11 @@ def _rate(line: str, mark: Mark) -> float | None:
 
 def _rate_from_interval(line: str, mark: Mark) -> float | None:
     found = _INTERVAL.search(line)
-    return _reciprocal(found[2], found[3] or found[1] or "", mark) if found else None
+    if found is None:
+        return None
+    rate = _reciprocal(found[2], found[3] or found[1] or "", mark)
+    # A "sampling time" of seconds is how long the recording lasts.
+    return None if rate and rate <= 1 and "time" in found[0].lower() else rate
 
 
 def _reciprocal(figure: str, unit: str, mark: Mark) -> float | None:

@@ -5,8 +5,8 @@ import re
 TIME_UNITS = {
     spelling: seconds
     for seconds, spellings in {
-        1e-9: "ns nsec nanos nanosecond nanoseconds",
-        1e-6: "us µs μs usec µsec micros microsecond microseconds",
+        1e-9: "ns nsec nsecs nanosec nanos nanosecond nanoseconds",
+        1e-6: "us µs μs usec usecs µsec micros microsecond microseconds",
         1e-3: "ms msec msecs millis millisec millisecond milliseconds millisekunden мс",
         1.0: "s sec secs second seconds sek sekunden secondes segundos с сек 秒",
         60.0: "min mins minute minutes minuten",
@@ -32,7 +32,7 @@ _UNIT = re.compile(
     r"a\.?u\.?|adc|adu|lsb|counts?|raw|units?|-|\w+/s(\^?2|²)?|sequence|[hms:]+:[hms:]+(\.\w+)?",
     re.I,
 )
-_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|/ ?(m?s|[mµu]?V|mmHg))")
 _LONGEST_NAME = 80
 
 
@@ -40,7 +40,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     """`ECG (mV)` as its name and its unit. Other brackets, as in `Lead (II)`, stay in the name."""
     heading = " ".join(heading[:_LONGEST_NAME].split())
     both = _NAME_AND_UNIT.fullmatch(heading)
-    unit = (both[2] or both[3] or "").strip() if both else ""
+    unit = (both[2] or both[3] or both[4] or "").strip() if both else ""
     return (both[1], unit) if both and is_unit(unit) else (heading, None)
 
 

@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from intrawave.arrays import Floats
+from intrawave.arrays import LARGEST_SAMPLE, Floats
 
 Mark = Literal[".", ","]
 
 _MISSING = re.compile(
-    r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|nil|missing|<na>|nat|-+|[–—?.]|#[\w/]+[!?]?|-?1\.#\w+", re.I
+    r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|nil|missing|<na>|nat|-+|[–—?.!]|#[\w/]+[!?]?|-?1\.#\w+", re.I
 )
 _SIGN_ELSEWHERE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "D": "e", "d": "e"})
@@ -62,7 +62,7 @@ def parse_numbers(cells: Sequence[str], mark: Mark) -> tuple[Floats, list[int]]:
             if value is None and not is_missing(cells[place]):
                 spoilt.append(place)
     array = np.array(values, dtype=np.float64)
-    array[np.isinf(array)] = np.nan
+    array[np.abs(array) > LARGEST_SAMPLE] = np.nan
     return array, spoilt
 
 

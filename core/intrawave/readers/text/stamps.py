@@ -89,6 +89,8 @@ def _parse(cell: str) -> tuple[float, ...]:
 @functools.lru_cache(maxsize=256)
 def _days(text: str) -> tuple[float, float] | None:
     text = re.sub(r"\s+[A-Z]{2,4}$", "", text)  # a time zone's name, which is the same in every row
+    if elapsed := re.fullmatch(r"(\d{1,6}) days?", text):
+        return float(elapsed[1]), float(elapsed[1])
     if numeric := _NUMERIC_DATE.fullmatch(text):
         a, b, c = int(numeric[1]), int(numeric[3]), int(numeric[4])
         year = c if c > 99 else 2000 + c

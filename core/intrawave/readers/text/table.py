@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -14,7 +14,7 @@ from intrawave.readers.text import stamps
 from intrawave.readers.text.dialect import SPACES, Dialect, find_dialect, is_value
 from intrawave.readers.text.layout import COMMENT_MARKS, Kind, Layout, find_layout, is_comment
 from intrawave.readers.text.metadata import parse_metadata
-from intrawave.readers.text.names import names_source, names_time
+from intrawave.readers.text.names import TIME_UNITS, names_source, names_time
 from intrawave.readers.text.numbers import Mark, is_missing, is_number, likely_mark, parse_numbers, proven_mark
 
 _BLOCK_CHARACTERS = 1 << 20
@@ -100,7 +100,7 @@ def parse_table(text: str, notes: list[str]) -> Table:
         raise InputError("the file has no rows of numbers")
 
     metadata = parse_metadata(layout.remarks, mark or ".")
-    columns = _columns(parsers, layout)
+    columns = _with_one_clock(_columns(parsers, layout))
     unnamed = [column for column in columns if not column.named]
     # Stated names cover either every column, or only the signals, which come last.
     if len(unnamed) == len(columns) >= len(metadata.names):
@@ -138,6 +138,8 @@ def _rows(text: str, layout: Layout) -> Iterator[tuple[list[int], list[list[str]
                 continue
             if (line in above and not is_value(line)) or (line.startswith(COMMENT_MARKS) and is_comment(line)):
                 continue
+            if blanks > _BLOCK_CHARACTERS:
+                raise InputError(f"{blanks:,} empty lines come before line {number}; remove them")
             if blanks > 1 and width == 1:
                 # A spreadsheet saves the empty cells of a lone column as empty lines. One alone is only spacing.
                 numbers += range(number - blanks, number)
@@ -196,6 +198,22 @@ def _columns(parsers: dict[int, _ColumnParser], layout: Layout) -> list[Column]:
         label = name or f"column {place + 1}"
         columns.append(Column(label, unit, parser.kind, values, spoilt, parser.first_spoilt, named=bool(name)))
     return columns
+
+
+def _with_one_clock(columns: list[Column]) -> list[Column]:
+    """Join a time that is spread over columns, such as `hour,minute,second` or `secs,nsecs`."""
+    units = [TIME_UNITS.get(column.name.lower(), 0.0) for column in columns]
+    parts = [place for place, unit in enumerate(units) if 0 < unit < stamps.DAY and columns[place].name.lower() != "hr"]
+    if len(parts) < 2 or parts[-1] - parts[0] >= len(parts):
+        return columns
+    for larger, smaller in pairwise(parts):
+        values = columns[smaller].values
+        if (values < 0).any() or (values * units[smaller] >= units[larger]).any() or units[smaller] >= units[larger]:
+            return columns
+    seconds = np.sum([columns[place].values * units[place] for place in parts], axis=0)
+    seconds[1:] += stamps.DAY * np.cumsum(np.diff(seconds) < -0.9 * stamps.DAY)
+    clock = replace(columns[parts[0]], unit="s", kind="stamp", values=seconds)
+    return [*columns[: parts[0]], clock, *columns[parts[-1] + 1 :]]
 
 
 def _upright(text: str, notes: list[str]) -> str:
