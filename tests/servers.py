@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 
 # The first start compiles the kernels.
-STARTUP_SECONDS = 240
+STARTUP_SECONDS = 600
 
 
 class RunningServer:

@@ -1,0 +1,3 @@
+from tests.service.conftest import server, stream
+
+__all__ = ["server", "stream"]

@@ -1,0 +1,107 @@
+import gzip
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import intrawave
+from intrawave_service.models import Decomposition, Extraction
+from tests.recordings import toy_ecg
+from tests.service.talk import ECG, FS, problem
+
+TIME = np.arange(4000) / 100
+NOISE = np.random.default_rng(0).normal(0, 0.05, len(TIME))
+PHASE = 2 * np.pi * 1.1 * TIME
+WAVE = np.cos(PHASE) + 0.4 * np.sin(2 * PHASE) + NOISE
+
+
+def extract(server, **request):
+    return server.http.post("/v1/extract", **request)
+
+
+def assert_same(reply, result):
+    Extraction.model_validate(reply)
+    assert reply.keys() >= result.to_dict().keys()
+    assert reply["explained"] == pytest.approx(result.explained)
+    assert reply["shape"]["real"] == pytest.approx(result.shape.to_dict()["real"], abs=1e-6)
+
+
+def test_json_with_missing_samples(server):
+    samples = toy_ecg()[0][: 16 * FS].copy()
+    samples[1000:1100] = np.nan
+    body = {"samples": [None if np.isnan(value) else value for value in samples], **ECG}
+    assert_same(extract(server, json=body).json(), intrawave.extract(samples, **ECG))
+
+
+def test_json_as_curl_sends_it_with_options_in_both_places(server):
+    body = json.dumps({"samples": WAVE.tolist(), "phase": PHASE.tolist(), "harmonics": 3})
+    form = {"content-type": "application/x-www-form-urlencoded"}
+    reply = extract(server, content=body, headers=form, params={"fs": 100})
+    assert_same(reply.json(), intrawave.extract(WAVE, fs=100, phase=PHASE, harmonics=3))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_is_read_as_the_library_reads_it(server, tmp_path, pack):
+    path = tmp_path / "rig.csv"
+    np.savetxt(path, np.c_[TIME, NOISE, WAVE], "%.4f", ",", header="time (s),noise,strain (mV)", comments="")
+    reply = extract(server, content=pack(path.read_bytes()), params={"channel": "strain", "frequency_range": "0.5,2"})
+    recording = intrawave.read(path, channel="strain")
+    assert_same(reply.json(), intrawave.extract(recording.samples, fs=recording.fs, frequency_range=(0.5, 2)))
+    assert (reply.json()["channel"], reply.json()["unit"]) == ("strain", "mV")
+
+
+def test_components_are_separated_and_none_is_invented(server):
+    mixed = WAVE + 0.5 * np.cos(2 * np.pi * 2.9 * TIME)
+    reply = extract(server, json={"samples": mixed.tolist(), "fs": 100, "components": 2}).json()
+    for wave, expected in zip(reply["components"], intrawave.decompose(mixed, fs=100, components=2), strict=True):
+        assert_same(wave, expected)
+    alone = Decomposition(**extract(server, json={"samples": WAVE.tolist(), "fs": 100, "components": 2}).json())
+    assert len(alone.components) == len(alone.notes) == 1
+
+
+def test_an_uploaded_header_opens_no_other_file(server, tmp_path):
+    (tmp_path / "private.dat").write_bytes((WAVE * 1000).astype("<i2").tobytes())
+    line = "{} 16 1000/mV 16 0 0 0 0 signal\n"
+    (tmp_path / "private.hea").write_text(f"private 1 100 {len(WAVE)}\n" + line.format("private.dat"))
+    assert len(intrawave.read(tmp_path / "private.hea").samples) == len(WAVE)
+    header = (tmp_path / "private.hea").read_text()
+    assert "WFDB" in problem(extract(server, content=header), 422)
+    pointing = header.replace("private.dat", str(tmp_path / "private.dat"))
+    problem(extract(server, content=pointing, params={"fs": 100}), 422)
+
+
+@pytest.mark.parametrize(
+    ("request_", "status", "cause"),
+    [
+        ({"json": {"samples": [0, 1] * 50}}, 422, "fs"),
+        ({"json": {"samples": [2] * 500, "fs": 100}}, 422, "flat"),
+        ({"json": {"samples": [0, "1"], "fs": 100}}, 422, "samples.1"),
+        ({"json": {"samples": [0], "fs": 100, "profil": "ecg"}}, 422, "profil"),
+        ({"json": {"samples": [0], "fs": 100, "components": 2, "harmonics": 2}}, 422, "harmonics"),
+        ({"json": [1, 2]}, 422, "object"),
+        ({"content": '{"samples":' + "[" * 5000}, 422, "JSON"),
+        ({"content": b""}, 422, "empty"),
+        ({"content": b"1\n2\n", "params": {"fs": "nan"}}, 422, "fs"),
+        ({"content": b"1\n" * 2**20 + b"1"}, 413, "--max-body-mb"),
+        ({"content": [b"1\n" * 2**19] * 3}, 413, "--max-body-mb"),
+        ({"content": gzip.compress(b"1\n" * 2**21), "params": {"fs": 1}}, 413, ""),
+        ({"files": {"file": b"1\n2\n"}}, 415, "--data-binary"),
+    ],
+)
+def test_a_bad_request_is_a_problem_that_names_its_cause(server, request_, status, cause):
+    assert cause in problem(extract(server, **request_), status)
+
+
+def test_requests_beyond_the_workers_wait_their_turn(server):
+    def frequency(fs):
+        return extract(server, json={"samples": WAVE.tolist(), "fs": fs}).json()["frequency"]
+
+    rates = [100, 200, 300, 400, 500]
+    with ThreadPoolExecutor(len(rates)) as threads:
+        assert list(threads.map(frequency, rates)) == pytest.approx([0.011 * fs for fs in rates], rel=0.01)
+
+
+def test_the_example_on_the_docs_page_works(server):
+    content = server.http.get("/openapi.json").json()["paths"]["/v1/extract"]["post"]["requestBody"]["content"]
+    assert extract(server, json=content["application/json"]["example"]).json()["explained"] > 0.99

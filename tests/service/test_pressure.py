@@ -1,0 +1,97 @@
+"""Bounds that only show under load: the line of extractions, a stalled subscriber, the journal of a busy stream."""
+
+import asyncio
+import contextlib
+import io
+import json
+
+import numpy as np
+import pytest
+
+from intrawave_service.errors import UnavailableError
+from intrawave_service.extraction.pool import MOST_WAITING, ExtractionPool
+from intrawave_service.extraction.upload import Upload
+from intrawave_service.feed import follow
+from intrawave_service.models import ExtractionQuery
+from intrawave_service.settings import Settings
+from intrawave_service.store.interface import AlertFilter, NewAlert
+from intrawave_service.store.sqlite import SqliteStore
+from tests.servers import running_server
+from tests.service.talk import ECG, FS, bare, eventually, library_alerts, producer, send_all, sql, troubled_ecg
+
+
+def test_the_line_of_extractions_has_an_end():
+    with contextlib.closing(ExtractionPool(Settings(max_extractions=1))) as pool:
+        with contextlib.ExitStack() as line:
+            for _ in range(1 + MOST_WAITING):
+                line.enter_context(pool.place_in_line())
+            with pytest.raises(UnavailableError, match="try again"):
+                line.enter_context(pool.place_in_line())
+        with pool.place_in_line():
+            pass
+
+
+def test_an_extraction_dies_with_its_request_or_with_the_server():
+    async def start(pool):
+        body = json.dumps({"samples": [0, 1], "fs": 1}).encode()
+        task = asyncio.create_task(pool.run(Upload(io.BytesIO(body), len(body), is_json=True), ExtractionQuery()))
+        await asyncio.sleep(0)
+        (worker,) = pool._busy
+        return task, worker.process
+
+    async def run():
+        pool = ExtractionPool(Settings(max_extractions=1))
+        abandoned, first = await start(pool)
+        abandoned.cancel()
+        await asyncio.wait([abandoned])
+        interrupted, second = await start(pool)
+        pool.close()
+        with pytest.raises(UnavailableError, match="stopping"):
+            await interrupted
+        return first.returncode, second.returncode
+
+    assert all(asyncio.run(run()))
+
+
+def test_a_stalled_follower_holds_nothing_up_and_misses_nothing(tmp_path):
+    async def run():
+        async with (
+            contextlib.aclosing(follow(store := SqliteStore(tmp_path, keep_alerts=9999), None, AlertFilter())) as feed,
+        ):
+            assert json.loads(await anext(feed)) == {"type": "ready", "last": 0}
+            log = store.claim("a", 0)
+            log.append(b"entry", [NewAlert("a", '{"a":0}')] * 1000)
+            await log.sync()
+            ids = [json.loads(await anext(feed))["id"] for _ in range(1000)]
+        await store.close()
+        return ids
+
+    assert asyncio.run(run()) == list(range(1, 1001))
+
+
+def test_a_busy_stream_is_saved_by_size_and_its_journal_trimmed(server, stream):
+    samples = np.tile(troubled_ecg(), 8)
+
+    def journal_bytes():
+        query = """SELECT total(length(entry)) FROM journal JOIN streams USING (stream)
+                   WHERE stream = ? AND journal.sequence > streams.sequence"""
+        return sql(server.data_dir, query, stream)[0][0]
+
+    with producer(server, stream, **ECG, dtype="float64") as peer:
+        peer.deliver(samples, chunk=20_000, dtype="<f8")
+        assert 0 < journal_bytes() < 4 * 2**20 < 8 * len(samples)
+    assert bare(server.alerts(stream)) == library_alerts(samples)
+
+
+def test_a_quiet_stream_is_saved_in_time_and_recovers_from_that(tmp_path):
+    prelude = "from intrawave_service.streams import owned; owned._SAVE_AFTER_SECONDS = (0.1, 0.2)"
+    samples = troubled_ecg()
+    with running_server(tmp_path / "data", prelude=prelude) as server:
+        with producer(server, "bed", **ECG) as peer:
+            peer.deliver(samples[: 80 * FS])
+            eventually(lambda: not sql(server.data_dir, "SELECT 1 FROM journal"))
+            peer.deliver(samples[: 160 * FS], 80 * FS)
+            server.kill()
+        server.start()
+        send_all(server, "bed", samples)
+        assert bare(server.alerts()) == library_alerts(samples)

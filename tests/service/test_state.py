@@ -1,0 +1,144 @@
+"""A stream's state machine and stored forms, with no server."""
+
+import json
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from intrawave_service.errors import ConflictError, ServiceError
+from intrawave_service.messages import parse_binary, parse_text
+from intrawave_service.store.interface import Stored, StoredAlert
+from intrawave_service.streams import records
+from intrawave_service.streams.episodes import Episodes
+from intrawave_service.streams.records import AcceptBaseline, Clock, End, RelearnBaseline, Run, Samples
+from intrawave_service.streams.sealing import DamagedError
+from intrawave_service.streams.state import StreamState
+from intrawave_service.streams.timeline import Timeline
+from tests.recordings import toy_ecg
+from tests.service.talk import ECG, FS, assert_episodes_pair_up, bare, library_alerts, troubled_ecg
+
+QUICK = settings(max_examples=200, derandomize=True, database=None, deadline=None)
+
+
+def seconds(samples, start, stop):
+    return [Samples(at * FS, samples[at * FS : (at + 1) * FS].astype("<f4")) for at in range(start, stop)]
+
+
+def documents(alerts):
+    return [json.loads(alert.document) for alert in alerts]
+
+
+def recover(published_from, replayed):
+    """A stream whose subscribers were told of one log, and whose monitor now replays another."""
+    state = StreamState.create("bed", ECG, Episodes())
+    snapshot = state.snapshot()
+    told = [alert for record in published_from for alert in state.apply(record)]
+    alerts = [StoredAlert.numbered(number, "bed", alert) for number, alert in enumerate(told, 1)]
+    return StreamState.recover("bed", snapshot, Stored(1, snapshot, replayed, alerts)), told
+
+
+def entries(log):
+    return [records.encode(record) for record in log]
+
+
+@pytest.mark.parametrize("cut", [10, 80, 160, 290])
+def test_a_replay_is_exact_and_publishes_nothing(cut):
+    log = seconds(troubled_ecg(), 0, cut)
+    state, told = recover(log, entries(log))
+    assert state.reconcile() == []
+    told += [alert for record in seconds(troubled_ecg(), cut, 300) for alert in state.apply(record)]
+    assert bare(documents(told)) == library_alerts(troubled_ecg())
+
+
+@pytest.mark.parametrize("cut", [80, 100, 290])
+@pytest.mark.parametrize("stricter", [True, False])
+def test_episodes_still_pair_up_when_a_later_monitor_disagrees(cut, stricter):
+    # Replaying other samples stands for a release whose monitor sees more, or less, in the same ones.
+    old, new = (toy_ecg()[0], troubled_ecg())[:: 1 if stricter else -1]
+    state, told = recover(seconds(old, 0, cut), entries(seconds(new, 0, cut)))
+    told += state.reconcile()
+    assert sorted(episode.kind for episode in state.ledger.episodes.open) == sorted(
+        alert.kind for alert in state._monitor.firing
+    )
+    told += [alert for record in [*seconds(troubled_ecg(), cut, 300), End()] for alert in state.apply(record)]
+    assert_episodes_pair_up(documents(told))
+
+
+def test_a_damaged_entry_is_a_gap_and_a_stale_accept_is_passed_over(caplog):
+    log = entries([AcceptBaseline(), *seconds(troubled_ecg(), 0, 10)])
+    log[5] = log[5][:-1] + b"?"
+    state, _ = recover([], log)
+    assert state.ledger.next == 10 * FS
+    assert "damaged entry" in caplog.text
+    assert "no shape to accept" in caplog.text
+
+
+def version_1(content):
+    return zlib.crc32(content, 1).to_bytes(4, "little") + b"\x01" + content
+
+
+@pytest.mark.parametrize(
+    ("content", "record"),
+    [
+        (b'\x10{"name": "r", "dtype": "int16", "gap": 360}', Run("r", "int16", 360)),
+        (b'\x11{"index": 5, "at": 1.5, "guessed": true}', Clock(5, 1.5, guessed=True)),
+        (b"\x12{}", End()),
+        (b"\x13{}", AcceptBaseline()),
+        (b"\x14{}", RelearnBaseline()),
+    ],
+)
+def test_entries_of_version_1_are_read(content, record):
+    assert records.decode(version_1(content)) == records.decode(records.encode(record)) == record
+
+
+@pytest.mark.parametrize(("tag", "layout"), [(1, "<f4"), (2, "<f8"), (3, "<i2"), (4, "<i4")])
+def test_samples_of_version_1_are_read(tag, layout):
+    record = records.decode(version_1(bytes([tag, 7, 0, 0, 0, 0, 0, 0, 0]) + np.array([1, -2], layout).tobytes()))
+    assert (record.index, record.values.tolist()) == (7, [1, -2])
+
+
+def test_damage_is_told_from_a_later_format():
+    entry = records.encode(End())
+    for place in range(len(entry)):
+        with pytest.raises(DamagedError):
+            records.decode(entry[:place] + bytes([entry[place] ^ 2]) + entry[place + 1 :])
+    with pytest.raises(ConflictError, match="later release"):
+        records.decode(zlib.crc32(b"new", 200).to_bytes(4, "little") + bytes([200]) + b"new")
+
+
+def test_each_run_keeps_its_own_clock_within_a_bound():
+    timeline = Timeline()
+    timeline.tie(0, 10, 1000, guessed=False)
+    timeline.tie(0, 900, 0, guessed=False)
+    timeline.start_run(100)
+    timeline.tie(100, 150, 5000, guessed=True)
+    assert [timeline.anchor_for(at).wall_clock(at / 10, fs=10) for at in (0, 99, 100, 950)] == [999, 1008.9, 4995, 5080]
+    for position in range(200, 2000):
+        timeline.tie(100, position, position, guessed=False)
+    assert len(timeline.anchors) == 32
+
+
+json_values = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.just(10**400) | st.sampled_from(["clock", "end", "x"]),
+    lambda inner: (
+        st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(["type", "index", "samples", "at"]), inner)
+    ),
+    max_leaves=8,
+)
+
+
+@QUICK
+@given(
+    st.binary(max_size=40) | st.text(max_size=20) | json_values.map(json.dumps), st.sampled_from(list(records.DTYPES))
+)
+def test_a_frame_is_either_refused_or_can_be_stored(frame, dtype):
+    try:
+        record = parse_binary(frame, dtype) if isinstance(frame, bytes) else parse_text(frame, 0)
+    except ServiceError as error:
+        outcome = not error.passing
+    else:
+        outcome = records.encode(records.decode(records.encode(record))) == records.encode(record)
+    assert outcome
