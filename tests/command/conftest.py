@@ -1,0 +1,54 @@
+import io
+import json
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from intrawave_service.command import main
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def json_lines(self):
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Runs the command in this process."""
+
+    def run(*words, stdin=""):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def changing_wave():
+    """A minute at 100 Hz of a 2 Hz wave, which has another shape from 20 s to 40 s."""
+    times = np.arange(6000) / 100
+    phase = 4 * np.pi * times
+    wave = np.cos(phase) + np.where((times >= 20) & (times < 40), 0.7, 0.1) * np.sin(2 * phase)
+    return (wave + np.random.default_rng(3).normal(0, 0.01, len(times))).round(4)
+
+
+@pytest.fixture
+def wave_file(tmp_path, changing_wave):
+    path = tmp_path / "pump 1.csv"
+    path.write_text("time (s),flow (mV)\n" + "".join(f"{n / 100},{v}\n" for n, v in enumerate(changing_wave)))
+    return path
