@@ -2,13 +2,13 @@
 
 from intrawave.errors import InputError, IntrawaveError, NoRhythmError, SnapshotError
 from intrawave.events import Alert, Cycle, Event, Status
+from intrawave.live.monitor import Monitor
 from intrawave.offline.components import decompose
 from intrawave.offline.describe import Description, Nonlinearity
 from intrawave.offline.extraction import extract
 from intrawave.offline.local import LocalShape, local_shapes
 from intrawave.offline.result import Extraction
 from intrawave.readers import Recording, read
-from intrawave.live.monitor import Monitor
 from intrawave.shape import Shape
 
 __all__ = [

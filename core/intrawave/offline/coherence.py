@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
-from intrawave.offline.grid import Averager, period_of
+from intrawave.offline.grid import Averager, fast_length, period_of
 from intrawave.offline.low_rank import bands
 
 # Cycles are compared within blocks this long, so that one slip or a slow change of shape costs little.
@@ -65,7 +65,14 @@ def levelled(rows: Floats) -> Floats:
 def cycle_bands(signal: Averager, warp: Floats) -> Complexes:
     """The harmonics of each cycle."""
     rows = levelled(signal.cycles(warp))
-    return bands(rows, harmonic_limit(min(rows.shape[1], period_of(warp))))
+    return open_bands(rows, harmonic_limit(min(rows.shape[1], period_of(warp))))
+
+
+def open_bands(rows: Floats, harmonics: int) -> Complexes:
+    """The bands of cycles whose end does not join their start. Empty cycles follow them, up to a quick FFT."""
+    padded = np.zeros((fast_length(len(rows)), rows.shape[1]))
+    padded[: len(rows)] = rows
+    return bands(padded, harmonics)[: len(rows)]
 
 
 def coherence(matrix: Complexes) -> Coherence:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from intrawave.arrays import Floats
 from intrawave.errors import InputError
 from intrawave.offline import curves, grid
-from intrawave.offline.fitting import Settled, fit_guess, fit_without_phase
+from intrawave.offline.fitting import Settled, fit_guess, fit_without_phase, lasts
 from intrawave.offline.record import Record, bridged, prepare
 from intrawave.offline.result import Extraction, result_of
 from intrawave.offline.search import Guess, find_rhythms
@@ -114,7 +114,7 @@ class _Mixture:
             phase, _, _, wave = part.fit.evaluate()
             positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
             strong = wave.var() > _FAINTEST * max(known.var() for known in self.waves)
-            if strong and part.fit.lasts() and not self._is_locked(positions, phase[positions]):
+            if strong and lasts(part.fit) and not self._is_locked(positions, phase[positions]):
                 self.add(part)
                 return True
         return False

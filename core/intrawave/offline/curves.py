@@ -62,7 +62,7 @@ def _normal_equations(moments: Floats, first: int) -> tuple[Floats, Floats]:
     for pair, (one, other) in enumerate(PAIRS):
         if one < first:
             continue
-        block = (_PRODUCTS.reshape(16, 7) @ moments[:, pair, :7].T).reshape(4, 4, spans)
+        block = (_PRODUCTS.reshape(16, 7) @ moments[:, pair].T).reshape(4, 4, spans)
         for row in range(4):
             for column in range(row, 4):
                 apart = (column - row) * curves

@@ -6,10 +6,13 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.errors import NoRhythmError
+from intrawave.live.design import HUMAN_RATES
+from intrawave.live.landmark_times import landmark_times
 from intrawave.offline import beats, grid
 from intrawave.offline.coherence import coherence, cycle_bands
 from intrawave.offline.curves import SUPPLEST
 from intrawave.offline.describe import peak_phase
+from intrawave.offline.matching import lined_up
 from intrawave.offline.record import FEWEST_CYCLES, Record
 from intrawave.offline.refine import Fit, smooth_clock
 from intrawave.offline.search import Guess, find_rhythms
@@ -21,6 +24,14 @@ _FIRST_HARMONICS = 4
 _BEATS_MARGIN = 0.95
 # Guesses of one rhythm that score nearly alike are all fitted: from this share of the best score, this near its rate.
 _RIVAL_SCORE, _RIVAL_RATE = 0.8, 0.2
+# A wave is clear if it has this many times the residual's power.
+_CLEAR = 5.0
+# One that is not must be spread over this many cycles, or this share of a short record's.
+_FEWEST_IF_UNCLEAR, _LEVEL_SHARE = 7, 0.8
+# A wave with less than this share of the record's power is rounding.
+_ROUNDING_POWER = 1e-12
+# With the phase fixed, the other curves and the shape settle in this many rounds.
+_ROUNDS_IN_BEATS = 4
 # Under a given phase, the cycles must repeat by this many standard deviations more than noise does.
 _LEAST_EVIDENCE_IF_GIVEN = 3.5
 
@@ -44,7 +55,7 @@ def fit_with_phase(record: Record, phase: Floats) -> Settled:
     warp = grid.warp_through(np.arange(len(clock), dtype=float), clock, -1, len(clock))
     if coherence(cycle_bands(grid.Averager(record.values), warp)).evidence() < _LEAST_EVIDENCE_IF_GIVEN:
         raise NoRhythmError("the signal does not repeat with the given phase")
-    fit = Fit(record, clock, warp)
+    fit = Fit(record, clock, warp, SUPPLEST)
     fit.hold_phase()
     fit.settle(phase_is_free=False)
     return Settled(fit, given_phase=phase)
@@ -54,6 +65,14 @@ def fit_without_phase(
     record: Record, fs: float, profile: Profile, band: tuple[float, float] | None, *, supplest: float = SUPPLEST
 ) -> Settled:
     """`band` is the range of frequencies in Hz, if the caller gave one."""
+    if profile != "auto":
+        landmarks = fs * landmark_times(np.where(record.present, record.values, np.nan), fs, profile, band)
+        if len(landmarks) >= FEWEST_CYCLES:
+            fit = fit_beats(record, landmarks, beats.ECG_GIVE if profile == "ecg" else beats.PULSE_GIVE, supplest)
+            # A pulse's landmark is its peak, which the shape shows more exactly.
+            return Settled(fit, in_beats=True, at_landmarks=profile == "ecg")
+        # Flutter, or beats deep in noise, may still repeat.
+        band = band or HUMAN_RATES[profile]
     guesses = find_rhythms(record, band and (band[0] / fs, band[1] / fs))
     for place, best in enumerate(guesses):
         rivals = [
@@ -63,7 +82,7 @@ def fit_without_phase(
             and abs(np.log(grid.period_of(guess.warp) / grid.period_of(best.warp))) < _RIVAL_RATE
         ]
         settled = min(rivals, key=lambda rival: rival.fit.misfit)
-        if settled.fit.lasts():
+        if lasts(settled.fit):
             return settled
     within = f" from {band[0]:g} to {band[1]:g} Hz" if band else ""
     raise NoRhythmError(
@@ -72,28 +91,32 @@ def fit_without_phase(
     )
 
 
+def lasts(fit: Fit) -> bool:
+    """Is the wave a rhythm? A lone step or bump can pass the search, but it fits poorly and is soon gone."""
+    present = np.count_nonzero(fit.record.present)
+    energy = fit.wave_energy()
+    fewest: float = FEWEST_CYCLES
+    if energy < _CLEAR * fit.misfit * present:
+        fewest = max(fewest, min(_FEWEST_IF_UNCLEAR, _LEVEL_SHARE * present / fit.usual_period))
+    return bool(energy > _ROUNDING_POWER * present and fit.lasting_cycles() >= fewest)
+
+
 def fit_guess(record: Record, guess: Guess, *, supplest: float) -> Settled:
-    fit = Fit(record, smooth_clock(guess.warp, len(record.values)), guess.warp)
-    fit.supplest = supplest
-    fit.settle(phase_is_free=True, first_harmonics=_FIRST_HARMONICS)
-    in_beats = False
+    in_beats = None
     if guess.landmarks is not None:
-        rival = fit_beats(record, guess.landmarks, beats.ECG_GIVE)
-        if rival.misfit < _BEATS_MARGIN * fit.misfit:
-            fit, in_beats = rival, True
-    return Settled(fit, in_beats)
+        in_beats = Settled(fit_beats(record, guess.landmarks, beats.ECG_GIVE, supplest), in_beats=True)
+        if guess.surely_beats:
+            return in_beats
+    smooth = Fit(record, smooth_clock(guess.warp, len(record.values)), guess.warp, supplest)
+    smooth.settle(phase_is_free=True, first_harmonics=_FIRST_HARMONICS)
+    return in_beats if in_beats and in_beats.fit.misfit < _BEATS_MARGIN * smooth.misfit else Settled(smooth)
 
 
-def fit_beats(record: Record, landmarks: Floats, give: Floats) -> Fit:
-    """Let the fit move each beat, then lay the phase through the moved beats, so that none of them is stretched."""
-    samples = np.arange(len(record.values), dtype=float)
+def fit_beats(record: Record, landmarks: Floats, give: Floats, supplest: float) -> Fit:
+    """Line the beats up with the commonest kind, and lay the phase through them so that none is stretched."""
+    landmarks = lined_up(grid.Averager(record.values), landmarks, beats.beat_warp(landmarks, record.present, give))
     warp = beats.beat_warp(landmarks, record.present, give)
-    fit = Fit(record, grid.cycles_at(warp, samples), warp)
+    fit = Fit(record, grid.cycles_at(warp, np.arange(len(record.values), dtype=float)), warp, supplest)
     fit.hold_phase()
-    fit.settle(phase_is_free=True, rounds=3)
-    moved = np.maximum.accumulate(fit.positions_of(np.round(grid.cycles_at(warp, landmarks)), warp))
-    warp = beats.beat_warp(moved, record.present, give)
-    fit = Fit(record, grid.cycles_at(warp, samples), warp)
-    fit.hold_phase()
-    fit.settle(phase_is_free=False, rounds=4)
+    fit.settle(phase_is_free=False, rounds=_ROUNDS_IN_BEATS)
     return fit

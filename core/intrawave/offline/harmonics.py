@@ -7,8 +7,8 @@ import numpy as np
 from intrawave.arrays import Complexes, Floats
 
 MOST_HARMONICS = 512
-# With this many cells to the highest harmonic's period, a table's cubics are right to a few parts in a million.
-_CELLS_A_HARMONIC = 16
+# With this many cells to its period, even the highest harmonic is drawn to a part in a thousand.
+_CELLS_A_HARMONIC = 8
 # A harmonic is worth keeping if its power is this many times its noise's. Mallows's criterion has 2.
 _WORTH = 2.0
 # Harmonics that together hold less than this share of the shape's power are dropped even from a clean signal.
@@ -41,8 +41,9 @@ class Measured:
 
 def sampled(coefficients: Complexes, cells: int) -> Floats:
     """The wave with harmonics 1 … K at `cells` even phases; along the last axis."""
-    padding = [(0, 0)] * (coefficients.ndim - 1) + [(1, 0)]
-    return np.fft.irfft(np.pad(coefficients, padding), cells, norm="forward")
+    spectrum = np.zeros((*coefficients.shape[:-1], coefficients.shape[-1] + 1), complex)
+    spectrum[..., 1:] = coefficients
+    return np.fft.irfft(spectrum, cells, norm="forward")
 
 
 def cells_to_draw(harmonics: int) -> int:

@@ -9,6 +9,11 @@ import numpy as np
 
 from intrawave.arrays import Complexes, Floats
 
+# A cycle below this share of the mean size lies in a gap.
+_QUIETEST = 0.05
+# A cycle's say in the commonest shape is this power of its likeness to it.
+_CHOOSINESS = 2
+
 
 def bands(rows: Floats, harmonics: int) -> Complexes:
     """Bands 1 … K at baseband, read at the start of each cycle: (…, cycles, cells) to (…, cycles, K).
@@ -39,3 +44,15 @@ def rank_one(matrix: Complexes) -> tuple[Floats, Complexes]:
     envelope = np.einsum("...jk,...k->...j", real, right)
     sign = np.where(envelope.sum(axis=-1, keepdims=True) < 0, -1.0, 1.0)
     return sign * envelope, sign * (right[..., :harmonics] + 1j * right[..., harmonics:])
+
+
+def commonest_shape(matrix: Complexes) -> Complexes:
+    """The c_1 … c_K, at unit norm, of the commonest kind of cycle, however large the other kinds are."""
+    sizes = np.linalg.norm(matrix, axis=1, keepdims=True)
+    heard = sizes[:, 0] >= _QUIETEST * sizes.mean()
+    rows = matrix[heard] / (np.maximum(sizes[heard], np.median(sizes[heard])) + 1e-300)
+    shape = np.median(rows.real, axis=0) + 1j * np.median(rows.imag, axis=0)
+    for _ in range(2):
+        likeness = np.maximum((rows @ shape.conj()).real, 0)
+        shape = rank_one(rows * (likeness[:, None] / (likeness.max() + 1e-300)) ** _CHOOSINESS)[1]
+    return shape

@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
-from intrawave.offline.coherence import levelled
-from intrawave.offline.grid import Averager, cells_for, positions_at, smoothed
+from intrawave.offline.coherence import cycle_bands, levelled
+from intrawave.offline.grid import Averager, cells_for, cycle_count, cycles_at, positions_at, smoothed
+from intrawave.offline.low_rank import commonest_shape
 
 # The template is the mean of the run of this many cycles that agree best.
 _TEMPLATE_CYCLES = 8
@@ -18,6 +19,9 @@ _LANDMARK_COST = 0.3
 _SHORTEST, _LONGEST = 0.4, 2.2
 # The guess is smoothed over this many steps, to leave its rate and lose its errors.
 _SMOOTHING_STEPS = 48
+# The shifts, in cycles, that are tried on a beat. One that correlates less than this at all of them stays put.
+_SHIFTS = np.arange(-25, 26) / 256
+_LEAST_MATCH = 0.6
 
 
 def matched_landmarks(signal: Averager, warp: Floats) -> Floats:
@@ -33,6 +37,28 @@ def matched_landmarks(signal: Averager, warp: Floats) -> Floats:
     before, top, after = match[tops - 1], match[tops], match[tops + 1]
     cycles = (tops + (after - before) / (2 * (2 * top - before - after))) / cells
     return positions_at(even, cycles[best_chain(cycles, top - _LANDMARK_COST)])
+
+
+def lined_up(signal: Averager, landmarks: Floats, warp: Floats) -> Floats:
+    """Each landmark, moved to where its cycle best matches the commonest shape. `warp` starts a cycle at each."""
+    cycles = np.round(cycles_at(warp, landmarks))
+    matrix = cycle_bands(signal, warp)[np.minimum(cycles, cycle_count(warp) - 1).astype(np.intp)]
+    numbers = np.arange(1, matrix.shape[1] + 1)
+    # The sharp parts of a beat tell its place best.
+    matrix = matrix * np.sqrt(numbers)
+    turns = np.exp(2j * np.pi * np.outer(numbers, _SHIFTS))
+    sizes = np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-300
+    shifts = np.zeros(len(matrix))
+    for _ in range(2):
+        shape = commonest_shape(matrix * np.exp(2j * np.pi * np.outer(shifts, numbers)))
+        match = ((matrix * shape.conj()) @ turns).real / sizes
+        best = match[:, 1:-1].argmax(axis=1) + 1
+        before, top, after = (match[np.arange(len(best)), best + step] for step in (-1, 0, 1))
+        matches = (top > _LEAST_MATCH) & (top > before) & (top >= after)
+        between = (after - before) / np.where(matches, 2 * (2 * top - before - after), 1)
+        shifts = np.where(matches, _SHIFTS[best] + between * (_SHIFTS[1] - _SHIFTS[0]), 0)
+        shifts -= np.median(shifts) * matches
+    return positions_at(warp, cycles + shifts)
 
 
 def _slopes(signal: Averager, warp: Floats, cells: int) -> Floats:

@@ -28,9 +28,10 @@ class Peak:
     """What it holds above the spectrum around it, as |c|² of a harmonic."""
 
 
-def spectral_peaks(values: Floats, lowest: float, highest: float) -> list[Peak]:
-    """The peaks between two rates, of any width up to their rate."""
+def spectral_peaks(values: Floats, lowest: float, highest: float, present: float) -> list[Peak]:
+    """The peaks between two rates, of any width up to their rate. `present` is the share of samples that are."""
     power, length, pieces = _spectrum(values)
+    independent = _INDEPENDENT * pieces * present
     sums = np.concatenate([np.cumsum(power[::-1])[::-1], [0.0]])
     found: list[Peak] = []
     width = 3
@@ -47,7 +48,7 @@ def spectral_peaks(values: Floats, lowest: float, highest: float) -> list[Peak]:
         left = (sums[low - guard - flank] - sums[low - guard]) / flank
         right = (sums[low + width + guard] - sums[low + width + guard + flank]) / flank
         around = np.maximum(left, right) + 1e-24
-        surprise = _surprise(inside / around, _INDEPENDENT * pieces * width, _INDEPENDENT * pieces * 2 * flank)
+        surprise = _surprise(inside / around, independent * width, independent * 2 * flank)
         # Slow peaks have few rivals, so each is judged against the number of places below it.
         real = (surprise > _LEAST_SURPRISE + 1.5 * np.log(low / width + 1)) & (inside > _LEAST_HEIGHT * around)
         excess = (inside - around) * width

@@ -10,8 +10,8 @@ from intrawave.arrays import Complexes, Floats
 from intrawave.offline import curves, grid, harmonics, sweeps
 from intrawave.offline.coherence import cycle_bands, harmonic_limit
 from intrawave.offline.grid import STEPS, Averager
-from intrawave.offline.low_rank import rank_one
-from intrawave.offline.record import FEWEST_CYCLES, Record
+from intrawave.offline.low_rank import commonest_shape
+from intrawave.offline.record import Record
 from intrawave.offline.sweeps import ENVELOPE, PHASE, TREND
 
 # The scatter of the shape is measured between at most this many runs of cycles.
@@ -31,10 +31,11 @@ _FEWEST_MEASURED = 16
 class Fit:
     """A fit in progress. `clock` is a phase in cycles for every sample, which the fitted phase is a bend of."""
 
-    def __init__(self, record: Record, clock: Floats, warp: Floats) -> None:
+    def __init__(self, record: Record, clock: Floats, warp: Floats, supplest: float) -> None:
         self.record = record
         self.fixed_harmonics: int | None = None
-        self.supplest = curves.SUPPLEST
+        self.supplest = supplest
+        """The least stiffness of the curves."""
         self.origin = float(np.floor(clock[0]))
         self.clock = clock - self.origin
         spans = int(self.clock[-1]) + 1
@@ -68,11 +69,8 @@ class Fit:
         bend[1:-1] -= np.diff(bend, 2) / 6
         self.knots[:, PHASE] = bend - np.round(bend.mean())
         matrix = cycle_bands(signal, warp)
-        sizes = np.linalg.norm(matrix, axis=1)
-        # Large cycles get no more say than usual ones, so the shape is that of the commonest kind.
-        excess = np.maximum(1, sizes / (np.median(sizes[sizes >= 0.05 * sizes.mean()]) + 1e-300))
-        envelope, shape = rank_one(matrix / excess[:, None])
-        envelope *= excess
+        shape = commonest_shape(matrix)
+        envelope = (matrix @ shape.conj()).real
         scale = max(float(np.abs(envelope).mean()), 1e-12)
         self.knots[:, ENVELOPE] = np.interp(places + bend, np.arange(len(envelope)), np.abs(envelope) / scale)
         self.knots[:, TREND] = signal.between(
@@ -83,13 +81,6 @@ class Fit:
     def hold_phase(self) -> None:
         """Make the clock itself the phase."""
         self.knots[:, PHASE] = 0
-
-    def positions_of(self, cycles: Floats, warp: Floats) -> Floats:
-        """Where the fitted phase reaches these whole cycles, if the clock is that of the warp and the bend is small."""
-        bend = self.knots[:, PHASE]
-        at_knots = (bend[:-2] + 4 * bend[1:-1] + bend[2:]) / 6
-        shift = np.interp(cycles - self.origin, np.arange(len(at_knots)), at_knots)
-        return grid.positions_at(warp, cycles - shift.clip(-0.3, 0.3))
 
     def settle(self, *, phase_is_free: bool, first_harmonics: int | None = None, rounds: int = _MOST_ROUNDS) -> None:
         """Take turns until the residual stops falling."""
@@ -114,7 +105,7 @@ class Fit:
         usual = (
             _OUTLIER_POWER * seen[len(seen) // 2] + 1e-3 * np.vdot(self.coefficients, self.coefficients).real + 1e-30
         )
-        self.weights = usual / np.maximum(power, usual)
+        self.weights = (usual / np.maximum(power, usual)) ** 2
         self.noise = float(self.weights @ squares / counts.sum())
         self.misfit = float(squares.sum() / counts.sum())
         # An outlier must not teach the shape, but the curves should still follow it as well as they can.
@@ -155,10 +146,14 @@ class Fit:
         self.step_shape(count)
         self.settle(phase_is_free=False, rounds=3)
 
-    def lasts(self) -> bool:
-        """Is the wave spread over several cycles? A lone step or bump makes an envelope that is gone at once."""
+    def lasting_cycles(self) -> float:
+        """Over how many cycles the wave is spread: all of them if its envelope is level, and fewer if not."""
         envelope = (self.knots[1:-2, ENVELOPE] + self.knots[2:-1, ENVELOPE]) * self._samples_in_spans()
-        return bool(envelope.sum() ** 2 > FEWEST_CYCLES * (envelope @ envelope) and self.coefficients.any())
+        return float(envelope.sum() ** 2 / (envelope @ envelope + 1e-300)) if self.coefficients.any() else 0.0
+
+    def wave_energy(self) -> float:
+        """The sum of squares of envelope · shape over the samples, with outliers counting less."""
+        return float(2 * self.measured.weight * np.vdot(self.coefficients, self.coefficients).real)
 
     def evaluate(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The phase in cycles, the envelope, the trend and the wave at every sample."""

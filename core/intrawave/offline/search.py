@@ -14,9 +14,8 @@ import numpy as np
 from intrawave.arrays import Floats
 from intrawave.offline import grid
 from intrawave.offline.beats import ECG_GIVE, beat_warp
-from intrawave.offline.coherence import Coherence, coherence, cycle_bands, harmonic_limit, levelled
+from intrawave.offline.coherence import Coherence, coherence, cycle_bands, harmonic_limit, levelled, open_bands
 from intrawave.offline.grid import STEPS, Averager, period_of
-from intrawave.offline.low_rank import bands
 from intrawave.offline.matching import matched_landmarks
 from intrawave.offline.peaks import Peak, spectral_peaks
 from intrawave.offline.pursuit import pursue
@@ -28,7 +27,7 @@ from intrawave.options import FEWEST_SAMPLES_A_CYCLE
 LEAST_EVIDENCE = 6.5
 # And by this much on average. Following the energy lines up the spikes of skewed noise, so it needs more.
 _LEAST_SURPRISE, _LEAST_SURPRISE_BY_ENERGY = 2.5, 4.0
-_EXCERPT_CYCLES = 96
+_EXCERPT_CYCLES = 80
 _MOST_PEAKS = 5
 _FINALISTS = 4
 # A finalist has at least this share of the best score.
@@ -42,8 +41,9 @@ _HIGHEST_MULTIPLE = 8
 # Matching must beat the pursuit by this factor, after losing this many harmonics' worth of one cycle's noise.
 _MATCHING_MARGIN = 1.03
 _MATCHED_NOISE = 3.0
-# A phase in beats is worth fitting as a rival if it lines the cycles up better by this factor.
-_BEATS_MARGIN = 1.01
+# A phase in beats is worth fitting as a rival if it lines the cycles up better by the first factor; by the second,
+# the smooth phase is not worth fitting.
+_BEATS_MARGIN, _SURE_BEATS_MARGIN = 1.01, 1.25
 # A wide band follows noise too, so its score counts for this share.
 _ERRATIC_HANDICAP = 0.85
 # Two guesses are the same if they stay within this many cycles of each other.
@@ -62,6 +62,7 @@ class Guess:
     score: float = 0.0
     landmarks: Floats | None = None
     """Where each cycle is, if the signal may come in beats."""
+    surely_beats: bool = False
     line_width: float | None = None
     """The width of the spectral peak, if that is all the evidence there is."""
 
@@ -92,7 +93,7 @@ class _Search:
         self.limited = limits is not None
         self.lowest = max(lowest / _SLACK, FEWEST_CYCLES / self.signal.length)
         self.highest = _SLACK * min(highest, 1 / FEWEST_SAMPLES_A_CYCLE)
-        self.peaks = spectral_peaks(record.values, self.lowest, self.highest)
+        self.peaks = spectral_peaks(record.values, self.lowest, self.highest, record.present.mean())
 
     def run(self) -> list[Guess]:
         tried = []
@@ -205,9 +206,11 @@ class _Search:
         """How many true cycles each of the warp's holds."""
         power = np.maximum(self._coherence(warp).repeating, 0)
         for multiple in range(len(power), 1, -1):
-            if power[multiple - 1 :: multiple].sum() > _NEARLY_ALL * power.sum():
-                if self._cycles_joined(grid.rescaled(warp, multiple, *self.whole))[0] != multiple:
-                    return multiple
+            if (
+                power[multiple - 1 :: multiple].sum() > _NEARLY_ALL * power.sum()
+                and self._cycles_joined(grid.rescaled(warp, multiple, *self.whole))[0] != multiple
+            ):
+                return multiple
         return 1
 
     def _cycles_joined(self, warp: Floats) -> tuple[int, float]:
@@ -253,6 +256,7 @@ class _Search:
             even if matched > _MATCHING_MARGIN * pursued else warp,
             max(pursued, matched / _MATCHING_MARGIN, in_beats / _MATCHING_MARGIN),
             landmarks if in_beats > _BEATS_MARGIN * max(pursued, matched) else None,
+            surely_beats=in_beats > _SURE_BEATS_MARGIN * max(pursued, matched),
         )
 
     def _alignment(self, warp: Floats, *, matched: bool = False) -> float:
@@ -269,7 +273,7 @@ class _Search:
 
 def _joined_coherence(rows: Floats, multiple: int, harmonics: int) -> Coherence:
     joined = rows[: len(rows) // multiple * multiple].reshape(-1, multiple * rows.shape[1])
-    return coherence(bands(joined, harmonics * multiple))
+    return coherence(open_bands(joined, harmonics * multiple))
 
 
 def _score(power: Floats, warp: Floats, span: tuple[float, float]) -> float:

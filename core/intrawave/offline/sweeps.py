@@ -23,13 +23,17 @@ Mask = NDArray[np.bool_]
 
 
 @kernel
+def _cubic(pieces: Floats, span: int, curve: int, along: float) -> float:
+    value: float = pieces[span, curve, 2] + along * pieces[span, curve, 3]
+    for order in (1, 0):
+        value = pieces[span, curve, order] + along * value
+    return value
+
+
+@kernel
 def _curves_at(pieces: Floats, span: int, along: float) -> tuple[float, float, float]:
-    cubic = pieces[span]
-    return (
-        cubic[PHASE, 0] + along * (1 + cubic[PHASE, 1] + along * (cubic[PHASE, 2] + along * cubic[PHASE, 3])),
-        cubic[ENVELOPE, 0] + along * (cubic[ENVELOPE, 1] + along * (cubic[ENVELOPE, 2] + along * cubic[ENVELOPE, 3])),
-        cubic[TREND, 0] + along * (cubic[TREND, 1] + along * (cubic[TREND, 2] + along * cubic[TREND, 3])),
-    )
+    phase = along + _cubic(pieces, span, PHASE, along)
+    return phase, _cubic(pieces, span, ENVELOPE, along), _cubic(pieces, span, TREND, along)
 
 
 @kernel
@@ -64,14 +68,12 @@ def evaluate(clock: Floats, starts: Indices, pieces: Floats, table: Floats) -> t
 def curve_moments(
     values: Floats, present: Mask, clock: Floats, starts: Indices, pieces: Floats, table: Floats
 ) -> Floats:
-    """For each span, the sums of ten products times the powers 0 … 7 of the place in it.
+    """For each span, the sums of ten products times the powers 0 … 6 of the place in it.
 
-    The products are the six PAIRS, each gradient times the residual, and the residual squared.
+    The products are the six PAIRS, each gradient times the residual (up to the cube), and the residual squared.
     """
-    moments = np.zeros((len(pieces), 10, 8))
-    powers, products = np.zeros(8), np.zeros(10)
+    moments = np.zeros((len(pieces), 10, 7))
     for span in range(len(pieces)):
-        sums = moments[span]
         for sample in range(starts[span], starts[span + 1]):
             if not present[sample]:
                 continue
@@ -81,17 +83,21 @@ def curve_moments(
             shape, slope = _shape_at(table, cell, part)
             slope *= envelope
             residual = values[sample] - trend - envelope * shape
-            products[0], products[1], products[2] = slope * slope, slope * shape, slope
-            products[3], products[4], products[5] = shape * shape, shape, 1.0
-            products[6], products[7], products[8] = slope * residual, shape * residual, residual
-            products[9] = residual * residual
+            moments[span, 9, 0] += residual * residual
             power = 1.0
-            for order in range(8):
-                powers[order] = power
+            for order in range(7):
+                by_slope, by_shape = power * slope, power * shape
+                moments[span, 0, order] += by_slope * slope
+                moments[span, 1, order] += by_slope * shape
+                moments[span, 2, order] += by_slope
+                moments[span, 3, order] += by_shape * shape
+                moments[span, 4, order] += by_shape
+                moments[span, 5, order] += power
+                if order < 4:
+                    moments[span, 6, order] += by_slope * residual
+                    moments[span, 7, order] += by_shape * residual
+                    moments[span, 8, order] += power * residual
                 power *= along
-            for product in range(10):
-                for order in range(8):
-                    sums[product, order] += products[product] * powers[order]
     return moments
 
 
