@@ -53,9 +53,7 @@ def _use_every_kernel() -> None:
     fs = 100
     beats = np.cos(np.pi * 1.2 * np.arange(12 * fs) / fs) ** 64
     monitor = intrawave.Monitor(fs=fs)
-    # Samples from a frame are read-only, and Numba compiles for such arrays apart.
-    for samples in (beats, np.frombuffer(beats.tobytes())):
-        monitor.push(samples)
+    monitor.push(beats)
     monitor.skip(fs)
     monitor.flush()
     intrawave.Monitor.restore(monitor.snapshot())

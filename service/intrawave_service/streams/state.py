@@ -145,7 +145,9 @@ class StreamState:
             case Samples():
                 gap = record.index - ledger.next
                 ledger.next = record.index + len(record.values)
-                return monitor.skip(gap) + monitor.push(record.values) if gap > 0 else monitor.push(record.values)
+                # A copy, because a frame is read-only and Numba would compile the monitor again for that.
+                values = record.values.astype(float)
+                return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
             case Run():
                 ledger.dtype = record.dtype
                 if record.name == ledger.run:
