@@ -13,7 +13,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self.given:
             self.given = True
-            tell("Compiling: up to a minute, on the first run only.")
+            tell("Compiling: a minute or two, on the first run only.")
 
     def on_end(self, _: object) -> None:
         pass
