@@ -12,7 +12,7 @@ from intrawave_service.limits import INDEX_LIMIT, LARGEST_BINARY_FRAME, LARGEST_
 from intrawave_service.models import FrequencyRange, SampleList, explain
 from intrawave_service.streams.records import DTYPES, Clock, Dtype, End, Samples
 
-_INDEX_BYTES = 8
+INDEX_BYTES = 8
 _Index = Annotated[int, Field(strict=True, ge=0, lt=INDEX_LIMIT)]
 _BARE_ARRAY: TypeAdapter[list[float | None]] = TypeAdapter(SampleList)
 
@@ -105,12 +105,12 @@ def parse_binary(data: bytes, dtype: Dtype) -> Samples:
     layout = DTYPES[dtype]
     if len(data) > LARGEST_BINARY_FRAME:
         raise TooLargeError(f"a binary frame has at most {LARGEST_BINARY_FRAME} bytes, not {len(data)}: split it")
-    if len(data) < _INDEX_BYTES or len(data) % layout.itemsize:
+    if len(data) < INDEX_BYTES or len(data) % layout.itemsize:
         raise InvalidError(
-            f"a binary frame is an index of {_INDEX_BYTES} bytes, then {dtype} samples of {layout.itemsize} each, "
+            f"a binary frame is an index of {INDEX_BYTES} bytes, then {dtype} samples of {layout.itemsize} each, "
             f"so it cannot have {len(data)} bytes"
         )
-    return Samples(int.from_bytes(data[:_INDEX_BYTES], "little"), np.frombuffer(data, layout, -1, _INDEX_BYTES))
+    return Samples(int.from_bytes(data[:INDEX_BYTES], "little"), np.frombuffer(data, layout, -1, INDEX_BYTES))
 
 
 def parse_text(text: str, following: int) -> Samples | Clock | End:

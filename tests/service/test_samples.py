@@ -16,6 +16,7 @@ from tests.service.talk import (
     bare,
     binary,
     describe,
+    eventually,
     library_alerts,
     problem,
     producer,
@@ -54,6 +55,20 @@ def test_text_frames_mix_with_binary_ones(server, stream):
             peer.say([values, {"index": index, "samples": values, "unknown": 1}, binary(index, part)][turn % 3])
         peer.wait_for_ack(len(samples))
     assert bare(server.alerts(stream)) == library_alerts(samples)
+
+
+def test_a_device_may_send_and_leave_without_waiting(server, stream):
+    with producer(server, stream, **ECG) as peer:
+        peer.pour(troubled_ecg()[:5000], chunk=10)
+    eventually(lambda: not describe(server, stream)["connected"])
+    assert describe(server, stream)["next"] == 5000
+
+
+def test_small_frames_before_a_bad_one_are_kept(server, stream):
+    with producer(server, stream, **ECG) as peer:
+        peer.pour(np.zeros(500), chunk=10)
+        peer.say(binary(500, [1, 2])[:-1])
+        assert peer.refusal()["next"] == 500
 
 
 def test_resent_samples_are_dropped_and_acknowledged(server, stream):

@@ -12,6 +12,7 @@ from intrawave_service.limits import checked_name, checked_stream_id
 from intrawave_service.messages import SamplesQuery
 from intrawave_service.problems import problem
 from intrawave_service.routes.common import SOCKET_GONE, TheService, close_with, parse_query
+from intrawave_service.streams.owned import ANALYSIS_FAILED
 from intrawave_service.streams.session import Session
 
 logger = logging.getLogger(__name__)
@@ -19,7 +20,6 @@ router = APIRouter(tags=["samples"])
 
 # Seconds that a refused producer gets to read its last replies.
 _PARTING = 10
-_FAILED = "the stream's analysis failed; the server's log has the cause"
 
 
 @router.get("/v1/streams/{id}/samples", status_code=426, summary="Send samples (WebSocket)", response_class=Response)
@@ -59,7 +59,7 @@ async def take_samples(socket: WebSocket, id: str, service: TheService) -> None:
         await close_with(socket, error)
     except Exception:
         logger.exception("stream %r failed", id)
-        await close_with(socket, UnavailableError(_FAILED))
+        await close_with(socket, UnavailableError(ANALYSIS_FAILED))
 
 
 async def _converse(socket: WebSocket, session: Session) -> None:
@@ -68,11 +68,9 @@ async def _converse(socket: WebSocket, session: Session) -> None:
         while not session.refusal and (message := await socket.receive())["type"] == "websocket.receive":
             data = message.get("bytes")
             await session.take(message["text"] if data is None else data)
+        await session.finish()
     except ServiceError as error:
         session.refuse(error)
-    except Exception:
-        logger.exception("stream %r failed", session.stream.state.name)
-        session.refuse(UnavailableError(_FAILED))
     finally:
         try:
             if session.refusal:

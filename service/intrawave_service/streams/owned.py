@@ -17,8 +17,10 @@ from intrawave_service.streams.state import StreamState
 
 _Result = TypeVar("_Result")
 
+ANALYSIS_FAILED = "the stream's analysis failed; the server's log has the cause"
+
 # Up to this many samples cost less to analyse on the event loop than to hand to a thread.
-_MOST_SAMPLES_INLINE = 1024
+MOST_SAMPLES_INLINE = 1024
 # A larger frame is split, so that streams take turns at the threads and an entry stays within 256 KiB.
 _MOST_SAMPLES_AN_ENTRY = 32_768
 # A snapshot follows this many seconds of unsaved entries, drawn at random so that streams do not save together...
@@ -57,7 +59,7 @@ class OwnedStream:
         state = self.state
         try:
             if isinstance(record, Samples) and (
-                record.index + len(record.values) - state.ledger.next <= _MOST_SAMPLES_INLINE
+                record.index + len(record.values) - state.ledger.next <= MOST_SAMPLES_INLINE
             ):
                 alerts = state.apply(record)
             else:
@@ -65,7 +67,7 @@ class OwnedStream:
         except ServiceError:
             raise
         except BaseException:
-            self.drop(UnavailableError("the stream's analysis failed; the server's log has the cause"))
+            self.drop(UnavailableError(ANALYSIS_FAILED))
             raise
         entry = records.encode(record)
         self.log.append(entry, alerts)

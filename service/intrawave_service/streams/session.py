@@ -1,21 +1,32 @@
 """One producer's stay on a stream: frames in, replies out. It knows nothing of the socket."""
 
 import asyncio
+import logging
 import time
 
-from intrawave_service.errors import ServiceError
+from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.limits import MIB
-from intrawave_service.messages import Ended, ProducerReady, parse_binary, parse_text
-from intrawave_service.streams.owned import OwnedStream
-from intrawave_service.streams.records import Clock, End, Samples
+from intrawave_service.messages import INDEX_BYTES, Ended, ProducerReady, parse_binary, parse_text
+from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
+from intrawave_service.streams.records import DTYPES, Clock, End, Samples
+
+logger = logging.getLogger(__name__)
 
 # With this many bytes not yet durable, no more are read. The wait is one commit, so pings are still answered.
 _WINDOW = MIB // 2
 # Frames that have piled up come without a pause, so the event loop is handed back after this many seconds of them.
 _TURN = 0.0005
+# About what it costs to receive a frame, in seconds.
+_RECEIVING = 10e-6
 
 
 class Session:
+    """One task calls `take` and then `finish`, while another calls `replies`.
+
+    A small frame costs the same as a few of them joined. So one that follows on is only held, and analysed when the
+    next reply is prepared: a server that has fallen behind then spends less on each, and catches up.
+    """
+
     def __init__(self, stream: OwnedStream) -> None:
         ledger = stream.state.ledger
         self.stream = stream
@@ -26,54 +37,96 @@ class Session:
         self.refusal: ServiceError | None = None
         self._synced = stream.written
         self._reply_due = asyncio.Event()
-        self._ack_due = self._ended_due = False
+        self._ack_due = self._ended_due = self._preparing_reply = False
         self._busy = 0.0
+        self._held = b""
+        self._following: int | None = None
+        self._sample_bytes = DTYPES[ledger.dtype].itemsize
 
     def refuse(self, reason: ServiceError) -> None:
-        """Take no more frames. Those already taken are still acknowledged."""
+        """Take no more frames. Those already analysed are still acknowledged."""
         self.refusal = self.refusal or reason
         self._reply_due.set()
 
     async def take(self, frame: bytes | str) -> None:
-        stream, started = self.stream, time.perf_counter()
-        async with stream.lock:
-            if self.refusal:
-                return
-            ledger = stream.state.ledger
-            record = parse_binary(frame, ledger.dtype) if isinstance(frame, bytes) else parse_text(frame, ledger.next)
-            if isinstance(record, Samples):
-                if new := stream.state.unseen(record):
-                    if not ledger.timeline.covers(ledger.run_start):
-                        await stream.write(Clock(new.index + len(new.values), time.time(), guessed=True))
-                    await stream.write(new)
-                self._queued, self._ack_due = ledger.next, True
-            elif isinstance(record, End):
-                if not ledger.ended:
-                    await stream.write(record)
-                self._ended_due = True
-            else:
-                await stream.write(record)
+        stream = self.stream
+        if not (isinstance(frame, bytes) and self._hold(frame)):
+            started = time.perf_counter()
+            await self._analyse(frame)
+            self._busy += time.perf_counter() - started
         self._reply_due.set()
         if stream.written - self._synced > _WINDOW:
             self._synced = stream.written
             await stream.sync(hurry=True)
-        self._busy += time.perf_counter() - started
+        self._busy += _RECEIVING
         if self._busy > _TURN:
             self._busy = 0.0
             await asyncio.sleep(0)
 
+    async def finish(self) -> None:
+        """A device may send and leave without waiting for a reply."""
+        await self._analyse()
+
+    def _hold(self, frame: bytes) -> bool:
+        count, spare = divmod(len(frame) - INDEX_BYTES, self._sample_bytes)
+        index = int.from_bytes(frame[:INDEX_BYTES], "little")
+        fits = 0 < count <= MOST_SAMPLES_INLINE - len(self._held) // self._sample_bytes
+        # A producer that does not read its replies blocks the task that would analyse what is held.
+        if spare or not fits or index != self._following or not self._preparing_reply:
+            return False
+        self._held = self._held + frame[INDEX_BYTES:] if self._held else frame
+        self._following = index + count
+        return True
+
+    async def _analyse(self, frame: bytes | str | None = None) -> None:
+        """What is held, and then `frame`. A failure becomes the refusal."""
+        async with self.stream.lock:
+            held, self._held = self._held, b""
+            try:
+                if held and not self.refusal:
+                    await self._write(held)
+                if frame is not None and not self.refusal:
+                    await self._write(frame)
+                    # The first samples of a run set its clock, so they are never held.
+                    ledger = self.stream.state.ledger
+                    self._following = ledger.next if ledger.next else None
+            except ServiceError as error:
+                self.refuse(error)
+            except Exception:
+                logger.exception("stream %r failed", self.stream.state.name)
+                self.refuse(UnavailableError(ANALYSIS_FAILED))
+
+    async def _write(self, frame: bytes | str) -> None:
+        stream, ledger = self.stream, self.stream.state.ledger
+        record = parse_binary(frame, ledger.dtype) if isinstance(frame, bytes) else parse_text(frame, ledger.next)
+        if isinstance(record, Samples):
+            if new := stream.state.unseen(record):
+                if not ledger.timeline.covers(ledger.run_start):
+                    await stream.write(Clock(new.index + len(new.values), time.time(), guessed=True))
+                await stream.write(new)
+            self._queued, self._ack_due = ledger.next, True
+        elif isinstance(record, End):
+            if not ledger.ended:
+                await stream.write(record)
+            self._ended_due = True
+        else:
+            await stream.write(record)
+
     async def replies(self) -> list[str]:
         """The next messages for the producer, once what they promise is durable. Raises the refusal after the last."""
+        self._preparing_reply = True
         await self._reply_due.wait()
-        queued, written = self._queued, self.stream.written
-        ack, ended, refusal = self._ack_due, self._ended_due, self.refusal
-        if refusal and not (ack or ended):
-            raise refusal
-        self._ack_due = self._ended_due = False
-        if not refusal:
+        if not self.refusal:
             self._reply_due.clear()
+        if self._held:
+            await self._analyse()
+        queued, written, ack, ended = self._queued, self.stream.written, self._ack_due, self._ended_due
+        if self.refusal and not (ack or ended):
+            raise self.refusal
+        self._ack_due = self._ended_due = False
         await self.stream.sync()
         self.acknowledged, self._synced = queued, max(written, self._synced)
+        self._preparing_reply = False
         # An `Ack`, spelt out because there is one for nearly every frame.
         replies = [f'{{"type":"ack","next":{queued}}}'] if ack else []
         if ended:
