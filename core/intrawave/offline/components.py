@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from intrawave.arrays import Floats
 from intrawave.errors import InputError
-from intrawave.offline import curves, grid
+from intrawave.offline import grid
 from intrawave.offline.fitting import Settled, fit_guess, fit_without_phase, lasts
 from intrawave.offline.record import Record, bridged, prepare
 from intrawave.offline.result import Extraction, result_of
@@ -16,12 +16,13 @@ from intrawave.offline.search import Guess, find_rhythms
 from intrawave.options import Profile, checked_frequency_range, checked_fs, checked_number, checked_profile
 
 MOST_COMPONENTS = 8
-# The curves of a wave are held this stiff in successive sweeps, or they would take up the other waves.
-_SUPPLEST = (3.0, 0.3, 0.03, 3e-3, curves.SUPPLEST, curves.SUPPLEST)
-# A wave with less than this share of the strongest one's power is taken for what that one's fit left behind.
-_FAINTEST = 1e-3
+# Sweeps over all waves: after each is added, and at the end.
+_SWEEPS_WHEN_ADDED, _LAST_SWEEPS = 2, 3
+# Where a known wave leaves traces, one with less than this share of its power is taken for such a trace.
+# One without harmonics of its own needs more, since a shape that swings puts lines beside its harmonics.
+_FAINTEST, _FAINTEST_LINE = 2e-3, 0.03
 # Two phases are locked if their difference, as a unit vector, keeps a mean this long over each stretch.
-_LOCKED = 0.6
+_LOCKED = 0.4
 _STRETCH_CYCLES = 24
 # A known wave leaves traces from this share of its rate upwards.
 _LOWEST_TRACE = 0.55
@@ -72,12 +73,11 @@ def separate(
     fs = checked_fs(fs, profile)
     band = checked_frequency_range(frequency_range, fs)
     mixture = _Mixture(prepare(samples))
-    mixture.add(fit_without_phase(mixture.record, fs, profile, band, supplest=_SUPPLEST[0]))
+    mixture.add(fit_without_phase(mixture.record, fs, profile, band))
     while len(mixture.parts) < wanted and mixture.add_next():
-        for supplest in _SUPPLEST[:2]:
-            mixture.sweep(supplest)
-    for supplest in _SUPPLEST[1:]:
-        mixture.sweep(supplest)
+        mixture.sweep(_SWEEPS_WHEN_ADDED)
+    if len(mixture.parts) > 1:
+        mixture.sweep(_LAST_SWEEPS)
 
     found = []
     for index in np.argsort([-wave.var() for wave in mixture.waves]):
@@ -110,18 +110,22 @@ class _Mixture:
         """Add the clearest rhythm in what is left. False if there is none."""
         rest = self.without_others(None)
         for guess in find_rhythms(rest, None, self._is_new):
-            part = fit_guess(rest, guess, supplest=_SUPPLEST[0])
+            part = fit_guess(rest, guess)
             phase, _, _, wave = part.fit.evaluate()
             positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
-            strong = wave.var() > _FAINTEST * max(known.var() for known in self.waves)
-            if strong and lasts(part.fit) and not self._is_locked(positions, phase[positions]):
+            faintest = _FAINTEST if guess.line_width is None else _FAINTEST_LINE
+            strong = all(
+                wave.var() > faintest * known.var() or other.fit.usual_period < _LOWEST_TRACE * part.fit.usual_period
+                for known, other in zip(self.waves, self.parts, strict=True)
+            )
+            if strong and lasts(part.fit, guess) and not self._is_locked(positions, phase[positions]):
                 self.add(part)
                 return True
         return False
 
-    def sweep(self, supplest: float) -> None:
-        for index, part in enumerate(self.parts):
-            part.fit.record, part.fit.supplest = self.without_others(index), supplest
+    def sweep(self, times: int) -> None:
+        for index, part in times * list(enumerate(self.parts)):
+            part.fit.record = self.without_others(index)
             part.fit.settle(phase_is_free=not part.in_beats, rounds=3)
             self.phases[index], _, _, self.waves[index] = part.fit.evaluate()
 

@@ -18,15 +18,15 @@ from intrawave.offline.refine import Fit, smooth_clock
 from intrawave.offline.search import Guess, find_rhythms
 from intrawave.options import FEWEST_SAMPLES_A_CYCLE, Profile
 
-# A smooth phase is first fitted against this many harmonics.
-_FIRST_HARMONICS = 4
 # A phase in beats must leave less than this share of the smooth phase's residual to be preferred.
 _BEATS_MARGIN = 0.95
 # Guesses of one rhythm that score nearly alike are all fitted: from this share of the best score, this near its rate.
 _RIVAL_SCORE, _RIVAL_RATE = 0.8, 0.2
 # A wave is clear if it has this many times the residual's power.
 _CLEAR = 5.0
-# One that is not must be spread over this many cycles, or this share of a short record's.
+# With only a few cycles it must have this many times that power, under curves too stiff to fit noise.
+_VERY_CLEAR, _STIFFNESS_IF_UNPROVEN = 40.0, 100.0
+# One that is not clear must be spread over this many cycles, or this share of a short record's.
 _FEWEST_IF_UNCLEAR, _LEVEL_SHARE = 7, 0.8
 # A wave with less than this share of the record's power is rounding.
 _ROUNDING_POWER = 1e-12
@@ -53,22 +53,21 @@ class Settled:
 def fit_with_phase(record: Record, phase: Floats) -> Settled:
     clock = phase / (2 * np.pi)
     warp = grid.warp_through(np.arange(len(clock), dtype=float), clock, -1, len(clock))
-    if coherence(cycle_bands(grid.Averager(record.values), warp)).evidence() < _LEAST_EVIDENCE_IF_GIVEN:
-        raise NoRhythmError("the signal does not repeat with the given phase")
-    fit = Fit(record, clock, warp, SUPPLEST)
+    fit = Fit(record, clock, warp)
     fit.hold_phase()
     fit.settle(phase_is_free=False)
+    evidence = coherence(cycle_bands(grid.Averager(record.values), warp)).evidence()
+    if not lasts(fit, Guess(warp, unproven=evidence < _LEAST_EVIDENCE_IF_GIVEN)):
+        raise NoRhythmError("the signal does not repeat with the given phase")
     return Settled(fit, given_phase=phase)
 
 
-def fit_without_phase(
-    record: Record, fs: float, profile: Profile, band: tuple[float, float] | None, *, supplest: float = SUPPLEST
-) -> Settled:
+def fit_without_phase(record: Record, fs: float, profile: Profile, band: tuple[float, float] | None) -> Settled:
     """`band` is the range of frequencies in Hz, if the caller gave one."""
     if profile != "auto":
         landmarks = fs * landmark_times(np.where(record.present, record.values, np.nan), fs, profile, band)
         if len(landmarks) >= FEWEST_CYCLES:
-            fit = fit_beats(record, landmarks, beats.ECG_GIVE if profile == "ecg" else beats.PULSE_GIVE, supplest)
+            fit = fit_beats(record, landmarks, beats.ECG_GIVE if profile == "ecg" else beats.PULSE_GIVE)
             # A pulse's landmark is its peak, which the shape shows more exactly.
             return Settled(fit, in_beats=True, at_landmarks=profile == "ecg")
         # Flutter, or beats deep in noise, may still repeat.
@@ -76,13 +75,13 @@ def fit_without_phase(
     guesses = find_rhythms(record, band and (band[0] / fs, band[1] / fs))
     for place, best in enumerate(guesses):
         rivals = [
-            fit_guess(record, guess, supplest=supplest)
+            fit_guess(record, guess)
             for guess in guesses[place:]
             if guess.score > _RIVAL_SCORE * best.score
             and abs(np.log(grid.period_of(guess.warp) / grid.period_of(best.warp))) < _RIVAL_RATE
         ]
         settled = min(rivals, key=lambda rival: rival.fit.misfit)
-        if lasts(settled.fit):
+        if lasts(settled.fit, best):
             return settled
     within = f" from {band[0]:g} to {band[1]:g} Hz" if band else ""
     raise NoRhythmError(
@@ -91,32 +90,36 @@ def fit_without_phase(
     )
 
 
-def lasts(fit: Fit) -> bool:
+def lasts(fit: Fit, guess: Guess) -> bool:
     """Is the wave a rhythm? A lone step or bump can pass the search, but it fits poorly and is soon gone."""
     present = np.count_nonzero(fit.record.present)
     energy = fit.wave_energy()
-    fewest: float = FEWEST_CYCLES
+    fewest = FEWEST_CYCLES - 0.5
+    if guess.unproven and energy < _VERY_CLEAR * fit.misfit * present:
+        return False
     if energy < _CLEAR * fit.misfit * present:
         fewest = max(fewest, min(_FEWEST_IF_UNCLEAR, _LEVEL_SHARE * present / fit.usual_period))
     return bool(energy > _ROUNDING_POWER * present and fit.lasting_cycles() >= fewest)
 
 
-def fit_guess(record: Record, guess: Guess, *, supplest: float) -> Settled:
+def fit_guess(record: Record, guess: Guess) -> Settled:
     in_beats = None
     if guess.landmarks is not None:
-        in_beats = Settled(fit_beats(record, guess.landmarks, beats.ECG_GIVE, supplest), in_beats=True)
+        in_beats = Settled(fit_beats(record, guess.landmarks, beats.ECG_GIVE), in_beats=True)
         if guess.surely_beats:
             return in_beats
+    supplest = _STIFFNESS_IF_UNPROVEN if guess.unproven else SUPPLEST
     smooth = Fit(record, smooth_clock(guess.warp, len(record.values)), guess.warp, supplest)
-    smooth.settle(phase_is_free=True, first_harmonics=_FIRST_HARMONICS)
+    smooth.settle(phase_is_free=True)
+    smooth = smooth.mended()
     return in_beats if in_beats and in_beats.fit.misfit < _BEATS_MARGIN * smooth.misfit else Settled(smooth)
 
 
-def fit_beats(record: Record, landmarks: Floats, give: Floats, supplest: float) -> Fit:
+def fit_beats(record: Record, landmarks: Floats, give: Floats) -> Fit:
     """Line the beats up with the commonest kind, and lay the phase through them so that none is stretched."""
     landmarks = lined_up(grid.Averager(record.values), landmarks, beats.beat_warp(landmarks, record.present, give))
     warp = beats.beat_warp(landmarks, record.present, give)
-    fit = Fit(record, grid.cycles_at(warp, np.arange(len(record.values), dtype=float)), warp, supplest)
+    fit = Fit(record, grid.cycles_at(warp, np.arange(len(record.values), dtype=float)), warp)
     fit.hold_phase()
     fit.settle(phase_is_free=False, rounds=_ROUNDS_IN_BEATS)
     return fit

@@ -92,7 +92,8 @@ def warp_through(positions: Floats, cycles: Floats, start: float, stop: float) -
     positions = np.concatenate(
         [[positions[0] - before * first_period], positions, [positions[-1] + after * last_period]]
     )
-    first, last = np.interp((start, stop), positions, cycles)
+    # Rounded, so that the last bit of a float cannot add a cycle.
+    first, last = np.interp((start, stop), positions, cycles).round(6)
     return np.interp(np.arange(np.floor(first) * STEPS, np.ceil(last) * STEPS + 1) / STEPS, cycles, positions)
 
 

@@ -21,7 +21,7 @@ _SHORTEST, _LONGEST = 0.4, 2.2
 _SMOOTHING_STEPS = 48
 # The shifts, in cycles, that are tried on a beat. One that correlates less than this at all of them stays put.
 _SHIFTS = np.arange(-25, 26) / 256
-_LEAST_MATCH = 0.6
+_LEAST_MATCH = 0.4
 
 
 def matched_landmarks(signal: Averager, warp: Floats) -> Floats:

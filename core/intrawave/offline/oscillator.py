@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from intrawave.arrays import Complexes, Floats
+from intrawave.arrays import Floats
 from intrawave.offline.harmonics import sampled
 
 _HIGHEST_DEGREE = 7
@@ -34,6 +34,8 @@ _TERM_PRICE = 6.0
 _MOST_NOISE = 0.035
 # A shape that looks linear is called so only with less noise than this, since a weak nonlinearity could hide in it.
 _MOST_NOISE_IF_LINEAR = 0.01
+# Ripples may lengthen the way from trough to peak and back by this share, and by this many times the noise.
+_RIPPLE, _RIPPLE_IN_NOISE = 0.05, 30
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -59,7 +61,8 @@ class Oscillator:
     def equation(self, frequency: float) -> str:
         """In readable form, with time in seconds, for cycles at this frequency in Hz."""
         speed = 2 * np.pi * frequency
-        damping = _terms([speed * term for term in self.damping]).strip().removeprefix("+ ")
+        damping = _terms([speed * term for term in self.damping]).removeprefix(" + ")
+        damping = "-" + damping[3:] if damping.startswith(" - ") else damping
         damped = f" + ({damping})·u'" if damping else ""
         return f"u''{damped}{_terms([speed * speed * term for term in self.force])} = 0"
 
@@ -93,7 +96,12 @@ def fit_oscillator(coefficients: ArrayLike, noise: ArrayLike) -> Oscillator | No
     overtones = float(np.linalg.norm(shape[1:]))
     slack = np.hypot(_OVERTONE_TOLERANCE * overtones, _SIZE_TOLERANCE) / np.arange(1, len(shape) + 1).clip(3) * 3
     weights = np.tile(np.sqrt(2) / np.hypot(error, slack / 3), 2)
-    powers = _harmonics_of_powers(np.where(np.abs(shape) > 2 * error, shape, 0))
+    wave = sampled(np.where(np.abs(shape) > 2 * error, shape, 0), _CELLS)
+    # A closed orbit turns back just twice.
+    if np.abs(wave - np.roll(wave, 1)).sum() > 2 * np.ptp(wave) * (1 + _RIPPLE) + _RIPPLE_IN_NOISE * low_noise:
+        return None
+    powers = np.fft.rfft(np.cumprod(np.broadcast_to(wave, (_HIGHEST_DEGREE, _CELLS)), axis=0), norm="forward")
+    powers = powers[:, : len(shape) + 1]
     numbers = np.arange(1, len(shape) + 1)
     columns = np.concatenate([powers[:, 1:] / numbers**2, 1j * powers[:, 1:] / numbers])
     design = np.concatenate([columns.real, columns.imag], axis=1) * weights
@@ -108,18 +116,12 @@ def fit_oscillator(coefficients: ArrayLike, noise: ArrayLike) -> Oscillator | No
     shown = max(5, 2 + int(np.flatnonzero(np.abs(shape) > 3 * np.hypot(error, slack / 3)).max(initial=0)))
     misses = (solutions[best] @ design - target).reshape(2, -1)[:, :shown]
     left = misses.size - 1 - _TERMS[best]
-    if left < 2 or (misses**2).sum() > left + _MISFIT_DEVIATIONS * np.sqrt(2 * left) + 3:
+    if left <= _TERMS[best] or (misses**2).sum() > left + _MISFIT_DEVIATIONS * np.sqrt(2 * left) + 3:
         return None
     if _TERMS[best] == 1 and low_noise > _MOST_NOISE_IF_LINEAR:
         return None
     unexplained = np.sum(((solutions[best] @ design - target) / weights) ** 2) / np.vdot(shape, shape).real
     return _in_signal_units(solutions[best], powers[:, 0].real, size, float(1 - unexplained))
-
-
-def _harmonics_of_powers(shape: Complexes) -> Complexes:
-    """Row j − 1 has the harmonics 0 … K of u^j."""
-    powers = np.cumprod(np.broadcast_to(sampled(shape, _CELLS), (_HIGHEST_DEGREE, _CELLS)), axis=0)
-    return np.fft.rfft(powers, norm="forward")[:, : len(shape) + 1]
 
 
 def _models() -> Floats:

@@ -27,6 +27,10 @@ class Peak:
     power: float
     """What it holds above the spectrum around it, as |c|² of a harmonic."""
 
+    def is_overtone_of(self, other: "Peak") -> bool:
+        multiple = round(self.rate / other.rate)
+        return 2 <= multiple <= 4 and abs(self.rate / other.rate - multiple) < 0.05 and other.power > self.power
+
 
 def spectral_peaks(values: Floats, lowest: float, highest: float, present: float) -> list[Peak]:
     """The peaks between two rates, of any width up to their rate. `present` is the share of samples that are."""

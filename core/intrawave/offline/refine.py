@@ -4,6 +4,8 @@ Algorithm 1 gives the first shape and envelope. The curves (θ, a, r) and the sh
 more harmonics each round: harmonic k sees k times the error of the phase, so the low ones go first.
 """
 
+import copy
+
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
@@ -18,12 +20,17 @@ from intrawave.offline.sweeps import ENVELOPE, PHASE, TREND
 _MOST_GROUPS = 24
 # A cycle whose residual has this many times the usual power counts for less: an artefact, or a beat of another kind.
 _OUTLIER_POWER = 3.0
-# The most that one step may move the phase, and the least that the phase gains in a cycle of the clock; in cycles.
-_LONGEST_STEP = 0.15
-_LEAST_ADVANCE = 0.2
 # The fit has settled when a round takes less than this share off the residual's power.
 _SETTLED = 0.003
-_MOST_ROUNDS = 16
+# Or less than this share of the wave's.
+_ROUNDING = 1e-9
+_MOST_ROUNDS = 20
+# Outliers are worth a second try, of this many rounds, if they make the residual's power this many times as large.
+_MENDING_ROUNDS, _WORTH_MENDING = 6, 1.5
+# Of the phase, the envelope and the trend. The trend may dwarf the wave, so it starts free.
+_FIRST_STIFFNESS = (0.03, 0.03, 0.0)
+# A rough phase is first fitted against this many harmonics, or as many as hold half of the power.
+_FIRST_HARMONICS = 4
 # Harmonics measured even where fewer are kept, so that the oscillator fit can tell absent from unknown.
 _FEWEST_MEASURED = 16
 
@@ -31,7 +38,7 @@ _FEWEST_MEASURED = 16
 class Fit:
     """A fit in progress. `clock` is a phase in cycles for every sample, which the fitted phase is a bend of."""
 
-    def __init__(self, record: Record, clock: Floats, warp: Floats, supplest: float) -> None:
+    def __init__(self, record: Record, clock: Floats, warp: Floats, supplest: float = curves.SUPPLEST) -> None:
         self.record = record
         self.fixed_harmonics: int | None = None
         self.supplest = supplest
@@ -41,7 +48,7 @@ class Fit:
         spans = int(self.clock[-1]) + 1
         self.starts = np.searchsorted(self.clock, np.arange(spans + 1))
         self.weights = np.ones(spans)
-        self.stiffness = np.full(3, 0.03)
+        self.stiffness = np.array(_FIRST_STIFFNESS)
         self.noise = 1.0
         """The power of the residual, with outliers counting less."""
         self.misfit = 1.0
@@ -49,7 +56,7 @@ class Fit:
         self.limit = min(harmonics.MOST_HARMONICS, harmonic_limit(self.usual_period))
         self.knots = np.zeros((spans + 3, 3))
         self.coefficients = self._start(warp)
-        self.measured = harmonics.Measured(self.coefficients, np.zeros((0, len(self.coefficients)), complex), 1.0)
+        self.measured = harmonics.Measured(self.coefficients, np.zeros((0, len(self.coefficients)), complex), 0.0)
 
     @property
     def usual_period(self) -> float:
@@ -64,7 +71,7 @@ class Fit:
         known = np.concatenate([self.starts[:-1], [len(self.clock) - 1]]).clip(max=len(self.clock) - 1)
         places = np.arange(len(self.knots)) - 1.0
         phases = grid.cycles_at(warp, known.astype(float))
-        bend = np.interp(places, self.clock[known], phases - self.clock[known])
+        bend = _carried_on(places, self.clock[known], phases - self.clock[known])
         # A B-spline blurs its coefficients, so they are sharpened first.
         bend[1:-1] -= np.diff(bend, 2) / 6
         self.knots[:, PHASE] = bend - np.round(bend.mean())
@@ -82,24 +89,44 @@ class Fit:
         """Make the clock itself the phase."""
         self.knots[:, PHASE] = 0
 
-    def settle(self, *, phase_is_free: bool, first_harmonics: int | None = None, rounds: int = _MOST_ROUNDS) -> None:
+    def settle(self, *, phase_is_free: bool, rounds: int = _MOST_ROUNDS) -> None:
         """Take turns until the residual stops falling."""
-        allowed = min(first_harmonics or self.limit, self.limit)
+        allowed = self.limit
+        if phase_is_free and self.measured.weight == 0:
+            power = np.cumsum(np.abs(self.coefficients) ** 2)
+            allowed = min(allowed, max(_FIRST_HARMONICS, 1 + int(np.searchsorted(power, power[-1] / 2))))
         self.coefficients = self.coefficients[:allowed]
         before = np.inf
+        rounding = _ROUNDING * np.vdot(self.coefficients, self.coefficients).real
         for _ in range(rounds):
             residual = self.step_curves(phase_is_free=phase_is_free)
             held_back = allowed < self.limit and len(self.coefficients) > allowed // 2
             allowed = min(2 * allowed, self.limit) if held_back else self.limit
             self.step_shape(allowed)
-            if residual > (1 - _SETTLED) * before - 1e-11 and not held_back:
+            if residual > (1 - _SETTLED) * before - rounding and not held_back:
                 break
             before = residual
 
+    def mended(self) -> "Fit":
+        """This fit, or a better one in which the few cycles that it missed start again from their neighbours.
+
+        A sharp shape that misses its place by more than its width feels no pull towards it. That happens most
+        at the ends, where the first guess is poorest.
+        """
+        missed = np.convolve(self.weights < 1, np.ones(3), "same") > 0
+        if self.misfit < _WORTH_MENDING * self.noise or missed.mean() > 0.5:
+            return self
+        other = copy.copy(self)
+        for _ in range(2):
+            moments = sweeps.curve_moments(*other._sweep_arguments(len(other.coefficients)))
+            other._move_curves(moments * ~missed[:, None, None], phase_is_free=True)
+        other.settle(phase_is_free=True, rounds=_MENDING_ROUNDS)
+        return other if other.misfit < self.misfit else self
+
     def step_curves(self, *, phase_is_free: bool) -> float:
-        """Move the curves. Returns the power of the residual before the move, with outliers counting less."""
+        """Move the curves. Returns the power of the residual before the move."""
         moments = sweeps.curve_moments(*self._sweep_arguments(len(self.coefficients)))
-        counts, squares = moments[:, sweeps.PAIRS.index((TREND, TREND)), 0], moments[:, -1, 0]
+        counts, squares = moments[:, sweeps.COUNT, 0], moments[:, sweeps.SQUARES, 0]
         power = squares / np.maximum(counts, 1)
         seen = np.sort(power[(counts > 0) & (power >= 1e-6 * power.mean())])
         usual = (
@@ -109,22 +136,13 @@ class Fit:
         self.noise = float(self.weights @ squares / counts.sum())
         self.misfit = float(squares.sum() / counts.sum())
         # An outlier must not teach the shape, but the curves should still follow it as well as they can.
-        knots, self.stiffness = curves.step_curves(
-            moments,
-            self.knots,
-            np.maximum(self.stiffness, self.supplest),
-            self.noise,
-            supplest=self.supplest,
-            phase_is_free=phase_is_free,
+        self._move_curves(moments, phase_is_free=phase_is_free)
+        return self.misfit
+
+    def _move_curves(self, moments: Floats, *, phase_is_free: bool) -> None:
+        self.knots, self.stiffness = curves.step_curves(
+            moments, self.knots, self.stiffness, self.noise, supplest=self.supplest, phase_is_free=phase_is_free
         )
-        if phase_is_free:
-            bend = self.knots[:, PHASE] + np.clip(knots[:, PHASE] - self.knots[:, PHASE], -_LONGEST_STEP, _LONGEST_STEP)
-            # A B-spline rises wherever its coefficients do.
-            lead = (1 - _LEAST_ADVANCE) * np.arange(len(bend))
-            knots[:, PHASE] = np.maximum.accumulate(bend + lead) - lead
-        knots[:, ENVELOPE] = np.maximum(knots[:, ENVELOPE], 0)
-        self.knots = knots
-        return self.noise
 
     def step_shape(self, allowed: int) -> None:
         """Fit the shape under the present curves, and choose how many harmonics to keep."""
@@ -152,8 +170,9 @@ class Fit:
         return float(envelope.sum() ** 2 / (envelope @ envelope + 1e-300)) if self.coefficients.any() else 0.0
 
     def wave_energy(self) -> float:
-        """The sum of squares of envelope · shape over the samples, with outliers counting less."""
-        return float(2 * self.measured.weight * np.vdot(self.coefficients, self.coefficients).real)
+        """The sum of squares of envelope · shape over the samples that are present."""
+        wave = self.evaluate()[-1][self.record.present]
+        return float(wave @ wave)
 
     def evaluate(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The phase in cycles, the envelope, the trend and the wave at every sample."""
@@ -168,6 +187,15 @@ class Fit:
     def _sweep_arguments(self, count: int) -> tuple[Floats, sweeps.Mask, Floats, sweeps.Indices, Floats, Floats]:
         table = harmonics.table_of(self.coefficients, harmonics.cells_to_draw(max(count, len(self.coefficients))))
         return self.record.values, self.record.present, self.clock, self.starts, curves.pieces_of(self.knots), table
+
+
+def _carried_on(places: Floats, known: Floats, values: Floats) -> Floats:
+    """Linear interpolation that goes on past each end, at the slope of the last unit there."""
+    inside = np.clip(places, known[0], known[-1])
+    inwards = inside + np.sign(inside - places)
+    nearest, further = np.interp(inside, known, values), np.interp(inwards, known, values)
+    carried: Floats = nearest + (nearest - further) * np.abs(inside - places)
+    return carried
 
 
 def smooth_clock(warp: Floats, length: int) -> Floats:

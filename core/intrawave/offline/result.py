@@ -17,6 +17,8 @@ from intrawave.shape import Shape
 
 # `to_dict` gives the confidence band at this many phases.
 _BAND_POINTS = 256
+# Cycles are counted where the envelope is at least this.
+_FAINTEST_ENVELOPE = 0.05
 # The mean must follow the envelope by this many standard errors before any of it counts as c_0.
 _LEAST_FOLLOWING = 3.0
 # An envelope that moves less than this from cycle to cycle cannot show what follows it.
@@ -31,7 +33,7 @@ class Extraction:
     frequency: float
     """The mean rate of cycles, in Hz."""
     cycles: float
-    """How many cycles the samples that are present hold."""
+    """How many cycles the samples that are present hold, where the wave has not died away."""
     explained: float
     """The share of the detrended variance that the model explains."""
     nonlinearity: Nonlinearity
@@ -98,7 +100,9 @@ def result_of(settled: Settled, fs: float) -> Extraction:
     explained = float(np.clip(1 - residual @ residual / (detrended + 1e-300), 0, 1))
     del residual
 
-    starts, stops = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).T
+    # Where a smooth wave has died away, its phase is only a guess.
+    alive = present if settled.in_beats else present & (envelope >= _FAINTEST_ENVELOPE * envelope.mean())
+    starts, stops = np.flatnonzero(np.diff(alive, prepend=False, append=False)).reshape(-1, 2).T
     stops = np.minimum(stops, len(turns) - 1)
     cycles = float((turns[stops] - turns[starts]).sum())
     frequency = fs * cycles / float((stops - starts).sum())

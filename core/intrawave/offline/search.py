@@ -28,6 +28,8 @@ LEAST_EVIDENCE = 6.5
 # And by this much on average. Following the energy lines up the spikes of skewed noise, so it needs more.
 _LEAST_SURPRISE, _LEAST_SURPRISE_BY_ENERGY = 2.5, 4.0
 _EXCERPT_CYCLES = 80
+# With fewer cycles than this, even a clean signal may fall short of that evidence.
+_FEW_CYCLES = 10
 _MOST_PEAKS = 5
 _FINALISTS = 4
 # A finalist has at least this share of the best score.
@@ -54,6 +56,8 @@ _LEAST_GAIN, _LEAST_CLEAN_GAIN = 0.2, 0.002
 _FEWEST_JOINED = 4
 # A cycle may hold several if their harmonics have this share of the power.
 _NEARLY_ALL = 0.8
+# So it may if they and the lines beside them have this share, and it holds this many: then the envelope swings.
+_ALL, _SLOW_SWING = 0.97, 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +67,8 @@ class Guess:
     landmarks: Floats | None = None
     """Where each cycle is, if the signal may come in beats."""
     surely_beats: bool = False
+    unproven: bool = False
+    """There are too few cycles for the tests against noise, so only a very close fit can show a rhythm."""
     line_width: float | None = None
     """The width of the spectral peak, if that is all the evidence there is."""
 
@@ -91,7 +97,7 @@ class _Search:
         self.whole = (-1.0, float(self.signal.length))
         lowest, highest = limits or (0, 1)
         self.limited = limits is not None
-        self.lowest = max(lowest / _SLACK, FEWEST_CYCLES / self.signal.length)
+        self.lowest = max(lowest, FEWEST_CYCLES / self.signal.length) / _SLACK
         self.highest = _SLACK * min(highest, 1 / FEWEST_SAMPLES_A_CYCLE)
         self.peaks = spectral_peaks(record.values, self.lowest, self.highest, record.present.mean())
 
@@ -117,7 +123,15 @@ class _Search:
         for guess in sorted(finalists, key=lambda guess: -guess.score):
             if not any(_agree(guess.warp, other.warp, self.whole) for other in distinct):
                 distinct.append(guess)
-        return distinct
+        return distinct or self._unproven([guess.warp for guess, _, span in tried if span == self.whole])
+
+    def _unproven(self, warps: list[Floats]) -> list[Guess]:
+        present = np.count_nonzero(self.record.present)
+        few = [warp for warp in warps if FEWEST_CYCLES / _SLACK < present / period_of(warp) < _FEW_CYCLES]
+        few = [warp for warp in few if self._allows(1 / period_of(warp))]
+        guesses = [Guess(warp, self._alignment(warp), unproven=True) for warp in few]
+        guesses = [guess for guess in guesses if guess.score > 0 and self.wanted(guess)]
+        return sorted(guesses, key=lambda guess: -guess.score)[:_FINALISTS]
 
     def _trials(self) -> Iterator[_Trial]:
         for peak in sorted(self.peaks, key=lambda peak: -peak.power * peak.rate)[:_MOST_PEAKS]:
@@ -179,8 +193,10 @@ class _Search:
         return coherence(cycle_bands(self.signal, warp))
 
     def _peak_at(self, rate: float) -> Peak | None:
+        """The peak at this rate, unless it is an overtone of a stronger one."""
         near = [peak for peak in self.peaks if abs(peak.rate - rate) <= peak.width / 2 + 0.05 * rate]
-        return max(near, key=lambda peak: peak.power, default=None)
+        peak = max(near, key=lambda peak: peak.power, default=None)
+        return None if peak is None or any(peak.is_overtone_of(other) for other in self.peaks) else peak
 
     def _finished(self, guess: Guess) -> Guess:
         """The same rhythm at its own period and with its slips mended, scored over the whole record."""
@@ -205,9 +221,12 @@ class _Search:
     def _cycles_within(self, warp: Floats) -> int:
         """How many true cycles each of the warp's holds."""
         power = np.maximum(self._coherence(warp).repeating, 0)
+        numbers = np.arange(1, len(power) + 1)
         for multiple in range(len(power), 1, -1):
+            apart = np.abs((numbers + 1) % multiple - 1)
+            swinging = multiple >= _SLOW_SWING and power[apart <= 1].sum() > _ALL * power.sum()
             if (
-                power[multiple - 1 :: multiple].sum() > _NEARLY_ALL * power.sum()
+                power[apart == 0].sum() > (0.5 if swinging else _NEARLY_ALL) * power.sum()
                 and self._cycles_joined(grid.rescaled(warp, multiple, *self.whole))[0] != multiple
             ):
                 return multiple
@@ -238,7 +257,7 @@ class _Search:
             # An envelope that swings every few cycles puts lines beside each harmonic, and is no reason to join them.
             unlike_envelope = found.repeating[new & ((multiple < 4) | ((numbers + 1) % multiple > 2))].sum()
             clear = min(added, unlike_envelope) > max(found.scattered[new].sum() / 2, _LEAST_CLEAN_GAIN * known)
-            if known > 0 and (clear or added > _LEAST_GAIN * known):
+            if known > 0 and (clear or (added if multiple < _SLOW_SWING else unlike_envelope) > _LEAST_GAIN * known):
                 gains[multiple, 0.9 if clear else 1 + _LEAST_GAIN / 2] = added / known
         return min(choice for choice, gain in gains.items() if gain >= 0.6 * max(gains.values()))
 

@@ -17,6 +17,8 @@ PHASE, ENVELOPE, TREND = range(3)
 BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
 # The products that the normal equations need: first each curve's gradient with another's, then with the residual.
 PAIRS = ((PHASE, PHASE), (PHASE, ENVELOPE), (PHASE, TREND), (ENVELOPE, ENVELOPE), (ENVELOPE, TREND), (TREND, TREND))
+# The products whose plain sums are the number of samples and the residual's sum of squares.
+COUNT, SQUARES = 5, 9
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
