@@ -1,15 +1,20 @@
 """The shape of a repeating signal, in one shot or live. Only the names in `__all__` are public."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from intrawave.errors import InputError, IntrawaveError, NoRhythmError, SnapshotError
 from intrawave.events import Alert, Cycle, Event, Status
-from intrawave.live.monitor import Monitor
-from intrawave.offline.components import decompose
-from intrawave.offline.describe import Description, Nonlinearity
-from intrawave.offline.extraction import extract
-from intrawave.offline.local import LocalShape, local_shapes
-from intrawave.offline.result import Extraction
 from intrawave.readers import Recording, read
 from intrawave.shape import Shape
+
+if TYPE_CHECKING:
+    from intrawave.live.monitor import Monitor
+    from intrawave.offline.components import decompose
+    from intrawave.offline.describe import Description, Nonlinearity
+    from intrawave.offline.extraction import extract
+    from intrawave.offline.local import LocalShape, local_shapes
+    from intrawave.offline.result import Extraction
 
 __all__ = [
     "Alert",
@@ -32,3 +37,28 @@ __all__ = [
     "local_shapes",
     "read",
 ]
+
+# These need Numba, which is slow to import, so each is imported on first use.
+_ON_FIRST_USE = {
+    "Description": "intrawave.offline.describe",
+    "Extraction": "intrawave.offline.result",
+    "LocalShape": "intrawave.offline.local",
+    "Monitor": "intrawave.live.monitor",
+    "Nonlinearity": "intrawave.offline.describe",
+    "decompose": "intrawave.offline.components",
+    "extract": "intrawave.offline.extraction",
+    "local_shapes": "intrawave.offline.local",
+}
+
+# Hidden from type checkers, which would otherwise accept any name at all.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(importlib.import_module(_ON_FIRST_USE[name]), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -18,6 +18,8 @@ from intrawave.options import Profile, checked_frequency_range, checked_fs, chec
 MOST_COMPONENTS = 8
 # Sweeps over all waves: after each is added, and at the end.
 _SWEEPS_WHEN_ADDED, _LAST_SWEEPS = 2, 3
+# A wave is searched for again within this factor of its rate, and replaced if that leaves this share of the residual.
+_SAME_WAVE, _CLEARLY_BETTER = 1.3, 0.9
 # Where a known wave leaves traces, one with less than this share of its power is taken for such a trace.
 # One without harmonics of its own needs more, since a shape that swings puts lines beside its harmonics.
 _FAINTEST, _FAINTEST_LINE = 2e-3, 0.03
@@ -77,10 +79,13 @@ def separate(
     while len(mixture.parts) < wanted and mixture.add_next():
         mixture.sweep(_SWEEPS_WHEN_ADDED)
     if len(mixture.parts) > 1:
+        # A profile's beats are surer than any search.
+        for index in range(0 if profile == "auto" else 1, len(mixture.parts)):
+            mixture.search_again(index)
         mixture.sweep(_LAST_SWEEPS)
 
     found = []
-    for index in np.argsort([-wave.var() for wave in mixture.waves]):
+    for index in np.argsort([-part.fit.wave_energy() for part in mixture.parts]):
         part = mixture.parts[index]
         part.fit.record = mixture.without_others(index)
         found.append(result_of(part, fs))
@@ -107,21 +112,40 @@ class _Mixture:
         self.waves.append(wave)
 
     def add_next(self) -> bool:
-        """Add the clearest rhythm in what is left. False if there is none."""
+        """Add the strongest rhythm in what is left, since a weaker one would bend to take some of it up.
+
+        False if there is none.
+        """
         rest = self.without_others(None)
-        for guess in find_rhythms(rest, None, self._is_new):
-            part = fit_guess(rest, guess)
-            phase, _, _, wave = part.fit.evaluate()
-            positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
-            faintest = _FAINTEST if guess.line_width is None else _FAINTEST_LINE
-            strong = all(
-                wave.var() > faintest * known.var() or other.fit.usual_period < _LOWEST_TRACE * part.fit.usual_period
-                for known, other in zip(self.waves, self.parts, strict=True)
-            )
-            if strong and lasts(part.fit, guess) and not self._is_locked(positions, phase[positions]):
-                self.add(part)
-                return True
-        return False
+        fitted = ((fit_guess(rest, guess), guess) for guess in find_rhythms(rest, None, self._is_new))
+        real = (part for part, guess in fitted if lasts(part.fit, guess) and self._stands_alone(part, guess))
+        strongest = max(real, key=lambda part: part.fit.wave_energy(), default=None)
+        if strongest is not None:
+            self.add(strongest)
+        return strongest is not None
+
+    def _stands_alone(self, part: Settled, guess: Guess) -> bool:
+        """Now that it is fitted, is it still more than a trace of the known waves?"""
+        faintest = _FAINTEST if guess.line_width is None else _FAINTEST_LINE
+        for other in self.parts:
+            among_traces = other.fit.usual_period > _LOWEST_TRACE * part.fit.usual_period
+            if among_traces and part.fit.wave_energy() < faintest * other.fit.wave_energy():
+                return False
+        phase = part.fit.evaluate()[0]
+        positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
+        return not self._is_locked(positions, phase[positions])
+
+    def search_again(self, index: int) -> None:
+        """Find a wave afresh, now that the others are out of its way: it may have lost cycles among them."""
+        rest, old = self.without_others(index), self.parts[index]
+        old.fit.record = rest
+        old.fit.settle(phase_is_free=not old.in_beats, rounds=2)
+        rate = 1 / old.fit.usual_period
+        for guess in find_rhythms(rest, (rate / _SAME_WAVE, rate * _SAME_WAVE))[:1]:
+            new = fit_guess(rest, guess)
+            if new.fit.misfit < _CLEARLY_BETTER * old.fit.misfit:
+                self.parts[index] = new
+        self.phases[index], _, _, self.waves[index] = self.parts[index].fit.evaluate()
 
     def sweep(self, times: int) -> None:
         for index, part in times * list(enumerate(self.parts)):

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from intrawave.arrays import Floats
 from intrawave.offline import banded
-from intrawave.offline.sweeps import BASIS, ENVELOPE, PAIRS, PHASE, SQUARES
+from intrawave.offline.sweeps import BASIS, ENVELOPE, PAIRS, PHASE, SQUARES, TREND
 
 # A curve pays for its third differences, a little for its second, and less for its first, which steadies it in a gap.
 _DIFFERENCES = (((1, -3, 3, -1), 1.0), ((1, -2, 1), 0.05), ((1, -1), 0.001))
@@ -25,6 +25,8 @@ _LONGEST_STEP = 0.15
 _LEAST_ADVANCE = 0.2
 # What a step of one cycle costs, in sums of squares of the residual nearby.
 _DAMPING = 4.0
+# A coefficient rests on enough samples if it has this share of the most that any has.
+_HELD = 0.1
 _PRODUCTS = np.array([[np.convolve(one, other) for other in BASIS] for one in BASIS])
 
 
@@ -69,6 +71,11 @@ def step_curves(
     knots = knots.copy()
     knots[:, free] = moved
     knots[:, ENVELOPE] = np.maximum(knots[:, ENVELOPE], 0)
+    # With no sample to hold them, supple curves would swing far out across a gap.
+    support = band[:, -1, 0]
+    held, loose = np.flatnonzero(support >= _HELD * support.max()), np.flatnonzero(support == 0)
+    for curve in (ENVELOPE, TREND):
+        knots[loose, curve] = np.interp(loose, held, knots[held, curve])
     if phase_is_free:
         knots[:, PHASE] = _cautious(current[:, PHASE], moved[:, PHASE], band[:, PHASE, 0])
     return knots, stiffness

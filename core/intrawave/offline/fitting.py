@@ -15,13 +15,13 @@ from intrawave.offline.describe import peak_phase
 from intrawave.offline.matching import lined_up
 from intrawave.offline.record import FEWEST_CYCLES, Record
 from intrawave.offline.refine import Fit, smooth_clock
-from intrawave.offline.search import Guess, find_rhythms
+from intrawave.offline.search import Guess, find_rhythms, rates_alike
 from intrawave.options import FEWEST_SAMPLES_A_CYCLE, Profile
 
 # A phase in beats must leave less than this share of the smooth phase's residual to be preferred.
 _BEATS_MARGIN = 0.95
-# Guesses of one rhythm that score nearly alike are all fitted: from this share of the best score, this near its rate.
-_RIVAL_SCORE, _RIVAL_RATE = 0.8, 0.2
+# Guesses of one rhythm that score nearly alike are all fitted, from this share of the best score.
+_RIVAL_SCORE = 0.8
 # A wave is clear if it has this many times the residual's power.
 _CLEAR = 5.0
 # With only a few cycles it must have this many times that power, under curves too stiff to fit noise.
@@ -77,8 +77,7 @@ def fit_without_phase(record: Record, fs: float, profile: Profile, band: tuple[f
         rivals = [
             fit_guess(record, guess)
             for guess in guesses[place:]
-            if guess.score > _RIVAL_SCORE * best.score
-            and abs(np.log(grid.period_of(guess.warp) / grid.period_of(best.warp))) < _RIVAL_RATE
+            if guess.score > _RIVAL_SCORE * best.score and rates_alike(guess, best)
         ]
         settled = min(rivals, key=lambda rival: rival.fit.misfit)
         if lasts(settled.fit, best):

@@ -51,7 +51,7 @@ def commonest_shape(matrix: Complexes) -> Complexes:
     sizes = np.linalg.norm(matrix, axis=1, keepdims=True)
     heard = sizes[:, 0] >= _QUIETEST * sizes.mean()
     rows = matrix[heard] / (np.maximum(sizes[heard], np.median(sizes[heard])) + 1e-300)
-    shape = np.median(rows.real, axis=0) + 1j * np.median(rows.imag, axis=0)
+    shape: Complexes = np.median(rows.real, axis=0) + 1j * np.median(rows.imag, axis=0)
     for _ in range(2):
         likeness = np.maximum((rows @ shape.conj()).real, 0)
         shape = rank_one(rows * (likeness[:, None] / (likeness.max() + 1e-300)) ** _CHOOSINESS)[1]

@@ -69,7 +69,7 @@ class Fit:
         """Set the curves from the warp and Algorithm 1, and return its shape."""
         signal = Averager(self.record.values)
         known = np.concatenate([self.starts[:-1], [len(self.clock) - 1]]).clip(max=len(self.clock) - 1)
-        places = np.arange(len(self.knots)) - 1.0
+        places = np.arange(-1, len(self.knots) - 1, dtype=np.float64)
         phases = grid.cycles_at(warp, known.astype(float))
         bend = _carried_on(places, self.clock[known], phases - self.clock[known])
         # A B-spline blurs its coefficients, so they are sharpened first.

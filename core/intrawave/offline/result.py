@@ -157,7 +157,7 @@ def _mean_that_follows(fit: Fit) -> float:
     spread = envelope @ envelope
     if spread < len(envelope) * _STILLEST_ENVELOPE**2:
         return 0.0
-    slope = envelope @ trend / spread
+    slope = float(envelope @ trend / spread)
     # Neighbouring changes of smooth curves are alike, so only one in four counts.
-    variance = 4 * np.mean((trend - slope * envelope) ** 2) / spread
-    return float(slope * max(0, 1 - _LEAST_FOLLOWING**2 * variance / (slope**2 + 1e-300)))
+    variance = float(4 * np.mean((trend - slope * envelope) ** 2) / spread)
+    return slope * max(0.0, 1 - _LEAST_FOLLOWING**2 * variance / (slope**2 + 1e-300))

@@ -32,6 +32,8 @@ _EXCERPT_CYCLES = 80
 _FEW_CYCLES = 10
 _MOST_PEAKS = 5
 _FINALISTS = 4
+# Of these, at most this many have rates within this share of each other.
+_MOST_ALIKE, _ALIKE = 2, 0.2
 # A finalist has at least this share of the best score.
 _FINALIST_SHARE = 0.4
 # A rate may stray past the limits by this factor.
@@ -89,6 +91,10 @@ def find_rhythms(
     return _Search(record, limits, wanted).run()
 
 
+def rates_alike(one: Guess, other: Guess) -> bool:
+    return bool(abs(np.log(period_of(one.warp) / period_of(other.warp))) < _ALIKE)
+
+
 class _Search:
     def __init__(self, record: Record, limits: tuple[float, float] | None, wanted: Callable[[Guess], bool]) -> None:
         self.record = record
@@ -112,7 +118,8 @@ class _Search:
         for guess, trial, span in tried:
             if guess.score <= _FINALIST_SHARE * tried[0][0].score or len(followed) == _FINALISTS:
                 break
-            if any(_agree(guess.warp, other.warp, span) for other in followed):
+            alike = [other for other in followed if rates_alike(guess, other)]
+            if len(alike) == _MOST_ALIKE or any(_agree(guess.warp, other.warp, span) for other in alike):
                 continue
             if span != self.whole:
                 guess = self._follow(replace(trial, rate=1 / period_of(guess.warp)), self.whole)
