@@ -38,10 +38,13 @@ def test_example_1_with_no_hint_at_any_scale(gain, offset):
     assert np.std(result.instantaneous_frequency() - np.gradient(phase) * 4096 / (2 * np.pi)) < 0.3
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, 1, 2, (100, 3), (100, 7), (102, 3), (123, 0)])
 def test_example_1_in_noise(seed):
+    """The paired seeds tempt the fit to take it for beats, or to miss its first spike."""
     samples = example_1()[0] + np.random.default_rng(seed).normal(0, 0.3, 4096)
-    assert shape_error(extract(samples, fs=4096).shape, EXAMPLE_SHAPE) < 0.045
+    result = extract(samples, fs=4096)
+    assert shape_error(result.shape, EXAMPLE_SHAPE) < 0.045
+    assert result.explained > 0.935
 
 
 KINDS = {

@@ -20,6 +20,8 @@ from intrawave.options import FEWEST_SAMPLES_A_CYCLE, Profile
 
 # A phase in beats must leave less than this share of the smooth phase's residual to be preferred.
 _BEATS_MARGIN = 0.95
+# The smooth phase is given up if, after this many rounds, it still leaves this many times the beats' residual.
+_TRIAL_ROUNDS, _HOPELESS = 6, 1.2
 # Guesses of one rhythm that score nearly alike are all fitted, from this share of the best score.
 _RIVAL_SCORE = 0.8
 # A wave is clear if it has this many times the residual's power.
@@ -102,16 +104,18 @@ def lasts(fit: Fit, guess: Guess) -> bool:
 
 
 def fit_guess(record: Record, guess: Guess) -> Settled:
-    in_beats = None
-    if guess.landmarks is not None:
-        in_beats = Settled(fit_beats(record, guess.landmarks, beats.ECG_GIVE), in_beats=True)
-        if guess.surely_beats:
-            return in_beats
+    """With a smooth phase, or with one in beats where that fits better."""
     supplest = _STIFFNESS_IF_UNPROVEN if guess.unproven else SUPPLEST
     smooth = Fit(record, smooth_clock(guess.warp, len(record.values)), guess.warp, supplest)
-    smooth.settle(phase_is_free=True)
-    smooth = smooth.mended()
-    return in_beats if in_beats and in_beats.fit.misfit < _BEATS_MARGIN * smooth.misfit else Settled(smooth)
+    if guess.landmarks is None:
+        smooth.settle(phase_is_free=True)
+        return Settled(smooth.mended())
+    in_beats = fit_beats(record, guess.landmarks, beats.ECG_GIVE)
+    smooth.settle(phase_is_free=True, rounds=_TRIAL_ROUNDS)
+    if smooth.misfit < _HOPELESS * in_beats.misfit:
+        smooth.settle(phase_is_free=True)
+        smooth = smooth.mended()
+    return Settled(in_beats, in_beats=True) if in_beats.misfit < _BEATS_MARGIN * smooth.misfit else Settled(smooth)
 
 
 def fit_beats(record: Record, landmarks: Floats, give: Floats) -> Fit:

@@ -5,6 +5,7 @@ more harmonics each round: harmonic k sees k times the error of the phase, so th
 """
 
 import copy
+import itertools
 
 import numpy as np
 
@@ -26,9 +27,11 @@ _SETTLED = 0.003
 _ROUNDING = 1e-9
 _MOST_ROUNDS = 20
 # Outliers are worth a second try, of this many rounds, if they make the residual's power this many times as large.
-_MENDING_ROUNDS, _WORTH_MENDING = 6, 1.5
+_MENDING_ROUNDS, _WORTH_MENDING = 6, 1.1
 # Of the phase, the envelope and the trend. The trend may dwarf the wave, so it starts free.
 _FIRST_STIFFNESS = (0.03, 0.03, 0.0)
+# The bends tried at an end, in cycles: how far the end moves, and how far in the bend reaches. They lie in these spans.
+_END_SWINGS, _END_REACHES, _END_SPANS = np.arange(-20, 21) / 40, (1.0, 2.0, 3.0), 5
 # A rough phase is first fitted against this many harmonics, or as many as hold half of the power.
 _FIRST_HARMONICS = 4
 # Harmonics measured even where fewer are kept, so that the oscillator fit can tell absent from unknown.
@@ -120,8 +123,32 @@ class Fit:
         for _ in range(2):
             moments = sweeps.curve_moments(*other._sweep_arguments(len(other.coefficients)))
             other._move_curves(moments * ~missed[:, None, None], phase_is_free=True)
+        for end in (0, -1):
+            if missed[end]:
+                other._swing_end(end)
         other.settle(phase_is_free=True, rounds=_MENDING_ROUNDS)
         return other if other.misfit < self.misfit else self
+
+    def _swing_end(self, end: int) -> None:
+        """Try many bends of the phase over the first or last cycles, and keep the one that fits best."""
+        values, present, clock, starts, _, table = self._sweep_arguments(len(self.coefficients))
+        spans = min(_END_SPANS, len(self.weights))
+        first = 0 if end == 0 else len(self.weights) - spans
+        inside = (np.arange(first - 1, first + spans + 2) - clock[end]) * (1 if end == 0 else -1)
+        knots = self.knots[first : first + spans + 3]
+        near = slice(starts[first], starts[first + spans])
+        part = (values[near], present[near], clock[near] - first, starts[first : first + spans + 1] - starts[first])
+
+        def bent(swing: tuple[float, float]) -> Floats:
+            ramp = np.maximum(0, 1 - inside / swing[1]) ** 2
+            moved = knots.copy()
+            moved[:, PHASE] += swing[0] * ramp
+            return moved
+
+        def misfit(swing: tuple[float, float]) -> float:
+            return float(sweeps.curve_moments(*part, curves.pieces_of(bent(swing)), table)[:, sweeps.SQUARES, 0].sum())
+
+        knots[:] = bent(min(itertools.product(_END_SWINGS, _END_REACHES), key=misfit))
 
     def step_curves(self, *, phase_is_free: bool) -> float:
         """Move the curves. Returns the power of the residual before the move."""

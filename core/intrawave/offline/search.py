@@ -45,9 +45,8 @@ _HIGHEST_MULTIPLE = 8
 # Matching must beat the pursuit by this factor, after losing this many harmonics' worth of one cycle's noise.
 _MATCHING_MARGIN = 1.03
 _MATCHED_NOISE = 3.0
-# A phase in beats is worth fitting as a rival if it lines the cycles up better by the first factor; by the second,
-# the smooth phase is not worth fitting.
-_BEATS_MARGIN, _SURE_BEATS_MARGIN = 1.01, 1.25
+# A phase in beats is worth fitting as a rival if it lines the cycles up better by this factor.
+_BEATS_MARGIN = 1.01
 # A wide band follows noise too, so its score counts for this share.
 _ERRATIC_HANDICAP = 0.85
 # Two guesses are the same if they stay within this many cycles of each other.
@@ -68,7 +67,6 @@ class Guess:
     score: float = 0.0
     landmarks: Floats | None = None
     """Where each cycle is, if the signal may come in beats."""
-    surely_beats: bool = False
     unproven: bool = False
     """There are too few cycles for the tests against noise, so only a very close fit can show a rhythm."""
     line_width: float | None = None
@@ -282,7 +280,6 @@ class _Search:
             even if matched > _MATCHING_MARGIN * pursued else warp,
             max(pursued, matched / _MATCHING_MARGIN, in_beats / _MATCHING_MARGIN),
             landmarks if in_beats > _BEATS_MARGIN * max(pursued, matched) else None,
-            surely_beats=in_beats > _SURE_BEATS_MARGIN * max(pursued, matched),
         )
 
     def _alignment(self, warp: Floats, *, matched: bool = False) -> float:
