@@ -35,10 +35,12 @@ def lessons(data: Path, excerpts: int = 6) -> Iterator[Lesson]:
                 yield Lesson(altered(first, noises, rng), 0.5, 0.5)
     # These records label every beat as normal, and not very exactly.
     for record in read_folder(data / "cudb"):
-        yield Lesson(record, 0.3, 0.0)
+        yield Lesson(record, 0.4, 0.0)
+        for _ in range(excerpts // 2):
+            yield Lesson(altered(record, noises, rng, noise_chance=0.0), 0.3, 0.0)
     for _ in range(20 * excerpts):
         yield Lesson(altered(drawn_heart(rng), noises, rng, noise_chance=0.3), 0.5, 0.3)
-    for _ in range(10 * excerpts):
+    for _ in range(20 * excerpts):
         yield Lesson(bare_noise(noises, rng), 0.5, 0.0)
 
 
@@ -51,6 +53,9 @@ def altered(record: Record, noises: dict[str, Floats], rng: np.random.Generator,
     up = round(fs * rng.uniform(0.8, 1.15))
     samples = signal.resample_poly(samples - np.median(samples), up, round(record.fs)) * rng.choice([-1, 1])
     slowing = up / fs
+    if rng.random() < 0.2:
+        # Bedside monitors and wearables pass less than a diagnostic recorder does.
+        samples = signal.sosfiltfilt(signal.butter(2, rng.uniform(10, 35), fs=fs, output="sos"), samples)
     if rng.random() < noise_chance:
         bursts = np.repeat(rng.random(12) < 0.6, -(-len(samples) // 12))[: len(samples)]
         noise = _noise(noises, rng, len(samples), fs) * signal.lfilter([2 / fs], [1, 2 / fs - 1], bursts)
@@ -74,7 +79,10 @@ def drawn_heart(rng: np.random.Generator, fs: int = 500) -> Record:
     time = np.arange(120 * fs) / fs
     samples = rng.uniform(0.002, 0.03) * rng.standard_normal(len(time))
     rates, unsteady = np.exp(rng.uniform(np.log(32), np.log(230), 2)), rng.choice([0.01, 0.03, 0.15], p=[0.4, 0.4, 0.2])
-    wide, t_wave = rng.uniform(0.7, 1.6), rng.choice([rng.uniform(-0.4, 0.5), rng.uniform(0.5, 1.6)])
+    wide, t_wave = (
+        rng.choice([rng.uniform(0.7, 1.6), rng.uniform(1.6, 4)], p=[0.75, 0.25]),
+        rng.choice([rng.uniform(-0.4, 0.5), rng.uniform(0.5, 1.6)]),
+    )
     complex_ = [(-rng.uniform(0, 0.25), -0.028, 0.008), (1, 0, 0.01), (-rng.uniform(0, 1.1), 0.028, 0.009)]
     p_wave = (rng.uniform(0, 0.25), -rng.uniform(0.13, 0.22), 0.022)
     t_delay, t_width, ectopy = rng.uniform(0.24, 0.33), rng.uniform(0.035, 0.06), rng.choice([0, 0.05, 0.3])
@@ -90,7 +98,7 @@ def drawn_heart(rng: np.random.Generator, fs: int = 500) -> Record:
             samples[near] += height * np.exp(-0.5 * ((time[near] - at - delay) / width) ** 2)
         beats.append(at)
         labels.append(label)
-        starts = label == "N" and at > 15 and interval > 0.5 and rng.random() < ectopy
+        starts = label == "N" and at > 15 and interval > 0.5 and wide < 1.6 and rng.random() < ectopy
         run = rng.choice([1, 2, 6], p=[0.85, 0.1, 0.05]) if starts else max(0, run - 1)
         timing = rng.uniform(0.55, 0.75) if run else 1.35 if label == "V" else np.exp(unsteady * rng.standard_normal())
         at += max(0.24, timing * interval)
@@ -114,5 +122,8 @@ def _noise(noises: dict[str, Floats], rng: np.random.Generator, count: int, fs: 
         return (
             rng.choice([-1, 1]) * signal.resample_poly(source[start : start + count * 360 // fs + 360], fs, 360)[:count]
         )
-    noise = signal.lfilter([1], [1, -rng.choice([0, 0, 0.9, 0.995])], rng.standard_normal(count))
+    white = rng.standard_normal(count) if rng.random() < 0.7 else rng.standard_t(rng.uniform(1.5, 4), count)
+    noise = signal.lfilter([1], [1, -rng.choice([0, 0, 0.9, 0.995])], white)
+    if rng.random() < 0.5:
+        noise = signal.sosfilt(signal.butter(4, np.exp(rng.uniform(1, 3.8)), fs=fs, output="sos"), noise)
     return noise / noise.std() * (0.5 if recorded else 1.0)

@@ -59,9 +59,14 @@ class Alert:
     reason: Reason | None = None
     before: Shape | None = field(default=None, repr=False)
     after: Shape | None = field(default=None, repr=False)
+    linked_episode: int | None = None
+    """Where one event raised both `shape_change` and `nonlinearity`: the episode of the other kind.
+
+    The later firing alert names the earlier one, and both resolved alerts name each other.
+    """
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values. `reason`, `before` and `after` are null where the alert has none."""
+        """Plain JSON values. `reason`, `before`, `after` and `linked_episode` are null where the alert has none."""
         return {
             "type": self.type,
             "time": self.time,
@@ -73,6 +78,7 @@ class Alert:
             "reason": self.reason,
             "before": self.before and self.before.to_dict(),
             "after": self.after and self.after.to_dict(),
+            "linked_episode": self.linked_episode,
         }
 
 

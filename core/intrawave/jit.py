@@ -1,4 +1,4 @@
-"""The one decorator that turns a function into a compiled kernel."""
+"""The decorators that turn functions into compiled kernels."""
 
 import functools
 import hashlib
@@ -21,7 +21,20 @@ def kernel(function: _Function) -> _Function:
     imports. Cache files are named after the function, so its name carries a digest of all of those.
     """
     function.__qualname__ += "_" + _digest(function.__module__)
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # No folder can be written to, so every process compiles for itself.
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """For a function that only ties large kernels together: it is compiled as part of its caller.
+
+    Numba optimises a kernel anew in every kernel above it, so each level of calls adds seconds to the first run.
+    """
+    return cast(_Function, numba.njit(inline="always")(function))
 
 
 @functools.cache

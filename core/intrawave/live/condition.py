@@ -6,15 +6,18 @@ from intrawave.arrays import LARGEST_SAMPLE, Floats
 from intrawave.jit import kernel
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 
-# A plateau at the signal's extreme is clipping if it has this many samples...
-CLIPPED_SAMPLES = 3
+# A flat top or bottom is clipping if it is hit this many times and never passed, has this many samples...
+CLIPPED_HITS, CLIPPED_SAMPLES = 3, 3
 # ...and is entered or left by this many of the converter's steps. A rounded peak is left by one or two.
 CLIPPED_STEPS = 3.5
+# A lone sample that jumps by this many times the largest recent step is a glitch, and counts as missing.
+WILD_STEPS = 20.0
 # The latest spans of each kind of damage that are remembered.
 SPANS = 16
 
 FILTER = layout(x1=FLOAT, x2=FLOAT, y1=FLOAT, y2=FLOAT)
 DAMAGE = layout(count=INT, starts=(INT, (SPANS,)), ends=(INT, (SPANS,)))
+RAIL = layout(level=FLOAT, hits=INT)
 SIGNAL = layout(
     # Raw samples taken, and the sum of those that do not yet make a working sample.
     taken=INT,
@@ -25,14 +28,18 @@ SIGNAL = layout(
     end=INT,
     # False at first, and once the input has stood still for too long, until it moves again.
     present=FLAG,
+    resumed=INT,
     held=FLOAT,
     # Raw samples since the value last changed, and since the last one that was not missing.
     still_run=INT,
     missing_run=INT,
     last_step=FLOAT,
     least_step=FLOAT,
-    highest=FLOAT,
-    lowest=FLOAT,
+    # The largest recent step, fading; and whether the last sample was passed over as wild.
+    usual_step=FLOAT,
+    passed_over=FLAG,
+    top=RAIL,
+    bottom=RAIL,
     hum_50=FILTER,
     hum_60=FILTER,
     gaps=DAMAGE,
@@ -56,20 +63,25 @@ def settle(state: Record, value: float) -> None:
 
 @kernel
 def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
-    mask = len(ring) - 1
+    mask, fading = len(ring) - 1, 1 - 1 / (design.longest * design.decimation)
     for value in samples:
-        if not abs(value) <= LARGEST_SAMPLE:
+        step = value - signal.held
+        signal.passed_over = not signal.passed_over and 0 < WILD_STEPS * signal.usual_step < abs(step) <= LARGEST_SAMPLE
+        if signal.passed_over or not abs(value) <= LARGEST_SAMPLE:
             signal.missing_run += 1
             signal.still_run += 1
         elif value == signal.held:
             signal.missing_run = 0
             signal.still_run += 1
         else:
-            step = abs(value - signal.held)
             if signal.still_run >= CLIPPED_SAMPLES - 1 or signal.missing_run > 0 or not signal.present:
                 _move_again(signal, design, ring, value)
-            signal.held, signal.last_step, signal.least_step = value, step, min(step, signal.least_step)
-            signal.highest, signal.lowest = max(value, signal.highest), min(value, signal.lowest)
+            signal.held, signal.last_step = value, step
+            # The first step is from NaN, which no comparison passes.
+            signal.least_step = abs(step) if abs(step) < signal.least_step else signal.least_step
+            signal.usual_step = abs(step) if abs(step) > signal.usual_step else fading * signal.usual_step
+            signal.top.hits *= value <= signal.top.level
+            signal.bottom.hits *= value >= signal.bottom.level
             signal.still_run = signal.missing_run = 0
 
         working = signal.held
@@ -92,9 +104,11 @@ def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
 def _move_again(signal: Record, design: Record, ring: Floats, value: float) -> None:
     """The input takes a new value after an absence, a gap or a plateau."""
     if not signal.present:
-        signal.present, signal.start = True, signal.end
+        # A plateau may be part of a slow wave that has yet to be found, so the ring keeps what came before it.
+        plateau = signal.missing_run == 0 and 0 < signal.still_run < design.longest * design.decimation
+        signal.present, signal.resumed = True, signal.end
+        signal.start = signal.start if plateau and not design.is_ecg else signal.end
         signal.partial_sum = value * signal.partial_count
-        signal.highest = signal.lowest = value
         signal.least_step = np.inf
         settle(signal.hum_50, value)
         settle(signal.hum_60, value)
@@ -104,10 +118,13 @@ def _move_again(signal: Record, design: Record, ring: Floats, value: float) -> N
             ring[(signal.end - back) & (len(ring) - 1)] += (value - signal.held) * (1 - back / (length + 1))
         if length > 1:
             _note(signal.gaps, signal.end - length, signal.end)
-    elif not signal.lowest < signal.held < signal.highest:
-        steepest = max(abs(value - signal.held), signal.last_step)
-        if steepest > CLIPPED_STEPS * signal.least_step:
-            _note(signal.clips, signal.end - signal.still_run // design.decimation - 1, signal.end)
+    elif (value - signal.held) * signal.last_step < 0:
+        if max(abs(value - signal.held), abs(signal.last_step)) > CLIPPED_STEPS * signal.least_step:
+            rail = signal.top if signal.last_step > 0 else signal.bottom
+            rail.hits = rail.hits + 1 if signal.held == rail.level else 1
+            rail.level = signal.held
+            if rail.hits >= CLIPPED_HITS:
+                _note(signal.clips, signal.end - signal.still_run // design.decimation - 1, signal.end)
 
 
 @kernel
@@ -123,10 +140,3 @@ def longest_damage(damage: Record, start: float, end: float) -> float:
     for i in range(min(damage.count, SPANS)):
         longest = max(longest, min(damage.ends[i], end) - max(damage.starts[i], start))
     return longest
-
-
-@kernel
-def narrow_extremes(signal: Record) -> None:
-    """Forget the extremes by degrees, so that one wild sample does not hide later clipping."""
-    signal.highest = 0.5 * (signal.highest + signal.held)
-    signal.lowest = 0.5 * (signal.lowest + signal.held)

@@ -4,44 +4,31 @@ from intrawave.arrays import Floats
 from intrawave.jit import kernel
 from intrawave.live.baseline import BASELINE, forget, learn
 from intrawave.live.blocks import BLOCK, empty_block, gather_block, nonlinearity_index
-from intrawave.live.condition import longest_damage
 from intrawave.live.fourier import HARMONICS, POINTS, harmonics_of
 from intrawave.live.landmarks import landmark
-from intrawave.live.odd_cycles import FREQUENT_SPAN, ODD_RATE, ODDITY, bouts_within, count_odd, judge_cycle
+from intrawave.live.odd_cycles import ODDITY, judge_cycle
+from intrawave.live.odd_rate import FREQUENT_SPAN, ODD_RATE, bouts_within, count_odd
 from intrawave.live.phase import interval_after
-from intrawave.live.records import FLAG, FLOAT, INT, Record, Records, layout
+from intrawave.live.quality import QUALITY, TROUBLE_BEGINS, accept_clipping, is_clean, is_comparable, is_missing
+from intrawave.live.records import FLOAT, INT, Record, Records, layout
 from intrawave.live.reports import OUTBOX, Finding, report
 from intrawave.live.ring import Trace
 from intrawave.live.shape_change import SHAPE_WATCH, WINDOW, Move, adopt, begin, compare, current
 from intrawave.live.signature import separation, shape_of, signature_of
-from intrawave.live.vectors import clamp, copy, running_share, swing
+from intrawave.live.vectors import clamp, copy, swing
 from intrawave.live.window_svd import rank_one_shape, window_cycles
-
-# A gap longer than this share of a cycle spoils the window.
-HARMLESS_GAP = 0.03
-# Clipping bends a shape by less than this; a window farther from the baseline has changed for another reason.
-CLIPPING_DISTANCE = 0.8
-# A window is noisy when its noise, as a share of the signal, is above this and this many times the usual.
-LEAST_NOISE, NOISE_RATIO = 0.25, 2.5
-ECG_LEAST_NOISE = 0.06
-# In cycles: the memory of the usual noise, and of the share of windows that are noisy or clipped.
-NOISE_MEMORY, CONDITION_MEMORY = 200.0, 6.0
 
 ANALYSIS = layout(
     outbox=OUTBOX,
-    cycles=INT,
     # Of the latest cycle.
     interval=FLOAT,
     harmonics=INT,
     shape=(FLOAT, (POINTS,)),
     window=WINDOW,
-    usual_noise=FLOAT,
-    noisy_share=FLOAT,
-    clipped_share=FLOAT,
-    # A signal that was flat-topped while its baseline was learnt is so by nature.
-    flat_topped=FLAG,
+    quality=QUALITY,
     baseline=BASELINE,
     learnt_at=FLOAT,
+    learnt_period=FLOAT,
     watch=SHAPE_WATCH,
     oddity=ODDITY,
     odd_rate=ODD_RATE,
@@ -62,46 +49,50 @@ def analyse(analysis: Record, landmarks: Record, trace: Trace, basis: Floats, ro
     landmarks.analysed += 1
     mark = landmark(landmarks, serial)
     before, after = interval_after(landmarks, serial - 1), interval_after(landmarks, serial)
-    if (
-        before <= 0
-        or longest_damage(trace.signal.gaps, mark.position - 0.2 * before, mark.position + 0.2 * after) > 0.3 * before
-    ):
+    if before <= 0 or is_missing(trace.signal, mark.position, before):
         return Move.NONE
     cycles = window_cycles(landmarks, serial, trace)
     shape, residual = rank_one_shape(cycles, basis)
-    own = cycles[len(cycles) // 2]
-    analysis.cycles += 1
     analysis.interval, analysis.harmonics = before, int(clamp(0.25 * (before + after), 2.0, float(HARMONICS)))
     copy(analysis.shape, shape)
+    window, quality = analysis.window, analysis.quality
+    signature, window.size = signature_of(shape, design)
+    copy(window.signature, signature)
+    window.position = mark.position
 
     row = report(analysis.outbox, rows, Finding.CYCLE, mark.position)
-    row.interval, row.amplitude = before, swing(own)
+    row.interval, row.amplitude, row.harmonics = before, swing(cycles[len(cycles) // 2]), analysis.harmonics
     write_shape(row.shape, shape, analysis.harmonics)
-    row.harmonics = analysis.harmonics
     row.nonlinearity, size = nonlinearity_index(row.shape)
-    window = analysis.window
     if design.is_ecg:
-        # The odds of a ventricular beat are weighed by the dial.
         odds = design.sensitivity**2 * mark.odd_chance
         window.odd_chance = odds / (odds + 1 - mark.odd_chance)
         row.distance, row.odd = mark.distance, window.odd_chance > 0.5
     else:
-        period = landmarks.period
-        row.distance, row.odd = judge_cycle(analysis.oddity, own, before / period, after / period, design.sensitivity)
-    signature, window.size = signature_of(shape, design)
-    copy(window.signature, signature)
-    window.position = mark.position
-    if not _assess(analysis, landmarks, serial, trace, mark.noise if design.is_ecg else residual**0.5):
-        return Move.NONE
+        start, end = mark.position - 0.5 * before, mark.position + 0.5 * after
+        own = cycles[len(cycles) // 2]
+        row.distance, row.odd = judge_cycle(analysis.oddity, own, start, end, landmarks.period, trace)
 
+    window.clean = is_clean(quality, landmarks, serial, residual, design)
+    # The last cycles of a run are bent by whatever ended it, except on an ECG, where they are beats all the same.
+    if (landmarks.closing and not design.is_ecg) or not is_comparable(
+        quality, window, before, analysis.baseline, trace
+    ):
+        return Move.NONE
+    if analysis.baseline.ready or design.is_ecg:
+        _count_odd(analysis, rows, mark.position, row.odd)
     if not analysis.baseline.ready:
         if window.clean:
             learn(analysis.baseline, window.signature, window.size, design)
+        elif not row.odd and analysis.odd_rate.frequent:
+            # In bigeminy every window has an odd beat, so the usual beat must stand for its window.
+            alone, length = signature_of(cycles[len(cycles) // 2], design)
+            learn(analysis.baseline, alone, length, design)
         if analysis.baseline.ready:
             begin(analysis.watch, analysis.baseline.mean)
-            analysis.flat_topped, analysis.learnt_at = analysis.clipped_share > 0.5, mark.position
+            accept_clipping(quality)
+        analysis.learnt_at, analysis.learnt_period = mark.position, landmarks.period
         return Move.NONE
-    _count_odd(analysis, rows, mark.position, row.odd)
     move = compare(analysis.watch, analysis.baseline.mean, window, design)
     if move != Move.NONE:
         _report_move(analysis, rows, move, design)
@@ -123,41 +114,16 @@ def write_shape(coefficients: Record, shape: Floats, harmonics: int) -> None:
 
 
 @kernel
-def _assess(analysis: Record, landmarks: Record, serial: int, trace: Trace, noise: float) -> bool:
-    """Note whether the window is clean, and say whether it can be compared at all."""
-    design, window, side = trace.design, analysis.window, trace.design.mu // 2
-    reach = (side + 0.3) * analysis.interval
-    start, end = window.position - reach, window.position + reach
-    clipped = longest_damage(trace.signal.clips, start, end) > 0
-    analysis.clipped_share += (clipped - analysis.clipped_share) / CONDITION_MEMORY
-
-    least = ECG_LEAST_NOISE if design.is_ecg else LEAST_NOISE
-    noisy = analysis.cycles > 8 and noise > max(least, NOISE_RATIO * analysis.usual_noise)
-    analysis.noisy_share += (noisy - analysis.noisy_share) / CONDITION_MEMORY
-    usual = min(noise, 2 * analysis.usual_noise + 0.01) if analysis.cycles > 8 else noise
-    analysis.usual_noise += running_share(analysis.cycles, NOISE_MEMORY) * (usual - analysis.usual_noise)
-
-    window.clean = not noisy
-    for member in range(max(serial - 1, landmarks.first), min(serial + 2, landmarks.trusted)):
-        window.clean &= landmark(landmarks, member).odd_chance < 0.5
-    if longest_damage(trace.signal.gaps, start, end) > HARMLESS_GAP * analysis.interval:
-        return False
-    if clipped and analysis.baseline.ready and not analysis.flat_topped:
-        return separation(window.signature, analysis.baseline.mean.signature, design) > CLIPPING_DISTANCE
-    return True
-
-
-@kernel
 def _count_odd(analysis: Record, rows: Records, position: float, odd: bool) -> None:
     rate = analysis.odd_rate
     # Noise makes odd cycles of usual ones.
-    if (analysis.noisy_share > 0.4 and not rate.frequent) or not count_odd(rate, position, odd):
+    if (analysis.quality.noisy_share > TROUBLE_BEGINS and not rate.frequent) or not count_odd(rate, position, odd):
         return
     if rate.frequent:
         bouts = bouts_within(rate, FREQUENT_SPAN)
         report(analysis.outbox, rows, Finding.ODD_FREQUENT, rate.first_at).detail = bouts
     else:
-        report(analysis.outbox, rows, Finding.ODD_RARE, position)
+        report(analysis.outbox, rows, Finding.ODD_RARE, rate.dense_at)
 
 
 @kernel
@@ -179,5 +145,6 @@ def _report_move(analysis: Record, rows: Records, move: Move, design: Record) ->
 @kernel
 def relearn(analysis: Record) -> None:
     forget(analysis.baseline)
+    analysis.learnt_period = 0.0
     analysis.watch.changed = analysis.odd_rate.frequent = False
-    analysis.odd_rate.cycles = analysis.block.count = analysis.oddity.cycles = analysis.cycles = 0
+    analysis.odd_rate.cycles = analysis.block.count = analysis.oddity.cycles = analysis.quality.windows = 0

@@ -3,22 +3,24 @@
 from enum import IntEnum
 
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
-from intrawave.live.condition import SIGNAL, narrow_extremes, take
+from intrawave.jit import inlined, kernel
+from intrawave.live.condition import SIGNAL, take
 from intrawave.live.cycles import ANALYSIS, analyse, is_ready, relearn
 from intrawave.live.design import DESIGN
-from intrawave.live.ecg.families import make_usual
 from intrawave.live.ecg.finder import ECG_FINDER, find_beats
+from intrawave.live.ecg.ventricular import accept_latest, start_afresh
 from intrawave.live.landmarks import LANDMARKS, is_tracking, open_run
 from intrawave.live.presence import PRESENCE, review, stillness_limit
+from intrawave.live.quality import accept_clipping
 from intrawave.live.records import FLAG, INT, Record, Records, layout
 from intrawave.live.reports import MOST_AT_ONCE, Finding, report
 from intrawave.live.ring import Trace
-from intrawave.live.shape_change import Move, adopt
+from intrawave.live.shape_change import Move, adopt, break_off, in_odd_run
+from intrawave.live.template.acquire import SAME_PERIOD
 from intrawave.live.template.finder import TEMPLATE_FINDER, find_cycles
 
-# A baseline learnt within this many of the present periods, at another period, came from a wrong lock.
-YOUNG_PERIODS = 12.0
+# A baseline learnt within this many of the present periods, at a shorter period, came from a wrong lock.
+YOUNG_PERIODS = 24.0
 
 
 class Command(IntEnum):
@@ -51,7 +53,7 @@ def advance(
     """Take samples until they run out or `rows` is nearly full. Returns the samples taken and the rows filled."""
     state = states[0]
     design, signal, landmarks, analysis = state.design, state.signal, state.landmarks, state.analysis
-    trace, outbox = Trace(design, signal, ring), analysis.outbox
+    trace, outbox = Trace(design, signal, ring, networks[0]), analysis.outbox
     outbox.count = taken = 0
     _obey(state)
     while outbox.count + MOST_AT_ONCE <= len(rows):
@@ -63,37 +65,37 @@ def advance(
             taken += count
             if count < to_tick:
                 break
-            _end_tick(state, len(ring))
+            _end_tick(state)
         elif is_ready(landmarks, design):
-            if analyse(analysis, landmarks, trace, basis, rows) == Move.ADOPTED:
-                make_usual(state.ecg.families, state.ecg.judge.last_family)
+            was_odd = in_odd_run(analysis.watch)
+            if analyse(analysis, landmarks, trace, basis, rows) == Move.ADOPTED and was_odd:
+                accept_latest(state.ecg.judge, state.ecg.families)
         elif landmarks.closing:
             open_run(landmarks)
+            break_off(analysis.watch)
             analysis.block.count = 0
-        elif not (signal.present and _find(state, networks[0], trace, rows)) and not landmarks.closing:
+        elif not (signal.present and _find(state, trace, rows)) and not landmarks.closing:
             review(state.presence, analysis, landmarks, trace, rows)
             state.busy = False
     return taken, outbox.count
 
 
 @kernel
-def _end_tick(state: Record, ring_size: int) -> None:
+def _end_tick(state: Record) -> None:
     signal, design = state.signal, state.design
     state.busy = True
     state.ending = signal.present and signal.still_run >= design.decimation * stillness_limit(state.landmarks, design)
-    if signal.present and signal.end % ring_size < design.tick:
-        narrow_extremes(signal)
 
 
-@kernel
-def _find(state: Record, networks: Record, trace: Trace, rows: Records) -> bool:
+@inlined
+def _find(state: Record, trace: Trace, rows: Records) -> bool:
     landmarks = state.landmarks
     if state.design.is_ecg:
-        worked = find_beats(state.ecg, landmarks, networks, trace, state.ending)
+        worked = find_beats(state.ecg, landmarks, trace, state.ending)
     else:
-        period, was_tracking = landmarks.period, is_tracking(landmarks)
+        was_tracking = is_tracking(landmarks)
         worked = find_cycles(state.template, landmarks, trace, state.ending)
-        if not was_tracking and is_tracking(landmarks) and landmarks.period > 2.5 * period > 0:
+        if not was_tracking and is_tracking(landmarks) and not state.template.rate_jumped:
             _doubt_baseline(state.analysis, landmarks, rows)
     if state.ending and not worked:
         state.signal.present = state.ending = False
@@ -102,8 +104,9 @@ def _find(state: Record, networks: Record, trace: Trace, rows: Records) -> bool:
 
 @kernel
 def _doubt_baseline(analysis: Record, landmarks: Record, rows: Records) -> None:
-    """A ripple is found long before the slow wave that it rides on can be."""
-    if not analysis.baseline.ready or landmarks.latest - analysis.learnt_at < YOUNG_PERIODS * landmarks.period:
+    """A ripple or a harmonic is found long before the slower wave that it belongs to can be."""
+    young = landmarks.latest - analysis.learnt_at < YOUNG_PERIODS * landmarks.period
+    if young and landmarks.period > SAME_PERIOD * analysis.learnt_period > 0:
         relearn(analysis)
         report(analysis.outbox, rows, Finding.RELEARNING, landmarks.latest)
 
@@ -114,14 +117,12 @@ def _obey(state: Record) -> None:
     if state.command == Command.FLUSH:
         state.busy, state.ending = True, state.signal.present
     elif state.command == Command.ACCEPT:
-        if analysis.watch.changed and analysis.watch.by_odd_run and analysis.watch.home == 0:
-            make_usual(families, state.ecg.judge.last_family)
+        if in_odd_run(analysis.watch):
+            accept_latest(state.ecg.judge, families)
         adopt(analysis.watch, analysis.baseline.mean)
-        analysis.flat_topped = analysis.clipped_share > 0.5
+        accept_clipping(analysis.quality)
         analysis.block.count = 0
     elif state.command == Command.RELEARN:
         relearn(analysis)
-        families.beats = state.ecg.judge.usual_beats = 0
-        for i in range(len(families.items)):
-            families.items[i].count = families.items[i].share = 0.0
+        start_afresh(state.ecg.judge, families)
     state.command = Command.NONE.value

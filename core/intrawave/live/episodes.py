@@ -8,6 +8,9 @@ import numpy as np
 from intrawave.events import Alert, AlertKind, Reason
 from intrawave.shape import Shape
 
+# Kinds that one event may raise together.
+_TWINS: dict[AlertKind, AlertKind] = {"shape_change": "nonlinearity", "nonlinearity": "shape_change"}
+
 
 @dataclass
 class Episodes:
@@ -15,6 +18,8 @@ class Episodes:
 
     counts: dict[AlertKind, int] = field(default_factory=dict)
     open: dict[AlertKind, Alert] = field(default_factory=dict)
+    # For an open episode, the latest episode of its twin kind that was open at the same time.
+    links: dict[AlertKind, int] = field(default_factory=dict)
 
     def fire(
         self,
@@ -28,7 +33,12 @@ class Episodes:
         alerts = self.resolve(kind, "superseded", time, now, "A further change has taken the place of this one.")
         self.counts[kind] = self.counts.get(kind, 0) + 1
         onset = alerts[0].time if alerts else min(time, now)
-        self.open[kind] = Alert(onset, now, kind, "firing", self.counts[kind], message, None, before, after)
+        twin = self.open.get(_TWINS[kind]) if kind in _TWINS else None
+        if twin:
+            self.links[kind], self.links[twin.kind] = twin.episode, self.counts[kind]
+        self.open[kind] = Alert(
+            onset, now, kind, "firing", self.counts[kind], message, None, before, after, self.links.get(kind)
+        )
         return [*alerts, self.open[kind]]
 
     def resolve(
@@ -40,16 +50,17 @@ class Episodes:
             return []
         end = min(max(time, firing.time), now)
         message = f"{message} The episode lasted {duration(end - firing.time)}."
-        return [
-            Alert(end, now, kind, "resolved", firing.episode, message, reason, firing.before, after or firing.after)
-        ]
+        before, after, link = firing.before, after or firing.after, self.links.pop(kind, None)
+        return [Alert(end, now, kind, "resolved", firing.episode, message, reason, before, after, link)]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"counts": self.counts, "open": [alert.to_dict() for alert in self.open.values()]}
+        return {"counts": self.counts, "links": self.links, "open": [alert.to_dict() for alert in self.open.values()]}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(dict(saved["counts"]), {alert["kind"]: _alert_from(alert) for alert in saved["open"]})
+        return cls(
+            dict(saved["counts"]), {alert["kind"]: _alert_from(alert) for alert in saved["open"]}, dict(saved["links"])
+        )
 
 
 def duration(seconds: float) -> str:
@@ -65,5 +76,7 @@ def shape_from(saved: dict[str, list[float]] | None) -> Shape | None:
 
 
 def _alert_from(saved: dict[str, Any]) -> Alert:
-    plain = {name: saved[name] for name in ("time", "detected_at", "kind", "state", "episode", "message")}
+    plain = {
+        name: saved[name] for name in ("time", "detected_at", "kind", "state", "episode", "message", "linked_episode")
+    }
     return Alert(**plain, before=shape_from(saved["before"]), after=shape_from(saved["after"]))

@@ -15,7 +15,6 @@ LANDMARK = layout(
     # Set by the ECG finder alone, which judges each beat as it goes.
     distance=FLOAT,
     odd_chance=FLOAT,
-    noise=FLOAT,
 )
 LANDMARKS = layout(
     # Serial numbers: first ≤ analysed ≤ trusted ≤ count.
@@ -42,7 +41,7 @@ def landmark(landmarks: Record, serial: int) -> Record:
 def add(landmarks: Record, position: float) -> None:
     added = landmark(landmarks, landmarks.count)
     added.position = position
-    added.distance = added.odd_chance = added.noise = 0.0
+    added.distance = added.odd_chance = 0.0
     landmarks.count += 1
 
 

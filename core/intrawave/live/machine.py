@@ -6,8 +6,8 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.live.design import Options, design_for
-from intrawave.live.ecg.network import fitted_networks
 from intrawave.live.engine import STATE, Command, advance
+from intrawave.live.network import fitted_networks
 from intrawave.live.presence import longest_absence
 from intrawave.live.records import Record, Records
 from intrawave.live.reports import MOST_AT_ONCE, REPORT
@@ -82,6 +82,18 @@ class Machine:
                 yield from self.run(np.full(jump, np.nan))
             count -= jump
 
+    def needed_samples(self) -> Floats:
+        """The newest working samples, as far back as the engine may yet read."""
+        signal, landmarks, design = self.state["signal"], self.state["landmarks"], self.state["design"]
+        end = int(signal["end"])
+        start = max(int(signal["start"]), end - len(self.ring))
+        # Only the search for a rhythm in other signals reads the whole ring.
+        if design["is_ecg"] and self.state["ecg"]["started"] and landmarks["count"] > landmarks["first"]:
+            oldest = max(landmarks["first"], landmarks["analysed"] - design["mu"] // 2 - 1)
+            position = landmarks["items"][oldest % len(landmarks["items"])]["position"]
+            start = max(start, int(position - 2 * max(design["longest"], 2.5 * design["second"])))
+        return self.ring[np.arange(start, end) % len(self.ring)]
+
     def put_back(self, samples: Floats) -> None:
         """Fill the ring with the working samples that came last."""
         end = int(self.state["signal"]["end"])
@@ -91,5 +103,5 @@ class Machine:
         """Let what is still wrong fire anew, except a loss: a signal that has ended is not lost."""
         analysis, presence = self.state["analysis"], self.state["presence"]
         analysis["watch"]["changed"] = analysis["odd_rate"]["frequent"] = False
-        analysis["watch"]["away"] = analysis["watch"]["drifting"] = analysis["odd_rate"]["cycles"] = 0
+        analysis["odd_rate"]["cycles"] = 0
         presence["lost"] = presence["tracked"] = False

@@ -86,7 +86,7 @@ class Monitor:
         events = self._events(self._machine.obey(Command.FLUSH))
         events += self._narrator.close(tuple(self._narrator.episodes.open), "ended", "The recording has ended.")
         self._machine.forget_episodes()
-        self._narrator.nonlinearity.cause = None
+        self._narrator.nonlinearity.watch.cause = None
         return events
 
     def accept_baseline(self) -> list[Event]:
@@ -94,7 +94,7 @@ class Monitor:
         if self.baseline is None or self.state in ("flat", "gap", "no_rhythm"):
             raise InputError(f"there is no current shape to accept while the status is {self.state}")
         events = self._events(self._machine.obey(Command.ACCEPT))
-        self._narrator.nonlinearity.forget()
+        self._narrator.nonlinearity.watch.forget()
         return events + self._narrator.close(
             _AGAINST_BASELINE, "reset", "The current shape was accepted as the baseline."
         )
@@ -102,7 +102,7 @@ class Monitor:
     def relearn_baseline(self) -> list[Event]:
         """Forget the baseline, and learn one from the cycles to come. Alerts against the old one resolve as `reset`."""
         events = self._events(self._machine.obey(Command.RELEARN))
-        self._narrator.nonlinearity.forget()
+        self._narrator.nonlinearity.watch.forget()
         kinds: tuple[AlertKind, ...] = (*_AGAINST_BASELINE, "odd_cycles")
         return events + self._narrator.close(kinds, "reset", "The baseline is being learnt afresh.")
 

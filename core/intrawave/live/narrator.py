@@ -6,9 +6,10 @@ from intrawave.events import Alert, AlertKind, Cycle, Event, Reason, State, Stat
 from intrawave.live.design import Options
 from intrawave.live.episodes import Episodes
 from intrawave.live.machine import Machine
-from intrawave.live.nonlinearity import NonlinearityWatch, Verdict, reading_of
-from intrawave.live.odd_cycles import FREQUENT_SPAN, RARE, RARE_SPAN
+from intrawave.live.nonlinearity_alerts import NonlinearityAlerts
+from intrawave.live.odd_rate import FREQUENT_SPAN, RARE, RARE_SPAN
 from intrawave.live.presence import Condition
+from intrawave.live.readings import Block
 from intrawave.live.records import Record, Records
 from intrawave.live.reports import Finding
 from intrawave.live.shape_change import ADOPTION_CYCLES
@@ -17,7 +18,7 @@ from intrawave.shape import Shape
 
 _CYCLE_FIELDS = ("finding", "position", "known_at", "interval", "amplitude", "distance", "odd", "nonlinearity")
 _LOSSES = {
-    Condition.GAP: "Samples are missing",
+    Condition.GAP: "The signal has gone missing",
     Condition.FLAT: "The signal has gone flat",
     Condition.NO_RHYTHM: "The signal has lost its rhythm",
 }
@@ -30,7 +31,7 @@ def state_name(condition: int) -> State:
 class Narrator:
     def __init__(self, options: Options, machine: Machine) -> None:
         self.episodes = Episodes()
-        self.nonlinearity = NonlinearityWatch(options.sensitivity, options.nonlinearity_limit)
+        self.nonlinearity = NonlinearityAlerts(options)
         self._options = options
         self._machine = machine
         self._rate = options.fs / machine.decimation
@@ -58,6 +59,8 @@ class Narrator:
 
     def _alerts(self, finding: Finding, row: Record, time: float, now: float) -> list[Alert]:
         episodes, cycles = self.episodes, self._cycles
+        if finding in (Finding.SHAPE_CHANGED, Finding.SHAPE_RETURNED, Finding.SHAPE_ADOPTED):
+            self.nonlinearity.shape_moved()
         match finding:
             case Finding.SHAPE_CHANGED:
                 before, after = self._shapes(row)
@@ -76,19 +79,20 @@ class Narrator:
                 return episodes.resolve("odd_cycles", "returned", time, now, message)
             case Finding.SIGNAL_LOST:
                 message = f"{_LOSSES[Condition(row['detail'])]}; it was repeating {self._pace(row['interval'])}."
-                return episodes.fire("signal_lost", time, now, message.replace("missing; it", "missing; the signal"))
+                return episodes.fire("signal_lost", time, now, message)
             case Finding.SIGNAL_BACK:
                 return episodes.resolve("signal_lost", "returned", time, now, "The signal is back, with a rhythm.")
             case Finding.RELEARNING:
-                self.nonlinearity.forget()
+                self.nonlinearity.watch.forget()
                 message = "A slower rhythm has come to light, and the baseline is being learnt from it."
                 kinds: tuple[AlertKind, ...] = ("shape_change", "nonlinearity", "odd_cycles")
                 return [alert for kind in kinds for alert in episodes.resolve(kind, "adopted", time, now, message)]
             case _:
-                count = row["harmonics"]
-                mean, variance = row["shape"][:count], row["other"][:count].real
-                verdict = self.nonlinearity.take(reading_of(time, int(row["detail"]), mean, variance, self._options.mu))
-                return self._nonlinearity_alerts(verdict, now) if verdict else []
+                count, windows = row["harmonics"], int(row["detail"])
+                # Neighbouring windows share samples: about μ/2 of them hold as much as one independent one.
+                noise = row["other"][:count].real * (self._options.mu / 2) / windows
+                block = Block(time, windows, row["shape"][:count].copy(), noise)
+                return self.nonlinearity.take(block, float(row["amplitude"]), now, episodes)
 
     def _shapes(self, row: Record) -> tuple[Shape, Shape]:
         before, after = (Shape(row[name][: row["harmonics"]]) for name in ("other", "shape"))
@@ -102,22 +106,3 @@ class Narrator:
     def _pace(self, interval: float) -> str:
         hertz = self._rate / interval
         return f"at {hertz:.4g} Hz" if self._options.profile == "auto" else f"{60 * hertz:.0f} times a minute"
-
-    def _nonlinearity_alerts(self, verdict: Verdict, now: float) -> list[Alert]:
-        time, before, after = verdict.time, f"{verdict.before:.3f}", f"{verdict.after:.3f}"
-        match verdict.move:
-            case "over_limit":
-                message = f"The nonlinearity index is {after}, over its limit of {self._options.nonlinearity_limit:g}."
-                return self.episodes.fire("nonlinearity", time, now, message)
-            case "moved":
-                way = "risen" if verdict.after > verdict.before else "fallen"
-                return self.episodes.fire(
-                    "nonlinearity", time, now, f"The nonlinearity index has {way} from {before} to {after}."
-                )
-            case "adopted":
-                message = f"The nonlinearity index has stayed at {after}, which is now its baseline."
-                return self.episodes.resolve("nonlinearity", "adopted", time, now, message)
-            case _:
-                return self.episodes.resolve(
-                    "nonlinearity", "returned", time, now, f"The nonlinearity index is back at {after}."
-                )

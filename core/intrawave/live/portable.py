@@ -6,15 +6,18 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.live.baseline import GROUP
+from intrawave.live.departure import POOL_MEMORY, POOL_SHARE
 from intrawave.live.episodes import shape_from
 from intrawave.live.machine import Machine
 from intrawave.live.narrator import Narrator, state_name
 from intrawave.live.presence import Condition
 from intrawave.live.records import Record
-from intrawave.live.shape_change import POOL_MEMORY, RELAPSE_CYCLES
+from intrawave.live.scatter import FIRST_SPREAD
 from intrawave.live.signature import ECG_EMPHASIS
 from intrawave.live.wording import values_of
 from intrawave.shape import Shape
+
+_NONLINEARITY = ("baseline", "baseline_degree", "cause", "settled", "stayed")
 
 
 def shape_from_values(values: Floats, harmonics: int) -> Shape:
@@ -37,16 +40,16 @@ def portable_state(machine: Machine, narrator: Narrator) -> dict[str, Any]:
         "position": machine.position,
         "decimation": scale,
         "status": state_name(state["presence"]["state"]),
+        "present": bool(state["signal"]["present"]),
         "tracked": bool(state["presence"]["tracked"]),
         "period": float(landmarks["period"]) * scale,
         "last_cycle": float(analysis["window"]["position"]) * scale,
         "baseline": mean_shape(machine, analysis["baseline"]["mean"]).to_dict() if ready else None,
-        "scatter": float(watch["scatter"]),
+        "scatter": float(watch["departure"]["scatter"]["mean"]),
         "changed_to": mean_shape(machine, watch["after"]).to_dict() if watch["changed"] else None,
         "odd_run": bool(watch["by_odd_run"]),
         "changed_cycles": int(watch["stayed"]),
-        "nonlinearity": narrator.nonlinearity.baseline,
-        "nonlinearity_cause": narrator.nonlinearity.cause,
+        "nonlinearity": {name: getattr(narrator.nonlinearity.watch, name) for name in _NONLINEARITY},
     }
 
 
@@ -56,13 +59,13 @@ def carry_on(machine: Machine, narrator: Narrator, saved: dict[str, Any], sample
     signal, analysis, presence = state["signal"], state["analysis"], state["presence"]
     signal["taken"] = saved["position"]
     signal["end"], signal["partial_count"] = divmod(saved["position"], scale)
-    signal["start"] = signal["end"]
-    if len(samples):
+    signal["start"] = signal["resumed"] = signal["end"]
+    if len(samples) and saved["present"]:
         step = scale / saved["decimation"]
         wanted = len(samples) - 1 - step * np.arange(min(len(machine.ring), int(len(samples) / step)))[::-1]
         machine.put_back(np.interp(wanted, np.arange(len(samples)), samples))
         signal["present"], signal["start"], signal["least_step"] = True, signal["end"] - len(wanted), np.inf
-        signal["held"] = signal["highest"] = signal["lowest"] = samples[-1]
+        signal["held"] = samples[-1]
         signal["partial_sum"] = samples[-1] * signal["partial_count"]
         for hum in (signal["hum_50"], signal["hum_60"]):
             hum["x1"] = hum["x2"] = samples[-1]
@@ -70,17 +73,21 @@ def carry_on(machine: Machine, narrator: Narrator, saved: dict[str, Any], sample
     presence["state"], presence["announced"] = Condition[saved["status"].upper()], saved["position"] > 0
     presence["tracked"], presence["lost"] = saved["tracked"], "signal_lost" in open_kinds
     analysis["odd_rate"]["frequent"] = "odd_cycles" in open_kinds
-    narrator.nonlinearity.baseline, narrator.nonlinearity.cause = saved["nonlinearity"], saved["nonlinearity_cause"]
+    for name in _NONLINEARITY:
+        setattr(narrator.nonlinearity.watch, name, saved["nonlinearity"][name])
 
     baseline, changed_to, watch = shape_from(saved["baseline"]), shape_from(saved["changed_to"]), analysis["watch"]
     if baseline is None:
         return
     analysis["baseline"]["ready"], analysis["harmonics"] = True, len(baseline.coefficients)
     _set_mean(machine, analysis["baseline"]["mean"], baseline, 8 * GROUP)
+    departure = watch["departure"]
     for mean in ("pool", "earlier_pool"):
-        _set_mean(machine, watch[mean], baseline if saved["odd_run"] else changed_to or baseline, POOL_MEMORY)
-    watch["scatter"] = watch["recent_scatter"] = saved["scatter"]
-    watch["pool_scatter"], watch["returned_at"] = 0.4 * saved["scatter"], -RELAPSE_CYCLES
+        _set_mean(machine, departure[mean], baseline if saved["odd_run"] else changed_to or baseline, POOL_MEMORY)
+    scatter = departure["recent_scatter"] = analysis["baseline"]["mean"]["scatter"] = saved["scatter"]
+    for name, mean_distance in (("scatter", scatter), ("pool_scatter", POOL_SHARE * scatter)):
+        departure[name]["count"], departure[name]["mean"] = 2, mean_distance
+        departure[name]["spread"] = FIRST_SPREAD * mean_distance
     if changed_to is not None:
         _set_mean(machine, watch["after"], changed_to, POOL_MEMORY)
         watch["changed"], watch["by_odd_run"], watch["stayed"] = True, saved["odd_run"], saved["changed_cycles"]

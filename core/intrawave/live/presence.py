@@ -4,6 +4,7 @@ from enum import IntEnum
 
 from intrawave.jit import kernel
 from intrawave.live.landmarks import is_tracking, landmark
+from intrawave.live.quality import TROUBLE_BEGINS, TROUBLE_ENDS
 from intrawave.live.records import FLAG, INT, Record, Records, layout
 from intrawave.live.reports import Finding, report
 from intrawave.live.ring import Trace
@@ -16,9 +17,7 @@ ECG_SEARCH_SECONDS = 6.0
 # Brief returns between gaps put that off only this many times over.
 LONGEST_WAIT = 3.0
 # A signal counts as tracked after this many cycles, and as back after this many.
-TRACKED_CYCLES, RETURN_CYCLES = 10, 6
-# The shares of recent windows at which `noisy` and `clipped` begin and end.
-TROUBLE_BEGINS, TROUBLE_ENDS = 0.55, 0.1
+TRACKED_CYCLES, RETURN_CYCLES = 20, 6
 
 
 class Condition(IntEnum):
@@ -59,12 +58,12 @@ def review(presence: Record, analysis: Record, landmarks: Record, trace: Trace, 
     state = Condition.LEARNING
     if is_tracking(landmarks):
         state = _while_tracking(presence, analysis)
-        presence.tracked |= landmarks.trusted - landmarks.first >= TRACKED_CYCLES
+        presence.tracked |= analysis.baseline.ready or landmarks.trusted - landmarks.first >= TRACKED_CYCLES
         if presence.lost and landmarks.trusted - landmarks.first >= RETURN_CYCLES:
             presence.lost = False
             report(analysis.outbox, rows, Finding.SIGNAL_BACK, landmark(landmarks, landmarks.first).position)
     elif signal.present:
-        since = max(landmarks.latest, signal.start)
+        since = max(landmarks.latest, signal.resumed)
         searched, patience = signal.end - since, _patience(landmarks, design)
         state = Condition.NO_RHYTHM if searched > patience else Condition.LEARNING
         if searched <= patience and presence.state == Condition.NO_RHYTHM:
@@ -94,11 +93,11 @@ def _patience(landmarks: Record, design: Record) -> float:
 
 @kernel
 def _while_tracking(presence: Record, analysis: Record) -> Condition:
-    if analysis.clipped_share > (TROUBLE_ENDS if presence.state == Condition.CLIPPED else TROUBLE_BEGINS):
+    if analysis.quality.clipped_share > (TROUBLE_ENDS if presence.state == Condition.CLIPPED else TROUBLE_BEGINS):
         return Condition.CLIPPED
     if not analysis.baseline.ready:
         return Condition.LEARNING
-    if analysis.noisy_share > (TROUBLE_ENDS if presence.state == Condition.NOISY else TROUBLE_BEGINS):
+    if analysis.quality.noisy_share > (TROUBLE_ENDS if presence.state == Condition.NOISY else TROUBLE_BEGINS):
         return Condition.NOISY
     return Condition.TRACKING
 

@@ -14,11 +14,12 @@ WIDEST_INTERPOLATION = 1.5
 
 
 class Trace(NamedTuple):
-    """The conditioned signal, as the later stages see it."""
+    """What every later stage reads: the conditioned signal, and the fixed priors."""
 
     design: Record
     signal: Record
     ring: Floats
+    networks: Record
 
 
 @kernel

@@ -14,6 +14,8 @@ from intrawave.live.vectors import dot, normalise, sliding_dot, vertex
 ECG_EMPHASIS = np.interp(
     np.arange(POINTS) / POINTS - 0.5, (-0.3, -0.15, -0.08, 0.12, 0.25, 0.45), (0.1, 0.3, 1.0, 1.0, 0.5, 0.1)
 )
+# How many points an ECG's landmark may have jumped, from R to S say; and the correlation that shows it has not.
+ECG_REACH, ECG_IN_PLACE = 12, 0.93
 _ECG_LEVEL = ECG_EMPHASIS**2 / (ECG_EMPHASIS**2).sum()
 
 
@@ -41,9 +43,9 @@ def shape_of(signature: Floats, size: float, design: Record) -> Floats:
 def separation(a: Floats, b: Floats, design: Record) -> float:
     """The distance between two signatures: 0 for the same shape, √2 for unrelated ones, 2 for opposite ones.
 
-    A shift of phase is no change of shape, except on an ECG, whose landmark is a feature that stays put.
+    A shift of phase is no change of shape, but an ECG's landmark can move only within the complex.
     """
-    fit = dot(a, b) if design.is_ecg else _best_shift(a, b)[1]
+    fit = _best_shift(a, b, design)[1]
     return math.sqrt(max(2 - 2 * fit, 0.0))
 
 
@@ -51,9 +53,9 @@ def separation(a: Floats, b: Floats, design: Record) -> float:
 def aligned(signature: Floats, reference: Floats, design: Record) -> Floats:
     """The signature, shifted in phase to fit the reference best."""
     result = signature.copy()
-    if design.is_ecg:
+    shift = _best_shift(reference, signature, design)[0] + POINTS
+    if shift == POINTS:
         return result
-    shift = _best_shift(reference, signature)[0] + POINTS
     at = int(shift)
     part = shift - at
     for i in range(POINTS):
@@ -66,16 +68,19 @@ def aligned(signature: Floats, reference: Floats, design: Record) -> Floats:
 
 
 @kernel
-def _best_shift(a: Floats, b: Floats) -> tuple[float, float]:
+def _best_shift(a: Floats, b: Floats, design: Record) -> tuple[float, float]:
     """How many points `b` must move left to fit `a` best, and the correlation there."""
-    twice = np.empty(2 * POINTS)
-    for i in range(POINTS):
-        twice[i] = twice[i + POINTS] = b[i]
-    fits = sliding_dot(a, twice, POINTS)
-    best = 0
-    for shift in range(POINTS):
+    if design.is_ecg and dot(a, b) > ECG_IN_PLACE:
+        return 0.0, dot(a, b)
+    reach = ECG_REACH if design.is_ecg else POINTS // 2 + 1
+    wrapped = np.empty(POINTS + 2 * reach)
+    for i in range(len(wrapped)):
+        wrapped[i] = b[(i + POINTS - reach) % POINTS]
+    fits = sliding_dot(a, wrapped, 2 * reach + 1)
+    best = reach
+    for shift in range(1, 2 * reach):
         if fits[shift] > fits[best]:
             best = shift
-    before, after = fits[(best - 1) % POINTS], fits[(best + 1) % POINTS]
+    before, after = fits[best - 1], fits[best + 1]
     part = vertex(before, fits[best], after)
-    return best + part, fits[best] + 0.25 * part * (after - before)
+    return best - reach + part, fits[best] + 0.25 * part * (after - before)

@@ -24,8 +24,9 @@ from intrawave.live.engine import STATE
 from intrawave.live.episodes import Episodes
 from intrawave.live.machine import Machine
 from intrawave.live.narrator import Narrator
-from intrawave.live.nonlinearity import NonlinearityWatch, Reading
+from intrawave.live.nonlinearity import NonlinearityWatch
 from intrawave.live.portable import carry_on, portable_state
+from intrawave.live.readings import DegreeMeter, Reading
 
 FORMAT = 1
 # Raise this when the engine's state keeps its layout and changes its meaning.
@@ -37,19 +38,16 @@ _LENGTH = struct.Struct("<I")
 
 
 def dump(options: Options, machine: Machine, narrator: Narrator) -> bytes:
-    signal, ring = machine.state["signal"], machine.ring
-    end = int(signal["end"])
-    kept = min(end - int(signal["start"]), len(ring)) if signal["present"] else 0
     described = {
         "options": dataclasses.asdict(options),
         "episodes": narrator.episodes.to_dict(),
         "state": portable_state(machine, narrator),
         "engine": _engine_id(),
-        "nonlinearity": dataclasses.asdict(narrator.nonlinearity),
+        "nonlinearity": narrator.nonlinearity.to_dict(),
     }
     parts = (
         json.dumps(described, allow_nan=False, separators=(",", ":")).encode(),
-        np.roll(ring, -end % len(ring))[len(ring) - kept :].astype("<f8").tobytes(),
+        machine.needed_samples().astype("<f8").tobytes(),
         zlib.compress(machine.states.tobytes(), 1),
     )
     body = b"".join(_LENGTH.pack(len(part)) + part for part in parts)
@@ -99,10 +97,7 @@ def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Opt
         if states["design"] == machine.states["design"]:
             machine.states = states
             machine.put_back(samples)
-            watch = described["nonlinearity"]
-            narrator.nonlinearity = NonlinearityWatch(
-                **watch | {"recent": [Reading(**past) for past in watch["recent"]]}
-            )
+            narrator.nonlinearity.load(described["nonlinearity"])
             return options, machine, narrator
     carry_on(machine, narrator, described["state"], samples)
     return options, machine, narrator
@@ -110,7 +105,7 @@ def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Opt
 
 @functools.cache
 def _engine_id() -> str:
-    fields = [field.name for kind in (NonlinearityWatch, Reading) for field in dataclasses.fields(kind)]
+    fields = [field.name for kind in (NonlinearityWatch, Reading, DegreeMeter) for field in dataclasses.fields(kind)]
     return hashlib.sha256(f"{ENGINE_REVISION} {_spelt(STATE)} {fields}".encode()).hexdigest()[:16]
 
 

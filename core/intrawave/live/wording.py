@@ -4,7 +4,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.live.fourier import POINTS
-from intrawave.live.signature import ECG_EMPHASIS
+from intrawave.live.signature import ECG_EMPHASIS, ECG_REACH
 from intrawave.options import Profile
 from intrawave.shape import Shape
 
@@ -56,7 +56,9 @@ def difference(before: Shape, after: Shape, profile: Profile) -> str:
     height = np.ptp(old)
     if height == 0 or np.ptp(new) == 0:
         return "all through the cycle"
-    if np.corrcoef(weights * old, weights * new)[0, 1] < _INVERTED:
+    reach = ECG_REACH if profile == "ecg" else 0
+    fits = [np.corrcoef(weights * old, weights * np.roll(new, shift))[0, 1] for shift in range(-reach, reach + 1)]
+    if min(fits) < _INVERTED < -max(fits):
         return "and is now upside down"
     change = new / np.ptp(new) - old / height
     smoothed = np.convolve(np.tile(change, 3), np.ones(_SMOOTHING) / _SMOOTHING, "same")[POINTS : 2 * POINTS]

@@ -7,7 +7,7 @@ import numpy as np
 from intrawave.jit import kernel
 from intrawave.live.ecg.candidates import CAPACITY, candidate
 from intrawave.live.ecg.families import usual_family
-from intrawave.live.ecg.network import evidence_layout
+from intrawave.live.network import closeness, evidence_layout
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.vectors import clamp, dot, running_share
 
@@ -55,7 +55,10 @@ BEAT_EVIDENCE = evidence_layout(
     "sharpness_over_usual",
     "likeness",
     "kinship",
-    "twin",
+    "twin_before",
+    "twin_after",
+    "twins_off_beat",
+    "twins_off_height",
     "usual_likeness",
     "last_likeness",
     "last_chance",
@@ -84,6 +87,7 @@ def gather(
     """Fill in the evidence on one candidate from those before the serial number `known`."""
     this, usual = candidate(candidates, serial), usual_family(families)
     _neighbours(evidence, candidates, serial, known, second)
+    _twins(evidence, candidates, serial, known, second)
     mature = rhythm.beats > 0
     level = rhythm.height if mature else this.height - min(evidence.over_past, evidence.over_future, 0.0)
     interval = rhythm.interval if rhythm.beats > 1 else 0.8 * second
@@ -109,12 +113,6 @@ def gather(
 
 
 @kernel
-def closeness(correlation: float) -> float:
-    """A correlation on a scale that spreads out the values near 1: from 0 to about 2."""
-    return -0.5 * math.log(1.02 - clamp(correlation, 0.0, 1.0))
-
-
-@kernel
 def _off_beat(interval: float, expected: float) -> float:
     return math.sqrt(4 * abs(math.log(interval / expected)))
 
@@ -124,7 +122,7 @@ def _neighbours(evidence: Record, candidates: Record, serial: int, known: int, s
     """How the candidate stands among all those around it."""
     this = candidate(candidates, serial)
     past = future = this.height + ABSENT
-    floor, count, crowding, twin = 0.0, 0, 0.0, 0.0
+    floor, count, crowding = 0.0, 0, 0.0
     for other_serial in range(max(0, candidates.count - CAPACITY), known):
         other = candidate(candidates, other_serial)
         delay = (other.position - this.position) / second
@@ -138,13 +136,32 @@ def _neighbours(evidence: Record, candidates: Record, serial: int, known: int, s
             future = max(future, other.height)
         if other_serial != serial and other.height > this.height - 0.7:
             crowding += 1
-            if other.height < this.height + 0.7:
-                twin = max(twin, dot(this.outline, other.outline))
     evidence.over_past, evidence.over_future = this.height - past, this.height - future
     evidence.over_floor = this.height - floor / count - 1
     evidence.over_lull_before = this.height - this.lull - 1
     evidence.over_lull_after = this.height - candidate(candidates, serial + 1).lull - 1 if serial + 1 < known else 2.0
-    evidence.crowding, evidence.twin = crowding / 4, closeness(twin)
+    evidence.crowding = crowding / 4
+
+
+@kernel
+def _twins(evidence: Record, candidates: Record, serial: int, known: int, second: float) -> None:
+    """The most like candidate on each side. A rhythm spaces them evenly, even before any beat is known."""
+    this = candidate(candidates, serial)
+    # Before and after: the correlation, the delay, and the difference in height.
+    twins = np.zeros((2, 3))
+    for other_serial in range(max(0, candidates.count - CAPACITY), known):
+        other = candidate(candidates, other_serial)
+        delay, rise = abs(other.position - this.position) / second, other.height - this.height
+        twin = twins[1 if other_serial > serial else 0]
+        if abs(rise) < 0.7 and 0.1 < delay <= (LOOKAHEAD_SECONDS if other_serial > serial else LOOKBACK_SECONDS):
+            fit = dot(this.outline, other.outline)
+            # Of two that are as like, the nearer is the neighbouring beat.
+            if fit - 0.05 * delay > twin[0] - 0.05 * twin[1]:
+                twin[0], twin[1], twin[2] = fit, delay, rise
+    both = twins[0, 1] > 0 and twins[1, 1] > 0
+    evidence.twin_before, evidence.twin_after = closeness(twins[0, 0]), closeness(twins[1, 0])
+    evidence.twins_off_beat = _off_beat(twins[0, 1], twins[1, 1]) if both else 2.0
+    evidence.twins_off_height = math.sqrt(3 * (abs(twins[0, 2]) + abs(twins[1, 2]))) if both else 2.0
 
 
 @kernel

@@ -14,9 +14,10 @@ CAPACITY = 10
 # A beat's waveform: 80 points 8 ms apart, from the P wave to the T wave, with the landmark at point 32.
 STEP_SECONDS = 0.008
 WAVE_POINTS, WAVE_CENTRE = 80, 32
-# A beat joins the nearest family if their outlines correlate this well...
-LEAST_KINSHIP = 0.88
-# ...less this much for each unit of the squared log ratio of their sizes.
+# A beat joins the nearest family if their correlation falls short of 1 by no more than this many times what is
+# usual in the stream, within these limits: a clean ECG shows finer differences.
+LOOSENESS, TIGHTEST, LOOSEST = 4.0, 0.04, 0.14
+# Each unit of the squared log ratio of their sizes counts as this much correlation.
 SIZE_PENALTY = 0.12
 # In beats. The shares outlast a long ventricular run; a family's own means follow a change of posture.
 SHARE_MEMORY = 400.0
@@ -36,11 +37,10 @@ FAMILY = layout(
     sharpness=FLOAT,
     earliness=FLOAT,
     pause=FLOAT,
-    odd_chance=FLOAT,
     outline=(FLOAT, (OUTLINE_POINTS,)),
     wave=(FLOAT, (WAVE_POINTS,)),
 )
-FAMILIES = layout(beats=INT, usual=INT, items=(FAMILY, (CAPACITY,)))
+FAMILIES = layout(beats=INT, usual=INT, shortfall=FLOAT, items=(FAMILY, (CAPACITY,)))
 
 
 @kernel
@@ -62,13 +62,13 @@ def kinship(families: Record, outline: Floats) -> float:
 @kernel
 def family_for(families: Record, beat: Record) -> int:
     """The family that a beat belongs to. A stranger takes the place of the family least worth keeping."""
-    nearest, best = -1, LEAST_KINSHIP
+    nearest, best = -1, 1 - clamp(LOOSENESS * families.shortfall, TIGHTEST, LOOSEST)
     weakest, least = 0, np.inf
     for i in range(CAPACITY):
         family = families.items[i]
         fit = dot(beat.outline, family.outline) - SIZE_PENALTY * min((beat.swing - family.swing) ** 2, 1.0)
         # The usual family gets the benefit of the doubt, or noise would split it.
-        fit += 0.02 * (i == families.usual)
+        fit += 0.5 * min(families.shortfall, TIGHTEST) * (i == families.usual)
         if family.count > 0 and fit > best:
             nearest, best = i, fit
         worth = family.share * (1 + 20 / (1 + families.beats - family.last_beat))
@@ -83,6 +83,11 @@ def family_for(families: Record, beat: Record) -> int:
 @kernel
 def enrol(families: Record, index: int, beat: Record, wave: Floats, earliness: float, pause: float) -> None:
     families.beats += 1
+    # Most beats have a family, so the running median of the shortfall is the noise's part in it.
+    shortfall = 1 - min(1.0, max(beat.likeness, beat.kinship))
+    if families.beats == 1:
+        families.shortfall = LOOSEST / LOOSENESS
+    families.shortfall = clamp(families.shortfall * (1.04 if shortfall > families.shortfall else 0.96), 0.004, 0.06)
     share = running_share(families.beats, SHARE_MEMORY)
     for i in range(CAPACITY):
         families.items[i].share += share * ((i == index) - families.items[i].share)
@@ -121,5 +126,5 @@ def make_usual(families: Record, index: int) -> None:
     for i in range(CAPACITY):
         families.items[i].share = 0.98 * (i == index) + 0.02 * families.items[i].share
     family = families.items[index]
-    family.earliness = family.pause = family.odd_chance = 0.0
+    family.earliness = family.pause = 0.0
     families.usual = index

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from intrawave.jit import kernel
+from intrawave.jit import inlined, kernel
 from intrawave.live.ecg.beat_evidence import BEAT_EVIDENCE, LOOKAHEAD_SECONDS, RHYTHM, expect_more, gather
 from intrawave.live.ecg.candidates import CANDIDATE, CANDIDATES, candidate, end_burst, scan, start_at
 from intrawave.live.ecg.families import FAMILIES, STEP_SECONDS
-from intrawave.live.ecg.network import log_odds
 from intrawave.live.ecg.outline import AHEAD_SECONDS, REACH, describe
 from intrawave.live.ecg.ventricular import JUDGE, judge_beat
 from intrawave.live.landmarks import add, close_run, is_tracking, landmark, trust
+from intrawave.live.network import log_odds
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest
 from intrawave.live.vectors import copy
@@ -48,9 +48,9 @@ ECG_FINDER = layout(
 
 
 @kernel
-def find_beats(finder: Record, landmarks: Record, networks: Record, trace: Trace, final: bool) -> bool:
+def find_beats(finder: Record, landmarks: Record, trace: Trace, final: bool) -> bool:
     """Do the next piece of work, and say if there was one. With `final`, wait for no more samples."""
-    design, signal, ring = trace
+    design, signal, ring = trace.design, trace.signal, trace.ring
     candidates = finder.candidates
     if not finder.started:
         _start(finder, landmarks, trace)
@@ -66,13 +66,13 @@ def find_beats(finder: Record, landmarks: Record, networks: Record, trace: Trace
             return True
     wait = (LOOKAHEAD_SECONDS + AHEAD_SECONDS + REACH * STEP_SECONDS) * design.second
     if finder.decided < finder.described and (drained or candidate(candidates, finder.decided).position + wait <= now):
-        _decide(finder, landmarks, networks, trace)
+        _decide(finder, landmarks, trace)
         finder.decided += 1
         return True
     patience = max(PATIENCE_SECONDS * design.second, 1.6 * design.longest)
     if drained or (landmarks.count > landmarks.first and now - wait - finder.confident_at > patience):
         if landmarks.count > landmarks.first:
-            _judge_newest(finder, landmarks, networks, finder.beat, trace)
+            _judge_newest(finder, landmarks, finder.beat, trace)
         close_run(landmarks)
         finder.started, finder.proof = not drained, 0.0
         finder.rhythm.beats = 0
@@ -91,12 +91,12 @@ def _start(finder: Record, landmarks: Record, trace: Trace) -> None:
     finder.rhythm.clutter = -np.inf
 
 
-@kernel
-def _decide(finder: Record, landmarks: Record, networks: Record, trace: Trace) -> None:
+@inlined
+def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
     design, signal = trace.design, trace.signal
     this, rhythm = candidate(finder.candidates, finder.decided), finder.rhythm
     gather(finder.evidence, finder.candidates, finder.decided, finder.described, rhythm, finder.families, design.second)
-    odds = log_odds(networks.beat, finder.evidence.values)
+    odds = log_odds(trace.networks.beat, finder.evidence.values)
     previous = max(rhythm.last_position, landmarks.latest) if rhythm.beats > 0 or landmarks.latest > 0 else -np.inf
     too_soon = this.position - previous < max(REFRACTORY_SECONDS * design.second, 0.6 * design.shortest)
     if odds <= 0 or too_soon or not signal.start <= this.position < signal.end:
@@ -104,7 +104,7 @@ def _decide(finder: Record, landmarks: Record, networks: Record, trace: Trace) -
         return
 
     if landmarks.count > landmarks.first:
-        _judge_newest(finder, landmarks, networks, this, trace)
+        _judge_newest(finder, landmarks, this, trace)
     else:
         finder.confident_at = this.position
     if landmarks.count - landmarks.trusted >= MOST_UNTRUSTED and not is_tracking(landmarks):
@@ -122,14 +122,13 @@ def _decide(finder: Record, landmarks: Record, networks: Record, trace: Trace) -
 
 
 @kernel
-def _judge_newest(finder: Record, landmarks: Record, networks: Record, following: Record, trace: Trace) -> None:
+def _judge_newest(finder: Record, landmarks: Record, following: Record, trace: Trace) -> None:
     beat, serial = finder.beat, landmarks.count - 1
     before = beat.position - landmark(landmarks, serial - 1).position if serial > landmarks.first else 0.0
     finder.judge.evidence.beat_doubt = max(0.0, 1 - finder.beat_odds / 8)
     judge_beat(
         finder.judge,
         finder.families,
-        networks.ventricular,
         beat,
         following,
         before,

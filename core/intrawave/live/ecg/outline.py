@@ -19,6 +19,7 @@ OUTLINE_CENTRE = 15
 AHEAD_SECONDS = (REACH + OUTLINE_POINTS - OUTLINE_CENTRE + 2) * STEP_SECONDS
 # A complex this like the usual one is placed by matching it, which is steadier than its highest point.
 LEAST_LIKENESS = 0.8
+PULL = 0.25
 
 _TAPER = 1 - np.linspace(-1, 1, OUTLINE_POINTS + 2)[1:-1] ** 4
 _TAPER_SQUARED = _TAPER**2
@@ -36,7 +37,10 @@ def describe(candidate: Record, families: Record, trace: Trace) -> None:
         slopes[i] = values[i + 2] - values[i]
     shift, likeness = _best_match(slopes, usual_family(families).outline)
     if likeness < LEAST_LIKENESS:
-        shift = _highest_point(values)
+        shift = _highest_point(values, REACH, REACH - 1)
+    else:
+        # The usual outline is made of matched ones, and would slide away unless the peak pulled it back.
+        shift += PULL * (_highest_point(values, round(shift), 2) - shift)
     candidate.position += (shift - REACH) * step
     candidate.likeness = likeness
 
@@ -72,11 +76,13 @@ def _best_match(slopes: Floats, outline: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _highest_point(values: Floats) -> float:
-    """The shift of the point that stands out most, up or down, from those 50 ms either side."""
+def _highest_point(values: Floats, near: int, reach: int) -> float:
+    """The shift, within `reach` of `near`, of the point that stands out most from those 50 ms either side."""
     best, most = _MIDDLE, 0.0
-    for at in range(_MIDDLE - REACH + 1, _MIDDLE + REACH):
-        prominence = abs(4 * values[at] - values[at - 6] - values[at - 7] - values[at + 6] - values[at + 7])
+    for at in range(_MIDDLE - REACH + max(near - reach, 1), _MIDDLE - REACH + min(near + reach + 1, 2 * REACH)):
+        # Three points wide, so that a pacemaker's spike does not outdo the complex.
+        top = values[at - 1] + 2 * values[at] + values[at + 1]
+        prominence = abs(top - values[at - 6] - values[at - 7] - values[at + 6] - values[at + 7])
         if prominence > most:
             best, most = at, prominence
     return best - _MIDDLE + REACH + vertex(values[best - 1], values[best], values[best + 1])

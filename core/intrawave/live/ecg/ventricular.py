@@ -6,17 +6,16 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
-from intrawave.live.ecg.beat_evidence import closeness
 from intrawave.live.ecg.families import (
     STEP_SECONDS,
-    TIMING_MEMORY,
     WAVE_CENTRE,
     WAVE_POINTS,
     enrol,
     family_for,
+    make_usual,
     usual_family,
 )
-from intrawave.live.ecg.network import evidence_layout, log_odds
+from intrawave.live.network import closeness, evidence_layout, log_odds
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, strip
 from intrawave.live.vectors import TINY, clamp, dot, running_share
@@ -31,6 +30,8 @@ NOISE_MEMORY = 4.0
 FEWEST_USUAL = 3
 # Keeps the logarithm of a misfit finite, at about the least that two real beats differ by.
 LEAST_MISFIT = 0.03
+# For this many beats after a new shape is made the usual one, those within this misfit teach what is usual of it.
+GRACE_BEATS, GRACE_MISFIT = 24, 0.8
 
 VENTRICULAR_EVIDENCE = evidence_layout(
     "likeness",
@@ -78,6 +79,7 @@ JUDGE = layout(
     last_odd_chance=FLOAT,
     last_misfit=FLOAT,
     last_family=INT,
+    grace=INT,
     # Mean logarithms over the beats that were not odd.
     usual_beats=FLOAT,
     misfit=FLOAT,
@@ -93,7 +95,6 @@ JUDGE = layout(
 def judge_beat(
     judge: Record,
     families: Record,
-    network: Record,
     beat: Record,
     following: Record,
     before: float,
@@ -121,14 +122,28 @@ def judge_beat(
         evidence.last_odd_chance, evidence.last_misfit = judge.last_odd_chance, judge.last_misfit
         evidence.next_likeness = closeness(following.likeness)
         evidence.next_twin = closeness(dot(beat.outline, following.outline)) if after > 0 else 0.0
-        chance = 1 / (1 + math.exp(-log_odds(network, evidence.values)))
-        verdict.distance, verdict.odd_chance = math.exp(evidence.misfit - 1) - LEAST_MISFIT, chance
-        verdict.noise = math.exp(evidence.noise - 3)
+        chance = 1 / (1 + math.exp(-log_odds(trace.networks.ventricular, evidence.values)))
+        verdict.distance = math.exp(evidence.misfit - 1) - LEAST_MISFIT
+        if judge.grace > 0 and verdict.distance < GRACE_MISFIT:
+            chance = 0.0
+        verdict.odd_chance, judge.grace = chance, judge.grace - 1
         _learn_scatter(judge, chance)
-    family = families.items[index]
-    family.odd_chance += running_share(family.count, TIMING_MEMORY) * (chance - family.odd_chance)
     _learn_timing(judge, before, chance)
     judge.last_odd_chance, judge.last_family = chance, index
+
+
+@kernel
+def accept_latest(judge: Record, families: Record) -> None:
+    """Take the latest beat's shape for the usual one."""
+    make_usual(families, judge.last_family)
+    judge.grace, judge.usual_beats = GRACE_BEATS, 0.0
+
+
+@kernel
+def start_afresh(judge: Record, families: Record) -> None:
+    families.beats = judge.usual_beats = 0
+    for i in range(len(families.items)):
+        families.items[i].count = families.items[i].share = 0.0
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intrawave.jit import kernel
+from intrawave.jit import inlined, kernel
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest, strip
 from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, follow, needs_until, seed
@@ -19,13 +19,19 @@ LEAST_CORRELATION = 0.15
 SPIKY_KURTOSIS = 4.5
 FEWEST_CYCLES = 5
 # One cycle's evidence counts within these limits, so that no single cycle decides.
-WEAKEST, STRONGEST = -4.0, 5.0
-# A longer period fits at least as well as its divisors. The shorter wins at this fit, or one nearly as good...
-AMPLE_FIT = 0.88
-# ...unless it has less than this share of the longer one's power: then it is a ripple.
-RIPPLE = 0.15
+WEAKEST, STRONGEST = -3.0, 4.0
+# A multiple of the period fits about as well as the period, so the shorter of two rhythms is taken. The longer wins
+# if it fits this well and leaves this many times less unexplained; a rhythm followed for long is harder to unseat.
+CLEAR_FIT, CLEAR_RATIO = 0.9, 2.5
+CLEAR_FIT_AGAINST_FAMILIAR, CLEAR_RATIO_AGAINST_FAMILIAR = 0.97, 4.0
+# It also wins if the shorter has less than this share of its power: that one is a ripple.
+RIPPLE = 0.02
+# Periods within this ratio are the same rhythm.
+SAME_PERIOD = 1.45
 
-TRIAL = layout(start=FLOAT, guess=FLOAT, cycles=INT, period=FLOAT, evidence=FLOAT, fit=FLOAT, power=FLOAT)
+TRIAL = layout(
+    start=FLOAT, guess=FLOAT, cycles=INT, period=FLOAT, evidence=FLOAT, fit=FLOAT, power=FLOAT, least_power=FLOAT
+)
 SURVEY = layout(trials=(TRIAL, (MOST_OCTAVES,)), follower=FOLLOWER)
 
 
@@ -78,19 +84,21 @@ def try_octave(survey: Record, trace: Trace, octave: int, cycles: int) -> float:
     trial.guess = guess
     trial.start = max(oldest(trace) + 0.3 * guess, trace.signal.end - (cycles + 1.9) * guess)
     seed(follower, trace, trial.start, guess)
-    first, evidence, fit, power = follower.position, 0.0, 0.0, TINY
+    first, evidence, fit, power = follower.position, 0.0, 0.0, 0.0
+    trial.least_power = np.inf
     while follower.cycles <= 2 * cycles and evidence > 2 * WEAKEST and catch_up(follower, trace):
         evidence += clamp(follower.evidence, WEAKEST, STRONGEST)
-        fit += follower.fit * follower.power
+        fit += follower.steady_fit
         power += follower.power
+        trial.least_power = min(trial.least_power, follower.power)
     trial.cycles = follower.cycles - 1
     if trial.cycles >= FEWEST_CYCLES:
         trial.period = (follower.position - first) / trial.cycles
-        trial.evidence, trial.fit, trial.power = evidence, fit / power, power / trial.cycles
+        trial.evidence, trial.fit, trial.power = evidence, fit / trial.cycles, power / trial.cycles
     return float(trial.evidence)
 
 
-@kernel
+@inlined
 def catch_up(follower: Record, trace: Trace) -> bool:
     """Follow one more cycle, if the ring has enough of the signal to decide on it."""
     if needs_until(follower, EARLY) <= trace.signal.end and follow(follower, trace, EARLY):
@@ -99,20 +107,26 @@ def catch_up(follower: Record, trace: Trace) -> bool:
 
 
 @kernel
-def best_octave(survey: Record, trace: Trace, cycles: int, proof: float) -> int:
+def best_octave(survey: Record, trace: Trace, cycles: int, proof: float, familiar: float) -> int:
     """The octave of the fundamental among those whose evidence reaches `proof`, or -1."""
-    count, best_fit = octaves(trace.design), 0.0
-    for octave in range(count):
-        if try_octave(survey, trace, octave, cycles) >= proof:
-            best_fit = max(best_fit, survey.trials[octave].fit)
-    for octave in range(count):
-        trial = survey.trials[octave]
-        if trial.evidence < proof or (trial.fit < AMPLE_FIT and 1 - trial.fit > 1.6 * (1 - best_fit) + 0.03):
+    best = -1
+    for octave in range(octaves(trace.design)):
+        if try_octave(survey, trace, octave, cycles) < proof:
             continue
-        ripple = False
-        for longer in range(octave + 1, count):
-            other = survey.trials[longer]
-            ripple |= other.evidence >= proof and other.fit > 0.7 and trial.power < RIPPLE * other.power
-        if not ripple or trace.design.is_pulse:
-            return octave
-    return -1
+        if best < 0 or is_beaten(survey.trials[best], survey.trials[octave], familiar, trace.design):
+            best = octave
+    return best
+
+
+@kernel
+def is_beaten(shorter: Record, longer: Record, familiar: float, design: Record) -> bool:
+    if longer.period < SAME_PERIOD * shorter.period:
+        return bool(longer.fit > shorter.fit)
+    # In every cycle, so that one jolt does not make every other rhythm a ripple.
+    if shorter.power < RIPPLE * longer.least_power and not design.is_pulse:
+        return True
+    if familiar / SAME_PERIOD < shorter.period < familiar * SAME_PERIOD:
+        least, ratio = CLEAR_FIT_AGAINST_FAMILIAR, CLEAR_RATIO_AGAINST_FAMILIAR
+    else:
+        least, ratio = min(CLEAR_FIT, shorter.fit + 0.25), CLEAR_RATIO if shorter.fit > 0.65 else 1.0
+    return bool(longer.fit > least and 1 - shorter.fit > ratio * (1 - longer.fit) + 0.03)

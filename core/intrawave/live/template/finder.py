@@ -1,111 +1,98 @@
-"""Stage 2 for the `auto` and `pulse` profiles: acquire a rhythm, follow it, check it, and notice its loss."""
+"""Stage 2 for the `auto` and `pulse` profiles: follow a rhythm, check the lock, and notice its loss."""
 
-import math
-
-from intrawave.jit import kernel
+from intrawave.jit import inlined, kernel
 from intrawave.live.landmarks import add, close_run, is_tracking, trust
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace
-from intrawave.live.template.acquire import MOST_OCTAVES, SURVEY, best_octave, octaves, try_octave
+from intrawave.live.template.acquire import SAME_PERIOD, TRIAL, best_octave, is_beaten
 from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, follow, needs_until, seed
-from intrawave.live.vectors import clamp
+from intrawave.live.template.search import PROOF, SEARCH, restart, seek
+from intrawave.live.vectors import clamp, running_share
 
-# The evidence that starts a run. It grows with the log of the cycles spent searching, as chance has more tries.
-PROOF, PROOF_GROWTH = 9.0, 2.5
-# Trials take turns at these lengths in cycles: a short one answers soon, a long one finds a faint rhythm.
-TRIAL_CYCLES = (6, 12, 6, 24)
-# An octave is tried once a cycle at first, and after a long search once in this many cycles.
-SLOWEST_SEARCH = 24.0
-# Doubt grows by about 1 for each cycle that looks like noise, and ends the run here.
-MOST_DOUBT = 5.0
-MOST_UNTRUSTED = 10
+# A rhythm that is being followed gets this much benefit of the doubt in each cycle, in log-odds.
+BENEFIT = 1.5
+# Evidence against it adds up, and ends the run here; that takes at least this many cycles.
+MOST_DOUBT, FEWEST_DOUBTFUL = 12.0, 5.0
+# The most cycles that wait to be trusted, where the ring holds as many.
+MOST_UNTRUSTED = 20
+# How often a run may put off its start by a cycle.
+MOST_RESEEDS = 3
 # Up to this many doubtful cycles before a loss are still reported: they show what went wrong.
 PARTING_CYCLES = 2
-# The lock is checked against all octaves at this interval in cycles, and more often while it is young.
-AUDIT_CYCLES = 32
-# Two audits in a row that find a period this many times longer or shorter end the run.
-WRONG_PERIOD = 1.45
+# The lock is checked against all octaves at this interval in cycles; sooner while it is young or in question.
+AUDIT_CYCLES, PROMPT_AUDIT_CYCLES = 32, 3
+# A period is familiar after this many cycles, and the follower's record is a mean over this many.
+FAMILIAR_CYCLES, RECORD_CYCLES = 24, 12.0
+# After this many cycles unlike the template, a new period would pass for a new shape, so an audit must tell.
+# It comes this many cycles after the first of them.
+STRANGE_CYCLES, FIRST_AUDIT_CYCLES = 3, 6
+# A cycle is unlike it with twice the usual misfit and this much more: the first such cycle, and those that follow.
+STRANGE_MARGINS = (0.12, 0.02)
 
 TEMPLATE_FINDER = layout(
     following=FLAG,
     follower=FOLLOWER,
     # The early look for the next landmark found nothing good.
     looked=FLAG,
+    reseeds=INT,
     doubt=FLOAT,
+    # Cycles since the template stopped fitting, while that is unexplained; and how well it fitted before.
+    strange=INT,
+    trusted_fit=FLOAT,
     audit_at=INT,
+    audit_cycles=INT,
+    # Audits in a row that found another period. Two end the run.
     objections=INT,
-    searching_since=INT,
-    # A search at the same sample would find the same, and fail the same way.
-    searched_at=INT,
-    next_try=(FLOAT, (MOST_OCTAVES,)),
-    tries=(INT, (MOST_OCTAVES,)),
-    soonest_try=FLOAT,
-    survey=SURVEY,
+    # The last run ended because the signal changed its rate, and not because the lock was wrong.
+    rate_jumped=FLAG,
+    # How the follower has done of late.
+    record=TRIAL,
+    search=SEARCH,
 )
 
 
 @kernel
 def find_cycles(finder: Record, landmarks: Record, trace: Trace, final: bool) -> bool:
     """Do the next piece of work, and say if there was one. With `final`, wait for no more samples."""
-    follower, end = finder.follower, trace.signal.end
+    follower = finder.follower
+    reach = FARTHEST if finder.looked else EARLY
     if not finder.following:
-        if end > finder.searched_at and (final or end >= finder.soonest_try):
-            _search(finder, landmarks, trace, final)
-        if not finder.following and final:
-            stop(finder, landmarks, trace)
-        return bool(finder.following)
-    if not finder.looked and needs_until(follower, EARLY) <= end:
-        finder.looked = not follow(follower, trace, EARLY)
+        octave = seek(finder.search, landmarks.latest, trace, final)
+        if octave >= 0:
+            trial = finder.search.survey.trials[octave]
+            finder.audit_at, finder.audit_cycles = trial.cycles + PROMPT_AUDIT_CYCLES, min(trial.cycles + 1, 12)
+            finder.following, finder.looked, finder.doubt, finder.objections, finder.strange = True, False, 0.0, 0, 0
+            finder.reseeds, finder.record = 0, trial
+            _seed(follower, landmarks, trace, trial.start, trial.guess)
+            return True
+    elif needs_until(follower, reach) <= trace.signal.end:
+        finder.looked = not follow(follower, trace, reach)
         if not finder.looked:
             _consider(finder, landmarks, trace)
-        return True
-    if needs_until(follower, FARTHEST) <= end:
-        follow(follower, trace, FARTHEST)
-        finder.looked = False
-        _consider(finder, landmarks, trace)
+            caught_up = needs_until(follower, FARTHEST) > trace.signal.end
+            if finder.following and caught_up and follower.cycles >= finder.audit_at:
+                _audit(finder, landmarks, trace)
         return True
     if final:
-        stop(finder, landmarks, trace)
+        if finder.strange and finder.doubt < MOST_DOUBT / 4:
+            trust(landmarks, landmarks.count)
+        _stop(finder, landmarks, trace)
     return False
 
 
 @kernel
-def stop(finder: Record, landmarks: Record, trace: Trace) -> None:
+def _stop(finder: Record, landmarks: Record, trace: Trace) -> None:
     if is_tracking(landmarks):
-        finder.searching_since, finder.soonest_try = trace.signal.end, 0.0
-        for octave in range(MOST_OCTAVES):
-            finder.next_try[octave], finder.tries[octave] = 0.0, 0
+        restart(finder.search, trace.signal.end)
     close_run(landmarks)
     finder.following = False
 
 
 @kernel
-def _search(finder: Record, landmarks: Record, trace: Trace, final: bool) -> None:
-    end = trace.signal.end
-    searched = end - max(finder.searching_since, trace.signal.start)
-    finder.soonest_try, finder.searched_at = math.inf, end
-    for octave in range(octaves(trace.design)):
-        if not finder.following and (final or end >= finder.next_try[octave]):
-            shortest = trace.design.shortest * 2.0**octave
-            cycles = TRIAL_CYCLES[finder.tries[octave] % len(TRIAL_CYCLES)]
-            finder.tries[octave] += 1
-            finder.next_try[octave] = end + shortest * clamp(searched / shortest / 24, 1.0, SLOWEST_SEARCH)
-            proof = PROOF + PROOF_GROWTH * math.log(1 + searched / shortest / 8)
-            if try_octave(finder.survey, trace, octave, cycles) >= proof:
-                _start(finder, landmarks, trace, best_octave(finder.survey, trace, cycles, min(proof, 1.5 * PROOF)))
-        finder.soonest_try = min(finder.soonest_try, finder.next_try[octave])
-
-
-@kernel
-def _start(finder: Record, landmarks: Record, trace: Trace, octave: int) -> None:
-    """Follow the winning trial again from its start, this time for the record."""
-    if octave < 0:
-        return
-    trial = finder.survey.trials[octave]
-    seed(finder.follower, trace, trial.start, trial.guess)
-    finder.following, finder.looked, finder.doubt, finder.objections = True, False, 0.0, 0
-    finder.audit_at = 2 * trial.cycles
-    _add(finder.follower, landmarks)
+def _seed(follower: Record, landmarks: Record, trace: Trace, start: float, period: float) -> None:
+    landmarks.count = landmarks.trusted
+    seed(follower, trace, start, period)
+    _add(follower, landmarks)
 
 
 @kernel
@@ -116,35 +103,75 @@ def _add(follower: Record, landmarks: Record) -> None:
 
 @kernel
 def _consider(finder: Record, landmarks: Record, trace: Trace) -> None:
-    follower = finder.follower
-    # A rhythm that is being followed needs less evidence than one that is being sought.
-    support = follower.evidence + 1.0 + 2.0 * (follower.fit > max(0.9 * follower.usual_fit, 0.6))
-    if support <= 0 and not is_tracking(landmarks):
-        # A run starts where the rhythm does, not in whatever came before.
-        landmarks.count = landmarks.trusted
-    else:
+    """Weigh the cycle just followed: trust it, hold it back, or give up."""
+    follower, record = finder.follower, finder.record
+    support = follower.evidence + BENEFIT
+    finder.doubt = max(0.0, finder.doubt - clamp(support, -MOST_DOUBT / FEWEST_DOUBTFUL, MOST_DOUBT / 2))
+    if follower.cycles == 2 and finder.reseeds < MOST_RESEEDS and follower.fit < record.fit - 0.1:
+        finder.reseeds, finder.doubt = finder.reseeds + 1, 0.0
+        # A run starts where the rhythm does, and not with a template of whatever came before.
+        _seed(follower, landmarks, trace, follower.position - 0.5 * follower.period, follower.period)
+        return
+    if follower.evidence > 0 or is_tracking(landmarks):
         _add(follower, landmarks)
-    finder.doubt = max(0.0, finder.doubt - clamp(support / 2, -1.0, 3.0))
-    if finder.doubt == 0:
-        landmarks.period = follower.period
-        trust(landmarks, landmarks.count)
-    if finder.doubt >= MOST_DOUBT or landmarks.count - landmarks.trusted >= MOST_UNTRUSTED:
+    else:
+        landmarks.count = landmarks.trusted
+    share = running_share(follower.cycles + 3, RECORD_CYCLES)
+    record.period = follower.period
+    record.fit += share * (follower.steady_fit - record.fit)
+    record.power += share * (follower.power - record.power)
+
+    margin = STRANGE_MARGINS[1] if finder.strange else STRANGE_MARGINS[0]
+    unlike = follower.misses > 0 or follower.rival_wins > 0 or 1 - follower.fit > 2 * (1 - finder.trusted_fit) + margin
+    unlike &= is_tracking(landmarks)
+    finder.strange = finder.strange + 1 if unlike or finder.strange >= STRANGE_CYCLES else 0
+    if finder.strange == STRANGE_CYCLES:
+        finder.audit_at = follower.cycles + FIRST_AUDIT_CYCLES - STRANGE_CYCLES
+    room = min(MOST_UNTRUSTED, len(trace.ring) / follower.period - trace.design.mu - 1)
+    full = landmarks.count - landmarks.trusted >= room
+    if finder.doubt < MOST_DOUBT / 4 and ((support > 0 and not finder.strange) or full):
+        _vouch(finder, landmarks)
+    elif finder.doubt >= MOST_DOUBT or full:
         if is_tracking(landmarks):
             trust(landmarks, min(landmarks.trusted + PARTING_CYCLES, landmarks.count))
-        stop(finder, landmarks, trace)
-    elif follower.cycles >= finder.audit_at and needs_until(follower, FARTHEST) > trace.signal.end:
-        _audit(finder, landmarks, trace)
+            finder.rate_jumped = False
+        _stop(finder, landmarks, trace)
 
 
 @kernel
+def _vouch(finder: Record, landmarks: Record) -> None:
+    finder.strange, finder.trusted_fit = 0, finder.follower.usual_fit
+    if landmarks.count > landmarks.trusted:
+        landmarks.period = finder.follower.period
+        trust(landmarks, landmarks.count)
+    if finder.follower.cycles > FAMILIAR_CYCLES:
+        finder.search.familiar = finder.record
+
+
+@inlined
 def _audit(finder: Record, landmarks: Record, trace: Trace) -> None:
     """Guard against a lock on a harmonic, on a multiple of the period, or on a ripple."""
-    follower = finder.follower
-    octave = best_octave(finder.survey, trace, TRIAL_CYCLES[0], PROOF)
-    ratio = finder.survey.trials[octave].period / follower.period if octave >= 0 else 1.0
-    # A few odd cycles spoil a short trial at the right period, but not the follower's record of good fits.
-    right = 1 / WRONG_PERIOD < ratio < WRONG_PERIOD or (1 < ratio < 4.5 and follower.usual_fit > 0.9)
-    finder.objections = 0 if right else finder.objections + 1
-    finder.audit_at = follower.cycles + (min(follower.cycles // 2, AUDIT_CYCLES) if right else 4)
-    if finder.objections >= 2:
-        stop(finder, landmarks, trace)
+    follower, search, strange = finder.follower, finder.search, finder.strange >= STRANGE_CYCLES
+    cycles = min(finder.strange, finder.audit_cycles + finder.strange // 2) if strange else finder.audit_cycles
+    octave = best_octave(search.survey, trace, cycles, PROOF, search.familiar.period)
+    trial = search.survey.trials[max(octave, 0)]
+    confirmed = octave >= 0 and 1 / SAME_PERIOD < trial.period / follower.period < SAME_PERIOD
+    wrong = octave >= 0 and not confirmed
+    if wrong and trial.period > follower.period:
+        if strange:
+            # A longer rhythm counts only if it lies in the strange cycles, and not in the old ones behind them.
+            wrong = trial.start > landmarks.latest - 3 * trial.period
+        else:
+            # A few odd cycles spoil a short trial at the right period, but not the follower's longer record.
+            wrong = is_beaten(finder.record, trial, search.familiar.period, trace.design)
+    finder.objections = finder.objections + 1 if wrong else 0
+    calm = not wrong and (confirmed or not strange)
+    finder.audit_at = follower.cycles + (min(follower.cycles // 2, AUDIT_CYCLES) if calm else PROMPT_AUDIT_CYCLES)
+    if wrong and trial.period < follower.period:
+        finder.audit_at = follower.cycles + 1
+    if confirmed and strange:
+        finder.doubt = 0.0
+        _vouch(finder, landmarks)
+    elif finder.objections >= (1 if strange else 2):
+        search.familiar, finder.rate_jumped = trial, strange
+        _stop(finder, landmarks, trace)

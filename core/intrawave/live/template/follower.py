@@ -1,14 +1,16 @@
 """Following a rhythm from one landmark to the next."""
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.live.network import log_odds
 from intrawave.live.records import FLOAT, INT, Record, layout
-from intrawave.live.ring import Trace, strip
-from intrawave.live.template.match import GRID, MIDDLE, correlate, cycle_at, freedom, refine, tapered, warped
+from intrawave.live.ring import Trace
+from intrawave.live.template.match import GRID, correlate, cycle_at, refine, tapered, warped
+from intrawave.live.template.peaks import centring_shift, main_peak
+from intrawave.live.template.rhythm_evidence import RHYTHM_EVIDENCE, weigh_shape
 from intrawave.live.vectors import blend, clamp, copy, dot, normalise, running_share, vertex
 
 # Where the next landmark is sought, in periods after the last. A good match before `EARLY` ends the search.
@@ -20,12 +22,17 @@ PERIOD_MEMORY = 4.0
 HABIT_MEMORY = 8.0
 # The spread of log intervals that is assumed at first, and the least that is ever assumed.
 FIRST_JITTER, LEAST_JITTER = 0.1, 0.025
-# The most that a landmark moves towards the template's peak in one cycle, in points of the template.
-CENTRING = 0.25
+# How far off a landmark is placed, in cycles, for each unit by which its fit falls short of 1.
+PLACING_ERROR = 0.06
+# A cycle whose fit is below this share of the usual one is a miss.
+MISS = 0.75
+# The rival template takes the usual one's place after winning this many cycles in a row.
+RIVAL_WINS = 3
 
 FOLLOWER = layout(
     cycles=INT,
     position=FLOAT,
+    interval=FLOAT,
     period=FLOAT,
     # The length of signal that the template covers. It follows the period, as far as the shape stretches.
     span=FLOAT,
@@ -34,37 +41,38 @@ FOLLOWER = layout(
     usual_fit=FLOAT,
     # Of the latest cycle: its correlation with the template, its power, and the log-odds of a rhythm against noise.
     fit=FLOAT,
+    # The same, less a part for a jump in size, interval or tilt. The humps of a rich shape are alike in all but those.
+    steady_fit=FLOAT,
     power=FLOAT,
     evidence=FLOAT,
+    clues=RHYTHM_EVIDENCE,
     misses=INT,
     template=(FLOAT, (GRID,)),
+    # The latest other shape seen. With it an odd cycle keeps its own landmark, and never blurs the usual shape.
+    rival=(FLOAT, (GRID,)),
+    rival_wins=INT,
 )
+
+
+class Match(NamedTuple):
+    position: float
+    span: float
+    fit: float
+    size: float
+    score: float
 
 
 @kernel
 def seed(follower: Record, trace: Trace, start: float, period: float) -> None:
-    """Start on the highest peak within about a period of `start`, or on a trough that stands out far more."""
-    step, reach = period / GRID, GRID + GRID // 8
-    values = strip(trace, start - (GRID // 2) * step, step, reach + GRID)
-    level = 0.0
-    for i in range(GRID):
-        level += values[i] / GRID
-    high = low = 0
-    highest, lowest = -np.inf, np.inf
-    for i in range(reach):
-        height = values[i + GRID // 2] - level
-        if height > highest:
-            high, highest = i, height
-        if height < lowest:
-            low, lowest = i, height
-        level += (values[i + GRID] - values[i]) / GRID
-    trough = -lowest > 1.6 * highest and not trace.design.is_pulse
-    follower.position = start + (low if trough else high) * step
-    follower.period = follower.span = period
-    follower.cycles, follower.misses, follower.jitter, follower.usual_fit = 1, 0, FIRST_JITTER, 0.8
+    """Start on the main peak within about a period of `start`."""
+    follower.position = main_peak(trace, start, 1.125, period)
+    follower.period = follower.span = follower.interval = period
+    follower.cycles, follower.misses, follower.rival_wins = 1, 0, 0
+    follower.jitter, follower.usual_fit = FIRST_JITTER, 0.8
     cycle, size = _unit_cycle(trace, follower.position, period)
     follower.size = math.log(size)
     copy(follower.template, cycle)
+    copy(follower.rival, cycle)
 
 
 @kernel
@@ -76,73 +84,96 @@ def needs_until(follower: Record, reach: float) -> float:
 @kernel
 def follow(follower: Record, trace: Trace, reach: float) -> bool:
     """Move to the next landmark within `reach` periods. Short of `FARTHEST`, only a good match will do."""
-    step = follower.span / GRID
-    first = follower.position + max(NEAREST * follower.period, 0.6 * trace.design.shortest)
-    shifts = max(3, int((follower.position + reach * follower.period - first) / step))
-    stretches = int(clamp(follower.jitter / 0.025, 1.0, 4.0))
-    fits, stretched, sizes = correlate(trace, follower.template, first, follower.span, shifts, stretches)
-    best = _choose(follower, fits, sizes, first, step)
-    if reach < FARTHEST and (best < 0 or not _is_good(follower, fits[best], sizes[best], first + best * step)):
+    match = _best_match(follower, follower.template, trace, reach)
+    if reach < FARTHEST and not _is_good(follower, match):
         return False
-    position, span = follower.position + follower.period, follower.span
-    if best >= 0:
-        position = first + (best + vertex(fits[best - 1], fits[best], fits[best + 1])) * step
-        position, span = refine(trace, follower.template, position, span * math.exp(stretched[best]))
-    _weigh(follower, trace, position, span)
-    _learn(follower, trace, position, span)
+    by_rival = False
+    if reach == FARTHEST and follower.usual_fit > GOOD_FIT and (match.fit < GOOD_FIT or match.score < 6):
+        other = _best_match(follower, follower.rival, trace, reach)
+        by_rival = other.fit > GOOD_FIT and other.score > match.score + 2 and other.size > 0.3 * math.exp(follower.size)
+        # A wave's troughs are not odd cycles between its peaks: the period has doubled.
+        by_rival &= dot(tapered(follower.rival), tapered(follower.template)) > -0.6
+        match = other if by_rival else match
+    template = follower.rival if by_rival else follower.template
+    position, span, pull = match.position, match.span, 0.0
+    if match.fit > 0:
+        position, span = refine(trace, template, position, span)
+        # The poorer the match, the more its place is a guess, and the more the rhythm's steadiness counts.
+        doubt = (PLACING_ERROR * (1 - match.fit)) ** 2
+        early = clamp(follower.position + follower.period - position, -0.03 * span, 0.03 * span)
+        pull = early * doubt / (doubt + max(follower.jitter, LEAST_JITTER) ** 2)
+    _weigh(follower, template, trace, position + pull, span)
+    _learn_shape(follower, trace, _learn_pace(follower, trace.design, position, pull, span), by_rival)
     return True
 
 
 @kernel
-def _is_good(follower: Record, fit: float, size: float, position: float) -> bool:
-    if abs(math.log((position - follower.position) / follower.period)) < 2 * LEAST_JITTER:
-        return bool(fit > GOOD_FIT * min(1.0, follower.usual_fit / 0.95))
-    return bool(fit > max(GOOD_FIT, follower.usual_fit - 0.05) and abs(math.log(size) - follower.size) < 0.5)
+def _is_good(follower: Record, match: Match) -> bool:
+    if abs(math.log((match.position - follower.position) / follower.period)) < 2 * LEAST_JITTER:
+        return bool(match.fit > GOOD_FIT * min(1.0, follower.usual_fit / 0.95))
+    return bool(
+        match.fit > max(GOOD_FIT, follower.usual_fit - 0.05) and abs(math.log(match.size) - follower.size) < 0.5
+    )
 
 
 @kernel
-def _choose(follower: Record, fits: Floats, sizes: Floats, first: float, step: float) -> int:
-    """The peak of the correlation that is likeliest by its fit, timing and size, or -1 if all are poor."""
-    best, most = -1, -3.0
+def _best_match(follower: Record, template: Floats, trace: Trace, reach: float) -> Match:
+    """The peak of the correlation that is likeliest by its fit, timing and size. If all are poor, one period on."""
+    step = follower.span / GRID
+    first = follower.position + max(NEAREST * follower.period, 0.6 * trace.design.shortest)
+    shifts = max(3, int((follower.position + reach * follower.period - first) / step))
+    stretches = int(clamp(follower.jitter / 0.025, 1.0, 4.0))
+    fits, stretched, sizes = correlate(trace, template, first, follower.span, shifts, stretches)
+    best, most, on_time = -1, -2.0, round((follower.position + follower.period - first) / step)
+    # Where the correlation has no peak near the expected place, that place is itself a candidate.
+    for shift in range(max(1, on_time - 4), min(shifts - 1, on_time + 5)):
+        on_time = -1 if fits[shift - 1] < fits[shift] >= fits[shift + 1] else on_time
     spread = max(1.3 * follower.jitter, LEAST_JITTER)
-    for shift in range(1, len(fits) - 1):
-        if fits[shift] > 0 and fits[shift - 1] < fits[shift] >= fits[shift + 1]:
+    for shift in range(1, shifts - 1):
+        if fits[shift] > 0 and (shift == on_time or fits[shift - 1] < fits[shift] >= fits[shift + 1]):
             lateness = math.log((first + shift * step - follower.position) / follower.period)
             timing = math.log(math.exp(-0.5 * (lateness / spread) ** 2) + 0.03 * math.exp(-3 * lateness**2))
             odd_size = min((math.log(sizes[shift]) - follower.size) ** 2, 1.5)
             score = -4 * math.log(1.03 - fits[shift] ** 2) + timing - 2 * odd_size
-            if score > most:
+            if score - (shift == on_time) * 0.5 > most:
                 best, most = shift, score
     if best < 0:
-        return best
+        return Match(follower.position + follower.period, follower.span, 0.0, 1.0, most)
     # To pass over a match that is as good would skip a cycle, or hold a lock on half the rate.
-    for shift in range(1, best - int(NEAREST * follower.period / step)):
+    for shift in range(1, best - int(0.9 * NEAREST * follower.period / step)):
         as_good = fits[shift] > GOOD_FIT and 1 - fits[shift] < 1.5 * (1 - fits[best]) + 0.01
         if as_good and fits[shift - 1] < fits[shift] >= fits[shift + 1] and sizes[shift] > 0.5 * sizes[best]:
-            return shift
-    return best
+            best = shift
+            break
+    part = 0.0 if best == on_time else vertex(fits[best - 1], fits[best], fits[best + 1])
+    return Match(first + (best + part) * step, follower.span * math.exp(stretched[best]), fits[best], sizes[best], most)
 
 
 @kernel
-def _weigh(follower: Record, trace: Trace, position: float, span: float) -> None:
-    """How much likelier this cycle is under a rhythm than under noise of the same colour."""
-    pattern, values = tapered(follower.template), tapered(cycle_at(trace, position, span))
-    normalise(pattern)
-    size = normalise(values)
-    fit = clamp(dot(pattern, values), 0.0, 1.0)
-    # Level, tilt, shift and stretch each use up a sample.
-    degrees = clamp(freedom(pattern, values) - 1.5, 1.0, max(span - 5, 2.0))
-    lateness = math.log((position - follower.position) / follower.period)
-    regularity = math.log(0.5 + 3.5 * math.exp(-0.5 * (lateness / 0.03) ** 2))
-    odd_size = min((math.log(size) - follower.size) ** 2, 1.0)
-    follower.evidence = -0.5 * degrees * math.log(1.003 - fit**2) + regularity - 2 * odd_size - math.log(degrees) - 2.0
-    follower.fit, follower.power = fit, size**2
+def _weigh(follower: Record, template: Floats, trace: Trace, position: float, span: float) -> None:
+    clues = follower.clues
+    follower.fit, size, odd_tilt = weigh_shape(clues, template, cycle_at(trace, position, span))
+    interval = position - follower.position
+    clues.samples = math.log(min(span, 2.0 * GRID) / 32)
+    clues.lateness = math.log(0.01 + abs(math.log(interval / follower.period))) + 3
+    clues.swerve = math.log(0.01 + abs(math.log(interval / follower.interval))) + 3
+    clues.odd_size = math.log(0.03 + abs(math.log(size) - follower.size)) + 2
+    jumps = (math.log(size) - follower.size) ** 2 + math.log(interval / follower.interval) ** 2
+    tilting = 0.0 if trace.design.is_pulse else min(0.4 * odd_tilt**2, 0.3)
+    follower.steady_fit = follower.fit - min(0.3 * jumps, 0.1) - tilting
+    clues.maturity = min(follower.cycles, 5) / 5
+    follower.evidence, follower.power, follower.interval = (
+        log_odds(trace.networks.rhythm, clues.values),
+        size**2,
+        interval,
+    )
 
 
 @kernel
-def _learn(follower: Record, trace: Trace, position: float, span: float) -> None:
+def _learn_pace(follower: Record, design: Record, position: float, pull: float, span: float) -> float:
+    """Take the step to a match, pulled towards the beat. Returns the span at which the cycle there joins a template."""
     follower.cycles += 1
-    missed = follower.fit < 0.7 * follower.usual_fit
+    missed = follower.fit < MISS * follower.usual_fit
     follower.misses = follower.misses + 1 if missed else 0
     lateness = math.log((position - follower.position) / follower.period)
     share = running_share(follower.cycles, HABIT_MEMORY)
@@ -150,19 +181,41 @@ def _learn(follower: Record, trace: Trace, position: float, span: float) -> None
     if missed:
         span = follower.span
     else:
-        follower.jitter += share * (min(abs(lateness), 0.3) - follower.jitter)
+        # A poor match is as likely misplaced as late, and must not loosen the timing that could have placed it.
+        sure = clamp((follower.fit - 0.75) / 0.2, 0.4, 1.0)
+        follower.jitter += share * (min(sure * abs(lateness), 0.3, 3 * follower.jitter + 0.02) - follower.jitter)
         limit = 2.5 * follower.jitter + 0.03
         follower.period *= math.exp(running_share(follower.cycles, PERIOD_MEMORY) * clamp(lateness, -limit, limit))
-        follower.period = clamp(follower.period, 0.8 * trace.design.shortest, 1.25 * trace.design.longest)
+        follower.period = clamp(follower.period, 0.8 * design.shortest, 1.25 * design.longest)
     # Left to itself the template's scale would drift away from the period.
     span = clamp(span * (follower.period / span) ** 0.1, 0.7 * follower.period, 1.4 * follower.period)
-    follower.position, follower.span = position, span * (follower.period / span) ** 0.3
-    cycle, size = _unit_cycle(trace, position, span)
-    follower.size += running_share(follower.cycles, 3.0) * clamp(math.log(size) - follower.size, -1.5, 1.5)
-    # One miss is an odd cycle; more may be a new shape, which must be learnt before the rhythm is given up.
-    share = 0.05 if follower.misses == 1 else 0.35 if missed else running_share(follower.cycles, TEMPLATE_MEMORY)
-    blend(follower.template, cycle, share)
-    _centre(follower, trace.design.is_pulse)
+    follower.position, follower.span = position + pull, span * (follower.period / span) ** 0.3
+    return span
+
+
+@kernel
+def _learn_shape(follower: Record, trace: Trace, span: float, by_rival: bool) -> None:
+    cycle, size = _unit_cycle(trace, follower.position, span)
+    follower.size += running_share(follower.cycles, 3.0) * clamp(math.log(size) - follower.size, -1.0, 1.0)
+    follower.rival_wins = follower.rival_wins + 1 if by_rival else 0
+    if by_rival:
+        blend(follower.rival, cycle, 0.4)
+        if follower.rival_wins == RIVAL_WINS:
+            copy(cycle, follower.rival)
+            copy(follower.rival, follower.template)
+            copy(follower.template, cycle)
+    elif follower.misses > 0 and follower.cycles > 3:
+        peak = main_peak(trace, follower.position - 0.5 * follower.period, 0.9, follower.period)
+        copy(follower.rival, _unit_cycle(trace, peak, span)[0])
+        # A new shape too noisy for one cycle to stand for it must be learnt before the rhythm is given up.
+        blend(follower.template, cycle, 0.3 if follower.misses > RIVAL_WINS else 0.02)
+    else:
+        # The noisier the cycles, the more of them a template needs.
+        memory = TEMPLATE_MEMORY * (1 + 3 * (1 - follower.usual_fit))
+        blend(follower.template, cycle, running_share(follower.cycles, memory))
+        shift = centring_shift(follower.template, trace.design.is_pulse, follower.cycles)
+        if shift != 0:
+            copy(follower.template, warped(follower.template, shift, 1.0))
 
 
 @kernel
@@ -172,27 +225,3 @@ def _unit_cycle(trace: Trace, position: float, span: float) -> tuple[Floats, flo
     for i in range(GRID):
         cycle[i] /= size
     return cycle, size
-
-
-@kernel
-def _centre(follower: Record, upward: bool) -> None:
-    """Keep the landmark on the template's peak, or errors of matching would add up and carry it round the cycle."""
-    template, level = follower.template, 0.0
-    for i in range(GRID):
-        level += template[i] / GRID
-    sign = 1.0 if upward or template[GRID // 2] + template[GRID // 2 - 1] > 2 * level else -1.0
-    peak = GRID // 2
-    for i in range(GRID // 4, 3 * GRID // 4):
-        if sign * template[i] > sign * template[peak]:
-            peak = i
-    # The centre of the peak's upper part, which stays put on a flat or noisy top.
-    floor, mass, moment = level + 0.7 * (template[peak] - level), 1e-12, 0.0
-    for side in (-1, 1):
-        i = peak if side > 0 else peak - 1
-        while 0 <= i < GRID and sign * (template[i] - floor) > 0:
-            mass += sign * (template[i] - floor)
-            moment += sign * (template[i] - floor) * (i - MIDDLE)
-            i += side
-    shift = clamp(0.2 * moment / mass, -CENTRING, CENTRING)
-    if abs(shift) > 0.05:
-        copy(template, warped(template, shift, 1.0))

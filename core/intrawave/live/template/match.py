@@ -40,6 +40,12 @@ def tapered(values: Floats) -> Floats:
 
 
 @kernel
+def tilt_of(values: Floats) -> float:
+    """The straight-line trend that `tapered` takes out."""
+    return dot(_TILT_WEIGHTS, values)
+
+
+@kernel
 def warped(template: Floats, shift: float, stretch: float) -> Floats:
     """The template, taken as periodic, moved left by `shift` points and widened by the factor `stretch`."""
     result = np.empty(GRID)
@@ -109,16 +115,3 @@ def refine(trace: Trace, template: Floats, position: float, span: float) -> tupl
         position -= clamp((c * pull - b * push) / (a * c - b * b), -1.0, 1.0) * span / GRID
         span *= 1 - clamp((a * push - b * pull) / (a * c - b * b), -STRETCH_STEP / 2, STRETCH_STEP / 2)
     return position, span
-
-
-@kernel
-def freedom(pattern: Floats, values: Floats) -> float:
-    """Bartlett's degrees of freedom for the correlation of two unit vectors: 2 for sinusoids, many for spikes."""
-    total = 1.0
-    for lag in range(1, GRID):
-        own = theirs = 0.0
-        for i in range(GRID - lag):
-            own += pattern[i] * pattern[i + lag]
-            theirs += values[i] * values[i + lag]
-        total += 2 * own * theirs
-    return clamp(GRID / max(total, 1.0), 2.0, float(GRID))

@@ -1,10 +1,12 @@
 """A network with one small hidden layer, which weighs named pieces of evidence into log-odds.
 
-`benchmarks/fit_networks.py` fits the weights in `networks.json` to labelled recordings.
+`benchmarks/fit_networks.py` fits the weights in `networks.json`. Each network answers one question: is this
+candidate a beat, is this beat ventricular, is this cycle part of a rhythm.
 """
 
 import functools
 import json
+import math
 from importlib import resources
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
 from intrawave.live.records import FLOAT, Record, Records, layout
+from intrawave.live.vectors import clamp
 
 INPUTS = 40
 UNITS = 32
@@ -25,7 +28,7 @@ NETWORK = layout(
     votes=(FLOAT, (UNITS,)),
     offset=FLOAT,
 )
-NETWORKS = layout(beat=NETWORK, ventricular=NETWORK)
+NETWORKS = layout(beat=NETWORK, ventricular=NETWORK, rhythm=NETWORK)
 
 
 def evidence_layout(*names: str) -> np.dtype[np.void]:
@@ -38,6 +41,12 @@ def evidence_layout(*names: str) -> np.dtype[np.void]:
         },
         align=True,
     )
+
+
+@kernel
+def closeness(correlation: float) -> float:
+    """A correlation on a scale that spreads out the values near 1: from 0 to about 2."""
+    return -0.5 * math.log(1.02 - clamp(correlation, 0.0, 1.0))
 
 
 @kernel

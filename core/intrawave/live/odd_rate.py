@@ -1,0 +1,45 @@
+"""How frequent odd cycles are."""
+
+from intrawave.jit import kernel
+from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
+
+# Odd cycles are frequent at this many bouts in the last 24 cycles, and rare again at this few in the last 96.
+FREQUENT, FREQUENT_SPAN, RARE, RARE_SPAN = 7, 24, 3, 96
+
+ODD_RATE = layout(
+    cycles=INT,
+    frequent=FLAG,
+    last_odd=FLAG,
+    # Where each recent bout of odd cycles began, or 0 for a cycle that began none.
+    bouts=(FLOAT, (RARE_SPAN,)),
+    # The first bout of the span that was last counted, and the latest odd cycle that was not on its own.
+    first_at=FLOAT,
+    dense_at=FLOAT,
+)
+
+
+@kernel
+def count_odd(rate: Record, position: float, odd: bool) -> bool:
+    """Note one cycle, and say whether `frequent` has changed. A run is one bout: that is a change of shape."""
+    rate.bouts[rate.cycles % RARE_SPAN] = max(position, 1e-9) if odd and not rate.last_odd else 0.0
+    rate.cycles += 1
+    rate.last_odd = odd
+    if odd and bouts_within(rate, FREQUENT_SPAN) > 1:
+        rate.dense_at = position
+    if not (rate.frequent or odd):
+        return False
+    bouts = bouts_within(rate, RARE_SPAN if rate.frequent else FREQUENT_SPAN)
+    changed = bouts <= RARE if rate.frequent else bouts >= FREQUENT
+    rate.frequent ^= changed
+    return bool(changed)
+
+
+@kernel
+def bouts_within(rate: Record, span: int) -> int:
+    bouts = 0
+    for back in range(min(span, rate.cycles), 0, -1):
+        began = rate.bouts[(rate.cycles - back) % RARE_SPAN]
+        if began > 0:
+            rate.first_at = rate.first_at if bouts else began
+            bouts += 1
+    return bouts

@@ -1,0 +1,92 @@
+"""The nonlinearity that blocks of cycles show. One window is too noisy to tell."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from intrawave.arrays import Complexes, Floats
+from intrawave.offline.oscillator import fit_oscillator
+
+# A coefficient below this many times its noise's variance is left out of the index.
+SIGNIFICANT = 4.0
+# The degree is fitted to this many blocks together, in their first harmonics, and holds once two fits agree.
+DEGREE_BLOCKS, DEGREE_HARMONICS = 2, 16
+# The window's own error in a coefficient, as shares of the fundamental and of the overtones. No pooling removes it.
+WINDOW_ERROR, WINDOW_SHARE = 5e-4, 0.015
+# Overtones that have moved by less than this share of the fundamental are the same, and so is their degree.
+SAME_OVERTONES = 0.004
+# An oscillator's fundamental is its strongest harmonic by far, so above this index none is sought.
+LARGEST_OSCILLATOR_INDEX = 0.6
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """The mean coefficients of some windows, each of unit length, and the variance of that mean."""
+
+    time: float
+    cycles: int
+    mean: Complexes
+    noise: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One block's index, with the standard error that its noise gives it."""
+
+    time: float
+    cycles: int
+    index: float
+    error: float
+
+
+def reading_of(block: Block) -> Reading:
+    power, noise = np.abs(block.mean[1:]) ** 2, block.noise[1:]
+    power = np.where(power > SIGNIFICANT * noise, power - noise, 0.0)
+    fundamental, overtones = float(power[0]), float(power[1:].sum())
+    total = fundamental + overtones
+    if total == 0:
+        return Reading(block.time, block.cycles, 0.0, 1.0)
+    along = float(power[1:] @ noise[1:]) / overtones if overtones > 0 else float(noise[1:4].max(initial=0.0))
+    variance = fundamental * (fundamental * along + overtones * float(noise[0])) / (2 * total**3)
+    return Reading(block.time, block.cycles, math.sqrt(overtones / total), math.sqrt(variance))
+
+
+@dataclass
+class DegreeMeter:
+    """`degree` is the restoring force's, once two fits in a row agree. It then stays until the overtones move."""
+
+    degree: int | None = None
+    since: float = 0.0
+    overtones: list[float] = field(default_factory=list)
+    last_fit: int | None = None
+    last_fit_time: float = 0.0
+    # Each waiting block's time, then its real parts, imaginary parts and noise: plain lists, for the snapshot.
+    waiting: list[tuple[float, list[list[float]]]] = field(default_factory=list)
+
+    def take(self, block: Block, index: float) -> None:
+        size = abs(block.mean[1])
+        if index > LARGEST_OSCILLATOR_INDEX or size == 0:
+            self.degree, self.last_fit, self.waiting = None, None, []
+            return
+        # With the fundamental at 1, blocks add up wherever their landmarks lay.
+        count = min(len(block.mean), DEGREE_HARMONICS)
+        mean = block.mean[:count] * (size / block.mean[1]) ** np.arange(count) / size
+        parts = np.array([mean.real, mean.imag, block.noise[:count] / size**2])
+        self.waiting.append((block.time, parts.tolist()))
+        if len(self.waiting) >= DEGREE_BLOCKS:
+            self._fit()
+
+    def _fit(self) -> None:
+        count = min(len(parts[0]) for _, parts in self.waiting)
+        real, imag, noise = np.mean([[part[:count] for part in parts] for _, parts in self.waiting], axis=0)
+        mean, noise = real + 1j * imag, noise / len(self.waiting)
+        began, self.waiting = self.waiting[0][0], []
+        overtones = [float(part[k]) if k < count else 0.0 for k in range(2, 6) for part in (real, imag)]
+        if self.degree and math.dist(overtones, self.overtones) < SAME_OVERTONES + 4 * math.sqrt(noise[2:6].sum()):
+            return
+        error = WINDOW_ERROR + WINDOW_SHARE * float(np.linalg.norm(mean[2:]))
+        oscillator = fit_oscillator(mean, np.sqrt(noise + error**2))
+        fit = oscillator.degree if oscillator else None
+        self.degree, self.since, self.overtones = fit if fit == self.last_fit else None, self.last_fit_time, overtones
+        self.last_fit, self.last_fit_time = None if self.degree else fit, began
