@@ -18,6 +18,10 @@ from intrawave.options import Profile, checked_frequency_range, checked_fs, chec
 MOST_COMPONENTS = 8
 # Sweeps over all waves: after each is added, and at the end.
 _SWEEPS_WHEN_ADDED, _LAST_SWEEPS = 2, 3
+# A residual that holds other waves is worth only about this many independent values a cycle.
+_VALUES_A_CYCLE = 3
+# An overtone's count of cycles is a multiple of its wave's, to within this share.
+_OVERTONE_TOLERANCE = 0.03
 # A wave is searched for again within this factor of its rate, and replaced if that leaves this share of the residual.
 _SAME_WAVE, _CLEARLY_BETTER = 1.3, 0.9
 # Where a known wave leaves traces, one with less than this share of its power is taken for such a trace.
@@ -76,13 +80,17 @@ def separate(
     band = checked_frequency_range(frequency_range, fs)
     mixture = _Mixture(prepare(samples))
     mixture.add(fit_without_phase(mixture.record, fs, profile, band))
-    while len(mixture.parts) < wanted and mixture.add_next():
-        mixture.sweep(_SWEEPS_WHEN_ADDED)
+    while len(mixture.parts) < wanted:
+        mixture.sweep(_SWEEPS_WHEN_ADDED, wary=True)
+        if not mixture.add_next():
+            break
     if len(mixture.parts) > 1:
+        mixture.sweep(_SWEEPS_WHEN_ADDED, wary=True)
+        mixture.sweep(1, wary=False)
         # A profile's beats are surer than any search.
         for index in range(0 if profile == "auto" else 1, len(mixture.parts)):
             mixture.search_again(index)
-        mixture.sweep(_LAST_SWEEPS)
+    mixture.sweep(_LAST_SWEEPS, wary=False)
 
     found = []
     for index in np.argsort([-part.fit.wave_energy() for part in mixture.parts]):
@@ -92,6 +100,11 @@ def separate(
     if len(found) == wanted:
         return found, None
     return found, f"found {len(found)} of the {wanted:g} components asked for: what is left has no rhythm of its own"
+
+
+def _is_overtone(part: Settled, other: Settled) -> bool:
+    ratio = len(part.fit.weights) / len(other.fit.weights)
+    return round(ratio) >= 2 and abs(ratio / round(ratio) - 1) < _OVERTONE_TOLERANCE
 
 
 class _Mixture:
@@ -118,8 +131,10 @@ class _Mixture:
         """
         rest = self.without_others(None)
         fitted = ((fit_guess(rest, guess), guess) for guess in find_rhythms(rest, None, self._is_new))
-        real = (part for part, guess in fitted if lasts(part.fit, guess) and self._stands_alone(part, guess))
-        strongest = max(real, key=lambda part: part.fit.wave_energy(), default=None)
+        real = [part for part, guess in fitted if lasts(part.fit, guess) and self._stands_alone(part, guess)]
+        # An overtone's supple curves can make it look stronger than the wave that it belongs to.
+        whole = [part for part in real if not any(_is_overtone(part, other) for other in real)]
+        strongest = max(whole, key=lambda part: part.fit.wave_energy(), default=None)
         if strongest is not None:
             self.add(strongest)
         return strongest is not None
@@ -130,6 +145,10 @@ class _Mixture:
         for other in self.parts:
             among_traces = other.fit.usual_period > _LOWEST_TRACE * part.fit.usual_period
             if among_traces and part.fit.wave_energy() < faintest * other.fit.wave_energy():
+                return False
+            # A shape that changes leaves its largest trace at its own rate, and no one wave fits that well.
+            same_rate = 1 / _SAME_WAVE < other.fit.usual_period / part.fit.usual_period < _SAME_WAVE
+            if same_rate and part.fit.wave_energy() < part.fit.misfit * np.count_nonzero(self.record.present):
                 return False
         phase = part.fit.evaluate()[0]
         positions = np.arange(0, len(phase), max(1, int(part.fit.usual_period / 4)))
@@ -147,9 +166,11 @@ class _Mixture:
                 self.parts[index] = new
         self.phases[index], _, _, self.waves[index] = self.parts[index].fit.evaluate()
 
-    def sweep(self, times: int) -> None:
+    def sweep(self, times: int, *, wary: bool) -> None:
+        """Fit each wave in turn. `wary` keeps its curves from bending to waves that are still in the residual."""
         for index, part in times * list(enumerate(self.parts)):
             part.fit.record = self.without_others(index)
+            part.fit.wariness = max(1.0, part.fit.usual_period / _VALUES_A_CYCLE) if wary else 1.0
             part.fit.settle(phase_is_free=not part.in_beats, rounds=3)
             self.phases[index], _, _, self.waves[index] = part.fit.evaluate()
 

@@ -12,9 +12,9 @@ from intrawave.offline.low_rank import commonest_shape
 # The template is the mean of the run of this many cycles that agree best.
 _TEMPLATE_CYCLES = 8
 # What an interval costs, in perfect matches, for the square of its logarithm over the expected one.
-_IRREGULARITY = 0.7
+_IRREGULARITY = 1.0
 # What each landmark costs, so that poor matches are not collected.
-_LANDMARK_COST = 0.3
+_LANDMARK_COST = 0.35
 # The shortest and longest interval, in cycles of the guess.
 _SHORTEST, _LONGEST = 0.4, 2.2
 # The guess is smoothed over this many steps, to leave its rate and lose its errors.
@@ -36,7 +36,8 @@ def matched_landmarks(signal: Averager, warp: Floats) -> Floats:
     tops = 1 + np.flatnonzero((match[1:-1] > match[:-2]) & (match[1:-1] >= match[2:]) & (match[1:-1] > 0))
     before, top, after = match[tops - 1], match[tops], match[tops + 1]
     cycles = (tops + (after - before) / (2 * (2 * top - before - after))) / cells
-    return positions_at(even, cycles[best_chain(cycles, top - _LANDMARK_COST)])
+    # A large spike of another kind must not outbid a perfect match of the usual size.
+    return positions_at(even, cycles[best_chain(cycles, np.minimum(top, 1) - _LANDMARK_COST)])
 
 
 def lined_up(signal: Averager, landmarks: Floats, warp: Floats) -> Floats:

@@ -54,6 +54,8 @@ class Fit:
         self.stiffness = np.array(_FIRST_STIFFNESS)
         self.noise = 1.0
         """The power of the residual, with outliers counting less."""
+        self.wariness = 1.0
+        """How many times its power the residual counts for, where it is no white noise. More makes stiffer curves."""
         self.misfit = 1.0
         """The same, with all counting alike."""
         self.limit = min(harmonics.MOST_HARMONICS, harmonic_limit(self.usual_period))
@@ -168,7 +170,12 @@ class Fit:
 
     def _move_curves(self, moments: Floats, *, phase_is_free: bool) -> None:
         self.knots, self.stiffness = curves.step_curves(
-            moments, self.knots, self.stiffness, self.noise, supplest=self.supplest, phase_is_free=phase_is_free
+            moments,
+            self.knots,
+            self.stiffness,
+            self.wariness * self.noise,
+            supplest=self.supplest,
+            phase_is_free=phase_is_free,
         )
 
     def step_shape(self, allowed: int) -> None:

@@ -205,7 +205,7 @@ class _Search:
 
     def _finished(self, guess: Guess) -> Guess:
         """The same rhythm at its own period and with its slips mended, scored over the whole record."""
-        if guess.line_width is not None:
+        if guess.line_width is not None and self._cycles_joined(guess.warp)[0] == 1:
             return guess
         warp = guess.warp
         guess = self._matched(warp)
