@@ -119,7 +119,8 @@ def _move_again(signal: Record, design: Record, ring: Floats, value: float) -> N
         if length > 1:
             _note(signal.gaps, signal.end - length, signal.end)
     elif (value - signal.held) * signal.last_step < 0:
-        if max(abs(value - signal.held), abs(signal.last_step)) > CLIPPED_STEPS * signal.least_step:
+        steepest = max(abs(value - signal.held), abs(signal.last_step))
+        if steepest > CLIPPED_STEPS * signal.least_step:
             rail = signal.top if signal.last_step > 0 else signal.bottom
             rail.hits = rail.hits + 1 if signal.held == rail.level else 1
             rail.level = signal.held

@@ -13,9 +13,9 @@ from intrawave.live.records import Record, Records
 from intrawave.live.reports import MOST_AT_ONCE, REPORT
 from intrawave.live.window_svd import window_basis
 
-# The most reports that one call of the engine makes, and the most missing samples made at a time for a gap.
+# The most reports that one call of the engine makes, and the most samples made or copied at a time.
 MOST_ROWS = 256
-GAP_CHUNK = 2**16
+PIECE = 2**16
 
 _NO_SAMPLES = np.empty(0)
 
@@ -47,10 +47,10 @@ class Machine:
 
     def run(self, samples: Floats) -> Iterator[Records]:
         """Take samples, and yield the reports in batches."""
-        if not samples.flags.writeable:
-            # Numba would compile everything again for a read-only array.
-            for start in range(0, len(samples), GAP_CHUNK):
-                yield from self.run(samples[start : start + GAP_CHUNK].copy())
+        if not samples.flags.behaved:
+            # Numba would compile everything again for a read-only or unaligned array.
+            for start in range(0, len(samples), PIECE):
+                yield from self.run(samples[start : start + PIECE].copy())
             return
         size = min(MOST_ROWS, 2 * MOST_AT_ONCE + len(samples) // 64)
         while True:
@@ -78,7 +78,7 @@ class Machine:
                     signal[counter] += jump
                 signal["end"] += jump // self.decimation
             else:
-                jump = min(count, GAP_CHUNK, enough + tick)
+                jump = min(count, PIECE, enough + tick)
                 yield from self.run(np.full(jump, np.nan))
             count -= jump
 

@@ -7,7 +7,7 @@ import numpy as np
 from intrawave.jit import inlined, kernel
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest, strip
-from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, follow, needs_until, seed
+from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
 from intrawave.live.vectors import TINY, clamp, vertex
 
 # The ring's bound leaves room for no more.
@@ -26,11 +26,21 @@ CLEAR_FIT, CLEAR_RATIO = 0.9, 2.5
 CLEAR_FIT_AGAINST_FAMILIAR, CLEAR_RATIO_AGAINST_FAMILIAR = 0.97, 4.0
 # It also wins if the shorter has less than this share of its power: that one is a ripple.
 RIPPLE = 0.02
+# And it wins if it fits no worse, and the shorter has less than this share of its evidence in a cycle.
+SHAKY = 0.4
 # Periods within this ratio are the same rhythm.
 SAME_PERIOD = 1.45
 
 TRIAL = layout(
-    start=FLOAT, guess=FLOAT, cycles=INT, period=FLOAT, evidence=FLOAT, fit=FLOAT, power=FLOAT, least_power=FLOAT
+    start=FLOAT,
+    guess=FLOAT,
+    cycles=INT,
+    period=FLOAT,
+    evidence=FLOAT,
+    mean_evidence=FLOAT,
+    fit=FLOAT,
+    power=FLOAT,
+    least_power=FLOAT,
 )
 SURVEY = layout(trials=(TRIAL, (MOST_OCTAVES,)), follower=FOLLOWER)
 
@@ -92,7 +102,8 @@ def try_octave(survey: Record, trace: Trace, octave: int, cycles: int) -> float:
         power += follower.power
         trial.least_power = min(trial.least_power, follower.power)
     trial.cycles = follower.cycles - 1
-    if trial.cycles >= FEWEST_CYCLES:
+    if trial.cycles >= FEWEST_CYCLES and follower.blanks <= MOST_BLANKS:
+        trial.mean_evidence = evidence / trial.cycles
         trial.period = (follower.position - first) / trial.cycles
         trial.evidence, trial.fit, trial.power = evidence, fit / trial.cycles, power / trial.cycles
     return float(trial.evidence)
@@ -124,6 +135,8 @@ def is_beaten(shorter: Record, longer: Record, familiar: float, design: Record) 
         return bool(longer.fit > shorter.fit)
     # In every cycle, so that one jolt does not make every other rhythm a ripple.
     if shorter.power < RIPPLE * longer.least_power and not design.is_pulse:
+        return True
+    if longer.fit > max(CLEAR_FIT, shorter.fit) and shorter.mean_evidence < SHAKY * longer.mean_evidence:
         return True
     if familiar / SAME_PERIOD < shorter.period < familiar * SAME_PERIOD:
         least, ratio = CLEAR_FIT_AGAINST_FAMILIAR, CLEAR_RATIO_AGAINST_FAMILIAR

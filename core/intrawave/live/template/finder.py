@@ -4,7 +4,7 @@ from intrawave.jit import inlined, kernel
 from intrawave.live.landmarks import add, close_run, is_tracking, trust
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace
-from intrawave.live.template.acquire import SAME_PERIOD, TRIAL, best_octave, is_beaten
+from intrawave.live.template.acquire import SAME_PERIOD, STRONGEST, TRIAL, WEAKEST, best_octave, is_beaten
 from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, follow, needs_until, seed
 from intrawave.live.template.search import PROOF, SEARCH, restart, seek
 from intrawave.live.vectors import clamp, running_share
@@ -119,6 +119,7 @@ def _consider(finder: Record, landmarks: Record, trace: Trace) -> None:
     share = running_share(follower.cycles + 3, RECORD_CYCLES)
     record.period = follower.period
     record.fit += share * (follower.steady_fit - record.fit)
+    record.mean_evidence += share * (clamp(follower.evidence, WEAKEST, STRONGEST) - record.mean_evidence)
     record.power += share * (follower.power - record.power)
 
     margin = STRANGE_MARGINS[1] if finder.strange else STRANGE_MARGINS[0]
@@ -129,7 +130,7 @@ def _consider(finder: Record, landmarks: Record, trace: Trace) -> None:
         finder.audit_at = follower.cycles + FIRST_AUDIT_CYCLES - STRANGE_CYCLES
     room = min(MOST_UNTRUSTED, len(trace.ring) / follower.period - trace.design.mu - 1)
     full = landmarks.count - landmarks.trusted >= room
-    if finder.doubt < MOST_DOUBT / 4 and ((support > 0 and not finder.strange) or full):
+    if finder.doubt < MOST_DOUBT / 4 and ((support > 0 and not finder.strange) or (full and record.mean_evidence > 1)):
         _vouch(finder, landmarks)
     elif finder.doubt >= MOST_DOUBT or full:
         if is_tracking(landmarks):

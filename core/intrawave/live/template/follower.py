@@ -26,6 +26,8 @@ FIRST_JITTER, LEAST_JITTER = 0.1, 0.025
 PLACING_ERROR = 0.06
 # A cycle whose fit is below this share of the usual one is a miss.
 MISS = 0.75
+# With more cycles than this share that match nothing, the matches between them belong to a slower rhythm.
+MOST_BLANKS = 0.2
 # The rival template takes the usual one's place after winning this many cycles in a row.
 RIVAL_WINS = 3
 
@@ -47,6 +49,8 @@ FOLLOWER = layout(
     evidence=FLOAT,
     clues=RHYTHM_EVIDENCE,
     misses=INT,
+    # A share of the latest cycles: those in which neither template found anything.
+    blanks=FLOAT,
     template=(FLOAT, (GRID,)),
     # The latest other shape seen. With it an odd cycle keeps its own landmark, and never blurs the usual shape.
     rival=(FLOAT, (GRID,)),
@@ -68,7 +72,7 @@ def seed(follower: Record, trace: Trace, start: float, period: float) -> None:
     follower.position = main_peak(trace, start, 1.125, period)
     follower.period = follower.span = follower.interval = period
     follower.cycles, follower.misses, follower.rival_wins = 1, 0, 0
-    follower.jitter, follower.usual_fit = FIRST_JITTER, 0.8
+    follower.jitter, follower.usual_fit, follower.blanks = FIRST_JITTER, 0.8, 0.0
     cycle, size = _unit_cycle(trace, follower.position, period)
     follower.size = math.log(size)
     copy(follower.template, cycle)
@@ -173,6 +177,9 @@ def _weigh(follower: Record, template: Floats, trace: Trace, position: float, sp
 def _learn_pace(follower: Record, design: Record, position: float, pull: float, span: float) -> float:
     """Take the step to a match, pulled towards the beat. Returns the span at which the cycle there joins a template."""
     follower.cycles += 1
+    follower.blanks += ((follower.fit < 0.5 * follower.usual_fit) - follower.blanks) / HABIT_MEMORY
+    if follower.blanks > MOST_BLANKS:
+        follower.evidence = min(follower.evidence, -1.0)
     missed = follower.fit < MISS * follower.usual_fit
     follower.misses = follower.misses + 1 if missed else 0
     lateness = math.log((position - follower.position) / follower.period)
