@@ -89,6 +89,9 @@ class Alert(BaseModel):
     reason: Reason | None
     before: Coefficients | None
     after: Coefficients | None
+    linked_episode: int | None = Field(
+        None, description="Where one event raised both `shape_change` and `nonlinearity`: the other kind's episode."
+    )
 
 
 class AlertQuery(BaseModel):

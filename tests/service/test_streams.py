@@ -1,8 +1,10 @@
 import contextlib
 
+import numpy as np
 import pytest
 
 import intrawave
+from tests.live.feeds import wave
 from tests.service.talk import (
     ECG,
     FS,
@@ -84,3 +86,16 @@ def test_there_must_be_a_shape_to_accept(server, stream):
     with producer(server, stream, **ECG) as peer:
         assert "shape" in problem(server.http.post(f"/v1/streams/{stream}/baseline/accept"), 409)
         peer.deliver([0.0])
+
+
+def test_linked_episodes_name_each_other_by_their_numbers_on_the_wire(server, stream):
+    feed = wave(lambda theta, cycle: np.cos(theta) + 0.5 * np.cos(3 * theta) * (cycle > 60), cycles=110)
+    send_all(server, stream, feed.samples[: feed.index(68)], end=True, fs=feed.fs)
+    server.http.delete(f"/v1/streams/{stream}")
+    send_all(server, stream, feed.samples, end=True, fs=feed.fs)
+    assert [(alert["kind"], alert["episode"], alert["linked_episode"]) for alert in server.alerts(stream)[2:]] == [
+        ("shape_change", 2, None),
+        ("nonlinearity", 1, 2),
+        ("shape_change", 2, 1),
+        ("nonlinearity", 1, 2),
+    ]

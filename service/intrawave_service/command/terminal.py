@@ -42,6 +42,9 @@ def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
     when = as_clock(alert["time"] - (alert.get("offset") or 0))
     episode = f"{alert['kind']} #{alert['episode']}"
     head, message = printable(f"{prefix}{when:>9}  {episode:<17} {state:<21}"), printable(alert["message"])
+    if alert.get("linked_episode") and alert["state"] == "firing":
+        other = "nonlinearity" if alert["kind"] == "shape_change" else "shape_change"
+        message += printable(f" (The same event as {other} #{alert['linked_episode']}.)")
     if sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
         head = (_RED if alert["state"] == "firing" else _GREEN) + head + _PLAIN
     print(head, message, flush=True)

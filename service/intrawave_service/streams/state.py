@@ -145,9 +145,7 @@ class StreamState:
             case Samples():
                 gap = record.index - ledger.next
                 ledger.next = record.index + len(record.values)
-                # A copy, because a frame is read-only and Numba would compile the monitor again for that.
-                values = record.values.astype(float)
-                return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
+                return (monitor.skip(gap) if gap > 0 else []) + monitor.push(record.values)
             case Run():
                 ledger.dtype = record.dtype
                 if record.name == ledger.run:
@@ -182,7 +180,11 @@ class StreamState:
                     number = self._numbers[key] = self.ledger.episodes.next_number(event.kind)
                 else:
                     number = self._numbers.pop(key)
-                announced.append(_publish(self.name, self.ledger, event.to_dict() | {"episode": number}))
+                # A link is always to the latest episode of the other kind.
+                other = "nonlinearity" if event.kind == "shape_change" else "shape_change"
+                link = event.linked_episode and self.ledger.episodes.counts.get(other)
+                numbers = {"episode": number, "linked_episode": link}
+                announced.append(_publish(self.name, self.ledger, event.to_dict() | numbers))
         return announced
 
     def summary(self) -> Summary:
