@@ -6,8 +6,8 @@ from scipy import interpolate, signal
 
 
 def band_pass(band, values):
-    gain, first, second = band.item()
-    return signal.lfilter([gain, 0, -gain], [1, -first, -second], values - values[0])
+    near, far, first, second = band.item()
+    return signal.lfilter([near + far, -near, -far], [1, -first, -second], values - values[0])
 
 
 def conditioned(samples, design):

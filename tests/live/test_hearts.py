@@ -53,7 +53,7 @@ def test_paced_beats_are_counted_once_and_are_not_odd():
 
 @pytest.mark.parametrize("mains", [49.9, 50, 60.1])
 @pytest.mark.parametrize("make", [heart, pulse], ids=["ecg", "pulse"])
-@pytest.mark.parametrize("fs", [128, 500])
+@pytest.mark.parametrize("fs", [100, 128, 500])
 def test_mains_hum_as_high_as_the_beats_changes_nothing(make, mains, fs):
     feed = make(fs=fs)
     hum = 0.5 * np.sin(2 * np.pi * mains * np.arange(len(feed.samples)) / fs)

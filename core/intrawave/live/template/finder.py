@@ -5,7 +5,7 @@ from intrawave.live.landmarks import add, close_run, is_tracking, trust
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace
 from intrawave.live.template.acquire import SAME_PERIOD, STRONGEST, TRIAL, WEAKEST, best_octave, is_beaten
-from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, follow, needs_until, seed
+from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
 from intrawave.live.template.search import PROOF, SEARCH, restart, seek
 from intrawave.live.vectors import clamp, running_share
 
@@ -166,11 +166,11 @@ def _audit(finder: Record, landmarks: Record, trace: Trace) -> None:
             # A few odd cycles spoil a short trial at the right period, but not the follower's longer record.
             wrong = is_beaten(finder.record, trial, search.familiar.period, trace.design)
     finder.objections = finder.objections + 1 if wrong else 0
-    calm = not wrong and (confirmed or not strange)
+    calm = not wrong and not strange
     finder.audit_at = follower.cycles + (min(follower.cycles // 2, AUDIT_CYCLES) if calm else PROMPT_AUDIT_CYCLES)
     if wrong and trial.period < follower.period:
         finder.audit_at = follower.cycles + 1
-    if confirmed and strange:
+    if confirmed and strange and follower.blanks <= MOST_BLANKS:
         finder.doubt = 0.0
         _vouch(finder, landmarks)
     elif finder.objections >= (1 if strange else 2):
