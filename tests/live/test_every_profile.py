@@ -195,9 +195,13 @@ def test_scattered_missing_samples_and_one_wild_one_do_no_harm(profile):
     assert miscounted(events, feed) <= 3
 
 
-@pytest.mark.parametrize("pole", [0, 0.9, 0.999])
-def test_hours_of_noise_give_a_status_and_no_cycles(profile, pole):
-    noise = signal.lfilter([1], [1, -pole], np.random.default_rng(4).standard_normal(2 * 3600 * 125))
+@pytest.mark.parametrize(
+    "colour",
+    [([1], [1]), ([1], [1, -0.9]), ([1], [1, -0.999]), signal.butter(4, 6, fs=125)],
+    ids=["white", "dull", "brown", "low-pass"],
+)
+def test_hours_of_noise_give_a_status_and_no_cycles(profile, colour):
+    noise = signal.lfilter(*colour, np.random.default_rng(4).standard_normal(2 * 3600 * 125))
     events = intrawave.Monitor(fs=125, profile=profile).push(noise)
     assert [event.to_dict().get("state") for event in events] == ["learning", "no_rhythm"]
 

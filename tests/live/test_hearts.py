@@ -24,6 +24,12 @@ def test_beats_are_placed_on_the_r_wave_at_any_rate_and_polarity(fs, polarity):
     assert miscounted(feed.with_samples(polarity * feed.samples).events(), feed, 0, ON_THE_PEAK) == 0
 
 
+@pytest.mark.parametrize("bpm", [26, 35, 200, 260])
+def test_a_very_slow_or_fast_heart_is_found_from_a_cold_start(bpm):
+    feed = heart("N" * 60, bpm=bpm)
+    assert miscounted(feed.events(), feed, first=4) == 0
+
+
 def test_a_real_ecg_gives_the_same_beats_upside_down():
     samples, fs = toy_ecg()
     upright, inverted = (intrawave.Monitor(fs=fs, profile="ecg").push(sign * samples) for sign in (1, -1))
@@ -86,6 +92,16 @@ def test_lone_ventricular_beats_are_flagged_and_raise_no_alert():
     odd, usual = ([cycle.distance for cycle in cycles_in(events) if cycle.odd is flag] for flag in (True, False))
     assert min(odd) > 3 * max(usual)
     assert not alerts_in(events)
+
+
+def test_a_ventricular_beat_squeezed_between_two_normal_ones_is_found():
+    feed, extra = heart(bpm=60), heart("N" * 3 + "V" + "N" * 3, bpm=60)
+    beat = extra.samples[int((extra.marks[3] - 0.12) * extra.fs) :][: int(0.55 * extra.fs)]
+    samples = feed.samples.copy()
+    for mark in feed.marks[40:140:20]:
+        samples[int((mark + 0.33) * feed.fs) :][: len(beat)] += 1.5 * beat
+    odd = [cycle.time for cycle in cycles_in(feed.with_samples(samples).events()) if cycle.odd]
+    assert odd == pytest.approx(feed.marks[40:140:20] + 0.45, abs=0.05)
 
 
 def test_bigeminy_is_one_episode_of_odd_cycles_and_no_change_of_shape():

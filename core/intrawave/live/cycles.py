@@ -67,6 +67,7 @@ def analyse(analysis: Record, landmarks: Record, trace: Trace, basis: Floats, ro
     if design.is_ecg:
         odds = design.sensitivity**2 * mark.odd_chance
         window.odd_chance = odds / (odds + 1 - mark.odd_chance)
+        window.hurried = mark.hurried
         row.distance, row.odd = mark.distance, window.odd_chance > 0.5
     else:
         start, end = mark.position - 0.5 * before, mark.position + 0.5 * after

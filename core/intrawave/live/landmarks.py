@@ -15,6 +15,7 @@ LANDMARK = layout(
     # Set by the ECG finder alone, which judges each beat as it goes.
     distance=FLOAT,
     odd_chance=FLOAT,
+    hurried=FLAG,
 )
 LANDMARKS = layout(
     # Serial numbers: first ≤ analysed ≤ trusted ≤ count.
@@ -42,6 +43,7 @@ def add(landmarks: Record, position: float) -> None:
     added = landmark(landmarks, landmarks.count)
     added.position = position
     added.distance = added.odd_chance = 0.0
+    added.hurried = False
     landmarks.count += 1
 
 

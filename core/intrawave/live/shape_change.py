@@ -39,8 +39,10 @@ BASELINE_WINDOWS = 48
 SETTLING_WINDOWS = 24
 DRIFT_WINDOWS, ECG_DRIFT_WINDOWS = 4, 10
 ADOPTION_CYCLES = 300
-# A run is three beats that are surely odd, or four whose odd chances average this, with none below the second.
-SURELY_ODD, RUN_CHANCE, LEAST_CHANCE = 0.9, 0.62, 0.15
+# A run is three beats that are likely odd, or four whose odd chances average this, with none below the second.
+LIKELY_ODD, RUN_CHANCE, LEAST_CHANCE = 0.65, 0.55, 0.08
+# A hurried beat counts as this chance at least, so that it takes four of them alone.
+HURRIED_CHANCE = 0.6
 # Cycles at the baseline that end an episode.
 HOLD, ECG_HOLD = 4, 16
 # They double, this many times at most, whenever a run or a borderline change comes back within this many cycles.
@@ -55,7 +57,7 @@ class Move(IntEnum):
 
 
 # One cycle as this stage sees it. `clean` is false where movement or an odd neighbour bends an ECG's window.
-WINDOW = layout(position=FLOAT, size=FLOAT, odd_chance=FLOAT, clean=FLAG, signature=(FLOAT, (POINTS,)))
+WINDOW = layout(position=FLOAT, size=FLOAT, odd_chance=FLOAT, hurried=FLAG, clean=FLAG, signature=(FLOAT, (POINTS,)))
 SHAPE_WATCH = layout(
     departure=DEPARTURE,
     # Of the last four beats, newest first.
@@ -113,7 +115,7 @@ def compare(watch: Record, baseline: Record, window: Record, design: Record) -> 
     if window.clean and not 0 < departure.away <= needed + POOL_MEMORY:
         add_to_pool(departure, signature, window.size, design)
 
-    run = _odd_run(watch, window.odd_chance)
+    run = _odd_run(watch, max(window.odd_chance, HURRIED_CHANCE * window.hurried))
     if run:
         watch.home = 0
         known = watch.changed and (watch.by_odd_run or from_reference < step)
@@ -154,7 +156,7 @@ def _odd_run(watch: Record, odd_chance: float) -> int:
     total = chances[0] + chances[1] + chances[2] + chances[3]
     if total > 4 * RUN_CHANCE and min(least, chances[3]) > LEAST_CHANCE and odd_chance > 0.5:
         return 4
-    return 3 if least > SURELY_ODD else 0
+    return 3 if least > LIKELY_ODD else 0
 
 
 @kernel

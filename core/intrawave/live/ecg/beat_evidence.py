@@ -14,6 +14,8 @@ from intrawave.live.vectors import clamp, dot, running_share
 # A candidate is decided once this much that follows it is known: enough to see the next beat at most rates.
 LOOKAHEAD_SECONDS = 1.1
 LOOKBACK_SECONDS = 1.6
+# The slowest heart has its last beat within this.
+TWIN_SECONDS = 2.8
 # Two candidates this close are seldom both beats.
 RIVALRY_SECONDS = 0.36
 # In beats.
@@ -153,7 +155,7 @@ def _twins(evidence: Record, candidates: Record, serial: int, known: int, second
         other = candidate(candidates, other_serial)
         delay, rise = abs(other.position - this.position) / second, other.height - this.height
         twin = twins[1 if other_serial > serial else 0]
-        if abs(rise) < 0.7 and 0.1 < delay <= (LOOKAHEAD_SECONDS if other_serial > serial else LOOKBACK_SECONDS):
+        if abs(rise) < 0.7 and 0.1 < delay <= (LOOKAHEAD_SECONDS if other_serial > serial else TWIN_SECONDS):
             fit = dot(this.outline, other.outline)
             # Of two that are as like, the nearer is the neighbouring beat.
             if fit - 0.05 * delay > twin[0] - 0.05 * twin[1]:
@@ -209,7 +211,7 @@ def expect_more(rhythm: Record, beat: Record, chance: float, second: float) -> N
     """Learn from an accepted beat."""
     rhythm.beats += 1
     if rhythm.beats > 1:
-        interval = min(beat.position - rhythm.last_position, 2.5 * second)
+        interval = clamp(beat.position - rhythm.last_position, 0.1 * second, 2.5 * second)
         share = running_share(rhythm.beats - 1, LEVEL_MEMORY)
         if rhythm.beats == 2:
             rhythm.interval = interval

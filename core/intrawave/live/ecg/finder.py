@@ -18,12 +18,15 @@ from intrawave.live.vectors import copy
 
 # No heart beats twice within this.
 REFRACTORY_SECONDS = 0.17
-# A beat with these log-odds vouches for the doubtful ones before it.
-CONFIDENT = 2.0
-# The rhythm is lost after this long without such a beat.
-PATIENCE_SECONDS = 4.0
-# A run is trusted once its beats' log-odds add up to this. Each counts up to `STRONGEST`, less `CONFIDENT`.
+# A beat with these log-odds vouches for the doubtful ones before it. One that correlates this well with a family
+# of the stream needs less, once this many beats have been trusted: smooth noise makes small families too.
+CONFIDENT, CONFIDENT_IF_KIN, KIN, ESTABLISHED = 2.0, 0.3, 0.8, 30
+# The rhythm is lost after this long without such a beat, and at least this many intervals.
+PATIENCE_SECONDS, PATIENCE_INTERVALS = 4.0, 2.5
+# A run is trusted once its beats' log-odds add up to this. Each counts up to `STRONGEST`, less what vouching needs.
 PROOF, STRONGEST = 12.0, 6.0
+# Where no heart has shown within this time, chance has had many tries, and more is needed.
+FRESH_SECONDS, LATE_PROOF = 20.0, 28.0
 # A complex this close to a family that the stream already has is proof enough by itself.
 FAMILIAR = 0.93
 # The most beats that wait for proof, so that the ring still holds them.
@@ -37,6 +40,7 @@ ECG_FINDER = layout(
     rhythm=RHYTHM,
     evidence=BEAT_EVIDENCE,
     proof=FLOAT,
+    vouched=INT,
     confident_at=FLOAT,
     # The newest beat. It is judged when the next one comes, since the pause after it is evidence.
     beat=CANDIDATE,
@@ -69,7 +73,7 @@ def find_beats(finder: Record, landmarks: Record, trace: Trace, final: bool) -> 
         _decide(finder, landmarks, trace)
         finder.decided += 1
         return True
-    patience = max(PATIENCE_SECONDS * design.second, 1.6 * design.longest)
+    patience = max(PATIENCE_SECONDS * design.second, 1.6 * design.longest, PATIENCE_INTERVALS * landmarks.period)
     if drained or (landmarks.count > landmarks.first and now - wait - finder.confident_at > patience):
         if landmarks.count > landmarks.first:
             _judge_newest(finder, landmarks, finder.beat, trace)
@@ -88,7 +92,7 @@ def _start(finder: Record, landmarks: Record, trace: Trace) -> None:
     start_at(finder.candidates, trace.ring, max(oldest(trace), min(int(landmarks.latest), trace.signal.end - 1)))
     finder.started, finder.proof = True, 0.0
     finder.described = finder.decided = finder.rhythm.beats = 0
-    finder.rhythm.clutter = -np.inf
+    finder.rhythm.clutter = finder.rhythm.last_position = -np.inf
 
 
 @inlined
@@ -97,10 +101,15 @@ def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
     this, rhythm = candidate(finder.candidates, finder.decided), finder.rhythm
     gather(finder.evidence, finder.candidates, finder.decided, finder.described, rhythm, finder.families, design.second)
     odds = log_odds(trace.networks.beat, finder.evidence.values)
-    previous = max(rhythm.last_position, landmarks.latest) if rhythm.beats > 0 or landmarks.latest > 0 else -np.inf
+    previous = finder.beat.position if landmarks.count > landmarks.first else landmarks.latest or -np.inf
     too_soon = this.position - previous < max(REFRACTORY_SECONDS * design.second, 0.6 * design.shortest)
     if odds <= 0 or too_soon or not signal.start <= this.position < signal.end:
-        rhythm.clutter = max(rhythm.clutter, this.height)
+        stands_out = min(finder.evidence.over_past, finder.evidence.over_future) > -0.3
+        if stands_out and not is_tracking(landmarks) and this.position > rhythm.last_position + design.shortest:
+            # With no beat accepted there would be no rhythm to judge the next by, and it would fail in turn.
+            expect_more(rhythm, this, 1 / (1 + math.exp(min(-odds, 30.0))), design.second)
+        else:
+            rhythm.clutter = max(rhythm.clutter, this.height)
         return
 
     if landmarks.count > landmarks.first:
@@ -111,10 +120,15 @@ def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
         landmarks.first = landmarks.analysed = landmarks.trusted = landmarks.first + 1
     add(landmarks, this.position)
     expect_more(rhythm, this, 1 / (1 + math.exp(-odds)), design.second)
-    finder.proof = max(0.0, finder.proof + min(odds, STRONGEST) - CONFIDENT)
-    proven = is_tracking(landmarks) or finder.proof >= PROOF or (odds >= STRONGEST and this.kinship >= FAMILIAR)
-    finder.beat_odds, finder.beat_vouches = odds, odds >= CONFIDENT and proven
-    if odds >= CONFIDENT:
+    established = finder.vouched >= ESTABLISHED
+    confident = CONFIDENT_IF_KIN if established and max(this.likeness, this.kinship) >= KIN else CONFIDENT
+    finder.proof = max(0.0, finder.proof + min(odds, STRONGEST) - confident)
+    searched = (this.position - max(landmarks.latest, signal.resumed)) / design.second
+    needed = PROOF if established or searched < FRESH_SECONDS else LATE_PROOF
+    familiar = established and odds >= STRONGEST and this.kinship >= FAMILIAR
+    proven = is_tracking(landmarks) or finder.proof >= needed or familiar
+    finder.beat_odds, finder.beat_vouches = odds, odds >= confident and proven
+    if odds >= confident:
         finder.confident_at = this.position
     if proven and rhythm.beats > 1:
         landmarks.period = rhythm.interval
@@ -138,6 +152,7 @@ def _judge_newest(finder: Record, landmarks: Record, following: Record, trace: T
     )
     if finder.beat_vouches:
         trust(landmarks, landmarks.count)
+        finder.vouched += 1
 
 
 @kernel

@@ -32,6 +32,9 @@ FEWEST_USUAL = 3
 LEAST_MISFIT = 0.03
 # For this many beats after a new shape is made the usual one, those within this misfit teach what is usual of it.
 GRACE_BEATS, GRACE_MISFIT = 24, 0.8
+# A beat is hurried with this misfit, this many times the usual one, after less than this share of the usual interval.
+# Such beats count towards a run even where the network doubts each of them.
+HURRIED_MISFIT, HURRIED_RATIO, HURRIED_INTERVAL = 0.3, 1.6, 0.88
 
 VENTRICULAR_EVIDENCE = evidence_layout(
     "likeness",
@@ -127,6 +130,8 @@ def judge_beat(
         if judge.grace > 0 and verdict.distance < GRACE_MISFIT:
             chance = 0.0
         verdict.odd_chance, judge.grace = chance, judge.grace - 1
+        misshapen = verdict.distance > HURRIED_MISFIT and evidence.misfit_over_usual > math.log(HURRIED_RATIO)
+        verdict.hurried = misshapen and 0 < before < HURRIED_INTERVAL * judge.interval
         _learn_scatter(judge, chance)
     _learn_timing(judge, before, chance)
     judge.last_odd_chance, judge.last_family = chance, index
