@@ -32,7 +32,7 @@ def lessons(data: Path, excerpts: int = 6) -> Iterator[Lesson]:
             # The labels were placed on the first lead, and some beats hardly show in the second.
             yield Lesson(second, 0.15, 0.5)
             for _ in range(excerpts):
-                yield Lesson(altered(first, noises, rng), 0.5, 0.5)
+                yield Lesson(altered(first, noises, rng), 0.8, 0.5)
     # These records label every beat as normal, and not very exactly.
     for record in read_folder(data / "cudb"):
         yield Lesson(record, 0.4, 0.0)
@@ -41,7 +41,7 @@ def lessons(data: Path, excerpts: int = 6) -> Iterator[Lesson]:
     for _ in range(20 * excerpts):
         yield Lesson(altered(drawn_heart(rng), noises, rng, noise_chance=0.3), 0.5, 0.3)
     for _ in range(20 * excerpts):
-        yield Lesson(bare_noise(noises, rng), 0.5, 0.0)
+        yield Lesson(bare_noise(noises, rng), 1.5, 0.0)
 
 
 def altered(record: Record, noises: dict[str, Floats], rng: np.random.Generator, noise_chance: float = 0.75) -> Record:
@@ -87,7 +87,7 @@ def drawn_heart(rng: np.random.Generator, fs: int = 500) -> Record:
     p_wave = (rng.uniform(0, 0.25), -rng.uniform(0.13, 0.22), 0.022)
     t_delay, t_width, ectopy = rng.uniform(0.24, 0.33), rng.uniform(0.035, 0.06), rng.choice([0, 0.03, 0.1, 0.3])
     tall, broad = rng.choice([-1, 1]) * rng.uniform(0.6, 2.0), rng.uniform(0.026, 0.05)
-    late, squeezed_in = (-rng.uniform(0.2, 1.3) * tall, rng.uniform(0.18, 0.3), 0.06), rng.random() < 0.5
+    late, squeezed_in = (-rng.uniform(0.2, 1.3) * tall, rng.uniform(0.18, 0.3), 0.06), rng.random() < 0.3
     ectopic = [(tall, 0, broad), (-tall * rng.uniform(0, 0.5), 0.07, 0.025), late]
     beats, labels, at, run = [], [], rng.uniform(0, 1), 0
     while at < time[-1]:
@@ -128,6 +128,6 @@ def _noise(noises: dict[str, Floats], rng: np.random.Generator, count: int, fs: 
         )
     white = rng.standard_normal(count) if rng.random() < 0.7 else rng.standard_t(rng.uniform(1.5, 4), count)
     noise = signal.lfilter([1], [1, -rng.choice([0, 0, 0.9, 0.995])], white)
-    if rng.random() < 0.5:
+    if rng.random() < 0.65:
         noise = signal.sosfilt(signal.butter(4, np.exp(rng.uniform(1, 3.8)), fs=fs, output="sos"), noise)
     return noise / noise.std() * (0.5 if recorded else 1.0)
