@@ -49,10 +49,10 @@ SIGNAL = layout(
 
 @kernel
 def band_pass(band: Record, state: Record, value: float) -> float:
-    passed: float = band.near * (value - state.x1) + band.far * (value - state.x2)
+    passed = band.near * (value - state.x1) + band.far * (value - state.x2)
     passed += band.second * state.y2 + band.first * state.y1
     state.x2, state.x1, state.y2, state.y1 = state.x1, value, state.y1, passed
-    return passed
+    return float(passed)
 
 
 @kernel

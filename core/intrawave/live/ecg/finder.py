@@ -21,6 +21,9 @@ REFRACTORY_SECONDS = 0.17
 # A beat with these log-odds vouches for the doubtful ones before it. One that correlates this well with a family
 # of the stream needs less, once this many beats have been trusted: smooth noise makes small families too.
 CONFIDENT, CONFIDENT_IF_KIN, KIN, ESTABLISHED = 2.0, 0.3, 0.8, 30
+# While there is no rhythm: what such a beat's log-odds gain, and those from which a candidate that stands out joins
+# the run. It proves nothing, and is reported only if later beats do.
+KIN_WHILE_SEEKING, BACKFILL = 2.0, -3.0
 # The rhythm is lost after this long without such a beat, and at least this many intervals.
 PATIENCE_SECONDS, PATIENCE_INTERVALS = 4.0, 2.5
 # A run is trusted once its beats' log-odds add up to this. Each counts up to `STRONGEST`, less what vouching needs.
@@ -103,9 +106,17 @@ def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
     odds = log_odds(trace.networks.beat, finder.evidence.values)
     previous = finder.beat.position if landmarks.count > landmarks.first else landmarks.latest or -np.inf
     too_soon = this.position - previous < max(REFRACTORY_SECONDS * design.second, 0.6 * design.shortest)
-    if odds <= 0 or too_soon or not signal.start <= this.position < signal.end:
-        stands_out = min(finder.evidence.over_past, finder.evidence.over_future) > -0.3
-        if stands_out and not is_tracking(landmarks) and this.position > rhythm.last_position + design.shortest:
+    established = finder.vouched >= ESTABLISHED
+    is_kin = established and max(this.likeness, this.kinship) >= KIN
+    seeking = not is_tracking(landmarks)
+    stands_out = min(finder.evidence.over_past, finder.evidence.over_future) > -0.3
+    odds += KIN_WHILE_SEEKING * (seeking and is_kin)
+    if (
+        odds <= (BACKFILL if seeking and stands_out else 0.0)
+        or too_soon
+        or not signal.start <= this.position < signal.end
+    ):
+        if stands_out and seeking and this.position > rhythm.last_position + design.shortest:
             # With no beat accepted there would be no rhythm to judge the next by, and it would fail in turn.
             expect_more(rhythm, this, 1 / (1 + math.exp(min(-odds, 30.0))), design.second)
         else:
@@ -120,8 +131,7 @@ def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
         landmarks.first = landmarks.analysed = landmarks.trusted = landmarks.first + 1
     add(landmarks, this.position)
     expect_more(rhythm, this, 1 / (1 + math.exp(-odds)), design.second)
-    established = finder.vouched >= ESTABLISHED
-    confident = CONFIDENT_IF_KIN if established and max(this.likeness, this.kinship) >= KIN else CONFIDENT
+    confident = CONFIDENT_IF_KIN if is_kin else CONFIDENT
     finder.proof = max(0.0, finder.proof + min(odds, STRONGEST) - confident)
     searched = (this.position - max(landmarks.latest, signal.resumed)) / design.second
     needed = PROOF if established or searched < FRESH_SECONDS else LATE_PROOF
