@@ -6,13 +6,13 @@ last round's networks, labels what it saw from the annotations, and fits again.
 
 from typing import Any
 
+import numba
 import numpy as np
 
 from benchmarks.ecg_lessons import Lesson
 from benchmarks.network_fitting import Cases, fit
 from benchmarks.physionet import nearest, pair
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
 from intrawave.live.condition import SIGNAL, take
 from intrawave.live.design import checked_options, design_for
 from intrawave.live.ecg.beat_evidence import BEAT_EVIDENCE
@@ -35,7 +35,8 @@ _PROBE = layout(signal=SIGNAL, landmarks=LANDMARKS, finder=ECG_FINDER)
 _BEAT_WIDTH, _VENTRICULAR_WIDTH = len(NAMES["beat"]), len(NAMES["ventricular"])
 
 
-@kernel
+# Not cached: Numba would not notice a change to the kernels that it calls.
+@numba.njit(error_model="numpy")
 def _probe(probes: Records, designs: Records, networks: Records, ring: Floats, samples: Floats) -> tuple[Any, Any]:
     """A row for each candidate and one for each beat: the position, the outcome, then the evidence."""
     probe, design = probes[0], designs[0]

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 
 from benchmarks.network_fitting import Cases, fit
 from benchmarks.rhythm_lessons import rhythm_lessons
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
 from intrawave.live.condition import SIGNAL
 from intrawave.live.design import checked_options, design_for
 from intrawave.live.network import networks_from
@@ -22,7 +22,8 @@ DECAY = 3e-5
 STARTS, FOLLOWED = 4, 9
 
 
-@kernel
+# Not cached: Numba would not notice a change to the kernels that it calls.
+@numba.njit(error_model="numpy")
 def _probe(
     followers: Records, designs: Records, signals: Records, networks: Records, ring: Floats, period: float, rows: Floats
 ) -> None:

@@ -1,11 +1,15 @@
 """What holds for every test."""
 
 import os
+import signal
 
 import pytest
 
 # The matrices here are small, and servers started by tests would fight over the cores with idle threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A job started in the background ignores Ctrl-C, and so would the commands that the tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # A developer's own server, and its token, are none of the tests' business.
 for name in [name for name in os.environ if name.startswith("INTRAWAVE_") and name != "INTRAWAVE_RECORDINGS"]:

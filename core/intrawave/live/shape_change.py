@@ -43,6 +43,8 @@ ADOPTION_CYCLES = 300
 LIKELY_ODD, RUN_CHANCE, LEAST_CHANCE = 0.65, 0.55, 0.08
 # A hurried beat counts as this chance at least, so that it takes four of them alone.
 HURRIED_CHANCE = 0.6
+# Two shapes this many times the scatter apart are told apart by any single window.
+DISTINCT = 6.0
 # Cycles at the baseline that end an episode.
 HOLD, ECG_HOLD = 4, 16
 # They double, this many times at most, whenever a run or a borderline change comes back within this many cycles.
@@ -213,7 +215,8 @@ def _follow_change(
         return Move.NONE
     # Where the two shapes are close, single windows cannot tell them apart, and the pool must be back too.
     drift = limits(departure, design)[1]
-    distinct = separation(after.signature, baseline.signature, design) > max(1.5 * drift, 2 * baseline.scatter)
+    gap = separation(after.signature, baseline.signature, design)
+    distinct = gap > min(max(1.5 * drift, 2 * baseline.scatter), DISTINCT * baseline.scatter)
     if (watch.by_odd_run or not distinct) and watch.home < hold * 2**watch.doublings:
         return Move.NONE
     if not (
