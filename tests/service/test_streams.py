@@ -90,9 +90,9 @@ def test_there_must_be_a_shape_to_accept(server, stream):
 
 def test_linked_episodes_name_each_other_by_their_numbers_on_the_wire(server, stream):
     feed = wave(lambda theta, cycle: np.cos(theta) + 0.5 * np.cos(3 * theta) * (cycle > 60), cycles=110)
-    send_all(server, stream, feed.samples[: feed.index(68)], end=True, fs=feed.fs)
+    send_all(server, stream, feed.samples[: feed.index(68)], end=True, fs=feed.fs, profile="auto")
     server.http.delete(f"/v1/streams/{stream}")
-    send_all(server, stream, feed.samples, end=True, fs=feed.fs)
+    send_all(server, stream, feed.samples, end=True, fs=feed.fs, profile="auto")
     assert [(alert["kind"], alert["episode"], alert["linked_episode"]) for alert in server.alerts(stream)[2:]] == [
         ("shape_change", 2, None),
         ("nonlinearity", 1, 2),

@@ -22,7 +22,7 @@ REFRACTORY_SECONDS = 0.17
 # of the stream needs less, once this many beats have been trusted: smooth noise makes small families too.
 CONFIDENT, CONFIDENT_IF_KIN, KIN, ESTABLISHED = 2.0, 0.3, 0.8, 30
 # While there is no rhythm: what such a beat's log-odds gain, and those from which a candidate that stands out joins
-# the run. It proves nothing, and is reported only if later beats do.
+# the run at first. It proves nothing, and is reported only if later beats do.
 KIN_WHILE_SEEKING, BACKFILL = 2.0, -3.0
 # The rhythm is lost after this long without such a beat, and at least this many intervals.
 PATIENCE_SECONDS, PATIENCE_INTERVALS = 4.0, 2.5
@@ -109,10 +109,11 @@ def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
     established = finder.vouched >= ESTABLISHED
     is_kin = established and max(this.likeness, this.kinship) >= KIN
     seeking = not is_tracking(landmarks)
+    fresh = this.position - max(landmarks.latest, signal.resumed) < FRESH_SECONDS * design.second
     stands_out = min(finder.evidence.over_past, finder.evidence.over_future) > -0.3
     odds += KIN_WHILE_SEEKING * (seeking and is_kin)
     if (
-        odds <= (BACKFILL if seeking and stands_out else 0.0)
+        odds <= (BACKFILL if seeking and fresh and stands_out else 0.0)
         or too_soon
         or not signal.start <= this.position < signal.end
     ):
@@ -133,8 +134,7 @@ def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
     expect_more(rhythm, this, 1 / (1 + math.exp(-odds)), design.second)
     confident = CONFIDENT_IF_KIN if is_kin else CONFIDENT
     finder.proof = max(0.0, finder.proof + min(odds, STRONGEST) - confident)
-    searched = (this.position - max(landmarks.latest, signal.resumed)) / design.second
-    needed = PROOF if established or searched < FRESH_SECONDS else LATE_PROOF
+    needed = PROOF if established or fresh else LATE_PROOF
     familiar = established and odds >= STRONGEST and this.kinship >= FAMILIAR
     proven = is_tracking(landmarks) or finder.proof >= needed or familiar
     finder.beat_odds, finder.beat_vouches = odds, odds >= confident and proven
