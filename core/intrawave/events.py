@@ -10,6 +10,9 @@ AlertState = Literal["firing", "resolved"]
 Reason = Literal["returned", "adopted", "superseded", "reset", "ended"]
 State = Literal["learning", "tracking", "noisy", "clipped", "flat", "gap", "no_rhythm"]
 
+# Kinds that one event may raise together.
+LINKED_KINDS: dict[AlertKind, AlertKind] = {"shape_change": "nonlinearity", "nonlinearity": "shape_change"}
+
 
 @dataclass(frozen=True, slots=True)
 class Cycle:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 
 import numpy as np
@@ -14,15 +15,17 @@ import intrawave
 logger = logging.getLogger(__name__)
 
 
-class _Herald(event.Listener):  # type: ignore[misc]
+class Herald(event.Listener):  # type: ignore[misc]
     """Says so when a kernel is not found on disk."""
 
-    started: float | None = None
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce = announce
+        self.started: float | None = None
 
     def on_start(self, _: object) -> None:
         if self.started is None:
             self.started = time.monotonic()
-            logger.info("compiling the kernels: a minute or so, on the first start only")
+            self._announce()
 
     def on_end(self, _: object) -> None:
         pass
@@ -30,7 +33,7 @@ class _Herald(event.Listener):  # type: ignore[misc]
 
 async def compile_kernels() -> None:
     outcome: Future[None] = Future()
-    herald = _Herald()
+    herald = Herald(lambda: logger.info("compiling the kernels: a minute or so, on the first start only"))
 
     def run() -> None:
         try:

@@ -5,11 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from intrawave.events import Alert, AlertKind, Reason
+from intrawave.events import LINKED_KINDS, Alert, AlertKind, Reason
 from intrawave.shape import Shape
-
-# Kinds that one event may raise together.
-_TWINS: dict[AlertKind, AlertKind] = {"shape_change": "nonlinearity", "nonlinearity": "shape_change"}
 
 
 @dataclass
@@ -33,7 +30,7 @@ class Episodes:
         alerts = self.resolve(kind, "superseded", time, now, "A further change has taken the place of this one.")
         self.counts[kind] = self.counts.get(kind, 0) + 1
         onset = alerts[0].time if alerts else min(time, now)
-        twin = self.open.get(_TWINS[kind]) if kind in _TWINS else None
+        twin = self.open.get(LINKED_KINDS[kind]) if kind in LINKED_KINDS else None
         if twin:
             self.links[kind], self.links[twin.kind] = twin.episode, self.counts[kind]
         self.open[kind] = Alert(

@@ -10,7 +10,7 @@ from typing import Any, cast
 from pydantic_core import to_json
 
 from intrawave import Alert, Event, InputError, Monitor, SnapshotError
-from intrawave.events import AlertKind
+from intrawave.events import LINKED_KINDS, AlertKind
 from intrawave_service.errors import ConflictError, InvalidError
 from intrawave_service.limits import INDEX_LIMIT, LARGEST_JUMP
 from intrawave_service.models import Coefficients, OpenEpisode, Reading
@@ -181,8 +181,7 @@ class StreamState:
                 else:
                     number = self._numbers.pop(key)
                 # A link is always to the latest episode of the other kind.
-                other = "nonlinearity" if event.kind == "shape_change" else "shape_change"
-                link = event.linked_episode and self.ledger.episodes.counts.get(other)
+                link = event.linked_episode and self.ledger.episodes.counts.get(LINKED_KINDS[event.kind])
                 numbers = {"episode": number, "linked_episode": link}
                 announced.append(_publish(self.name, self.ledger, event.to_dict() | numbers))
         return announced
