@@ -7,13 +7,12 @@ from typing import Any
 
 from fastapi import FastAPI, WebSocket
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 from starlette.types import Lifespan
 
 from intrawave_service import openapi, problems
 from intrawave_service.guard import Guard, allowed_origins
-from intrawave_service.routes import alerts, extract, probes, samples, streams
+from intrawave_service.routes import alerts, dashboard, events, extract, metrics, probes, samples, streams
 from intrawave_service.service import Service
 
 
@@ -28,12 +27,8 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.service = service
-    for routes in (samples, alerts, streams, extract, probes):
+    for routes in (samples, events, alerts, streams, extract, probes, metrics, dashboard):
         app.include_router(routes.router)
-
-    @app.get("/", include_in_schema=False)
-    async def show_docs() -> RedirectResponse:
-        return RedirectResponse("docs")
 
     @app.websocket("/{path:path}")
     async def refuse_socket(socket: WebSocket) -> None:

@@ -1,4 +1,8 @@
-"""Why the service turns a request down, whether it came over HTTP or a socket."""
+"""Why the server does not start, or turns a request down over HTTP or a socket."""
+
+
+class StartupError(Exception):
+    """The server cannot start. The message names the cause and the way out."""
 
 
 class ServiceError(Exception):

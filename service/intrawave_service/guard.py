@@ -9,6 +9,7 @@ from urllib.parse import unquote_to_bytes
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from intrawave_service.access import Grant
 from intrawave_service.errors import ForbiddenError, ServiceError, UnauthorizedError
 from intrawave_service.problems import problem
 from intrawave_service.settings import Settings, is_loopback
@@ -33,6 +34,7 @@ class Guard:
             except ServiceError as error:
                 await problem(error.status, str(error))(scope, receive, send)
                 return
+            scope["grant"] = Grant()
         await self._app(scope, receive, send)
 
     def _check(self, scope: Scope) -> None:

@@ -12,10 +12,11 @@ from collections.abc import Callable, Iterator
 import uvicorn
 
 from intrawave_service.app import create_app
+from intrawave_service.errors import StartupError
 from intrawave_service.limits import LARGEST_MESSAGE
 from intrawave_service.service import Service
-from intrawave_service.settings import Settings, StartupError, is_loopback
-from intrawave_service.store.sqlite import SqliteStore
+from intrawave_service.settings import Settings, is_loopback
+from intrawave_service.store.choice import open_store, whereabouts
 
 logger = logging.getLogger(__name__)
 
@@ -38,8 +39,8 @@ class Server:
         _allow_many_sockets()
         with self._stopping_on_signals(), _listen(settings) as listener:
             url = _url(listener)
-            service = Service(settings, SqliteStore(settings.data_dir, keep_alerts=settings.keep_alerts))
-            logger.info("listening on %s, with data in %s", _url(listener, as_bound=True), settings.data_dir)
+            service = Service(settings, open_store(settings))
+            logger.info("listening on %s, with data in %s", _url(listener, as_bound=True), whereabouts(settings))
             if settings.token is None and not is_loopback(settings.host):
                 logger.warning("there is no token: anyone who can reach this address can read and write every stream")
             config = uvicorn.Config(

@@ -3,14 +3,19 @@
 import asyncio
 import contextlib
 import logging
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator
 
 from intrawave_service.compiling import compile_kernels
+from intrawave_service.delivery.courier import Courier
 from intrawave_service.errors import UnavailableError
 from intrawave_service.extraction.pool import ExtractionPool
+from intrawave_service.limits import LARGEST_PAGE
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import Store
+from intrawave_service.streams.episodes import FiringEpisode
 from intrawave_service.streams.hub import Hub
+from intrawave_service.tally import Tally
 
 logger = logging.getLogger(__name__)
 
@@ -23,9 +28,14 @@ class Service:
         self.failure: Exception | None = None
         """Why the server could not become ready."""
         self._hub = Hub(store, max_streams=settings.max_streams)
+        self.tally = Tally()
+        self.courier = Courier(settings.delivery, store, self._firing)
+        self.leading = False
+        """This node does the work that one must do for all."""
         self._unready: str | None = "the server is compiling its kernels"
         self._started = asyncio.Event()
-        self._subscribers = 0
+        self.stopping = asyncio.Event()
+        self.subscribers = 0
 
     @contextlib.asynccontextmanager
     async def running(self, on_ready: Callable[[], None], on_failure: Callable[[], None]) -> AsyncIterator[None]:
@@ -46,22 +56,36 @@ class Service:
             if self._started.is_set():
                 return
             self._unready = "the server is recovering its streams"
+            await self.courier.prepare()
             await self._hub.settle()
             if self._started.is_set():
                 return
             self._unready = None
             self._started.set()
             on_ready()
-            await self._hub.keep_house()
+            self.leading = True
+            await asyncio.gather(self._hub.keep_house(), self.courier.run())
         except Exception as error:
             logger.exception("the server cannot go on")
             self.failure = error
             on_failure()
 
+    async def _firing(self) -> list[FiringEpisode]:
+        firing, after = [], ""
+        while streams := await self._hub.describe_all(after, LARGEST_PAGE):
+            firing += [FiringEpisode(stream=stream.id, **dict(one)) for stream in streams for one in stream.firing]
+            after = streams[-1].id
+        return firing
+
+    def census(self) -> Counter[str]:
+        """How many of the streams with a producer on this node are in each state."""
+        return self._hub.census()
+
     def begin_to_stop(self) -> None:
         """Turn away whatever is waiting, so that the open connections can finish."""
         self._unready = "the server is stopping"
         self._started.set()
+        self.stopping.set()
         self.extractions.close()
 
     async def hub(self) -> Hub:
@@ -78,10 +102,10 @@ class Service:
 
     @contextlib.contextmanager
     def room_for_a_subscriber(self) -> Iterator[None]:
-        if self._subscribers >= (most := self.settings.max_subscribers):
+        if self.subscribers >= (most := self.settings.max_subscribers):
             raise UnavailableError(f"the server has its limit of {most} subscribers: --max-subscribers raises it")
-        self._subscribers += 1
+        self.subscribers += 1
         try:
             yield
         finally:
-            self._subscribers -= 1
+            self.subscribers -= 1

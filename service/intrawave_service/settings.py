@@ -5,14 +5,13 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from intrawave_service.delivery.settings import DeliverySettings
+from intrawave_service.errors import StartupError
+
 # Shorter tokens can be guessed over a fast network.
 SHORTEST_TOKEN = 16
 _ORIGIN = re.compile(r"[a-z][a-z0-9+.-]*://[^/\s*]+/?", re.IGNORECASE)
 _HOST_NAME = re.compile(r"\*|[\w.-]+|\[[0-9a-f:.]+\]", re.IGNORECASE | re.ASCII)
-
-
-class StartupError(Exception):
-    """The server cannot start. The message names the cause and the way out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +38,19 @@ class Settings:
     """The largest body of an extraction, in MiB."""
     keep_alerts: int = 1_000_000
     """How many of the newest alerts the history keeps."""
+    keep_alert_days: float | None = None
+    keep_samples: float = 120
+    """The most seconds that a sample waits in the log for a snapshot to take its place."""
+    silent_after: float = 30
+    """Seconds without samples that raise `stream_silent`; 0 is never."""
+    nats: tuple[str, ...] = field(default=(), repr=False)
+    """Servers of the NATS cluster that takes the place of `data_dir`. An address may hold a password."""
+    nats_name: str = "intrawave"
+    nats_replicas: int | None = None
+    nats_ca: Path | None = None
+    nats_cert: Path | None = None
+    nats_key: Path | None = None
+    delivery: DeliverySettings = field(default_factory=DeliverySettings)
 
     def __post_init__(self) -> None:
         if not 0 <= self.port <= 65535:

@@ -9,8 +9,9 @@ import httpx
 import pytest
 
 import intrawave
+from intrawave_service.errors import StartupError
 from intrawave_service.server import Server
-from intrawave_service.settings import Settings, StartupError
+from intrawave_service.settings import Settings
 from tests.servers import STARTUP_SECONDS, running_server
 from tests.service.talk import (
     ECG,

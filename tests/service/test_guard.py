@@ -6,8 +6,9 @@ import pytest
 from fastapi import Response
 from websockets.exceptions import InvalidStatus
 
+from intrawave_service.errors import StartupError
 from intrawave_service.guard import Guard
-from intrawave_service.settings import Settings, StartupError
+from intrawave_service.settings import Settings
 from tests.servers import running_server
 from tests.service.talk import eventually, open_socket, problem, producer, send_all, subscriber
 

@@ -7,7 +7,7 @@ import json
 
 import pytest
 
-from intrawave_service.settings import StartupError
+from intrawave_service.errors import StartupError
 from intrawave_service.store.interface import AlertFilter, FencedError, NewAlert, Snapshot
 from intrawave_service.store.sqlite import SqliteStore
 from tests.service.talk import sql

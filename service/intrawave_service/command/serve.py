@@ -1,10 +1,10 @@
 """`intrawave serve`."""
 
 import argparse
-import logging
 
 from intrawave_service.command.arguments import token
-from intrawave_service.command.terminal import logging_to_stderr
+from intrawave_service.command.flags.delivery import delivery_settings
+from intrawave_service.command.logs import server_log
 from intrawave_service.settings import Settings
 
 
@@ -22,9 +22,19 @@ def run(arguments: argparse.Namespace) -> None:
         max_extractions=arguments.max_extractions,
         max_body_mb=arguments.max_body_mb,
         keep_alerts=arguments.keep_alerts,
+        keep_alert_days=arguments.keep_alert_days,
+        keep_samples=arguments.keep_samples,
+        silent_after=arguments.silent_after,
+        nats=arguments.nats,
+        nats_name=arguments.nats_name,
+        nats_replicas=arguments.nats_replicas,
+        nats_ca=arguments.nats_ca,
+        nats_cert=arguments.nats_cert,
+        nats_key=arguments.nats_key,
+        delivery=delivery_settings(arguments),
     )
     # After the settings, so that a mistake in them is reported at once.
     from intrawave_service.server import Server
 
-    with logging_to_stderr("%(asctime)s %(levelname)s %(message)s", logging.INFO):
+    with server_log(arguments):
         Server(settings).run()

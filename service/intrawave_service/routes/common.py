@@ -8,10 +8,12 @@ from pydantic import BaseModel, ValidationError
 from starlette.requests import HTTPConnection
 from starlette.websockets import WebSocketState
 
+from intrawave_service.access import Grant
 from intrawave_service.errors import InvalidError, ServiceError
 from intrawave_service.messages import SocketError
-from intrawave_service.models import explain
+from intrawave_service.models import AlertQuery, explain
 from intrawave_service.service import Service
+from intrawave_service.store.interface import AlertFilter
 
 _Query = TypeVar("_Query", bound=BaseModel)
 _REFUSED, _TRY_AGAIN_LATER = 1008, 1013
@@ -25,7 +27,13 @@ async def _service(connection: HTTPConnection) -> Service:
     return service
 
 
+async def _grant(connection: HTTPConnection) -> Grant:
+    grant: Grant = connection.scope["grant"]
+    return grant
+
+
 TheService = Annotated[Service, Depends(_service)]
+TheGrant = Annotated[Grant, Depends(_grant)]
 
 
 def problems(**descriptions: str) -> dict[int | str, dict[str, Any]]:
@@ -40,6 +48,12 @@ def parse_query(socket: WebSocket, model: type[_Query]) -> _Query:
         return model.model_validate({key: query.getlist(key) if key in _LISTS else query[key] for key in query})
     except ValidationError as error:
         raise InvalidError(explain(error.errors())) from None
+
+
+def alert_filter(query: AlertQuery, grant: Grant) -> AlertFilter:
+    """What was asked for, within what the token may read."""
+    grant.require("read", *query.stream)
+    return AlertFilter(frozenset(query.stream), frozenset(query.kind), grant.prefix)
 
 
 async def close_with(socket: WebSocket, error: ServiceError, acknowledged: int | None = None) -> None:

@@ -61,9 +61,14 @@ class AlertFilter:
 
     streams: frozenset[str] = frozenset()
     kinds: frozenset[str] = frozenset()
+    prefix: str = ""
 
     def takes(self, alert: StoredAlert) -> bool:
-        return (not self.streams or alert.stream in self.streams) and (not self.kinds or alert.kind in self.kinds)
+        return (
+            (not self.streams or alert.stream in self.streams)
+            and (not self.kinds or alert.kind in self.kinds)
+            and alert.stream.startswith(self.prefix)
+        )
 
 
 class AlertPage(NamedTuple):
@@ -116,6 +121,12 @@ class Store(Protocol):
 
     async def wait_for_alert(self, after: int) -> None:
         """Return once there is an alert with a higher id."""
+
+    async def mark(self, name: str) -> bytes | None:
+        """A small durable value that all nodes share, such as a receiver's cursor."""
+
+    async def set_mark(self, name: str, value: bytes) -> None:
+        """Durable on return. A value has at most 64 KiB."""
 
     async def check(self) -> None:
         """Raise StoreError if writes are failing."""

@@ -139,6 +139,11 @@ class Journal:
         self._in_doubt = False
         return rows.alerts
 
+    def execute(self, statement: str, *values: object) -> None:
+        """A write outside the journal, in a transaction of its own."""
+        self._settle_doubt()
+        self._database.execute(statement, values)
+
     def probe(self) -> None:
         """Write something that changes nothing, to see whether writing works."""
         self._settle_doubt()

@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from intrawave_service.settings import StartupError
+from intrawave_service.errors import StartupError
 
 DATABASE = "intrawave.db"
 _LOCK = "intrawave.lock"
@@ -34,6 +34,11 @@ MIGRATIONS = (
     CREATE TABLE alerts (id INTEGER PRIMARY KEY, stream TEXT NOT NULL, kind TEXT NOT NULL, document TEXT NOT NULL);
     CREATE INDEX alerts_by_stream ON alerts (stream);
     CREATE INDEX alerts_by_kind ON alerts (kind);
+    """,
+    """
+    CREATE TABLE waveforms (alert INTEGER PRIMARY KEY, waveform BLOB NOT NULL);
+    CREATE TABLE acknowledgements (alert INTEGER PRIMARY KEY, document TEXT NOT NULL);
+    CREATE TABLE marks (name TEXT PRIMARY KEY, value BLOB NOT NULL);
     """,
 )
 

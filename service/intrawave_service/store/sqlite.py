@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from intrawave_service.settings import StartupError
+from intrawave_service.errors import StartupError
 from intrawave_service.store import schema
 from intrawave_service.store.interface import (
     AlertFilter,
@@ -113,6 +113,13 @@ class SqliteStore:
     async def wait_for_alert(self, after: int) -> None:
         while self._last_alert <= after:
             await self._alerted.wait()
+
+    async def mark(self, name: str) -> bytes | None:
+        rows = await self._select("SELECT value FROM marks WHERE name = ?", name)
+        return bytes(rows[0][0]) if rows else None
+
+    async def set_mark(self, name: str, value: bytes) -> None:
+        await _run(self._writer, self._journal.execute, "INSERT OR REPLACE INTO marks VALUES (?, ?)", name, value)
 
     async def check(self) -> None:
         if self._failing:

@@ -12,6 +12,10 @@ from pydantic import BaseModel
 from intrawave_service.models import OpenEpisode
 
 
+class FiringEpisode(OpenEpisode):
+    stream: str
+
+
 class Episodes(BaseModel):
     counts: dict[str, int] = {}
     """The last number given out for each kind."""

@@ -7,6 +7,7 @@ import logging
 import os
 import time
 import weakref
+from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -169,6 +170,9 @@ class Hub:
         async with stream.lock:
             if not stream.dropped:
                 await stream.save()
+
+    def census(self) -> Counter[str]:
+        return Counter(stream.state.status for stream in self._owned.values() if stream.dismiss_producer)
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)

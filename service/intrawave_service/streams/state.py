@@ -186,6 +186,10 @@ class StreamState:
                 announced.append(_publish(self.name, self.ledger, event.to_dict() | numbers))
         return announced
 
+    @property
+    def status(self) -> str:
+        return self._monitor.state
+
     def summary(self) -> Summary:
         monitor = self._monitor
         shape, baseline = (

@@ -1,0 +1,5 @@
+"""The alerts as server-sent events."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
