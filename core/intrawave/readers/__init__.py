@@ -1,15 +1,27 @@
-"""Recordings from files. A format is one row of `formats.FORMATS` and a function from bytes to a `Recording`."""
+"""Recordings from files. A format is one row of `formats.FORMATS` and a function from its bytes to its channels."""
 
 import os
 from pathlib import Path
 
 from intrawave.errors import InputError
 from intrawave.readers import physionet
-from intrawave.readers.formats import read_any
+from intrawave.readers.formats import open_source
 from intrawave.readers.recording import Recording
 from intrawave.readers.request import MOST_BYTES, MOST_SAMPLES, Request, TooLargeError
+from intrawave.readers.signal_file import ChannelInfo, Signal, SignalFile
+from intrawave.readers.source import Source, explained
 
-__all__ = ["Recording", "TooLargeError", "read", "read_content"]
+__all__ = [
+    "ChannelInfo",
+    "Recording",
+    "Signal",
+    "SignalFile",
+    "TooLargeError",
+    "open_content",
+    "open_file",
+    "read",
+    "read_content",
+]
 
 
 def read(path: str | os.PathLike[str], *, channel: str | int | None = None, fs: float | None = None) -> Recording:
@@ -27,18 +39,7 @@ def read(path: str | os.PathLike[str], *, channel: str | int | None = None, fs: 
     >>> recording.channel, recording.unit, recording.fs, recording.samples.tolist()
     ('ECG', 'mV', 250.0, [0.1, 0.9, -0.2, nan, 0.0, 0.1])
     """
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"path must name a file, not {path!r:.60}")
-    request, file = Request(channel, fs), Path(path)
-    try:
-        if header := physionet.header_of(file):
-            return physionet.read_record(header, request)
-        with file.open("rb") as stream:
-            request.check_bytes(os.fstat(stream.fileno()).st_size)
-            content = stream.read(MOST_BYTES + 1)
-        return read_any(content, request)
-    except OSError as error:
-        raise InputError(f"cannot read {error.filename or file}: {(error.strerror or str(error)).lower()}") from None
+    return open_file(path, fs=fs).signal(channel).read()
 
 
 def read_content(
@@ -50,4 +51,28 @@ def read_content(
     most_samples: int = MOST_SAMPLES,
 ) -> Recording:
     """Like `read`, for an upload: whatever the bytes say, no file is opened. Past a limit it raises `TooLargeError`."""
-    return read_any(content, Request(channel, fs, most_bytes, most_samples))
+    return open_content(content, fs=fs, most_bytes=most_bytes, most_samples=most_samples).signal(channel).read()
+
+
+def open_file(path: str | os.PathLike[str], *, fs: float | None = None) -> SignalFile:
+    """A file's channels, to describe them, to read several, or to read one in chunks whatever its size."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path must name a file, not {path!r:.60}")
+    request, file = Request(fs), Path(path)
+    with explained(f"cannot read {file}"):
+        if header := physionet.header_of(file):
+            return SignalFile("WFDB", physionet.read_record(header, request), request)
+        if file.is_file():
+            return open_source(Source(file.absolute()), request)
+        # A pipe can be read only once.
+        with file.open("rb") as stream:
+            return open_content(stream.read(MOST_BYTES + 1), fs=fs)
+
+
+def open_content(
+    content: bytes, *, fs: float | None = None, most_bytes: int = MOST_BYTES, most_samples: int = MOST_SAMPLES
+) -> SignalFile:
+    """Like `open_file`, for an upload or standard input: whatever the bytes say, no file is opened."""
+    request = Request(fs, most_bytes, most_samples)
+    request.check_bytes(len(content))
+    return open_source(Source(bytes(content)), request)

@@ -8,8 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from intrawave.errors import InputError
-from intrawave.readers.recording import Recording
+from intrawave.readers.contents import Channel
 from intrawave.readers.request import Request
+from intrawave.readers.signal_file import SignalFile
+from intrawave.readers.source import Source
 from intrawave.readers.text import read_text
 
 _GZIP = b"\x1f\x8b"
@@ -21,7 +23,7 @@ class Format:
     name: str
     signature: bytes
     """A regular expression that the start of such a file matches."""
-    reader: Callable[[bytes, Request], Recording] | None = None
+    reader: Callable[[Source, Request], list[Channel]] | None = None
     """None for a format that is known only so that it is refused by name, and not misread as text."""
     advice: str = "export the signal as CSV"
 
@@ -45,15 +47,14 @@ FORMATS = (
 )
 
 
-def read_any(content: bytes, request: Request) -> Recording:
-    request.check_bytes(len(content))
-    if content.startswith(_GZIP):
-        content = _unpacked(content, request)
-    start = content[:_SIGNATURE_BYTES]
+def open_source(source: Source, request: Request) -> SignalFile:
+    if source.start(len(_GZIP)) == _GZIP:
+        source = Source(_unpacked(source.whole(request), request))
+    start = source.start(_SIGNATURE_BYTES)
     found = next(known for known in FORMATS if re.match(known.signature, start, re.DOTALL))
     if found.reader is None:
         raise InputError(f"the file is {found.name}, which Intrawave does not read; {found.advice}")
-    return found.reader(content, request)
+    return SignalFile(found.name, found.reader(source, request), request)
 
 
 def _unpacked(content: bytes, request: Request) -> bytes:

@@ -1,9 +1,9 @@
 """WFDB records: a header beside its signal files, or beside the headers of its segments."""
 
-import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,15 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.errors import InputError
-from intrawave.readers.recording import Recording
-from intrawave.readers.request import GIVE_FS, Request
+from intrawave.readers.contents import BLOCK_VALUES, Channel, Rate, Track, gap_blocks
+from intrawave.readers.request import Request
+from intrawave.readers.source import explained
 
 _COMPANIONS = (".dat", ".mat", ".atr")
 _NO_SEGMENT = "~"
+# Each sample of this format is a difference from the one before, so it cannot be read from the middle.
+_DIFFERENCES = "8"
+_LAST_FRAMES = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,32 +42,24 @@ def header_of(path: Path) -> Path | None:
     return stem_header if not path.is_file() and stem_header.is_file() else None
 
 
-def read_record(path: Path, request: Request) -> Recording:
+def read_record(path: Path, request: Request) -> list[Channel]:
     record = _header(path.absolute())
     segments = _segments(record)
     # In a record whose signals come and go, the first segment is empty and lists them all.
     layout = next((header for header, _ in segments if header), None)
     if layout is None or not layout.names:
         raise InputError(f"the WFDB record {path.stem} has no signals")
-    number = request.choose(layout.names, layout.units)
-    per_frame = layout.fields.samps_per_frame[number] or 1
-    request.check_samples(per_frame * sum(frames or 0 for _, frames in segments))
 
-    pieces = [_piece(header, frames, layout, number) for header, frames in segments if frames != 0]
-    if not pieces:
-        raise InputError(f"the WFDB record {path.stem} has no samples")
-    notes: list[str] = []
-    fs = request.rate(record.frame_rate * per_frame or None, "the header", notes)
-    if fs is None:
-        raise InputError(f"{path.name} states a rate of 0; {GIVE_FS}")
-    return Recording(
-        samples=pieces[0] if len(pieces) == 1 else np.concatenate(pieces),
-        fs=fs,
-        channel=layout.names[number],
-        channels=tuple(layout.names),
-        unit=layout.units[number],
-        notes=tuple(notes),
-    )
+    def load(number: int) -> Track:
+        per_frame = layout.fields.samps_per_frame[number] or 1
+        pieces = [_piece(header, frames, layout, number, request) for header, frames in segments if frames != 0]
+        return Track(
+            sum(length for length, _ in pieces),
+            lambda: (block for _, blocks in pieces for block in blocks()),
+            Rate(record.frame_rate * per_frame, "the header"),
+        )
+
+    return [Channel(name, layout.units[n], partial(load, n)) for n, name in enumerate(layout.names)]
 
 
 def _segments(record: _Header) -> list[tuple[_Header | None, int | None]]:
@@ -76,22 +72,37 @@ def _segments(record: _Header) -> list[tuple[_Header | None, int | None]]:
     ]
 
 
-def _piece(segment: _Header | None, frames: int | None, layout: _Header, number: int) -> Floats:
-    """One segment of a signal in physical units, or NaN where the segment lacks it."""
-    import wfdb
-
+def _piece(
+    segment: _Header | None, frames: int | None, layout: _Header, number: int, request: Request
+) -> tuple[int, Callable[[], Iterable[Floats]]]:
+    """The length and the blocks of one segment of a signal, which are NaN where the segment lacks it."""
     name, per_frame = layout.names[number], layout.fields.samps_per_frame[number] or 1
+    length = (frames or 0) * per_frame
     if segment is None or name not in segment.names:
-        return np.full((frames or 0) * per_frame, np.nan)
+        return length, partial(gap_blocks, length)
     own = number if segment.names == layout.names else segment.names.index(name)
     if (segment.fields.samps_per_frame[own] or 1) != per_frame:
         raise InputError(f"{name!r} changes its rate in {segment.path.name}; read that segment by itself")
-    with _explained(f"{segment.fields.file_name[own]} is cut short, damaged or not as {segment.path.name} describes"):
-        found = wfdb.rdrecord(str(segment.path.with_suffix("")), channels=[own], smooth_frames=False)
-    samples = np.ascontiguousarray(found.e_p_signal[0], dtype=np.float64)
-    if frames is not None and len(samples) != frames * per_frame:
-        raise InputError(f"{segment.path.name} has {len(samples):,} samples where {frames * per_frame:,} are stated")
-    return samples
+    if frames is not None and segment.fields.sig_len not in (frames, None, 0):
+        raise InputError(f"{segment.path.name} has {segment.fields.sig_len:,} frames where {frames:,} are stated")
+    if frames is None or not segment.fields.sig_len or segment.fields.fmt[own] == _DIFFERENCES:
+        request.check_samples(length)
+        samples = _frames(segment, own, 0, None)
+        return len(samples), lambda: [samples]
+    step = max(1, BLOCK_VALUES // sum(count or 1 for count in segment.fields.samps_per_frame))
+    # A file that is cut short fails now, and not hours into a scan.
+    _frames(segment, own, max(0, frames - _LAST_FRAMES), frames)
+    return length, lambda: (_frames(segment, own, at, min(at + step, frames)) for at in range(0, frames, step))
+
+
+def _frames(segment: _Header, number: int, start: int, end: int | None) -> Floats:
+    """Some frames of a signal, in physical units."""
+    import wfdb
+
+    file, record = segment.fields.file_name[number], str(segment.path.with_suffix(""))
+    with explained(f"{file} is cut short, damaged or not as {segment.path.name} describes"):
+        found = wfdb.rdrecord(record, sampfrom=start, sampto=end, channels=[number], smooth_frames=False)
+    return np.ascontiguousarray(found.e_p_signal[0], dtype=np.float64)
 
 
 def _header(path: Path) -> _Header:
@@ -103,7 +114,7 @@ def _header(path: Path) -> _Header:
         raise InputError(f"a WFDB record cannot be read from a path with '::' in it; rename {path}")
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     lines = [line.split() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
-    with _explained(f"{path.name} is not a valid WFDB header"):
+    with explained(f"{path.name} is not a valid WFDB header"):
         fields = wfdb.rdheader(str(path.with_suffix("")))
         # The package reads a rate of 1e3 as 1 and a unit of µV as V, so these two come from the text.
         frame_rate = float(lines[0][2].partition("/")[0]) if len(lines[0]) > 2 else float(fields.fs)
@@ -116,14 +127,3 @@ def _header(path: Path) -> _Header:
 def _unit(signal_line: list[str]) -> str | None:
     stated = re.search("/(.+)", signal_line[2]) if len(signal_line) > 2 else None
     return stated[1] if stated else None
-
-
-@contextlib.contextmanager
-def _explained(cause: str) -> Iterator[None]:
-    """The wfdb package meets a bad file with any kind of exception, plain `Exception` too."""
-    try:
-        yield
-    except OSError:
-        raise
-    except Exception:
-        raise InputError(cause) from None

@@ -1,4 +1,4 @@
-"""What a caller asks of a reader: a channel, a rate and limits."""
+"""What a caller asks of a reader: a rate, limits and a channel."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -22,7 +22,6 @@ class TooLargeError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    channel: str | int | None = None
     fs: float | None = None
     most_bytes: int = MOST_BYTES
     most_samples: int = MOST_SAMPLES
@@ -30,8 +29,6 @@ class Request:
     def __post_init__(self) -> None:
         if self.fs is not None:
             checked_fs(self.fs)
-        if isinstance(self.channel, bool) or not isinstance(self.channel, str | Integral | None):
-            raise InputError(f"channel must be a name or a signal number, not {self.channel!r}")
 
     def check_bytes(self, count: int) -> None:
         if count > self.most_bytes:
@@ -41,33 +38,26 @@ class Request:
         if count > self.most_samples:
             raise TooLargeError(f"the signal has more than the limit of {self.most_samples:,} samples; split it")
 
-    def choose(self, names: Sequence[str], units: Sequence[str | None], default: int = 0) -> int:
-        """The number of the signal asked for. A name may carry its unit, and wins over a number that it resembles."""
-        if self.channel is None:
-            return default
-        wanted = str(self.channel)
-        if isinstance(self.channel, str):
-            for spelling in (str, plain_name):
-                matches = [
-                    number
-                    for number, (name, unit) in enumerate(zip(names, units, strict=True))
-                    if spelling(wanted) in (spelling(name), spelling(f"{name} ({unit})"))
-                ]
-                if len(matches) > 1:
-                    raise InputError(f"several channels are named {wanted!r}; give a number: {_listed(names)}")
-                if matches:
-                    return matches[0]
-        if wanted.strip().isdecimal() and len(wanted) < 10 and int(wanted) < len(names):
-            return int(wanted)
-        raise InputError(f"there is no channel {self.channel!r:.60}; the file has {_listed(names)}")
 
-    def rate(self, stated: float | None, source: str, notes: list[str]) -> float | None:
-        """The caller's rate or else the file's, with a note where the two differ."""
-        if self.fs is None:
-            return stated if stated is None else checked_fs(stated)
-        if stated is not None and differ(self.fs, stated):
-            notes.append(f"The rate given, {self.fs:g} Hz, overrides the {stated:g} Hz of {source}.")
-        return float(self.fs)
+def choose(channel: str | int, names: Sequence[str], units: Sequence[str | None]) -> int:
+    """The number of the signal asked for. A name may carry its unit, and wins over a number that it resembles."""
+    if isinstance(channel, bool) or not isinstance(channel, str | Integral):
+        raise InputError(f"channel must be a name or a signal number, not {channel!r:.60}")
+    wanted = str(channel)
+    if isinstance(channel, str):
+        for spelling in (str, plain_name):
+            matches = [
+                number
+                for number, (name, unit) in enumerate(zip(names, units, strict=True))
+                if spelling(wanted) in (spelling(name), spelling(f"{name} ({unit})"))
+            ]
+            if len(matches) > 1:
+                raise InputError(f"several channels are named {wanted!r}; give a number: {_listed(names)}")
+            if matches:
+                return matches[0]
+    if wanted.strip().isdecimal() and len(wanted) < 10 and int(wanted) < len(names):
+        return int(wanted)
+    raise InputError(f"there is no channel {channel!r:.60}; the file has {_listed(names)}")
 
 
 def differ(rate: float, other: float) -> bool:

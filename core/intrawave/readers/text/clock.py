@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.errors import InputError
-from intrawave.options import checked_fs
 from intrawave.readers import timing
-from intrawave.readers.request import GIVE_FS, Request, differ
+from intrawave.readers.contents import Rate
+from intrawave.readers.request import Request, differ
 from intrawave.readers.text.names import names_fast_signal, names_time, seconds_in_unit
 from intrawave.readers.text.roles import Roles
 from intrawave.readers.text.stamps import DAY
@@ -31,33 +30,30 @@ _LARGEST_STAMP = 1e30
 
 def evenly_sampled(
     signal: Column, roles: Roles, table: Table, request: Request, notes: list[str]
-) -> tuple[Floats, float]:
+) -> tuple[Floats, Rate]:
     """The rate is the caller's, else the one that the file states, else that of a time column."""
-    stated = table.rates[0] if len(table.rates) == 1 else None
-    fs = request.rate(stated, "the file", notes)
     rows, stride = _own_rows(signal.values)
     if stride > 1:
         notes.append(f"{signal.name!r} has a value in one row of {stride}, and was read at its own rate.")
-        fs = fs / stride if fs and request.fs is None else fs
+    stated = Rate(table.rates[0] / stride, "the file's metadata") if len(table.rates) == 1 else None
+    fs = request.fs or (stated.fs if stated else None)
     failures = []
     for clock in _nearest_first(roles.clocks, signal, table):
         own_notes: list[str] = []
         try:
-            result = _by_clock(clock, signal, rows, table, fs, request, own_notes)
+            samples, fs = _by_clock(clock, signal, rows, table, fs, request, own_notes)
         except _UnusableClockError as error:
             failures.append(str(error))
             continue
         notes += own_notes
-        return result
+        return samples, stated or Rate(fs, f"the column {clock.name!r}")
     failures += [f"the cells of {name!r} are neither plain numbers nor dates and times" for name in table.unread_times]
-    if fs is None:
-        several = "the file states several sampling rates" if table.rates else None
-        cause = failures[0] if failures else several or "the file has no time column and states no sampling rate"
-        raise InputError(f"{cause}; {GIVE_FS}")
-    if failures:
+    if fs is not None and failures:
         notes.append(f"The rows were taken as evenly spaced, because {failures[0]}.")
+    lack = "states several sampling rates" if table.rates else "has no time column and states no sampling rate"
     slots = _counted_slots(roles.counters[0].values[rows]) if roles.counters and stride == 1 else None
-    return _placed(signal.values[rows], slots, request, notes), fs
+    unknown = Rate(None, failures[0] if failures else f"the file {lack}")
+    return _placed(signal.values[rows], slots, request, notes), stated or unknown
 
 
 class _UnusableClockError(Exception):
@@ -108,7 +104,7 @@ def _by_clock(
                 notes.append(f"The rate is taken as {fs:g} Hz, though {clock.name!r} shows {shown:g} Hz.")
     else:
         rate = 1 / (grid.step * _unit(clock, signal, times, grid.step, notes))
-        fs = checked_fs(rate if uneven else timing.round_rate(rate, grid.precision))
+        fs = rate if uneven else timing.round_rate(rate, grid.precision)
     if not uneven:
         return _placed(samples, grid.slots, request, notes), fs
     if not timing.stamps_are_exact(times, samples, grid):

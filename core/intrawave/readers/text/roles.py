@@ -17,8 +17,6 @@ _FEWEST_ROWS_TO_JUDGE = 16
 @dataclass(frozen=True, slots=True)
 class Roles:
     signals: list[Column]
-    default: int
-    """The signal to read where none is asked for."""
     clocks: list[Column]
     counters: list[Column]
 
@@ -33,8 +31,7 @@ def assign_roles(table: Table) -> Roles:
     )
     if not signals:
         raise InputError("the table has no signal: its columns are empty, or only count or time the rows")
-    default = min(range(len(signals)), key=lambda number: _dullness(signals[number]))
-    return Roles(signals, default, clocks, counters)
+    return Roles(signals, clocks, counters)
 
 
 def _role(column: Column, last: bool) -> Literal["signal", "clock", "counter"]:
@@ -69,7 +66,7 @@ def _counts_up(steps: Floats) -> bool:
     return bool((steps == 1).mean() >= 0.7 and (steps == np.rint(steps)).all())
 
 
-def _dullness(column: Column) -> int:
+def dullness(column: Column) -> int:
     """0 for what looks like a measurement, and more for markers, flags and constants."""
     values = column.values[~np.isnan(column.values)]
     if len(values) < 2 or values.min() == values.max():

@@ -1,0 +1,46 @@
+"""The bytes of a file, on disk or in memory."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from intrawave.errors import InputError
+from intrawave.readers.request import Request
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Nothing stays open: each pass over the samples opens the file anew."""
+
+    origin: Path | bytes
+
+    @property
+    def size(self) -> int:
+        return len(self.origin) if isinstance(self.origin, bytes) else self.origin.stat().st_size
+
+    def open(self) -> BinaryIO:
+        return io.BytesIO(self.origin) if isinstance(self.origin, bytes) else self.origin.open("rb")
+
+    def start(self, count: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(count)
+
+    def whole(self, request: Request) -> bytes:
+        request.check_bytes(self.size)
+        return self.origin if isinstance(self.origin, bytes) else self.origin.read_bytes()
+
+
+@contextlib.contextmanager
+def explained(cause: str) -> Iterator[None]:
+    """Libraries meet a bad file with any kind of exception, whose text may quote a header with a name in it."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise InputError(f"cannot read {error.filename}: {(error.strerror or 'it failed').lower()}") from None
+        raise InputError(cause) from None
