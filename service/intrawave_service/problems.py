@@ -1,5 +1,6 @@
 """Errors as RFC 9457 problems."""
 
+import json
 from collections.abc import Mapping
 from http import HTTPStatus
 
@@ -14,9 +15,9 @@ MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
 
 
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
-    return Response(body.model_dump_json(), status, headers or _HEADERS.get(status), MEDIA_TYPE)
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **members: object) -> Response:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail).model_dump() | members
+    return Response(json.dumps(body), status, headers or _HEADERS.get(status), MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:

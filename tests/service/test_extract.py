@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import intrawave
-from intrawave_service.models import Decomposition, Extraction
+from intrawave_service.extraction.models import Decomposition, Extraction
 from tests.recordings import toy_ecg
 from tests.service.talk import ECG, FS, problem
 
@@ -49,6 +49,10 @@ def test_a_file_is_read_as_the_library_reads_it(server, tmp_path, pack):
     recording = intrawave.read(path, channel="strain")
     assert_same(reply.json(), intrawave.extract(recording.samples, fs=recording.fs, frequency_range=(0.5, 2)))
     assert (reply.json()["channel"], reply.json()["unit"]) == ("strain", "mV")
+    assert (reply.json()["channels"], reply.json()["fs"]) == (["noise", "strain"], recording.fs)
+    refusal = extract(server, content=pack(path.read_bytes()), params={"channel": "noise"})
+    assert "rhythm" in problem(refusal, 422)
+    assert refusal.json()["channels"] == ["noise", "strain"]
 
 
 def test_components_are_separated_and_none_is_invented(server):
@@ -58,6 +62,31 @@ def test_components_are_separated_and_none_is_invented(server):
         assert_same(wave, expected)
     alone = Decomposition(**extract(server, json={"samples": WAVE.tolist(), "fs": 100, "components": 2}).json())
     assert len(alone.components) == len(alone.notes) == 1
+
+
+def test_a_series_is_the_middle_and_an_overview_the_whole(server):
+    samples = WAVE.copy()
+    samples[1960:2040] = np.nan
+    body = json.dumps({"samples": samples.tolist(), "fs": 100})
+    reply = extract(server, content=body, params={"series": 400}).json()
+    result, middle = intrawave.extract(samples, fs=100), slice(1800, 2200)
+    assert_same(reply, result)
+    expected = {"time": TIME, "samples": samples, "fitted": result.fitted, "envelope": result.envelope}
+    for name, values in (expected | {"frequency": result.instantaneous_frequency()}).items():
+        np.testing.assert_allclose(np.array(reply["series"][name], float), values[middle], atol=1e-6)
+    overview, bins = {name: np.array(values, float) for name, values in reply["overview"].items()}, (100, 40)
+    np.testing.assert_allclose(overview["time"], TIME.reshape(bins).mean(axis=1))
+    np.testing.assert_array_equal(overview["low"], samples.reshape(bins).min(axis=1))
+    np.testing.assert_array_equal(overview["high"], samples.reshape(bins).max(axis=1))
+    for name, usual in (("envelope", 1), ("frequency", 1.1)):
+        np.testing.assert_allclose(overview[name], np.where(np.isnan(overview["low"]), np.nan, usual), rtol=0.1)
+
+
+@pytest.mark.parametrize(("most", "points", "bins"), [(2, 2, 1), (20_000, 4000, 4000)])
+def test_each_component_has_a_series_no_longer_than_the_recording(server, most, points, bins):
+    body = {"samples": WAVE.tolist(), "fs": 100, "components": 1}
+    (wave,) = Decomposition(**extract(server, json=body, params={"series": most}).json()).components
+    assert (len(wave.series.fitted), len(wave.overview.low)) == (points, bins)
 
 
 def test_an_uploaded_header_opens_no_other_file(server, tmp_path):
@@ -79,7 +108,9 @@ def test_an_uploaded_header_opens_no_other_file(server, tmp_path):
         ({"json": {"samples": [0, "1"], "fs": 100}}, 422, "samples.1"),
         ({"json": {"samples": [0], "fs": 100, "profil": "ecg"}}, 422, "profil"),
         ({"json": {"samples": [0], "fs": 100, "components": 2, "harmonics": 2}}, 422, "harmonics"),
-        ({"json": [1, 2]}, 422, "object"),
+        ({"json": {"samples": [0], "fs": 100, "unit": "mV"}}, 422, "application/octet-stream"),
+        ({"json": {"samples": [0], "fs": 100}, "params": {"series": 1}}, 422, "series"),
+        ({"json": {"samples": [0], "fs": 100}, "params": {"series": 20_001}}, 422, "series"),
         ({"content": '{"samples":' + "[" * 5000}, 422, "JSON"),
         ({"content": b""}, 422, "empty"),
         ({"content": b"1\n2\n", "params": {"fs": "nan"}}, 422, "fs"),

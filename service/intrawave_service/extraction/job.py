@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from intrawave_service.models import ExtractionQuery
+from intrawave_service.extraction.models import ExtractionQuery
 
 
 class Job(BaseModel):

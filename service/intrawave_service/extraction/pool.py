@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import shutil
 import subprocess
 import sys
@@ -10,11 +9,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
-from intrawave_service.errors import InvalidError, ServiceError, TooLargeError, UnavailableError
+from intrawave_service.errors import TooLargeError, UnavailableError
 from intrawave_service.extraction.job import Job
+from intrawave_service.extraction.models import ExtractionQuery
 from intrawave_service.extraction.upload import Upload
 from intrawave_service.limits import MIB
-from intrawave_service.models import ExtractionQuery
 from intrawave_service.settings import Settings
 
 MOST_WAITING = 16
@@ -72,15 +71,13 @@ class ExtractionPool:
         finally:
             self._in_line -= 1
 
-    async def run(self, upload: Upload, query: ExtractionQuery) -> bytes:
-        """The reply's JSON. Cancelling this stops the work."""
+    async def run(self, upload: Upload, query: ExtractionQuery) -> tuple[int, bytes]:
+        """The status, and the JSON of the reply or of the problem's members. Cancelling this stops the work."""
         job = Job(size=upload.size, is_json=upload.is_json, query=query, most_bytes=self._most_bytes)
         async with self._slots:
             answer = await self._ask(job, upload.file)
         status, _, text = answer.rstrip().partition(b" ")
-        if status == b"200":
-            return text
-        raise {b"413": TooLargeError, b"422": InvalidError}.get(status, ServiceError)(json.loads(text))
+        return int(status), text
 
     async def _ask(self, job: Job, body: BinaryIO) -> bytes:
         if self._closed:

@@ -11,12 +11,14 @@ from intrawave_service.limits import MIB
 
 # Seconds without a byte, after which an upload loses its place in line.
 _STALL = 30
+FILE_TYPE = "application/octet-stream"
 
 
 class Upload(NamedTuple):
     file: BinaryIO
     size: int
     is_json: bool
+    """It opens as a JSON object does, and was not declared to be a file."""
 
 
 def check_size(size: int, most_mb: int) -> None:
@@ -40,8 +42,8 @@ async def spooled(chunks: AsyncIterator[bytes], media_type: str, most_mb: int) -
             raise UnavailableError(f"the server cannot hold the upload ({error.strerror})") from None
         if not opening:
             raise InvalidError('the body is empty: send JSON such as {"samples": [...], "fs": 360}, or a file')
-        # curl calls a body a form unless it is told otherwise, so JSON is also known by its first character.
-        yield Upload(file, size, media_type == "application/json" or opening == b"{")
+        # curl calls a body a form unless it is told otherwise, so JSON is known by its first character.
+        yield Upload(file, size, opening == b"{" and media_type != FILE_TYPE)
 
 
 async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes | None:

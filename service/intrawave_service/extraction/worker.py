@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import traceback
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from intrawave import readers
 from intrawave.offline.components import separate
 from intrawave_service.errors import InvalidError, ServiceError, TooLargeError
 from intrawave_service.extraction.job import Job
-from intrawave_service.models import ExtractionOptions, ExtractionRequest, explain
+from intrawave_service.extraction.models import ExtractionOptions, ExtractionRequest
+from intrawave_service.extraction.series import series_and_overview
+from intrawave_service.extraction.upload import FILE_TYPE
+from intrawave_service.models import explain
 
 # Live streams come first.
 _NICENESS = 10
@@ -23,57 +27,76 @@ _NICENESS = 10
 _BYTES_A_SAMPLE = 2
 
 
-def extract(job: Job, body: bytes) -> dict[str, Any]:
+def extract(job: Job, body: bytes, about: dict[str, Any]) -> dict[str, Any]:
+    """`about` gathers what is learnt of a file, which a refusal tells too: another channel may do better."""
     options = job.query.model_dump(include=set(ExtractionOptions.model_fields), exclude_none=True)
-    about: dict[str, Any] = {}
     notes: list[str] = []
-    if job.is_json:
-        request = ExtractionRequest.model_validate_json(body)
-        options |= {name: value for name, value in request if value is not None}
-        samples = np.array(options.pop("samples"), np.float64)
+    if job.is_json and (given := _request_in(body)):
+        options |= given
+        samples = options.pop("samples")
         if "fs" not in options:
             raise InvalidError('the sampling rate is missing: add "fs", in Hz')
     else:
-        recording = readers.read_content(
-            body,
-            channel=job.query.channel,
-            fs=job.query.fs,
-            most_bytes=job.most_bytes,
-            most_samples=job.most_bytes // _BYTES_A_SAMPLE,
-        )
+        most_samples = job.most_bytes // _BYTES_A_SAMPLE
+        file = readers.open_content(body, fs=job.query.fs, most_bytes=job.most_bytes, most_samples=most_samples)
+        about["channels"] = file.channels
+        recording = file.signal(job.query.channel).read()
         samples, options["fs"] = recording.samples, recording.fs
-        about = {"channel": recording.channel, "unit": recording.unit}
+        about |= {"channel": recording.channel, "unit": recording.unit, "fs": recording.fs}
         notes += recording.notes
+
+    def reply_for(wave: intrawave.Extraction) -> dict[str, Any]:
+        most = job.query.series
+        return wave.to_dict() | (series_and_overview(samples, options["fs"], wave, most) if most else {})
+
     if "components" not in options:
-        return intrawave.extract(samples, **options).to_dict() | about | {"notes": notes}
+        return reply_for(intrawave.extract(samples, **options)) | about | {"notes": notes}
     for name in ("phase", "harmonics"):
         if name in options:
             raise InvalidError(f"{name} is for one wave, and cannot be given with components")
     # This is `intrawave.decompose`, with its warning as a value.
     found, shortfall = separate(samples, **options)
     notes += [shortfall] if shortfall else []
-    return {"components": [wave.to_dict() for wave in found], **about, "notes": notes}
+    return {"components": [reply_for(wave) for wave in found], **about, "notes": notes}
 
 
-def _answer(job: Job, body: bytes) -> tuple[int, object]:
+def _request_in(body: bytes) -> dict[str, Any] | None:
+    """The fields of a request, which is one object with `samples`. Any other JSON is a file."""
+    if b'"samples"' not in body:
+        return None
     try:
-        return 200, extract(job, body)
+        request = ExtractionRequest.model_validate_json(body)
     except ValidationError as error:
-        return InvalidError.status, explain(error.errors(include_input=False))
+        faults = error.errors(include_input=False, include_url=False)
+        if any(fault["type"] == "missing" or "trailing characters" in fault["msg"] for fault in faults):
+            return None
+        raise InvalidError(f"{explain(faults)} (if this is a file, send it as {FILE_TYPE})") from None
+    fields = {name: value for name, value in request if value is not None}
+    return fields | {"samples": np.array(request.samples, np.float64)}
+
+
+def _answer(job: Job, body: bytes) -> tuple[int, dict[str, Any]]:
+    about: dict[str, Any] = {}
+    try:
+        return 200, extract(job, body, about)
     except readers.TooLargeError as error:
-        return TooLargeError.status, str(error)
+        status, detail = TooLargeError.status, str(error)
     except MemoryError:
-        return TooLargeError.status, "the server lacks the memory for this extraction: send a shorter part"
+        status, detail = TooLargeError.status, "the server lacks the memory for this extraction: send a shorter part"
     except (InvalidError, intrawave.IntrawaveError) as error:
-        return InvalidError.status, str(error)
+        status, detail = InvalidError.status, str(error)
     except Exception:
         traceback.print_exc()
-        return ServiceError.status, "the extraction failed; the server's log has the cause"
+        status, detail = ServiceError.status, "the extraction failed; the server's log has the cause"
+    return status, {"detail": detail, **about}
 
 
 def main() -> None:
     if sys.platform != "win32":
         os.nice(_NICENESS)
+    with contextlib.suppress(OSError):
+        # Out of memory, Linux then kills this process and not the server.
+        Path("/proc/self/oom_score_adj").write_text("1000")
     # Whatever a library prints must not be taken for an answer.
     with contextlib.suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(2, 1)
