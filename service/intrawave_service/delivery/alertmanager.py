@@ -1,0 +1,123 @@
+"""Keeping a Prometheus Alertmanager up to date.
+
+Alertmanager holds a state, not a history, and forgets it when it restarts. So changes are posted as they come, and
+the whole state again and again.
+"""
+
+import asyncio
+import contextlib
+import json
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from intrawave_service.delivery.settings import DeliverySettings, Receiver
+from intrawave_service.delivery.sink import Sink
+from intrawave_service.store.interface import Store, StoredAlert
+from intrawave_service.streams.episodes import FiringEpisode
+from intrawave_service.streams.timeline import rfc3339
+
+Firing = Callable[[], Awaitable[list[FiringEpisode]]]
+
+# Seconds. Well within Alertmanager's `resolve_timeout`, which is 300 by default.
+RESEND_INTERVAL = 30.0
+# The most alerts in one read, and in one request.
+BATCH = 200
+# Alertmanager may restart before it has passed a resolution on, so one is repeated for this many seconds.
+_RESOLUTIONS_REPEATED = 900.0
+_MOST_RESOLUTIONS = 10_000
+
+
+class _Key(NamedTuple):
+    stream: str
+    kind: str
+    episode: int
+
+
+@dataclass(frozen=True)
+class _Episode:
+    annotations: dict[str, str]
+    start: float | None = None
+    """On the server's clock, like `end`. A producer's may be far off, and Alertmanager compares both with its own."""
+    end: float | None = None
+
+
+class Alertmanager(Sink):
+    kind = "alertmanager"
+    route = "/api/v2/alerts"
+
+    def __init__(self, receiver: Receiver, store: Store, settings: DeliverySettings, firing: Firing) -> None:
+        super().__init__(receiver, store)
+        self._settings = settings
+        self._firing = firing
+        self._open: dict[_Key, _Episode] = {}
+        self._resolved: dict[_Key, _Episode] = {}
+
+    async def _serve(self) -> None:
+        clock = asyncio.get_running_loop().time
+        resend_due, held_back = clock(), False
+        while True:
+            batch = await self._read(BATCH)
+            changes = dict(map(self._note, batch.alerts))
+            # An episode in a backlog may have resolved further on, and must not page anyone meanwhile.
+            if behind := len(batch.alerts) == BATCH:
+                changes, held_back = {key: one for key, one in changes.items() if one.end is not None}, True
+            if changes:
+                await self._send(list(changes.items()))
+            await self.cursor.move(batch.cursor)
+            if clock() >= resend_due or (held_back and not behind):
+                await self._resend()
+                resend_due, held_back = clock() + RESEND_INTERVAL, False
+            if not behind:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout_at(resend_due):
+                        await self._store.wait_for_alert(self.cursor.after)
+
+    def _note(self, stored: StoredAlert) -> tuple[_Key, _Episode]:
+        """Noting a batch again, after a failure, changes nothing."""
+        alert = json.loads(stored.document)
+        key = _Key(stored.stream, stored.kind, alert["episode"])
+        raised = datetime.fromisoformat(alert["received_at"]).timestamp()
+        if alert["state"] == "firing":
+            self._open[key] = _Episode({"summary": alert["message"], "onset": alert["timestamp"]}, raised)
+            return key, self._open[key]
+        known = self._open.pop(key, None) or self._resolved.get(key) or _Episode({"summary": alert["message"]})
+        self._resolved[key] = _Episode(
+            known.annotations | {"resolution": alert["message"], "reason": alert["reason"]},
+            # The nodes' clocks differ a little, and Alertmanager refuses an end before its start.
+            min(known.start or raised, raised),
+            raised + self._settings.alertmanager_hold,
+        )
+        if len(self._resolved) > _MOST_RESOLUTIONS:
+            del self._resolved[next(iter(self._resolved))]
+        return key, self._resolved[key]
+
+    async def _resend(self) -> None:
+        """With nothing to say it posts an empty list, which shows a wrong address before an alert depends on it."""
+        still_open = {}
+        for one in await self._firing():
+            if (key := _Key(one.stream, one.kind, one.episode)) not in self._resolved:
+                still_open[key] = self._open.get(key) or _Episode({"summary": one.message, "onset": one.timestamp})
+        self._open = still_open
+        cutoff = time.time() - _RESOLUTIONS_REPEATED
+        self._resolved = {key: one for key, one in self._resolved.items() if (one.end or 0) > cutoff}
+        await self._send([*self._open.items(), *self._resolved.items()])
+
+    async def _send(self, episodes: Sequence[tuple[_Key, _Episode]]) -> None:
+        for first in range(0, len(episodes) or 1, BATCH):
+            await self._post(json.dumps([self._postable(*one) for one in episodes[first : first + BATCH]]), {})
+
+    def _postable(self, key: _Key, episode: _Episode) -> dict[str, Any]:
+        """An open episode gets no `endsAt`, which would outrank a resolution from a clock that is slightly ahead."""
+        labels = {
+            **self._settings.alertmanager_labels,
+            "alertname": "Intrawave" + key.kind.title().replace("_", ""),
+            "stream": key.stream,
+            "kind": key.kind,
+            "episode": str(key.episode),
+        }
+        times = {"startsAt": episode.start, "endsAt": episode.end}
+        known = {name: rfc3339(at) for name, at in times.items() if at is not None}
+        return {"labels": labels, "annotations": episode.annotations, **known}

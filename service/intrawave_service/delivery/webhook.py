@@ -1,0 +1,93 @@
+"""Webhooks, as the Standard Webhooks specification has them."""
+
+import asyncio
+import hashlib
+import json
+import logging
+import time
+from datetime import UTC, datetime
+from http import HTTPStatus
+from typing import NamedTuple
+
+import standardwebhooks
+
+from intrawave_service.delivery.endpoint import UndeliveredError
+from intrawave_service.delivery.settings import Receiver
+from intrawave_service.delivery.sink import Sink
+from intrawave_service.store.interface import Store, StoredAlert
+from intrawave_service.streams.timeline import rfc3339
+
+# The most alerts that one receiver holds in memory.
+_BATCH = 50
+
+
+class _Message(NamedTuple):
+    id: str
+    body: str
+
+
+class Webhook(Sink):
+    kind = "webhook"
+
+    def __init__(self, receiver: Receiver, store: Store) -> None:
+        super().__init__(receiver, store)
+        self._signers = [standardwebhooks.Webhook(key) for key in receiver.keys]
+        self._notice: _Message | None = None
+
+    async def _serve(self) -> None:
+        while not self.figures.disabled:
+            try:
+                await self._send_batch()
+            except UndeliveredError as error:
+                if error.status != HTTPStatus.GONE:
+                    raise
+                self.figures.disabled = True
+                self._log(logging.ERROR, "it answered 410, so it gets nothing more until the server is restarted")
+            else:
+                await self._store.wait_for_alert(self.cursor.after)
+        # The cursor stays where it is, and the backlog in view.
+        await asyncio.Event().wait()
+
+    async def _send_batch(self) -> None:
+        batch = await self._read(_BATCH)
+        if batch.expired:
+            await self._send(self._expiry_notice(batch.expired))
+            await self.cursor.move(batch.expired[-1])
+        for alert in batch.alerts:
+            await self._send(_alert_message(alert))
+            await self.cursor.move(alert.id)
+        await self.cursor.move(batch.cursor)
+
+    async def _send(self, message: _Message) -> None:
+        now = datetime.now(UTC).replace(microsecond=0)
+        headers = {
+            "webhook-id": message.id,
+            "webhook-timestamp": str(int(now.timestamp())),
+            "webhook-signature": " ".join(signer.sign(message.id, now, message.body) for signer in self._signers),
+        }
+        await self._post(message.body, headers)
+
+    def _expiry_notice(self, ids: range) -> _Message:
+        data = f'{{"first":{ids[0]},"last":{ids[-1]}}}'
+        identity = _identity(self.cursor.origin + data)
+        # A retry keeps the timestamp of the first attempt.
+        if not self._notice or self._notice.id != identity:
+            self._notice = _Message(identity, _payload("alerts.expired", rfc3339(time.time()), data))
+        return self._notice
+
+
+def _alert_message(alert: StoredAlert) -> _Message:
+    # A stored alert never changes, and holds its id and the microsecond at which it was raised. So its digest is the
+    # same on every node, and differs in another installation or after a backup has taken the ids back.
+    fields = json.loads(alert.document)
+    return _Message(
+        _identity(alert.document), _payload(f"alert.{fields['state']}", fields["received_at"], alert.document)
+    )
+
+
+def _identity(text: str) -> str:
+    return f"msg_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
+
+
+def _payload(event: str, timestamp: str, data: str) -> str:
+    return f'{{"type":"{event}","timestamp":"{timestamp}","data":{data}}}'
