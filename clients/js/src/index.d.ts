@@ -1,0 +1,141 @@
+// The public surface. test/types.ts holds the sources to it.
+
+import type {
+  Acknowledgement,
+  Alert,
+  AlertDetail,
+  AlertKind,
+  AlertPage,
+  Decomposition,
+  Extraction,
+  Profile,
+  Stream,
+  Trace,
+} from "./wire.js";
+
+export type * from "./wire.js";
+
+/** The base of every expected error. */
+export class ClientError extends Error {
+  constructor(detail: string, status?: number | null, problem?: Record<string, unknown> | null);
+  /** The cause and the way out; the same as `message`. */
+  readonly detail: string;
+  /** The HTTP status, where there was one. 401 is a missing or wrong token. */
+  readonly status: number | null;
+  /** The whole RFC 9457 problem, where the server sent one. */
+  readonly problem: Record<string, unknown> | null;
+}
+
+/** The server turned the request down, and would do so again. */
+export class RefusedError extends ClientError {}
+
+/** The server could not be reached, or cannot serve for now. */
+export class UnreachableError extends ClientError {}
+
+/** `null`, NaN and infinity are missing samples. */
+export type Samples = ArrayLike<number | null>;
+
+export interface Abortable {
+  signal?: AbortSignal | undefined;
+}
+
+/** Each is one name or several; none is all. */
+export interface AlertFilter {
+  stream?: string | readonly string[] | undefined;
+  kind?: AlertKind | readonly AlertKind[] | undefined;
+}
+
+export interface AlertQuery extends AlertFilter, Abortable {
+  after?: number | undefined;
+  before?: number | undefined;
+  /** Take the newest that match, instead of the oldest. */
+  newest?: boolean | undefined;
+  /** 100 by default, up to 1,000. */
+  limit?: number | undefined;
+}
+
+export interface ExtractOptions extends Abortable {
+  fs?: number | undefined;
+  profile?: Profile | undefined;
+  frequencyRange?: readonly [number, number] | undefined;
+  harmonics?: number | undefined;
+  /** A file's channel, by name or by number from 0. */
+  channel?: string | number | undefined;
+  /** Adds `series` and `overview` of up to this many points. */
+  series?: number | undefined;
+}
+
+/** The HTTP routes. A failure is a RefusedError or an UnreachableError, and nothing is retried. */
+export class Api {
+  /** `url` may have a path prefix. In a page it may be relative, as `"./"`. */
+  constructor(url: string | URL, options?: { token?: string | null | undefined });
+  /** Every stream, by rising id. `shapes: false` is cheaper, and leaves `shape` and `baseline` null. */
+  streams(options?: Abortable & { shapes?: boolean | undefined }): Promise<Stream[]>;
+  stream(id: string, options?: Abortable): Promise<Stream>;
+  deleteStream(id: string, options?: Abortable): Promise<void>;
+  acceptBaseline(id: string, options?: Abortable): Promise<Stream>;
+  relearnBaseline(id: string, options?: Abortable): Promise<Stream>;
+  alerts(query?: AlertQuery): Promise<AlertPage>;
+  alert(id: number, options?: Abortable): Promise<AlertDetail>;
+  /** The first acknowledgement stands, and is returned to later callers. */
+  acknowledge(
+    id: number,
+    options?: Abortable & { by?: string | undefined; note?: string | undefined },
+  ): Promise<Acknowledgement>;
+  /** Those that exist for any number of alerts. */
+  acknowledgements(ids: Iterable<number>, options?: Abortable): Promise<Acknowledgement[]>;
+  /** The shape of a file or of samples. */
+  extract(recording: Blob | Samples, options?: ExtractOptions): Promise<Extraction>;
+  /** Up to `components` waves in a file or in samples. */
+  decompose(recording: Blob | Samples, components: number, options?: ExtractOptions): Promise<Decomposition>;
+}
+
+/** `refused` and `closed` are final. */
+export type ConnectionState = "connecting" | "open" | "reconnecting" | "refused" | "closed";
+
+export interface ConnectionOptions {
+  token?: string | null | undefined;
+  /** Called on each change. `error` is the cause of `reconnecting`, `refused`, or a `closed` that was not asked for. */
+  onState?: ((state: ConnectionState, error: ClientError | null) => void) | undefined;
+  /** Called with a sentence when a connection is lost or regained, or something is skipped. By default, a warning. */
+  onNotice?: ((text: string) => void) | undefined;
+  /** How long to keep trying in an outage; by default for ever. */
+  retryForMs?: number | undefined;
+  /** A quiet server is pinged after this long, and taken for lost after as long again. 10,000 by default. */
+  heartbeatMs?: number | undefined;
+}
+
+export interface SubscriberOptions extends ConnectionOptions, AlertFilter {
+  /** The id to start after; 0 is all that are stored. By default, only new alerts come. */
+  after?: number | undefined;
+}
+
+/** Yields each alert once, in order, through any number of lost connections. A refusal is thrown from the loop. */
+export class Subscriber implements AsyncIterable<Alert> {
+  constructor(url: string | URL, options?: SubscriberOptions);
+  readonly state: ConnectionState;
+  /** Settles with the first connection. No alert raised after that is missed. */
+  readonly ready: Promise<void>;
+  /** The id to pass as `after` to go on later. It is null until a subscriber without `after` has connected. */
+  readonly last: number | null;
+  /** Leaving the loop closes the subscriber. */
+  [Symbol.asyncIterator](): AsyncGenerator<Alert, void, void>;
+  close(): void;
+}
+
+export interface LiveViewOptions extends ConnectionOptions {
+  onTrace?: ((trace: Trace) => void) | undefined;
+  /** There is no such stream. It stays watched, in case it comes. */
+  onMissing?: ((stream: string) => void) | undefined;
+  /** Those made during an outage do not come: fetch them when the state is `open` again. */
+  onAcknowledgement?: ((acknowledgement: Acknowledgement) => void) | undefined;
+}
+
+/** Traces and cycles, for viewing only. After a lost connection each stream starts again with its backlog. */
+export class LiveView {
+  constructor(url: string | URL, options?: LiveViewOptions);
+  readonly state: ConnectionState;
+  /** Replace the set of watched streams, of up to 100. It may be called in any state. */
+  watch(streams: Iterable<string>, options?: { shapes?: boolean | undefined }): void;
+  close(): void;
+}

@@ -1,0 +1,6 @@
+// Only these names are public. index.d.ts describes them.
+
+export { Api } from "./api.js";
+export { ClientError, RefusedError, UnreachableError } from "./errors.js";
+export { LiveView } from "./live-view.js";
+export { Subscriber } from "./subscriber.js";

@@ -1,0 +1,158 @@
+// The server's JSON, field for field. A later server may add fields, kinds and states.
+
+export type Profile = "auto" | "ecg" | "pulse";
+export type AlertKind = "shape_change" | "nonlinearity" | "odd_cycles" | "signal_lost" | "stream_silent";
+export type StreamState = "learning" | "tracking" | "noisy" | "clipped" | "flat" | "gap" | "no_rhythm";
+
+/** s(θ) = Σ c_k e^{ikθ} over k = -K … K, with c_0 … c_K given, in the signal's units. */
+export interface Shape {
+  real: number[];
+  imag: number[];
+}
+
+/** An episode that has fired and not yet resolved. */
+export interface OpenEpisode {
+  kind: AlertKind;
+  /** With the stream and the kind, it names the episode for good. */
+  episode: number;
+  /** The onset when firing and the end when resolved, in seconds since the stream's sample 0. */
+  time: number;
+  /** `time` on the wall clock, as RFC 3339. */
+  timestamp: string;
+  message: string;
+}
+
+/** The start or the end of an episode. */
+export interface Alert extends OpenEpisode {
+  type: "alert";
+  /** Rises with every alert, and never changes. */
+  id: number;
+  stream: string;
+  state: "firing" | "resolved";
+  reason: "returned" | "adopted" | "superseded" | "reset" | "ended" | null;
+  detected_at: number;
+  /** Where the run that `time` lies in began, on the same scale. */
+  offset: number;
+  received_at: string;
+  before: Shape | null;
+  after: Shape | null;
+  linked_episode: number | null;
+}
+
+export interface AlertPage {
+  /** By rising id. */
+  alerts: Alert[];
+  /** Alerts with a lower id are past retention. */
+  oldest: number;
+  /** The newest id in the store. Subscribe after it to miss nothing. */
+  last: number;
+}
+
+export interface Waveform {
+  /** Of `samples[0]`, in seconds since the stream's sample 0. */
+  time: number;
+  /** The rate of these points in Hz, which may be lower than the stream's. */
+  fs: number;
+  samples: (number | null)[];
+}
+
+export interface Acknowledgement {
+  type: "acknowledgement";
+  /** The alert's id. */
+  alert: number;
+  stream: string;
+  kind: AlertKind;
+  episode: number;
+  at: string;
+  by: string | null;
+  note: string | null;
+}
+
+export interface AlertDetail {
+  alert: Alert;
+  /** The samples around the onset of a firing alert. */
+  waveform: Waveform | null;
+  acknowledgement: Acknowledgement | null;
+}
+
+export interface Stream {
+  id: string;
+  options: { fs: number; profile: Profile; [option: string]: unknown };
+  state: StreamState;
+  /** The rate of cycles in Hz. */
+  frequency: number | null;
+  shape: Shape | null;
+  baseline: Shape | null;
+  firing: OpenEpisode[];
+  connected: boolean;
+  run: string | null;
+  next: number;
+  ended: boolean;
+  offset: number;
+  time: number;
+  timestamp: string | null;
+}
+
+export interface Cycle {
+  time: number;
+  frequency: number;
+  amplitude: number;
+  distance: number;
+  odd: boolean;
+  nonlinearity: number;
+  shape?: Shape;
+}
+
+/** What is new on a watched stream. If `time` goes back, clear what you have. */
+export interface Trace extends Waveform {
+  type: "trace";
+  stream: string;
+  cycles: Cycle[];
+  state: StreamState;
+  frequency: number | null;
+  connected: boolean;
+  shape?: Shape | null;
+  baseline?: Shape | null;
+}
+
+type Curves<Name extends string> = { time: number[] } & Record<Name, (number | null)[]>;
+
+export interface Extraction {
+  /** The share of the detrended variance that the model explains. */
+  explained: number;
+  frequency: number;
+  cycles: number;
+  shape: Shape;
+  nonlinearity: {
+    index: number;
+    degree: number | null;
+    damping_degree: number | null;
+    equation: string | null;
+    fit: number | null;
+  };
+  description: {
+    amplitudes: number[];
+    phases: number[];
+    thd: number | null;
+    rise_decay_asymmetry: number;
+    peak_trough_asymmetry: number;
+    intrawave_modulation: number | null;
+  };
+  band: { confidence: number; lower: number[]; upper: number[] };
+  /** What had to be assumed. */
+  notes?: string[];
+  channel?: string | null;
+  unit?: string | null;
+  /** Of a file: the names of all its channels. */
+  channels?: string[];
+  fs?: number;
+  series?: Curves<"samples" | "fitted" | "envelope" | "frequency">;
+  overview?: Curves<"low" | "high" | "envelope" | "frequency">;
+}
+
+export interface Decomposition {
+  components: Extraction[];
+  notes: string[];
+}
+
+export {};
