@@ -3,6 +3,7 @@
 import re
 import signal
 
+import httpx
 import numpy as np
 import pytest
 
@@ -12,8 +13,8 @@ from tests.command.running import line_with, started
 
 # For each stream, the kind of alert that each part of its plot promises, from when to when.
 PROMISES = {
-    "example-1": [("shape_change", 12, 45)],
-    "spring": [("nonlinearity", 22, 75)],
+    "example-1": [("shape_change", 12, 36), ("shape_change", 125, 143)],
+    "spring": [("nonlinearity", 60, 92)],
     "heart": [("odd_cycles", 32, 56), ("shape_change", 90, 120)],
 }
 
@@ -31,6 +32,12 @@ def test_a_story_raises_the_alerts_that_it_promises_each_time(story):
         assert not monitor.firing
 
 
+def test_the_next_change_is_never_far_away():
+    starts = sorted(start for promises in PROMISES.values() for _, start, _ in promises)
+    assert starts[0] <= 15
+    assert max(np.diff([*starts, starts[0] + STORY_SECONDS])) <= 40
+
+
 def test_the_demo_prints_every_episode_from_start_to_end(command):
     outcome = command("demo", "--once", "--speed", "max", "--port", 0)
     assert outcome.status == 0, outcome.err
@@ -45,6 +52,8 @@ def test_the_demo_replays_a_file_and_leaves_nothing_behind(tmp_path, wave_file, 
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     with started("demo", wave_file, "--speed", 60, "--port", 0, TMPDIR=scratch) as demo:
+        address = line_with("Open the dashboard", demo.stderr).split()[-1]
+        assert "<title>Intrawave</title>" in httpx.get(address, trust_env=False).text
         assert "pump-1" in line_with("shape_change #1", demo.stdout)
         assert any(scratch.iterdir())
         demo.send_signal(stop)

@@ -8,6 +8,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -15,18 +16,37 @@ from packaging.utils import canonicalize_name
 ROOT = Path(__file__).parents[2]
 
 
-def test_the_command_runs_from_the_wheel(tmp_path):
-    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The wheel, unpacked."""
+    folder = tmp_path_factory.mktemp("wheel")
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
-        archive.extractall(tmp_path / "site")
+        archive.extractall(folder / "site")
+    return folder / "site"
+
+
+def output_of(script, site):
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    return subprocess.check_output([sys.executable, "-c", script], cwd=site.parent, env=environment, text=True)
+
+
+def test_the_command_runs_from_the_wheel(site):
     script = (
         "import intrawave, intrawave_client, intrawave_service.command as command, intrawave_service.command.demo;"
         "print(intrawave.__file__, intrawave_client.__file__, command.__file__); command.main(['--version'])"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
-    assert out.count(str(tmp_path / "site")) == 3
+    out = output_of(script, site)
+    assert out.count(str(site)) == 3
     assert out.splitlines()[1].startswith("intrawave ")
+
+
+def test_the_wheel_serves_its_own_copy_of_the_whole_dashboard(site):
+    script = "from intrawave_service.routes.dashboard import _files; print(*_files().values(), sep='\\n')"
+    served = {Path(line).relative_to(site / "intrawave_service/web") for line in output_of(script, site).splitlines()}
+    sources = [*ROOT.glob("clients/dashboard/**/*.*"), *ROOT.glob("clients/js/src/**/*.js")]
+    assert Path("dashboard/index.html") in served
+    assert served == {path.relative_to(ROOT / "clients") for path in sources}
 
 
 def test_every_dependency_is_pinned_within_its_range():

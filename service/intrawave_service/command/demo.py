@@ -42,13 +42,13 @@ def run(arguments: argparse.Namespace) -> None:
         # SIGTERM, too, should leave no data behind.
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         url = stack.enter_context(_serving(arguments.port))
-        tell(f"Serving at {url}, with the API's page at {url}/docs. Nothing is kept; Ctrl-C stops.")
         subscriber = stack.enter_context(Subscriber(url, after=0, on_notice=tell))
         feeds = _simulated(url, arguments) if source is None else _recorded(url, arguments, source)
         sending = []
         for feed in feeds:
             stack.callback(feed[0].close)
             sending.append(_in_background(_send, feed))
+        _point_to_dashboard(url)
         _show_alerts(url, subscriber, sending)
         if not arguments.once:
             tell("The recording has ended; the server stays up until Ctrl-C.")
@@ -64,7 +64,8 @@ def _serving(port: int | None) -> Iterator[str]:
     ):
         logging.getLogger("intrawave_service.compiling").setLevel(logging.INFO)
         ready: Future[str] = Future()
-        settings = Settings(port=_usual_port() if port is None else port, data_dir=Path(folder))
+        # The producers are in this process, so a silence could only be a low --speed or a sleeping laptop.
+        settings = Settings(port=_usual_port() if port is None else port, data_dir=Path(folder), silent_after=0)
         server = Server(settings, on_ready=ready.set_result)
         running = _in_background(server.run)
         try:
@@ -85,6 +86,14 @@ def _usual_port() -> int:
     except OSError:
         return 0
     return Settings.port
+
+
+def _point_to_dashboard(url: str) -> None:
+    """Last, and set apart, because this is the line that a newcomer needs."""
+    tell("")
+    tell(f"    Open the dashboard:  {url}/")
+    tell("")
+    tell("Alerts are printed here too. Nothing is kept; Ctrl-C stops.")
 
 
 def _simulated(url: str, arguments: argparse.Namespace) -> Iterator[Feed]:

@@ -1,4 +1,7 @@
-"""The demo's three signals. Each tells a story that ends as it began, so that it can be repeated without a seam."""
+"""The demo's three signals. Each tells a story that ends as it began, so that it can be repeated without a seam.
+
+The changes take turns, so that whenever the dashboard is opened, the next is about half a minute away at most.
+"""
 
 from dataclasses import dataclass
 
@@ -38,26 +41,27 @@ def stories() -> list[Story]:
 
 
 def _example_one() -> Story:
-    """Hou and Shi's first example, five times slower, with its modulation within the wave turned down for a while."""
+    """Hou and Shi's first example, five times slower, with its modulation within the wave turned down twice."""
     fs = 800
     times = _times(fs)
     slow = times / 5
     phase = 40 * np.pi * slow + 2 * np.cos(6 * np.pi * slow)
-    modulation = 1 - 0.8 * _episode(times, 12, 45, ramp=0.5)
+    modulation = 1 - 0.8 * (_episode(times, 12, 36, ramp=0.5) + _episode(times, 125, 143, ramp=0.5))
     clean = 1 / (2 + np.sin(2 * np.pi * slow)) / (1.1 + np.cos(phase + modulation * np.cos(2 * phase)))
-    return Story("example-1", "the paper's Example 1 takes another shape from 0:12 to 0:45", fs, "auto", clean, 0.03)
+    plot = "the paper's Example 1 takes another shape from 0:12 to 0:36, and from 2:05 to 2:23"
+    return Story("example-1", plot, fs, "auto", clean, 0.03)
 
 
 def _spring() -> Story:
     """A mass on a spring, u'' + ω²(u + εu³) = 0, whose exact solution is Jacobi's cn. ε rises slowly from 0."""
     fs, linear_hz = 200, 2.0
-    hardness = 3 * _episode(_times(fs), 22, 75, ramp=4)
+    hardness = 3 * _episode(_times(fs), 60, 92, ramp=4)
     parameter = hardness / (2 + 2 * hardness)
     quarter = ellipk(parameter)
     cycles = np.cumsum(linear_hz * np.sqrt(1 + hardness) * np.pi / (2 * quarter)) / fs
     cycles *= round(cycles[-1]) / cycles[-1]
     clean = ellipj(4 * quarter * (cycles % 1), parameter)[1]
-    return Story("spring", "a spring hardens from 0:22 to 1:15", fs, "auto", clean, 0.005)
+    return Story("spring", "a spring hardens from 1:00 to 1:32", fs, "auto", clean, 0.005)
 
 
 def _heart() -> Story:

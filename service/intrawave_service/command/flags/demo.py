@@ -27,7 +27,7 @@ SUBCOMMANDS = (
     Subcommand(
         "demo",
         _demo,
-        "serve, feed three simulated streams and print their alerts",
+        "serve the dashboard with three simulated streams, and print their alerts",
         ["intrawave demo", "intrawave demo 207.hea --speed 10"],
     ),
 )

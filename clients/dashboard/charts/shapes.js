@@ -1,0 +1,70 @@
+/** One shape over another, as curves and as harmonics. */
+
+import { PHASES, harmonicShares, outline } from "./fourier.js";
+import { Plot, extent, numberTicks, placeholder } from "./plot.js";
+
+/** @import { Shape } from "../../js/src/index.js" */
+/** @import { Surface } from "./chart.js" */
+/** @import { Tick } from "./plot.js" */
+/** @typedef {{before: Shape | null, after: Shape | null, profile?: string, alarming?: boolean}} Pair */
+
+/** @type {Tick[]} */
+export const PHASE_TICKS = [
+  [-0.5, "−½"],
+  [-0.25, "−¼"],
+  [0, "0"],
+  [0.25, "¼"],
+  [0.5, "½ cycle"],
+];
+const NO_SHAPE = "No shape yet";
+// Harmonics are shown up to the last one with this share of the wave.
+const FAINTEST_SHARE = 0.02;
+const FEWEST_HARMONICS = 8;
+const MOST_HARMONICS = 32;
+
+/**
+ * The earlier shape is dashed, the later one solid, and what lies between them is shaded.
+ * @param {Surface} surface
+ * @param {Pair} pair
+ */
+export function drawShapes(surface, { before, after, profile, alarming }, { bare = false } = {}) {
+  if (!before && !after) return placeholder(surface, NO_SHAPE);
+  const old = before ? outline(before, null, profile) : [];
+  const now = after ? outline(after, before, profile) : [];
+  const [low, high] = extent([old, now], 0.04);
+  // Whole tenths, or the axis of a live shape would tremble.
+  const plot = new Plot(surface, [-0.5, 0.5], [Math.floor(10 * low) / 10, Math.ceil(10 * high) / 10], { bare });
+  if (!bare) plot.axes(PHASE_TICKS);
+  const colour = alarming ? plot.colours.alert : plot.colours.signal;
+  plot.band(PHASES, old, now, colour);
+  plot.line(PHASES, old, plot.colours.muted, { dashed: true, width: bare ? 1.2 : 1.5 });
+  plot.line(PHASES, now, colour, { width: bare ? 1.7 : 2.2 });
+}
+
+/**
+ * The later shape's harmonics are bars, and the earlier one's are lines across them.
+ * @param {Surface} surface
+ * @param {Pair} pair
+ */
+export function drawHarmonics(surface, { before, after, alarming }) {
+  if (!before && !after) return placeholder(surface, NO_SHAPE);
+  const old = before ? harmonicShares(before) : [];
+  const now = after ? harmonicShares(after) : [];
+  const last = Math.max(...[old, now].map((shares) => shares.findLastIndex((share) => share > FAINTEST_SHARE) + 1));
+  const count = Math.min(MOST_HARMONICS, FEWEST_HARMONICS * Math.max(1, Math.ceil(last / FEWEST_HARMONICS)));
+  const plot = new Plot(surface, [0.4, count + 0.6], [0, Math.ceil(5 * Math.max(0.1, ...old, ...now)) / 5]);
+  const { pen, colours } = plot;
+  plot.axes(
+    numberTicks([1, count], Math.min(count, plot.width / 32)),
+    numberTicks(plot.up, plot.height / 36).map(([share]) => [share, `${Math.round(100 * share)}%`]),
+  );
+  const width = Math.min(28, (0.6 * plot.width) / count);
+  pen.fillStyle = alarming ? colours.alert : colours.signal;
+  for (const [place, share] of now.slice(0, count).entries()) {
+    pen.fillRect(plot.x(place + 1) - width / 2, plot.y(share), width, plot.bottom - plot.y(share));
+  }
+  pen.fillStyle = colours.text;
+  for (const [place, share] of old.slice(0, count).entries()) {
+    pen.fillRect(plot.x(place + 1) - 0.7 * width, plot.y(share) - 1, 1.4 * width, 2);
+  }
+}

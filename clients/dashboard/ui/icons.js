@@ -1,0 +1,29 @@
+/** Line icons on a grid of 16. Each state has its own outline, so that colour is never the only sign. */
+
+const RING = "M8 1.8a6.2 6.2 0 1 0 0 12.4A6.2 6.2 0 0 0 8 1.8z";
+const PATHS = {
+  alert: "M8 2 1.5 13.6h13zM8 6.4v3.2M8 11.5v.1",
+  fine: `${RING}M5.3 8.2l1.9 1.9 3.5-3.9`,
+  doubt: "M8 1.5 14.5 8 8 14.5 1.5 8zM8 5.3v3M8 10.5v.1",
+  waiting: `${RING}M8 4.8V8l2.2 1.4`,
+  off: `${RING}M5.3 8h5.4`,
+  seen: "M1.5 8.6l3 3 6-7M8.5 11.6l6-7",
+  back: "M9.8 3.2 5 8l4.8 4.8",
+  upload: "M8 10.5v-8M4.8 5.6 8 2.4l3.2 3.2M2.5 10.5v3h11v-3",
+  download: "M8 2.5v8M4.8 7.4 8 10.6l3.2-3.2M2.5 10.5v3h11v-3",
+  theme: `${RING}M8 1.8v12.4M8 5h4.6M8 8h6M8 11h4.6`,
+  key: "M5 7.5a3 3 0 1 0 0 6 3 3 0 0 0 0-6zM7.2 8.4l6-6M11.2 4.4l2 2",
+};
+
+/** @typedef {keyof typeof PATHS} IconName */
+
+/** @param {IconName} name */
+export function icon(name) {
+  const namespace = "http://www.w3.org/2000/svg";
+  const picture = document.createElementNS(namespace, "svg");
+  picture.setAttribute("viewBox", "0 0 16 16");
+  picture.setAttribute("class", "icon");
+  picture.ariaHidden = "true";
+  picture.appendChild(document.createElementNS(namespace, "path")).setAttribute("d", PATHS[name]);
+  return picture;
+}

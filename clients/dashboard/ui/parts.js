@@ -1,0 +1,90 @@
+/** Small pieces that several views are made of. styles/parts.css has their looks. */
+
+import { element } from "./dom.js";
+import { icon } from "./icons.js";
+
+/** @import { Child } from "./dom.js" */
+/** @import { IconName } from "./icons.js" */
+
+/**
+ * @param {IconName} tone
+ * @param {string} label
+ */
+export function badge(tone, label) {
+  return element("span", `badge ${tone}`, icon(tone), label);
+}
+
+/**
+ * @param {string} label
+ * @param {() => unknown} action
+ */
+export function button(label, action, className = "") {
+  return element("button", { type: "button", className, onclick: action }, label);
+}
+
+/**
+ * @param {string} label
+ * @param {HTMLElement} control
+ */
+export function field(label, control) {
+  return element("label", "field", element("span", {}, label), control);
+}
+
+/**
+ * @param {Record<string, string>} labels By value.
+ * @param {() => unknown} changed
+ */
+export function choice(labels, changed) {
+  const options = Object.entries(labels).map(([value, label]) => element("option", { value }, label));
+  return element("select", { onchange: changed }, ...options);
+}
+
+/**
+ * @param {string} title
+ * @param {Child[]} aside Beside the title: a legend, or controls.
+ * @param {...Child} content
+ */
+export function panel(title, aside, ...content) {
+  const head = element("header", {}, element("h2", {}, title), element("div", "aside", ...aside));
+  return element("section", { className: "panel", ariaLabel: title }, head, ...content);
+}
+
+/**
+ * One entry of a legend.
+ * @param {"dashed" | "solid" | "grey" | "level" | "bar" | "band" | "dot" | "odd" | "ramp"} look
+ * @param {string} label
+ */
+export function key(look, label) {
+  return element("span", "key", element("i", look), label);
+}
+
+/** @param {...Child} words */
+export function caption(...words) {
+  return element("p", "caption", ...words);
+}
+
+/** @param {[string, Child][]} pairs Those without a value are left out. */
+export function facts(pairs) {
+  const known = pairs.filter(([, value]) => value);
+  return known.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)));
+}
+
+/**
+ * Someone else's text, which may run from right to left.
+ * @param {string} text
+ */
+export function quoted(text) {
+  return element("bdi", {}, text);
+}
+
+/**
+ * Shows a dialog. It takes the focus, and gives it back when it closes.
+ * @param {string} title
+ * @param {...Child} content
+ */
+export function showDialog(title, ...content) {
+  const dialog = element("dialog", { ariaLabel: title }, element("h2", {}, title), ...content);
+  dialog.onclose = () => dialog.remove();
+  document.body.appendChild(dialog).showModal();
+  return dialog;
+}

@@ -1,0 +1,168 @@
+/** One episode: what changed, the samples around its onset, how it ended, and who has seen it. */
+
+import { UnreachableError } from "../../js/src/index.js";
+import { Chart } from "../charts/chart.js";
+import { drawHarmonics } from "../charts/shapes.js";
+import { drawWaveform } from "../charts/waveform.js";
+import { RETRY_PAUSE, episodeKey } from "../state/lookups.js";
+import { streamAddress } from "../ui/addresses.js";
+import { element, refill } from "../ui/dom.js";
+import { duration, moment, sentence } from "../ui/format.js";
+import { caption, facts, key, panel, quoted } from "../ui/parts.js";
+import { kindLabel } from "../ui/words.js";
+import { AcknowledgementForm } from "./acknowledgement.js";
+import { changePicture } from "./change-picture.js";
+import { stateBadge } from "./episode-list.js";
+
+/** @import { Alert, Api, Waveform } from "../../js/src/index.js" */
+/** @import { Episode } from "../state/feeds.js" */
+/** @import { Session } from "../state/session.js" */
+
+export class AlertDetail {
+  root = element("article", { className: "stack", ariaLabel: "Alert" });
+  #story = element("div", "story");
+  #pictures = element("div", "stack");
+  /** @type {(Episode & {waveform: Waveform | null, form: AcknowledgementForm}) | null} */
+  #shown = null;
+  /** Until it is known whether the episode has ended, nothing is shown, or a past one would flash as open. */
+  #settled = false;
+  #epoch = 0;
+  #session;
+  #id;
+  #signal;
+
+  /**
+   * @param {Session} session
+   * @param {number} id Of either of the episode's alerts.
+   * @param {AbortSignal} signal
+   */
+  constructor(session, id, signal) {
+    this.#session = session;
+    this.#id = id;
+    this.#signal = signal;
+    session.onAlert((alert) => {
+      if (this.#shown && resolves(alert, this.#shown.first)) this.#shown.resolved = alert;
+    }, signal);
+  }
+
+  update() {
+    const session = this.#session;
+    if (this.#epoch !== session.epoch) {
+      this.#epoch = session.epoch;
+      void this.#load();
+    }
+    const shown = this.#shown;
+    if (!shown || !this.#settled) return;
+    const profile = session.streams.byId.get(shown.first.stream)?.options.profile;
+    refill(this.#story, [shown.first.received_at, shown.resolved?.id], () => story(shown));
+    refill(this.#pictures, [shown.first.received_at, profile], () => pictures(shown.first, shown.waveform, profile));
+    refill(this.root, [shown.form], () => [element("section", "panel", this.#story, shown.form.root), this.#pictures]);
+    shown.form.update();
+  }
+
+  async #load() {
+    const [{ api }, signal] = [this.#session, this.#signal];
+    try {
+      const { alert: first, waveform } = await openingOf(api, this.#id, signal);
+      // After a reconnect, a note that is being typed stays.
+      if (this.#shown?.first.received_at !== first.received_at) {
+        const form = new AcknowledgementForm(this.#session, first);
+        this.#shown = { first, resolved: first.state === "resolved" ? first : null, waveform, form };
+      }
+      const shown = this.#shown;
+      // A kind has one episode open at a time, so the next alert of that kind ends this one.
+      const { alerts } = await api.alerts({
+        stream: first.stream,
+        kind: first.kind,
+        after: first.id,
+        limit: 2,
+        signal,
+      });
+      shown.resolved ??= alerts.find((alert) => resolves(alert, first)) ?? null;
+      this.#settled = true;
+      this.update();
+    } catch (error) {
+      if (signal.aborted) return;
+      if (error instanceof UnreachableError) setTimeout(() => (this.#epoch = 0), RETRY_PAUSE);
+      else this.#shown = null;
+      if (!this.#shown) refill(this.root, [error], () => [element("p", "panel empty", sentence(error))]);
+    }
+  }
+}
+
+/**
+ * The firing alert of the episode that this id belongs to, or its resolution if that is all that is left.
+ * @param {Api} api
+ * @param {number} id
+ * @param {AbortSignal} signal
+ */
+async function openingOf(api, id, signal) {
+  const detail = await api.alert(id, { signal });
+  const { stream, kind, state } = detail.alert;
+  if (state === "firing") return detail;
+  const { alerts } = await api.alerts({ stream, kind, newest: true, before: id, limit: 2, signal });
+  const fired = alerts.find((alert) => resolves(detail.alert, alert));
+  return fired ? api.alert(fired.id, { signal }) : detail;
+}
+
+/**
+ * @param {Alert} alert
+ * @param {Alert} first
+ */
+function resolves(alert, first) {
+  return alert.state === "resolved" && episodeKey(alert.stream, alert) === episodeKey(first.stream, first);
+}
+
+/** @param {Episode} episode */
+function story(episode) {
+  const { first, resolved } = episode;
+  const stream = element("a", { href: streamAddress(first.stream) }, quoted(first.stream));
+  const fired = first.state === "firing";
+  const other = first.kind === "shape_change" ? "nonlinearity" : "shape_change";
+  const linked = first.linked_episode ?? resolved?.linked_episode;
+  return [
+    element("header", {}, element("h2", {}, kindLabel(first.kind), " on ", stream), stateBadge(episode)),
+    element("p", "lead", first.message),
+    element(
+      "dl",
+      "facts",
+      ...facts([
+        ["Onset", fired && moment(first.timestamp)],
+        ["Noticed after", fired && duration(first.detected_at - first.time)],
+        ["End", resolved && moment(resolved.timestamp)],
+        ["Episode", `#${first.episode}`],
+        ["The same event as", linked ? `${kindLabel(other)} #${linked}` : null],
+      ]),
+    ),
+    fired && resolved && element("p", "muted", resolved.message),
+  ];
+}
+
+/**
+ * @param {Alert} alert
+ * @param {Waveform | null} waveform
+ * @param {string | undefined} profile
+ */
+function pictures(alert, waveform, profile) {
+  const { before, after } = alert;
+  const harmonics = new Chart("The harmonics before and after", (surface) => {
+    drawHarmonics(surface, { before, after, alarming: true });
+  });
+  return [
+    before &&
+      after &&
+      element(
+        "div",
+        "pair alarming",
+        panel("Before and after", [key("dashed", "before"), key("solid", "after")], changePicture(alert, profile)),
+        panel("Harmonics", [key("level", "before"), key("bar", "after")], harmonics),
+      ),
+    panel(
+      "Around the onset",
+      [],
+      waveform
+        ? new Chart("The samples around the onset", (surface) => drawWaveform(surface, waveform, alert.time))
+        : caption("No samples are stored with this alert."),
+    ),
+  ];
+}

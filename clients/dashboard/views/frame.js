@@ -1,0 +1,110 @@
+/** What surrounds every view: the tabs, the state of the connection, the theme, and news for screen readers. */
+
+import { forgetPalette } from "../charts/palette.js";
+import { recall, remember } from "../state/memory.js";
+import { currentAddress } from "../ui/addresses.js";
+import { element, fill, find, refill, write } from "../ui/dom.js";
+import { moment, sentence } from "../ui/format.js";
+import { icon } from "../ui/icons.js";
+import { badge, button } from "../ui/parts.js";
+import { kindLabel } from "../ui/words.js";
+
+/** @import { Session } from "../state/session.js" */
+
+const HEALTH = /** @type {const} */ ({
+  connecting: ["waiting", "Connecting"],
+  live: ["fine", "Live"],
+  reconnecting: ["doubt", "Reconnecting"],
+  refused: ["off", "No access"],
+});
+// Milliseconds between announcements, so that a screen reader can finish one.
+const ANNOUNCING = 5000;
+
+export class Frame {
+  #health = element("span", { className: "health", role: "status" });
+  #signOut;
+  /** @type {number | null} */
+  #lastLive = null;
+  #news = { latest: "", count: 0, due: 0 };
+
+  /** @param {() => void} signOut */
+  constructor(signOut) {
+    this.#signOut = tool("key", "Forget the token", signOut);
+    fill(find("#tools"), this.#health, this.#signOut, tool("theme", "Switch between light and dark", switchTheme));
+    applyTheme(recall("theme"));
+  }
+
+  /** @param {Session} session */
+  listenTo(session) {
+    this.#signOut.hidden = recall("token") === null;
+    session.onAlert(({ state, stream, kind }) => {
+      if (state !== "firing") return;
+      this.#news.latest = `${stream}: ${kindLabel(kind)}.`;
+      this.#news.count++;
+    });
+  }
+
+  /**
+   * @param {Session} session
+   * @param {string} title
+   */
+  update(session, title) {
+    this.#showHealth(session.health);
+    let open = 0;
+    for (const { firing } of session.streams.byId.values()) open += firing.length;
+    const count = find("#open-count");
+    count.hidden = !open;
+    refill(count, [open], () => [open.toLocaleString("en"), element("span", "unseen", " open")]);
+    write(find("title"), `${open ? `(${open}) ` : ""}${title} · Intrawave`);
+    const { section } = currentAddress();
+    for (const tab of find("nav").querySelectorAll("a"))
+      tab.ariaCurrent = tab.dataset.section === section ? "page" : null;
+    const news = this.#news;
+    if (news.count && Date.now() > news.due) {
+      fill(find("#announcer"), news.count > 1 && `${news.count} new alerts. The latest is of `, news.latest);
+      this.#news = { latest: "", count: 0, due: Date.now() + ANNOUNCING };
+    }
+  }
+
+  /** @param {Session["health"]} health */
+  #showHealth({ state, cause }) {
+    const [tone, label] = HEALTH[state];
+    refill(this.#health, [state], () => [badge(tone, label)]);
+    if (state === "live") this.#lastLive = Date.now();
+    const outage = find("#outage");
+    outage.hidden = state !== "reconnecting";
+    document.body.classList.toggle("stale", !outage.hidden);
+    const reason = cause?.status ? sentence(cause) : "The server cannot be reached.";
+    refill(outage, [state, reason], () => [
+      icon("doubt"),
+      element("strong", {}, "Reconnecting…"),
+      ` ${reason}`,
+      this.#lastLive !== null && ` What you see is from ${moment(this.#lastLive)}.`,
+    ]);
+  }
+}
+
+/**
+ * @param {"key" | "theme"} name
+ * @param {string} label
+ * @param {() => void} action
+ */
+function tool(name, label, action) {
+  const made = Object.assign(button("", action, "tool"), { title: label, ariaLabel: label });
+  made.append(icon(name));
+  return made;
+}
+
+/** Switching back to what the system has also follows the system again. */
+function switchTheme() {
+  const opposite = matchMedia("(prefers-color-scheme: dark)").matches ? "light" : "dark";
+  const theme = document.documentElement.style.colorScheme === opposite ? null : opposite;
+  remember("theme", theme);
+  applyTheme(theme);
+}
+
+/** @param {string | null} theme */
+function applyTheme(theme) {
+  document.documentElement.style.colorScheme = theme ?? "";
+  forgetPalette();
+}
