@@ -1,27 +1,29 @@
-"""Who gets in: the Host, Origin and token checks in front of every route."""
+"""Who gets in: the checks of Host, Origin, token and body in front of every route."""
 
-import hmac
 import ipaddress
 import re
 import socket
 from urllib.parse import unquote_to_bytes
 
 from starlette.datastructures import Headers
+from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from intrawave_service.access import Grant
+from intrawave_service.bodies import with_small_body
 from intrawave_service.errors import ForbiddenError, ServiceError, UnauthorizedError
 from intrawave_service.problems import problem
 from intrawave_service.settings import Settings, is_loopback
 
 _AUTHORITY = re.compile(r"(\[[^\]]+\]|[^:]+)(?::\d*)?")
 _TOKEN_FIELD = b"access_token="
+_TAKES_UPLOADS = "/v1/extract"
 
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
-        self._token = settings.token.encode() if settings.token else None
+        self._keyring = settings.keyring
         self._origins = allowed_origins(settings)
         self._on_loopback = is_loopback(settings.host)
         own_names = () if self._on_loopback else (settings.host, socket.gethostname())
@@ -30,29 +32,36 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "lifespan":
             try:
-                self._check(scope)
+                headers, in_query = Headers(scope=scope), _take_token_from_query(scope)
+                self._check_site(headers)
+                scope["grant"] = self._grant(scope["path"], _bearer(headers) or in_query)
+                if scope["type"] == "http" and scope["path"] != _TAKES_UPLOADS:
+                    receive = await with_small_body(Request(scope, receive))
             except ServiceError as error:
                 await problem(error.status, str(error))(scope, receive, send)
                 return
-            scope["grant"] = Grant()
+            except ClientDisconnect:
+                return
         await self._app(scope, receive, send)
 
-    def _check(self, scope: Scope) -> None:
-        headers = Headers(scope=scope)
+    def _check_site(self, headers: Headers) -> None:
         authority = headers.get("host", "").lower()
         if not self._is_own(authority):
             raise ForbiddenError(f"this server does not go by the name {authority!r}: its --allow-host adds one")
         origin = headers.get("origin", "").lower()
         if "origin" in headers and origin not in (f"http://{authority}", f"https://{authority}", *self._origins):
             raise ForbiddenError(f"pages of {origin!r} may not use this server: its --allow-origin lets them")
-        in_query = _take_token_from_query(scope)
-        if self._token and f"{scope['path']}/".startswith("/v1/"):
-            scheme, _, in_header = headers.get("authorization", "").partition(" ")
-            presented = in_header.strip().encode("latin-1") if scheme.lower() == "bearer" else in_query
-            if not presented:
-                raise UnauthorizedError("this server needs its token: send `Authorization: Bearer <token>`")
-            if not hmac.compare_digest(presented, self._token):
-                raise UnauthorizedError("the token is not this server's INTRAWAVE_TOKEN")
+
+    def _grant(self, path: str, token: bytes) -> Grant:
+        if not self._keyring:
+            return Grant()
+        if grant := self._keyring.grant_of(token):
+            return grant
+        if not f"{path}/".startswith("/v1/"):
+            return Grant(scopes=frozenset())
+        if not token:
+            raise UnauthorizedError("this server needs a token: send `Authorization: Bearer <token>`")
+        raise UnauthorizedError("the token is not this server's INTRAWAVE_TOKEN, nor one of its other tokens")
 
     def _is_own(self, authority: str) -> bool:
         """A page can point its own name at this machine and so pass the Origin check, but not with a bare address."""
@@ -74,6 +83,11 @@ def _is_address(host: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _bearer(headers: Headers) -> bytes:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    return token.strip().encode("latin-1") if scheme.lower() == "bearer" else b""
 
 
 def _take_token_from_query(scope: Scope) -> bytes:

@@ -17,6 +17,21 @@ LONGEST_NAME = 128
 LARGEST_PAGE = 1000
 MOST_FILTERS = 100
 
+# A request's address and headers: twice what the most filters of the longest names need.
+LARGEST_HEAD = 32 * 1024
+# Of every route but extraction: five times the longest acknowledgement with every character escaped.
+LARGEST_SMALL_BODY = 64 * 1024
+# In seconds: the wait for a request's headers, and for more of its body.
+LONGEST_PAUSE = 30
+# In bytes a second, on average: a telephone line.
+SLOWEST_BODY = 8 * 1024
+# In seconds: how long a peer may take none of what was written to it.
+LONGEST_UNREAD = 120
+# Requests sent ahead of their replies on one connection.
+MOST_PIPELINED = 32
+# Of one WebSocket message: the largest binary frame in pieces of about 64 bytes.
+MOST_FRAGMENTS = 2**16
+
 
 def checked_name(what: str, name: str) -> str:
     """A stream's id or a run's name, if it is one."""

@@ -1,28 +1,30 @@
 """Running the service in this process."""
 
 import contextlib
+import functools
 import gc
 import logging
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import uvicorn
 
 from intrawave_service.app import create_app
+from intrawave_service.connections import HttpConnection, Lobby, SocketConnection, drop_peers_that_stop_reading
 from intrawave_service.errors import StartupError
 from intrawave_service.limits import LARGEST_MESSAGE
 from intrawave_service.service import Service
 from intrawave_service.settings import Settings, is_loopback
 from intrawave_service.store.choice import open_store, whereabouts
+from intrawave_service.tls import server_context
 
 logger = logging.getLogger(__name__)
 
 # Seconds that open connections get to finish after a stop. Docker kills after 10.
 _GRACE = 7
-_OPEN_FILES = 65_536
 
 
 class Server:
@@ -36,16 +38,20 @@ class Server:
     def run(self) -> None:
         """Serve until `stop` or, in the main thread, SIGINT or SIGTERM. Raises StartupError."""
         settings = self._settings
-        _allow_many_sockets()
+        tls = server_context(settings.tls_cert, settings.tls_key) if settings.tls_cert else None
         with self._stopping_on_signals(), _listen(settings) as listener:
-            url = _url(listener)
+            drop_peers_that_stop_reading(listener)
+            scheme = "https" if tls else "http"
+            url, bound = _url(scheme, listener), _url(scheme, listener, as_bound=True)
             service = Service(settings, open_store(settings))
-            logger.info("listening on %s, with data in %s", _url(listener, as_bound=True), whereabouts(settings))
-            if settings.token is None and not is_loopback(settings.host):
+            logger.info("listening on %s, with data in %s", bound, whereabouts(settings))
+            if not settings.keyring and not is_loopback(settings.host):
                 logger.warning("there is no token: anyone who can reach this address can read and write every stream")
             config = uvicorn.Config(
                 create_app(service, lambda _: service.running(lambda: self._announce(url), self.stop)),
-                ws="websockets-sansio",
+                http=cast(type[HttpConnection], functools.partial(HttpConnection, Lobby(settings.max_connections))),
+                ssl_context_factory=(lambda *_: tls) if tls else None,
+                ws=SocketConnection,
                 ws_max_size=LARGEST_MESSAGE,
                 ws_per_message_deflate=False,
                 lifespan="on",
@@ -107,20 +113,8 @@ def _listen(settings: Settings) -> socket.socket:
         ) from None
 
 
-def _url(listener: socket.socket, *, as_bound: bool = False) -> str:
+def _url(scheme: str, listener: socket.socket, *, as_bound: bool = False) -> str:
     host, port = listener.getsockname()[:2]
     if not as_bound:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
-def _allow_many_sockets() -> None:
-    """Every producer holds a file descriptor, and the usual soft limit is 1,024 or fewer."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-        if 0 <= soft < wanted:
-            with contextlib.suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

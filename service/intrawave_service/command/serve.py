@@ -1,6 +1,7 @@
 """`intrawave serve`."""
 
 import argparse
+import os
 
 from intrawave_service.command.arguments import token
 from intrawave_service.command.flags.delivery import delivery_settings
@@ -14,9 +15,14 @@ def run(arguments: argparse.Namespace) -> None:
         port=arguments.port,
         data_dir=arguments.data_dir.expanduser(),
         token=token(),
+        tokens=os.environ.get("INTRAWAVE_TOKENS") or None,
+        tokens_file=arguments.tokens_file,
+        tls_cert=arguments.tls_cert,
+        tls_key=arguments.tls_key,
         allow_open=arguments.allow_open,
         allow_hosts=arguments.allow_host,
         allow_origins=arguments.allow_origin,
+        max_connections=arguments.max_connections,
         max_streams=arguments.max_streams,
         max_subscribers=arguments.max_subscribers,
         max_extractions=arguments.max_extractions,

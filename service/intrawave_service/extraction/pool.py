@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from intrawave_service.settings import Settings
 MOST_WAITING = 16
 LONGEST_SECONDS = 600
 _STOPPING = "the server is stopping"
+_DIED = "the extraction died, for lack of memory or on a damaged file: send a shorter part, or the signal as CSV"
 
 
 class _Worker:
@@ -31,6 +33,8 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
+            # It parses strangers' files, and has no use for tokens and passwords.
+            env={name: value for name, value in os.environ.items() if not name.startswith("INTRAWAVE_")},
         )
 
     def ask(self, job: Job, body: BinaryIO) -> bytes:
@@ -98,7 +102,7 @@ class ExtractionPool:
                 worker.process.kill()
                 await asyncio.to_thread(worker.discard)
         if not answer.endswith(b"\n"):
-            raise UnavailableError(_STOPPING if self._closed else "the extraction died, perhaps for lack of memory")
+            raise UnavailableError(_STOPPING if self._closed else _DIED)
         return answer
 
     def _take_worker(self) -> _Worker:
@@ -106,7 +110,10 @@ class ExtractionPool:
             if (worker := self._idle.pop()).process.poll() is None:
                 return worker
             worker.discard()
-        return _Worker()
+        try:
+            return _Worker()
+        except OSError as error:
+            raise UnavailableError(f"the server cannot start an extraction ({error.strerror})") from None
 
     def close(self) -> None:
         self._closed = True

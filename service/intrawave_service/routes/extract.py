@@ -7,16 +7,20 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from starlette.requests import ClientDisconnect
 
+from intrawave_service.bodies import bounded_chunks, check_declared_size
 from intrawave_service.errors import InvalidError, UnsupportedError
 from intrawave_service.extraction.models import Decomposition, Extraction, ExtractionQuery
-from intrawave_service.extraction.upload import check_size, spooled
+from intrawave_service.extraction.upload import spooled
+from intrawave_service.limits import MIB
 from intrawave_service.problems import problem
 from intrawave_service.routes.common import TheGrant, TheService, problems
 
 router = APIRouter(tags=["extraction"])
 
 _PROBLEMS = problems(
+    http_408="The body came too slowly.",
     http_413="The body is too large.",
+    http_415="The body is a multipart form.",
     http_422="The samples, the file or an option cannot be used, or the signal has no rhythm. "
     "If a file could be opened, `channels` lists its channels.",
     http_503="Too many extractions are waiting.",
@@ -37,11 +41,13 @@ async def extract_shape(
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type == "multipart/form-data":
         raise UnsupportedError("send the file itself as the body, as `curl --data-binary @FILE` does, not as a form")
-    most_mb = service.settings.max_body_mb
-    check_size(int(request.headers.get("content-length", 0)), most_mb)
+    most = service.settings.max_body_mb * MIB
+    too_large = f"the body is over {most // MIB} MiB: send a part of it, or raise the server's --max-body-mb"
+    # Before the line, where the refusal would be to try again.
+    check_declared_size(request, most, too_large)
     try:
         with service.extractions.place_in_line():
-            async with spooled(request.stream(), media_type, most_mb) as upload:
+            async with spooled(bounded_chunks(request, most, too_large), media_type) as upload:
                 extracting = asyncio.create_task(service.extractions.run(upload, query))
                 leaving = asyncio.ensure_future(request.receive())
                 try:
