@@ -5,7 +5,7 @@ import ipaddress
 import json
 import logging
 import math
-import random
+import os
 import socket
 import ssl
 import threading
@@ -17,6 +17,7 @@ from urllib.parse import urlencode, urlsplit
 from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
+from intrawave_client.backoff import Backoff
 from intrawave_client.errors import ClientError, RefusedError, UnreachableError
 
 logger = logging.getLogger("intrawave_client")
@@ -27,10 +28,6 @@ _socket_logger.setLevel(logging.CRITICAL)
 Message = dict[str, Any]
 
 _SCHEMES = {"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}
-# Seconds between attempts: doubling from the first to the longest, and scattered so that clients do not return at once.
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
-# A connection that lasts this many seconds has worked, even if it had nothing to carry.
-_STEADY = 10.0
 _OPENING = 10.0
 # A server holds back `ready` while it compiles its kernels.
 _GETTING_READY = 300.0
@@ -55,6 +52,7 @@ class Link:
         path: str,
         *,
         token: str | None,
+        ca: str | os.PathLike[str] | None,
         retry_for: float | None,
         on_notice: Callable[[str], None] | None,
     ) -> None:
@@ -62,14 +60,13 @@ class Link:
         if token and not (token.isascii() and token.isprintable()):
             raise ClientError("the token must be printable ASCII: look for a stray line end")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._retry_for = math.inf if retry_for is None else retry_for
+        self._tls = None if ca is None else _trusting(ca, self._address)
+        self.retry_for = math.inf if retry_for is None else retry_for
         self._on_notice = on_notice
         self._connection: ClientConnection | None = None
         self._opened = contextlib.ExitStack()
         self._closed = threading.Event()
-        self._pause = _FIRST_PAUSE
-        self._connected_at = self._next_attempt = 0.0
-        self._failing_since: float | None = None
+        self.backoff = Backoff()
 
     @property
     def is_open(self) -> bool:
@@ -87,43 +84,29 @@ class Link:
     def open(self, query: Mapping[str, object], patience: float) -> Message:
         """Connect for the first time. Returns the server's `ready`."""
         ready = self._keep_trying(query, patience, math.inf)
-        self.worked()
+        self.backoff.worked()
         return ready
 
     def reopen(self, query: Mapping[str, object], deadline: float = math.inf) -> Message:
         """Connect after `lost`. Raises TimeoutError at `deadline`, and can then be called again."""
-        ready = self._keep_trying(query, self._retry_for, deadline)
+        ready = self._keep_trying(query, self.retry_for, deadline)
         self.notice(f"connected to {self._server} again")
         return ready
-
-    def worked(self) -> None:
-        """The connection has carried something, so the next failure is a new outage."""
-        self._failing_since, self._pause, self._next_attempt = None, _FIRST_PAUSE, 0.0
 
     def lost(self, cause: LostError) -> None:
         self.disconnect()
         if self._closed.is_set():
             raise ClosedError("the client is closed")
-        lasted = time.monotonic() - self._connected_at
-        if lasted > _STEADY:
-            self.worked()
-        elif self._failing_since is not None:
-            self._failing_since += lasted
-        self._failed(cause, self._retry_for)
+        self._failed(cause, self.retry_for)
         self.notice(f"lost the connection to {self._server} ({cause}); trying again")
 
     def _failed(self, cause: LostError, patience: float) -> None:
-        now = time.monotonic()
-        if self._failing_since is None:
-            self._failing_since = now
-        if now >= self._failing_since + patience:
+        if not self.backoff.failed(patience):
             raise UnreachableError(f"cannot reach an Intrawave server at {self._server}: {cause}") from None
-        self._next_attempt = min(now + self._pause * random.uniform(0.5, 1), self._failing_since + patience)
-        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
     def _keep_trying(self, query: Mapping[str, object], patience: float, deadline: float) -> Message:
-        while not self._closed.wait(max(0.0, min(self._next_attempt, deadline) - time.monotonic())):
-            if deadline < self._next_attempt:
+        while not self._closed.wait(max(0.0, min(self.backoff.next_attempt, deadline) - time.monotonic())):
+            if deadline < self.backoff.next_attempt:
                 raise TimeoutError
             try:
                 return self._attempt(query)
@@ -141,6 +124,7 @@ class Link:
             opening = connect(
                 f"{self._address}?{fields}",
                 additional_headers=self._headers,
+                ssl=self._tls,
                 compression=None,
                 proxy=None if self._is_local else True,
                 open_timeout=_OPENING,
@@ -153,7 +137,11 @@ class Link:
             status = error.response.status_code
             detail = _problem_detail(error.response.body) or f"HTTP {status}: is {self._server} an Intrawave server?"
             raise (LostError if status >= 500 or status in _PASSING_STATUSES else RefusedError)(detail) from None
-        except (InvalidURI, ssl.SSLCertVerificationError) as error:
+        except ssl.SSLCertVerificationError as error:
+            raise ClientError(
+                f"cannot trust {self._server}: {error.verify_message}. For a private CA, give its certificate"
+            ) from None
+        except InvalidURI as error:
             raise ClientError(f"cannot connect to {self._server}: {error}") from None
         except (OSError, WebSocketException) as error:
             raise LostError(getattr(error, "strerror", None) or str(error)) from None
@@ -161,7 +149,7 @@ class Link:
         while not self._closed.is_set() and time.monotonic() < deadline:
             with contextlib.suppress(TimeoutError):
                 if (message := self.receive(deadline)).get("type") == "ready":
-                    self._connected_at = time.monotonic()
+                    self.backoff.connected()
                     return message
         raise LostError("the server did not become ready")
 
@@ -181,7 +169,8 @@ class Link:
             message = None
         if not isinstance(message, dict):
             raise RefusedError(f"{self._server} does not answer like an Intrawave server")
-        if message.get("type") == "error":
+        # One that names a channel concerns a single stream of a gateway.
+        if message.get("type") == "error" and message.get("channel") is None:
             raise (LostError if message.get("retry") else RefusedError)(message.get("detail", "no reason was given"))
         return message
 
@@ -224,6 +213,17 @@ def _parse(url: str, path: str) -> tuple[str, str, bool]:
         is_local = parts.hostname == "localhost"
     place = parts.netloc + parts.path.rstrip("/")
     return f"{parts.scheme}://{place}", f"{_SCHEMES[parts.scheme]}://{place}{path}", is_local
+
+
+def _trusting(ca: str | os.PathLike[str], address: str) -> ssl.SSLContext:
+    if not address.startswith("wss:"):
+        raise ClientError("a CA is given, but the server's address does not begin with https://")
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.load_verify_locations(ca)
+    except OSError as error:
+        raise ClientError(f"cannot read a PEM certificate from {os.fspath(ca)!r}: {error.strerror}") from None
+    return context
 
 
 def _problem_detail(body: bytes | bytearray | None) -> str | None:

@@ -5,6 +5,8 @@ from collections import deque
 from datetime import datetime
 from typing import NamedTuple
 
+from intrawave_client.errors import RefusedError
+
 # What a frame costs in memory beyond its own bytes.
 _FRAME_OVERHEAD = 128
 # Sent and unacknowledged bytes stay below this, so that a ping never waits long behind them.
@@ -75,6 +77,15 @@ class Outbox:
         self._unsent.extendleft(reversed(self._sent))
         self._sent.clear()
         self._sent_size = 0
+
+
+def check_resumable(run: str, server_has: int, acknowledged: int, position: int) -> str | None:
+    """Raises RefusedError if the server is ahead of the run. Returns a notice if it has lost samples."""
+    if server_has > position:
+        raise RefusedError(f"the server has {server_has} samples of run {run!r}, so another producer is sending it")
+    if server_has < acknowledged:
+        return f"the server no longer has samples {server_has} to {acknowledged}, and takes them as a gap"
+    return None
 
 
 def _size(frame: Frame) -> int:

@@ -1,10 +1,12 @@
 """Receiving alerts, each once and in order, through any number of lost connections."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 from intrawave_client.errors import ClientError
 from intrawave_client.link import ClosedError, Link, LostError, Message, deadline_after
+from intrawave_client.options import listed
 
 
 class Subscriber:
@@ -29,12 +31,16 @@ class Subscriber:
         stream: str | Iterable[str] | None = None,
         kind: str | Iterable[str] | None = None,
         token: str | None = None,
+        ca: str | os.PathLike[str] | None = None,
         connect_for: float = 5.0,
         retry_for: float | None = None,
         on_notice: Callable[[str], None] | None = None,
     ) -> None:
-        self._filters = {"stream": _names(stream), "kind": _names(kind)}
-        self._link = Link(url, "/v1/alerts", token=token, retry_for=retry_for, on_notice=on_notice)
+        self._filters = {
+            "stream": listed(() if stream is None else stream),
+            "kind": listed(() if kind is None else kind),
+        }
+        self._link = Link(url, "/v1/alerts", token=token, ca=ca, retry_for=retry_for, on_notice=on_notice)
         self._failure: ClientError | None = None
         self._last = after or 0
         self._take_cursor(self._link.open({**self._filters, "after": after}, connect_for))
@@ -68,7 +74,7 @@ class Subscriber:
             link.lost(cause)
             return None
         if message.get("type") == "alert":
-            link.worked()
+            link.backoff.worked()
             self._last = message["id"]
             return message
         if message.get("type") == "expired":
@@ -100,7 +106,3 @@ class Subscriber:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def _names(names: str | Iterable[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else list(names or ())
