@@ -139,3 +139,95 @@ export class LiveView {
   watch(streams: Iterable<string>, options?: { shapes?: boolean | undefined }): void;
   close(): void;
 }
+
+export type Dtype = "float32" | "float64" | "int16" | "int32";
+
+/** Options of the monitor that are left out keep the stream's values. */
+export interface StreamOptions {
+  /** The sampling rate in Hz. */
+  fs: number;
+  profile?: Profile | undefined;
+  mu?: number | undefined;
+  frequencyRange?: readonly [number, number] | undefined;
+  sensitivity?: number | undefined;
+  nonlinearityLimit?: number | undefined;
+  /** Raise `stream_silent` after this long without samples; 0 is never. By default, as the server is set. */
+  silentAfterMs?: number | undefined;
+  /** The run to start, or to go on with from `position`. By default, a new one. */
+  run?: string | undefined;
+  /** When sample 0 was taken. By default the first chunk ends when it is sent. */
+  start?: Date | undefined;
+}
+
+export interface SenderOptions extends ConnectionOptions {
+  /** On the wire; `float64` by default. A value that an integer type cannot hold is a RangeError. */
+  dtype?: Dtype | undefined;
+  /** With this much unacknowledged, `send` waits. 16 MiB by default, and 256 MiB for a gateway. */
+  bufferBytes?: number | undefined;
+  /** How long to keep trying for the first connection; 5,000 by default. */
+  connectForMs?: number | undefined;
+}
+
+export interface Progress {
+  readonly run: string;
+  /** The index in the run of the next sample to send. */
+  readonly position: number;
+  /** The samples of the run before this index are durable. */
+  readonly acknowledged: number;
+  /** The stream's time at the run's sample 0, in seconds. */
+  readonly offset: number;
+}
+
+/** Sends one stream. It keeps what is unacknowledged, and reconnects and resends in the background. */
+export class Producer implements Progress {
+  private constructor();
+  static connect(url: string | URL, stream: string, options: StreamOptions & SenderOptions): Promise<Producer>;
+  readonly state: ConnectionState;
+  readonly run: string;
+  readonly position: number;
+  readonly acknowledged: number;
+  readonly offset: number;
+  /** Copies and queues the samples at once, and settles when the buffer has room for more. */
+  send(samples: Samples): Promise<void>;
+  /** Leave a gap of `count` samples. */
+  skip(count: number): Promise<void>;
+  /** Say when the next sample is taken, by default now. Repeat it to correct a drift. */
+  clock(at?: Date): void;
+  /** Wait until every sample sent is durable, with its alerts. */
+  flush(options?: Abortable): Promise<void>;
+  /** Flush, have the server close the open episodes, and disconnect. After an abort, call it again. */
+  end(options?: Abortable): Promise<void>;
+  /** Disconnect at once, without ending the run. Samples from `acknowledged` on may be lost. */
+  close(): void;
+}
+
+/** One stream's id, or several. */
+export type Streams = string | Iterable<string>;
+
+/** Samples by stream, or a row for each of a gateway's `streams`. */
+export type Tick = ReadonlyMap<string, Samples> | Readonly<Record<string, Samples>> | readonly Samples[];
+
+/** Sends up to 10,000 streams on one socket, each as a Producer would. One that is refused harms no other. */
+export class Gateway {
+  private constructor();
+  static connect(url: string | URL, options?: SenderOptions): Promise<Gateway>;
+  readonly state: ConnectionState;
+  /** In the order of opening, which is that of a tick's rows. A refused one keeps its place. */
+  readonly streams: readonly string[];
+  /** The streams that have been given up, and why. Samples sent for them are dropped. */
+  readonly refused: ReadonlyMap<string, ClientError>;
+  progress(stream: string): Progress;
+  /** Add streams that have the same options. If some are refused, that is thrown, and the rest stay open. */
+  open(streams: Streams, options: StreamOptions): Promise<void>;
+  /** As for a Producer. If any stream's samples are not valid, none are queued. */
+  send(tick: Tick): Promise<void>;
+  /** Leave a gap in these streams, by default in all. */
+  skip(count: number, streams?: Streams): Promise<void>;
+  /** Say when the next sample of these streams, by default of all, is taken. */
+  clock(at?: Date, streams?: Streams): void;
+  /** Wait until every sample sent is durable. A stream's refusal is thrown after all the rest are. */
+  flush(options?: Abortable): Promise<void>;
+  /** End the runs of `streams`, which then leave the gateway. By default, end all and disconnect. */
+  end(options?: Abortable & { streams?: Streams | undefined }): Promise<void>;
+  close(): void;
+}

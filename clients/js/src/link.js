@@ -13,11 +13,13 @@ import { parseObject, Server } from "./server.js";
 /**
  * @typedef {object} Conversation
  * @property {string} path
+ * @property {boolean} [isAwaited] a caller waits for the first connection, so that is not tried for ever
  * @property {() => Query} [query] asked for at each attempt
- * @property {(message: Message) => void} receive gets each connection's `ready`, and what follows it
+ * @property {(message: Message) => void} receive gets each connection's `ready`, and what follows it; a throw is final
  * @property {() => void} [disconnected]
  */
 
+const CONNECT_FOR_MS = 5000;
 const HEARTBEAT_MS = 10_000;
 // A longer delay overflows a timer, which then fires at once.
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -25,7 +27,6 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const GETTING_READY_MS = 300_000;
 const REFUSING_CLOSE_CODES = [1003, 1007, 1008, 1009];
 const STOPPING = 1012;
-const PING = '{"type":"ping"}';
 
 export class Link {
   /** @type {ConnectionState} */
@@ -85,6 +86,11 @@ export class Link {
     if (!holds) throw this.failure;
   }
 
+  /** @param {object} message */
+  say(message) {
+    this.send(JSON.stringify(message));
+  }
+
   /** @param {string | Uint8Array} frame */
   send(frame) {
     if (this.#isReady) this.#socket?.send(frame);
@@ -126,7 +132,7 @@ export class Link {
       const dial = await dialler();
       if (!signal.aborted) this.#listen(dial(this.#server, this.#conversation.path, this.#query()));
     } catch (error) {
-      this.close(error instanceof ClientError ? error : new ClientError(`cannot open a socket: ${error}`));
+      this.close(asClientError(error));
     }
   }
 
@@ -167,7 +173,11 @@ export class Link {
       this.backoff.connected();
     } else if (!this.#isReady) return;
     this.#expectLife();
-    this.#conversation.receive(message);
+    try {
+      this.#conversation.receive(message);
+    } catch (error) {
+      this.close(asClientError(error));
+    }
     if (opens && !this.failure) {
       if (this.state === "reconnecting") this.notice(`connected to ${this.#server.url}`);
       this.#hasConnected = true;
@@ -179,7 +189,7 @@ export class Link {
   /** A peer that has vanished leaves the socket open, and a browser has no pings of its own. */
   #expectLife() {
     this.#after(this.#heartbeatMs, () => {
-      this.send(PING);
+      this.say({ type: "ping" });
       this.#after(this.#heartbeatMs, () => this.#lost("it has stopped answering"));
     });
   }
@@ -208,7 +218,8 @@ export class Link {
   /** @param {UnreachableError} error */
   #retry(error) {
     this.disconnect();
-    const { retryForMs = Infinity, connectForMs = retryForMs } = this.#options;
+    const { retryForMs = Infinity, connectForMs = this.#conversation.isAwaited ? CONNECT_FOR_MS : retryForMs } =
+      this.#options;
     const pause = this.backoff.failed(this.#hasConnected ? retryForMs : connectForMs);
     if (pause === undefined) return this.close(error);
     this.#after(pause, () => this.connect());
@@ -236,6 +247,11 @@ export class Link {
     callBack(this.#options.onState, state, error ?? null);
     this.changes.notify();
   }
+}
+
+/** @param {unknown} error */
+function asClientError(error) {
+  return error instanceof ClientError ? error : new ClientError(`the client has failed: ${error}`);
 }
 
 /**

@@ -1,6 +1,7 @@
 // Traces and cycles of a few streams, for viewing.
 
 import { callBack, Link } from "./link.js";
+import { listed } from "./options.js";
 
 /** @import { Acknowledgement, LiveViewOptions, Trace } from "./index.js" */
 
@@ -8,7 +9,7 @@ const MOST_WATCHED = 100;
 
 export class LiveView {
   #link;
-  /** @type {string | undefined} */
+  /** @type {object | undefined} */
   #watch;
 
   /**
@@ -19,7 +20,7 @@ export class LiveView {
     this.#link = new Link(url, connection, {
       path: "/v1/live",
       receive: (message) => {
-        if (message.type === "ready" && this.#watch) this.#link.send(this.#watch);
+        if (message.type === "ready" && this.#watch) this.#link.say(this.#watch);
         if (message.type === "trace") callBack(onTrace, /** @type {Trace} */ (message));
         if (message.type === "missing") callBack(onMissing, message.stream);
         if (message.type === "acknowledgement") callBack(onAcknowledgement, /** @type {Acknowledgement} */ (message));
@@ -36,12 +37,12 @@ export class LiveView {
    * @param {{ shapes?: boolean | undefined }} options
    */
   watch(streams, { shapes = false } = {}) {
-    const names = [...new Set(typeof streams === "string" ? [streams] : streams)];
+    const names = [...new Set(listed(streams))];
     if (names.length > MOST_WATCHED) {
       throw new RangeError(`a view watches up to ${MOST_WATCHED} streams, not ${names.length}: open another`);
     }
-    this.#watch = JSON.stringify({ type: "watch", streams: names, shapes });
-    this.#link.send(this.#watch);
+    this.#watch = { type: "watch", streams: names, shapes };
+    this.#link.say(this.#watch);
   }
 
   close() {

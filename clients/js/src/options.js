@@ -1,0 +1,51 @@
+// The arguments that the clients share.
+
+/** @import { Dtype, StreamOptions } from "./index.js" */
+
+/**
+ * As the server takes them. Without a `run`, a new one is made up.
+ *
+ * @param {StreamOptions} options
+ * @param {Dtype} dtype
+ */
+export function wireOptions(options, dtype) {
+  const { fs, profile, mu, frequencyRange, sensitivity, nonlinearityLimit, silentAfterMs, run, start } = options;
+  // JSON would turn these into null, which the server takes for an option left out.
+  for (const [name, value] of Object.entries({ fs, mu, sensitivity, nonlinearityLimit, silentAfterMs })) {
+    if ((name === "fs" || value != null) && !Number.isFinite(value)) {
+      throw new RangeError(`${name} must be a number, not ${value}`);
+    }
+  }
+  if (start != null) checkedTime("start", start);
+  return {
+    fs,
+    profile,
+    mu,
+    frequency_range: frequencyRange,
+    sensitivity,
+    nonlinearity_limit: nonlinearityLimit,
+    silent_after: silentAfterMs && silentAfterMs / 1000,
+    dtype,
+    // crypto.randomUUID is missing from pages served over plain HTTP.
+    run: run ?? Array.from(crypto.getRandomValues(new Uint32Array(4)), (word) => word.toString(36)).join(""),
+  };
+}
+
+/** @param {string} name @param {Date} moment */
+export function checkedTime(name, moment) {
+  const year = moment instanceof Date ? moment.getUTCFullYear() : NaN;
+  if (!(year >= 1 && year <= 9999))
+    throw new RangeError(`${name} must be a Date in the years 1 to 9999, not ${moment}`);
+  return moment;
+}
+
+/** @param {number} count */
+export function checkedCount(count) {
+  if (!Number.isSafeInteger(count) || count < 0) throw new RangeError(`count must be from 0 to 2^53, not ${count}`);
+  return count;
+}
+
+/** @param {string | Iterable<string>} names */
+export function listed(names) {
+  return typeof names === "string" ? [names] : [...names];
+}
