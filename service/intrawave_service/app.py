@@ -12,7 +12,19 @@ from starlette.types import Lifespan
 
 from intrawave_service import openapi, problems
 from intrawave_service.guard import Guard, allowed_origins
-from intrawave_service.routes import alerts, dashboard, events, extract, metrics, probes, samples, streams
+from intrawave_service.routes import (
+    acknowledgements,
+    alerts,
+    dashboard,
+    events,
+    extract,
+    gateway,
+    live,
+    metrics,
+    probes,
+    samples,
+    streams,
+)
 from intrawave_service.service import Service
 
 
@@ -27,7 +39,19 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.service = service
-    for routes in (samples, events, alerts, streams, extract, probes, metrics, dashboard):
+    for routes in (
+        samples,
+        gateway,
+        events,
+        alerts,
+        acknowledgements,
+        streams,
+        live,
+        extract,
+        probes,
+        metrics,
+        dashboard,
+    ):
         app.include_router(routes.router)
 
     @app.websocket("/{path:path}")

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat, StrictInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat
 
 from intrawave.events import AlertKind, AlertState, Reason, State
-from intrawave.options import Profile
 from intrawave_service.limits import INDEX_LIMIT, MOST_FILTERS
 
 Kind = Literal[AlertKind, "stream_silent"]
@@ -103,6 +102,44 @@ class AlertQuery(BaseModel):
 class AlertList(BaseModel):
     alerts: list[Alert]
     oldest: int = Field(description="Alerts with a lower id are past retention.")
+    last: int = Field(description="The newest id when the list was read, whatever the filters.")
+
+
+class Onset(BaseModel):
+    """The raw samples around an alert's onset, or the nearest that the server still had."""
+
+    time: float = Field(description="Of the first sample, in seconds since the stream's sample 0.")
+    fs: float = Field(description="The rate of these samples, which may have been thinned.")
+    samples: list[float | None]
+
+
+class AcknowledgementRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    by: str | None = Field(default=None, max_length=100, description="Whoever the caller says that it is.")
+    note: str | None = Field(default=None, max_length=1000)
+
+
+class Acknowledgement(BaseModel):
+    """Someone has seen an alert. Stored as this JSON."""
+
+    type: Literal["acknowledgement"] = "acknowledgement"
+    alert: int
+    stream: str
+    kind: str
+    episode: int
+    at: Timestamp
+    by: str | None
+    note: str | None
+
+
+class AcknowledgementList(BaseModel):
+    acknowledgements: list[Acknowledgement]
+
+
+class AlertDetail(BaseModel):
+    alert: Alert
+    waveform: Onset | None = Field(description="Only a firing alert has one.")
+    acknowledgement: Acknowledgement | None
 
 
 class Reading(BaseModel):
@@ -129,56 +166,3 @@ class Stream(Reading):
 
 class StreamList(BaseModel):
     streams: list[Stream]
-
-
-class ExtractionOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    fs: float | None = Field(None, description="The sampling rate in Hz. A file may give its own.")
-    profile: Profile | None = None
-    frequency_range: FrequencyRange = None
-    harmonics: int | None = Field(None, description="How many to fit; by default, chosen from the data.")
-    components: int | None = Field(None, description="Separate up to this many waves.")
-
-
-class ExtractionQuery(ExtractionOptions):
-    channel: str | None = Field(None, description="A file's channel: a name, or a number from 0.")
-
-
-class ExtractionRequest(ExtractionOptions):
-    # Python's own JSON writes a missing sample as NaN.
-    model_config = ConfigDict(allow_inf_nan=True)
-    samples: SampleList
-    phase: Annotated[list[StrictFloat], Field(fail_fast=True)] | None = Field(
-        None, description="In radians, one for each sample; by default, found from the data."
-    )
-    fs: StrictFloat | None = Field(None, description="The sampling rate in Hz. Needed here or in the query.")
-    harmonics: StrictInt | None = None
-    components: StrictInt | None = None
-
-
-class Nonlinearity(BaseModel):
-    model_config = ConfigDict(extra="allow")
-    index: float = Field(description="0 for a sinusoid.")
-    degree: int | None = Field(description="The highest power in the restoring force, if an oscillator fits.")
-    damping_degree: int | None
-
-
-class Extraction(BaseModel):
-    """The library's `extract(...).to_dict()`."""
-
-    model_config = ConfigDict(extra="allow")
-    explained: float = Field(description="The share of the detrended variance that the model explains.")
-    frequency: float = Field(description="The rate of cycles in Hz.")
-    shape: Coefficients
-    nonlinearity: Nonlinearity
-    channel: str | None = Field(None, description="Of a file: the channel that was read.")
-    unit: str | None = Field(None, description="Of a file: that channel's unit.")
-    notes: list[str] = Field([], description="What had to be assumed.")
-
-
-class Decomposition(BaseModel):
-    """The reply when `components` is given."""
-
-    model_config = ConfigDict(extra="allow")
-    components: list[Extraction] = Field(description="No more than the signal has.")
-    notes: list[str]

@@ -7,13 +7,15 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from intrawave_service import messages
-from intrawave_service.models import Alert, ExtractionRequest, Problem
+from intrawave_service.extraction.models import ExtractionRequest
+from intrawave_service.gateway import frames
+from intrawave_service.models import Acknowledgement, Alert, Problem
 from intrawave_service.problems import MEDIA_TYPE
 
 DESCRIPTION = """
 Watches the shape of a repeating signal, live, and alerts when it changes. It is not a medical device.
 
-Samples come in over one WebSocket and alerts go out over another. This page describes both, but cannot open them.
+Samples come in and alerts go out over WebSockets. This page describes them, but cannot open them.
 Errors are RFC 9457 problems. Clients ignore types and fields that they do not know.
 
 If the server has a token, every `/v1` route needs it: as `Authorization: Bearer <token>` or, where a browser cannot
@@ -23,11 +25,24 @@ set headers, as `access_token=<token>` in the query.
 _SOCKETS: dict[str, list[type[BaseModel]]] = {
     "/v1/streams/{id}/samples": [messages.ProducerReady, messages.Ack, messages.Ended, messages.SocketError],
     "/v1/alerts": [messages.SubscriberReady, Alert, messages.Expired, messages.SocketError],
+    "/v1/gateway": [
+        messages.Ready,
+        frames.Opened,
+        frames.GatewayAck,
+        frames.ChannelLeft,
+        frames.ChannelError,
+        messages.SocketError,
+    ],
+    "/v1/live": [messages.Ready, messages.Trace, messages.Missing, Acknowledgement, messages.SocketError],
 }
 _OTHER_MODELS: list[type[BaseModel]] = [
     messages.SamplesFrame,
     messages.ClockFrame,
     messages.EndFrame,
+    messages.Watch,
+    frames.OpenChannel,
+    frames.ChannelClock,
+    frames.LeaveChannel,
     ExtractionRequest,
     Problem,
 ]
@@ -65,7 +80,7 @@ def complete(document: dict[str, Any]) -> None:
             if path.startswith("/v1/"):
                 operation["security"] = [{"token": []}, {}]
                 responses["401"] = {"description": "The server has a token, and it was not presented."}
-            responses["403"] = {"description": "The Host or the Origin is not allowed."}
+            responses["403"] = {"description": "The Host or the Origin is not allowed, or the token may not do this."}
             for status, response in responses.items():
                 if int(status) >= 400:
                     response["content"] = {MEDIA_TYPE: {"schema": _reference(Problem)}}

@@ -4,20 +4,25 @@ import asyncio
 import contextlib
 import logging
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
 
+from intrawave_service.cluster.talk import News
 from intrawave_service.compiling import compile_kernels
 from intrawave_service.delivery.courier import Courier
-from intrawave_service.errors import UnavailableError
+from intrawave_service.errors import StartupError, UnavailableError
 from intrawave_service.extraction.pool import ExtractionPool
-from intrawave_service.limits import LARGEST_PAGE
 from intrawave_service.settings import Settings
-from intrawave_service.store.interface import Store
-from intrawave_service.streams.episodes import FiringEpisode
+from intrawave_service.store.interface import Store, StoreError
+from intrawave_service.streams.directory import Directory
+from intrawave_service.streams.housekeeping import Housekeeping
 from intrawave_service.streams.hub import Hub
+from intrawave_service.streams.viewing import Gallery
 from intrawave_service.tally import Tally
 
 logger = logging.getLogger(__name__)
+
+# Seconds between attempts to reach the store at the start.
+_RETRY = 0.5
 
 
 class Service:
@@ -27,9 +32,13 @@ class Service:
         self.extractions = ExtractionPool(settings)
         self.failure: Exception | None = None
         """Why the server could not become ready."""
-        self._hub = Hub(store, max_streams=settings.max_streams)
         self.tally = Tally()
-        self.courier = Courier(settings.delivery, store, self._firing)
+        self._hub = Hub(store, settings, self.tally)
+        self._directory = Directory(self._hub)
+        self._gallery = Gallery(self._directory)
+        self._housekeeping = Housekeeping(self._hub)
+        store.peers.listen(self._directory.answer_peer, self._hear)
+        self.courier = Courier(settings.delivery, store, self._directory.firing)
         self.leading = False
         """This node does the work that one must do for all."""
         self._unready: str | None = "the server is compiling its kernels"
@@ -53,33 +62,54 @@ class Service:
     async def _work(self, on_ready: Callable[[], None], on_failure: Callable[[], None]) -> None:
         try:
             await compile_kernels()
-            if self._started.is_set():
-                return
-            self._unready = "the server is recovering its streams"
-            await self.courier.prepare()
-            await self._hub.settle()
-            if self._started.is_set():
+            await self._until_stored(self.store.start)
+            await self._until_stored(self.courier.prepare)
+            self._explain("the server is recovering its streams")
+            await self._until_stored(self._housekeeping.settle)
+            if self.stopping.is_set():
                 return
             self._unready = None
             self._started.set()
             on_ready()
-            self.leading = True
-            await asyncio.gather(self._hub.keep_house(), self.courier.run())
+            await _together(self._housekeeping.for_own_streams(), self.store.peers.lead(self._lead))
         except Exception as error:
-            logger.exception("the server cannot go on")
+            if not isinstance(error, StartupError):
+                logger.exception("the server cannot go on")
             self.failure = error
             on_failure()
 
-    async def _firing(self) -> list[FiringEpisode]:
-        firing, after = [], ""
-        while streams := await self._hub.describe_all(after, LARGEST_PAGE):
-            firing += [FiringEpisode(stream=stream.id, **dict(one)) for stream in streams for one in stream.firing]
-            after = streams[-1].id
-        return firing
+    async def _until_stored(self, step: Callable[[], Awaitable[None]]) -> None:
+        """A store that is away is waited for, since it may well be starting too."""
+        while True:
+            try:
+                return await step()
+            except StoreError as error:
+                if str(error) != self._unready:
+                    logger.warning("waiting: %s", error)
+                self._explain(str(error))
+                await asyncio.sleep(_RETRY)
+
+    def _explain(self, unready: str) -> None:
+        if not self.stopping.is_set():
+            self._unready = unready
+
+    async def _lead(self) -> None:
+        self.leading = True
+        try:
+            await _together(self._housekeeping.for_ownerless_streams(), self.courier.run())
+        finally:
+            self.leading = False
+
+    def _hear(self, message: bytes) -> None:
+        news = News.model_validate_json(message)
+        if news.acknowledgement:
+            self._gallery.announce(news.acknowledgement)
+        if news.awaited:
+            self._housekeeping.expect(*news.awaited)
 
     def census(self) -> Counter[str]:
         """How many of the streams with a producer on this node are in each state."""
-        return self._hub.census()
+        return Counter(stream.state.status for stream in self._hub.all_live() if stream.connected)
 
     def begin_to_stop(self) -> None:
         """Turn away whatever is waiting, so that the open connections can finish."""
@@ -95,6 +125,14 @@ class Service:
             raise UnavailableError(self._unready)
         return self._hub
 
+    async def directory(self) -> Directory:
+        await self.hub()
+        return self._directory
+
+    async def gallery(self) -> Gallery:
+        await self.hub()
+        return self._gallery
+
     async def check_ready(self) -> None:
         if self._unready:
             raise UnavailableError(self._unready)
@@ -109,3 +147,10 @@ class Service:
             yield
         finally:
             self.subscribers -= 1
+
+
+async def _together(*work: Coroutine[None, None, None]) -> None:
+    """If one fails or this is cancelled, the others have stopped by the time that it returns."""
+    async with asyncio.TaskGroup() as group:
+        for one in work:
+            group.create_task(one)

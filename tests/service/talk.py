@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import sqlite3
+import struct
 import time
 from urllib.parse import quote, urlencode
 
@@ -109,11 +110,11 @@ class Peer:
 
 
 @contextlib.contextmanager
-def open_socket(server, path, query=(), *, headers=None, **options):
+def open_socket(server, path, query=(), *, headers=None, role=Peer, **options):
     address = f"ws://127.0.0.1:{server.port}{path}?{urlencode(query, doseq=True)}"
     headers = server.headers if headers is None else headers
     with connect(address, proxy=None, additional_headers=headers, max_queue=None, **options) as connection:
-        yield Peer(connection)
+        yield role(connection)
 
 
 def producer(server, stream, **query):
@@ -153,3 +154,52 @@ def eventually(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def parts(*pieces, dtype="<f4"):
+    """A gateway's frame, from (channel, index, samples)."""
+    frames = [(channel, binary(index, samples, dtype)) for channel, index, samples in pieces]
+    return b"".join(struct.pack("<II", channel, len(frame) - 8) + frame for channel, frame in frames)
+
+
+class GatewayPeer(Peer):
+    frames = 0
+
+    def open(self, channel, stream, **options):
+        self.say({"type": "open", "channel": channel, "stream": stream, **options})
+        return self.read_about(channel)
+
+    def read_about(self, channel):
+        while (message := self.read()).get("channel") != channel:
+            assert message["type"] == "ack", message
+        return message
+
+    def send(self, *pieces, **how):
+        self.say(parts(*pieces, **how))
+        self.frames += 1
+
+    def settle(self):
+        """Wait until every frame is acknowledged."""
+        while self.read_until("ack")["frames"] < self.frames:
+            pass
+
+
+def gateway(server, **options):
+    return open_socket(server, "/v1/gateway", role=GatewayPeer, **options)
+
+
+def viewer(server, *streams, shapes=False):
+    return open_socket(server, "/v1/live", role=lambda connection: Viewer(connection, streams, shapes))
+
+
+class Viewer(Peer):
+    def __init__(self, connection, streams, shapes):
+        super().__init__(connection)
+        self.say({"type": "watch", "streams": streams, "shapes": shapes})
+
+    def traces_until(self, seconds):
+        """Traces, up to the one that reaches this time."""
+        traces = [self.read_until("trace")]
+        while traces[-1]["time"] + (len(traces[-1]["samples"]) + 1) / traces[-1]["fs"] < seconds:
+            traces.append(self.read_until("trace"))
+        return traces

@@ -7,14 +7,14 @@ import json
 
 import numpy as np
 import pytest
+from intrawave_service.extraction.models import ExtractionQuery
 
 from intrawave_service.errors import UnavailableError
 from intrawave_service.extraction.pool import MOST_WAITING, ExtractionPool
 from intrawave_service.extraction.upload import Upload
 from intrawave_service.feed import follow
-from intrawave_service.models import ExtractionQuery
 from intrawave_service.settings import Settings
-from intrawave_service.store.interface import AlertFilter, NewAlert
+from intrawave_service.store.interface import AlertFilter, NewAlert, Retention
 from intrawave_service.store.sqlite import SqliteStore
 from tests.servers import running_server
 from tests.service.talk import ECG, FS, bare, eventually, library_alerts, producer, send_all, sql, troubled_ecg
@@ -56,7 +56,7 @@ def test_an_extraction_dies_with_its_request_or_with_the_server():
 def test_a_stalled_follower_holds_nothing_up_and_misses_nothing(tmp_path):
     async def run():
         async with (
-            contextlib.aclosing(follow(store := SqliteStore(tmp_path, keep_alerts=9999), None, AlertFilter())) as feed,
+            contextlib.aclosing(follow(store := SqliteStore(tmp_path, Retention(9999)), None, AlertFilter())) as feed,
         ):
             assert json.loads(await anext(feed)) == {"type": "ready", "last": 0}
             log = store.claim("a", 0)
@@ -84,9 +84,8 @@ def test_a_busy_stream_is_saved_by_size_and_its_journal_trimmed(server, stream):
 
 
 def test_a_quiet_stream_is_saved_in_time_and_recovers_from_that(tmp_path):
-    prelude = "from intrawave_service.streams import owned; owned._SAVE_AFTER_SECONDS = (0.1, 0.2)"
     samples = troubled_ecg()
-    with running_server(tmp_path / "data", prelude=prelude) as server:
+    with running_server(tmp_path / "data", keep_samples=0.2) as server:
         with producer(server, "bed", **ECG) as peer:
             peer.deliver(samples[: 80 * FS])
             eventually(lambda: not sql(server.data_dir, "SELECT 1 FROM journal"))

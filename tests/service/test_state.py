@@ -17,6 +17,7 @@ from intrawave_service.streams.records import AcceptBaseline, Clock, End, Relear
 from intrawave_service.streams.sealing import DamagedError
 from intrawave_service.streams.state import StreamState
 from intrawave_service.streams.timeline import Timeline
+from intrawave_service.tally import Tally
 from tests.recordings import toy_ecg
 from tests.service.talk import ECG, FS, assert_episodes_pair_up, bare, library_alerts, troubled_ecg
 
@@ -33,11 +34,11 @@ def documents(alerts):
 
 def recover(published_from, replayed):
     """A stream whose subscribers were told of one log, and whose monitor now replays another."""
-    state = StreamState.create("bed", ECG, Episodes())
+    state = StreamState.create("bed", ECG, Episodes(), Tally())
     snapshot = state.snapshot()
     told = [alert for record in published_from for alert in state.apply(record)]
     alerts = [StoredAlert.numbered(number, "bed", alert) for number, alert in enumerate(told, 1)]
-    return StreamState.recover("bed", snapshot, Stored(1, snapshot, replayed, alerts)), told
+    return StreamState.recover("bed", snapshot, Stored(1, snapshot, replayed, alerts), Tally()), told
 
 
 def entries(log):

@@ -8,7 +8,7 @@ import json
 import pytest
 
 from intrawave_service.errors import StartupError
-from intrawave_service.store.interface import AlertFilter, FencedError, NewAlert, Snapshot
+from intrawave_service.store.interface import AlertFilter, FencedError, NewAlert, Retention, Snapshot
 from intrawave_service.store.sqlite import SqliteStore
 from tests.service.talk import sql
 
@@ -21,7 +21,7 @@ ALL = AlertFilter()
 def opened(request, tmp_path):
     @contextlib.asynccontextmanager
     async def open_store(keep_alerts=10_000):
-        store = request.param(tmp_path, keep_alerts=keep_alerts)
+        store = request.param(tmp_path, Retention(keep_alerts))
         try:
             yield store
         finally:
@@ -96,8 +96,8 @@ async def test_deleted_streams_are_neither_listed_nor_counted(opened):
             log.save(SNAPSHOT)
         log.save(SNAPSHOT._replace(deleted=True))
         await log.sync()
-        assert await store.summaries("", 9) == [("a", b"summary"), ("c", b"summary")]
-        assert (await store.summary("b"), store.count_streams()) == (None, 2)
+        assert await store.names("", 9, "") == ["a", "c"]
+        assert (await store.summaries(["a", "b"]), await store.count_streams()) == ({"a": b"summary"}, 2)
         assert (await store.load("b")).snapshot.deleted
 
 
@@ -133,7 +133,7 @@ async def test_retention_spares_what_a_recovery_needs(opened):
 
 @in_a_loop
 async def test_sqlite_trims_its_journal_behind_the_snapshots(tmp_path):
-    store = SqliteStore(tmp_path, keep_alerts=1)
+    store = SqliteStore(tmp_path, Retention(1))
     log = store.claim("a", 0)
     for _ in range(1000):
         log.append(b"old")
@@ -144,15 +144,15 @@ async def test_sqlite_trims_its_journal_behind_the_snapshots(tmp_path):
         while sql(tmp_path, "SELECT entry FROM journal") != [(b"new",)]:
             await asyncio.sleep(0.02)
     await store.close()
-    assert sql(tmp_path, "PRAGMA user_version") == [(1,)]
+    assert sql(tmp_path, "PRAGMA user_version") == [(2,)]
 
 
 def test_sqlite_leaves_a_later_or_foreign_database_alone(tmp_path):
-    asyncio.run(SqliteStore(tmp_path, keep_alerts=1).close())
+    asyncio.run(SqliteStore(tmp_path, Retention(1)).close())
     for damage, cause in [("user_version = 99", "later release"), ("application_id = 0", "not an Intrawave")]:
         sql(tmp_path, f"PRAGMA {damage}")
         with pytest.raises(StartupError, match=cause):
-            SqliteStore(tmp_path, keep_alerts=1)
+            SqliteStore(tmp_path, Retention(1))
     (tmp_path / "intrawave.db").write_text("no database" * 99)
     with pytest.raises(StartupError, match="cannot open"):
-        SqliteStore(tmp_path, keep_alerts=1)
+        SqliteStore(tmp_path, Retention(1))

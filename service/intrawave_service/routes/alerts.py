@@ -2,32 +2,49 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response, WebSocket
 from pydantic import Field
 
-from intrawave_service.errors import ServiceError
+from intrawave_service.access import Grant
+from intrawave_service.errors import NotFoundError, ServiceError
 from intrawave_service.feed import follow
 from intrawave_service.limits import LARGEST_PAGE
-from intrawave_service.models import AlertList, AlertQuery
-from intrawave_service.routes.common import SOCKET_GONE, TheService, close_with, parse_query
-from intrawave_service.store.interface import AlertFilter
+from intrawave_service.models import AlertDetail, AlertId, AlertList, AlertQuery, Onset
+from intrawave_service.routes.common import (
+    TheGrant,
+    TheService,
+    alert_filter,
+    close_with,
+    frames,
+    parse_query,
+    problems,
+    send_all,
+)
+from intrawave_service.store.interface import Store, StoredAlert
+from intrawave_service.streams.sealing import DamagedError, unseal
+from intrawave_service.streams.waveform import Waveform
 
 router = APIRouter(tags=["alerts"])
 
 
+NO_ALERT = problems(http_404="There is no such alert, or it is past retention.")
+
+
 class PageQuery(AlertQuery):
     limit: int = Field(100, ge=1, le=LARGEST_PAGE)
+    before: AlertId | None = Field(None, description="Only alerts with a lower id.")
+    newest: bool = Field(False, description="Of more alerts than `limit`, give the newest and not the oldest.")
 
 
 @router.get("/v1/alerts", response_model=AlertList, summary="List alerts, or follow them (WebSocket)")
-async def list_alerts(query: Annotated[PageQuery, Query()], service: TheService) -> Response:
-    """The stored alerts, by rising `id`. For the next page, pass the last `id` as `after`.
+async def list_alerts(query: Annotated[PageQuery, Query()], service: TheService, grant: TheGrant) -> Response:
+    """The stored alerts, by rising `id`. For the next page, pass the last `id` as `after`; with `newest`, pass the
+    first as `before`.
 
     **As a WebSocket**, this address sends the stored alerts after `after` (0 for all; left out, none), then new
-    ones as they come. The filters are the same, and `limit` does not apply.
+    ones as they come. The filters are the same, and `limit`, `before` and `newest` do not apply.
 
     | message | meaning |
     |---|---|
@@ -36,37 +53,52 @@ async def list_alerts(query: Annotated[PageQuery, Query()], service: TheService)
     | `{"type": "expired", "oldest": ID}` | Alerts before this id are past retention. |
     | `{"type": "error", "detail": "…"}` | The socket closes. |
     """
-    page = await service.store.alerts(query.after or 0, query.limit, _filter(query))
-    documents = ",".join(alert.document for alert in page.alerts)
-    return Response(f'{{"alerts":[{documents}],"oldest":{page.oldest}}}', media_type="application/json")
+    store, wanted, after = service.store, alert_filter(query, grant), query.after or 0
+    last = await store.last_alert()
+    before = last + 1 if query.before is None else min(query.before, last + 1)
+    if query.newest:
+        page = await store.newest_alerts(after, before, query.limit, wanted)
+    else:
+        page = await store.alerts(after, query.limit, wanted)
+    documents = ",".join(alert.document for alert in page.alerts if alert.id < before)
+    return Response(f'{{"alerts":[{documents}],"oldest":{page.oldest},"last":{last}}}', media_type="application/json")
+
+
+@router.get("/v1/alerts/{id}", response_model=AlertDetail, responses=NO_ALERT)
+async def get_alert(id: AlertId, service: TheService, grant: TheGrant) -> Response:
+    """One alert, with the waveform around its onset and its acknowledgement."""
+    grant.require("read")
+    alert, packed = await find_alert(service.store, id, grant)
+    onset = "null"
+    with contextlib.suppress(DamagedError):
+        waveform = Waveform.unpack(unseal(packed))
+        onset = Onset(time=waveform.time, fs=waveform.fs, samples=waveform.values()).model_dump_json()
+    (acknowledgement,) = await service.store.acknowledgements([id]) or ["null"]
+    detail = f'{{"alert":{alert.document},"waveform":{onset},"acknowledgement":{acknowledgement}}}'
+    return Response(detail, media_type="application/json")
+
+
+async def find_alert(store: Store, number: int, grant: Grant) -> tuple[StoredAlert, bytes]:
+    if not (found := await store.alert(number)):
+        raise NotFoundError(f"there is no alert {number}, or it is past retention")
+    grant.require("read", found[0].stream)
+    return found
 
 
 @router.websocket("/v1/alerts")
-async def follow_alerts(socket: WebSocket, service: TheService) -> None:
+async def follow_alerts(socket: WebSocket, service: TheService, grant: TheGrant) -> None:
     await socket.accept()
     try:
         query = parse_query(socket, AlertQuery)
         with service.room_for_a_subscriber():
-            sending = asyncio.create_task(_send(socket, follow(service.store, query.after, _filter(query))))
+            sending = asyncio.create_task(
+                send_all(socket, follow(service.store, query.after, alert_filter(query, grant)))
+            )
             try:
                 # Reading is how pings get answered and a disconnect is noticed.
-                while (await socket.receive())["type"] == "websocket.receive":
+                async for _ in frames(socket):
                     pass
             finally:
                 sending.cancel()
     except ServiceError as error:
         await close_with(socket, error)
-
-
-async def _send(socket: WebSocket, messages: AsyncGenerator[str]) -> None:
-    with contextlib.suppress(*SOCKET_GONE):
-        try:
-            async with contextlib.aclosing(messages):
-                async for message in messages:
-                    await socket.send_text(message)
-        except ServiceError as error:
-            await close_with(socket, error)
-
-
-def _filter(query: AlertQuery) -> AlertFilter:
-    return AlertFilter(frozenset(query.stream), frozenset(query.kind))

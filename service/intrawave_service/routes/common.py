@@ -1,23 +1,30 @@
 """What the routes share."""
 
 import contextlib
+import re
+from collections.abc import AsyncGenerator, AsyncIterator
 from typing import Annotated, Any, TypeVar
 
-from fastapi import Depends, WebSocket, WebSocketDisconnect
-from pydantic import BaseModel, ValidationError
+from fastapi import Depends, Response, WebSocket, WebSocketDisconnect
+from pydantic import BaseModel
 from starlette.requests import HTTPConnection
 from starlette.websockets import WebSocketState
 
 from intrawave_service.access import Grant
-from intrawave_service.errors import InvalidError, ServiceError
-from intrawave_service.messages import SocketError
-from intrawave_service.models import AlertQuery, explain
+from intrawave_service.errors import ServiceError
+from intrawave_service.messages import SocketError, checked_query
+from intrawave_service.models import AlertQuery
+from intrawave_service.problems import problem
 from intrawave_service.service import Service
 from intrawave_service.store.interface import AlertFilter
 
 _Query = TypeVar("_Query", bound=BaseModel)
 _REFUSED, _TRY_AGAIN_LATER = 1008, 1013
+# A page cannot send the protocol's own pings, and so could not tell a dead connection from a quiet one.
+_PING = re.compile(r'\s*\{\s*"type"\s*:\s*"ping"\s*\}\s*')
 _LISTS = ("frequency_range", "stream", "kind")
+# Seconds that a refused producer gets to read its last replies.
+PARTING = 10
 # What a send raises on a closed socket: uvicorn has RuntimeError for one that it closed itself, after a missed ping.
 SOCKET_GONE = (WebSocketDisconnect, RuntimeError)
 
@@ -44,10 +51,34 @@ def problems(**descriptions: str) -> dict[int | str, dict[str, Any]]:
 def parse_query(socket: WebSocket, model: type[_Query]) -> _Query:
     """FastAPI would refuse a bad query in the handshake, where a browser cannot read the reason."""
     query = socket.query_params
-    try:
-        return model.model_validate({key: query.getlist(key) if key in _LISTS else query[key] for key in query})
-    except ValidationError as error:
-        raise InvalidError(explain(error.errors())) from None
+    return checked_query(model, {key: query.getlist(key) if key in _LISTS else query[key] for key in query})
+
+
+def upgrade_required() -> Response:
+    return problem(426, "this route is a WebSocket: open it with ws:// or wss://", {"Upgrade": "websocket"})
+
+
+async def frames(socket: WebSocket) -> AsyncIterator[bytes | str]:
+    """Text and binary alike, until the socket closes. Pings are answered here."""
+    while (message := await socket.receive())["type"] == "websocket.receive":
+        if (data := message.get("bytes")) is not None:
+            yield data
+        elif _PING.fullmatch(message["text"]):
+            with contextlib.suppress(*SOCKET_GONE):
+                await socket.send_text('{"type":"pong"}')
+        else:
+            yield message["text"]
+
+
+async def send_all(socket: WebSocket, messages: AsyncGenerator[str]) -> None:
+    """If the messages end in a refusal, that closes the socket."""
+    with contextlib.suppress(*SOCKET_GONE):
+        try:
+            async with contextlib.aclosing(messages):
+                async for message in messages:
+                    await socket.send_text(message)
+        except ServiceError as error:
+            await close_with(socket, error)
 
 
 def alert_filter(query: AlertQuery, grant: Grant) -> AlertFilter:

@@ -2,24 +2,28 @@
 
 import asyncio
 import contextlib
-import logging
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response, WebSocket
 
 from intrawave_service.errors import ServiceError, UnavailableError
-from intrawave_service.limits import checked_name, checked_stream_id
+from intrawave_service.limits import checked_stream_id
 from intrawave_service.messages import SamplesQuery
-from intrawave_service.problems import problem
-from intrawave_service.routes.common import SOCKET_GONE, TheService, close_with, parse_query
+from intrawave_service.routes.common import (
+    PARTING,
+    SOCKET_GONE,
+    TheGrant,
+    TheService,
+    close_with,
+    frames,
+    parse_query,
+    upgrade_required,
+)
 from intrawave_service.streams.owned import ANALYSIS_FAILED
+from intrawave_service.streams.reporting import log_of
 from intrawave_service.streams.session import Session
 
-logger = logging.getLogger(__name__)
 router = APIRouter(tags=["samples"])
-
-# Seconds that a refused producer gets to read its last replies.
-_PARTING = 10
 
 
 @router.get("/v1/streams/{id}/samples", status_code=426, summary="Send samples (WebSocket)", response_class=Response)
@@ -41,40 +45,41 @@ async def send_samples(id: str, query: Annotated[SamplesQuery, Query()]) -> Resp
     Samples that the server already has are dropped, so resending is safe. A jump forward is a gap. After a
     disconnect, connect again and go on from `next`.
     """
-    return problem(426, "this route is a WebSocket: open it with ws:// or wss://", {"Upgrade": "websocket"})
+    return upgrade_required()
 
 
 @router.websocket("/v1/streams/{id:path}/samples")
-async def take_samples(socket: WebSocket, id: str, service: TheService) -> None:
+async def take_samples(socket: WebSocket, id: str, service: TheService, grant: TheGrant) -> None:
     await socket.accept()
     try:
+        grant.require("send", id)
         name, query = checked_stream_id(id), parse_query(socket, SamplesQuery)
-        if query.run is not None:
-            checked_name("a run's name", query.run)
-        async with (await service.hub()).attach(name, query) as session:
-            logger.info("stream %r: a producer has connected at sample %d", name, session.acknowledged)
+        async with (await service.hub()).attach(name, query, Session) as session:
+            log_of(name).info("a producer has connected at sample %d", session.acknowledged)
             await _converse(socket, session)
-        logger.info("stream %r: the producer has left (%s)", name, session.refusal or "disconnected")
+        log_of(name).info("the producer has left (%s)", session.refusal or "disconnected")
     except ServiceError as error:
         await close_with(socket, error)
     except Exception:
-        logger.exception("stream %r failed", id)
+        log_of(id).exception("the analysis failed")
         await close_with(socket, UnavailableError(ANALYSIS_FAILED))
 
 
 async def _converse(socket: WebSocket, session: Session) -> None:
     replying = asyncio.create_task(_reply(socket, session))
     try:
-        while not session.refusal and (message := await socket.receive())["type"] == "websocket.receive":
-            data = message.get("bytes")
-            await session.take(message["text"] if data is None else data)
+        async for frame in frames(socket):
+            if not session.refusal:
+                await session.take(frame)
+            if session.refusal:
+                break
         await session.finish()
     except ServiceError as error:
         session.refuse(error)
     finally:
         try:
             if session.refusal:
-                await asyncio.wait([replying], timeout=_PARTING)
+                await asyncio.wait([replying], timeout=PARTING)
         finally:
             replying.cancel()
 

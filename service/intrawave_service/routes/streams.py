@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from intrawave_service.cluster.talk import Change
 from intrawave_service.limits import LARGEST_PAGE
 from intrawave_service.models import Stream, StreamList
-from intrawave_service.routes.common import TheService, problems
-from intrawave_service.streams.records import AcceptBaseline, RelearnBaseline
+from intrawave_service.routes.common import TheGrant, TheService, problems
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 _NO_STREAM = problems(http_404="There is no such stream.")
@@ -16,35 +16,47 @@ _NO_STREAM = problems(http_404="There is no such stream.")
 @router.get("")
 async def list_streams(
     service: TheService,
+    grant: TheGrant,
     after: Annotated[str, Query(description="Only streams whose id sorts after this.")] = "",
     limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE)] = LARGEST_PAGE,
+    shapes: Annotated[bool, Query(description="False leaves `shape` and `baseline` null, and is quicker.")] = True,
 ) -> StreamList:
     """The streams by rising id, connected or not. For the next page, pass the last `id` as `after`."""
-    return StreamList(streams=await (await service.hub()).describe_all(after, limit))
+    grant.require("read")
+    directory = await service.directory()
+    return StreamList(streams=await directory.describe_all(after, limit, grant.prefix, shapes=shapes))
 
 
 @router.get("/{id}", responses=_NO_STREAM)
-async def get_stream(id: str, service: TheService) -> Stream:
+async def get_stream(id: str, service: TheService, grant: TheGrant) -> Stream:
     """The stream's state, current shape, baseline and open episodes."""
-    return await (await service.hub()).describe(id)
+    grant.require("read", id)
+    return await (await service.directory()).describe(id)
 
 
 @router.delete("/{id}", status_code=204, responses=_NO_STREAM)
-async def delete_stream(id: str, service: TheService) -> None:
+async def delete_stream(id: str, service: TheService, grant: TheGrant) -> None:
     """Close the open episodes as `ended`, send away the producer, and forget the stream.
 
     Its alerts stay in the history. If the id is used again, episodes are numbered on from these.
     """
-    await (await service.hub()).delete(id)
+    grant.require("admin", id)
+    await (await service.directory()).change(id, Change(ask="delete"))
 
 
-@router.post("/{id}/baseline/accept", responses=_NO_STREAM | problems(http_409="The stream has no current shape."))
-async def accept_baseline(id: str, service: TheService) -> Stream:
+@router.post(
+    "/{id}/baseline/accept",
+    response_model=Stream,
+    responses=_NO_STREAM | problems(http_409="The stream has no current shape."),
+)
+async def accept_baseline(id: str, service: TheService, grant: TheGrant) -> Stream | None:
     """Take the current shape as the baseline. The reply comes once that is durable."""
-    return await (await service.hub()).change_baseline(id, AcceptBaseline())
+    grant.require("admin", id)
+    return await (await service.directory()).change(id, Change(ask="accept"))
 
 
-@router.post("/{id}/baseline/relearn", responses=_NO_STREAM)
-async def relearn_baseline(id: str, service: TheService) -> Stream:
+@router.post("/{id}/baseline/relearn", response_model=Stream, responses=_NO_STREAM)
+async def relearn_baseline(id: str, service: TheService, grant: TheGrant) -> Stream | None:
     """Forget the baseline, and learn it from the samples to come. The reply comes once that is durable."""
-    return await (await service.hub()).change_baseline(id, RelearnBaseline())
+    grant.require("admin", id)
+    return await (await service.directory()).change(id, Change(ask="relearn"))

@@ -1,9 +1,10 @@
 """What the service asks of a store. Entries and snapshots are opaque to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from intrawave_service.cluster.peers import Peers
 from intrawave_service.errors import UnavailableError
 
 
@@ -29,6 +30,7 @@ class NewAlert(NamedTuple):
     kind: str
     document: str
     """A JSON object with at least one field, and no `id`."""
+    waveform: bytes = b""
 
 
 class StoredAlert(NamedTuple):
@@ -41,6 +43,13 @@ class StoredAlert(NamedTuple):
     @classmethod
     def numbered(cls, number: int, stream: str, alert: NewAlert) -> "StoredAlert":
         return cls(number, stream, alert.kind, f'{{"id":{number},{alert.document[1:]}')
+
+
+class Retention(NamedTuple):
+    """An alert goes, with its waveform and acknowledgement, when either bound is passed."""
+
+    alerts: int
+    seconds: float | None = None
 
 
 class Stored(NamedTuple):
@@ -96,25 +105,44 @@ class Log(Protocol):
 
 
 class Store(Protocol):
+    @property
+    def peers(self) -> Peers:
+        """The other nodes that use this store."""
+
+    async def start(self) -> None:
+        """Called until it raises no StoreError. StartupError means that waiting will not help."""
+
     async def load(self, stream: str) -> Stored:
         """Read a stream without disturbing its owner."""
 
     def claim(self, stream: str, version: int) -> Log:
         """Fence any earlier owner by compare-and-set. If the log has left `version`, `sync` raises FencedError."""
 
-    async def summary(self, stream: str) -> bytes | None:
-        """The summary in a stream's snapshot, unless it is unknown or deleted."""
+    async def names(self, after: str, limit: int, prefix: str) -> list[str]:
+        """The ids of streams that are not deleted, rising."""
 
-    async def summaries(self, after: str, limit: int) -> Sequence[tuple[str, bytes]]:
-        """Ids and summaries, by rising id."""
+    async def summaries(self, streams: Sequence[str]) -> Mapping[str, bytes]:
+        """The summaries in these streams' snapshots, leaving out unknown and deleted ones."""
 
-    def count_streams(self) -> int: ...
+    async def count_streams(self) -> int:
+        """Other nodes' latest changes may be missing."""
 
     async def unsettled(self) -> Sequence[str]:
         """The streams whose logs go beyond their snapshots."""
 
     async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
         """Durable alerts, by rising id."""
+
+    async def newest_alerts(self, after: int, before: int, limit: int, wanted: AlertFilter) -> AlertPage:
+        """The last ones between two ids, by rising id."""
+
+    async def alert(self, number: int) -> tuple[StoredAlert, bytes] | None:
+        """With its waveform."""
+
+    async def acknowledge(self, alert: int, document: str) -> str:
+        """Store this unless the alert has an acknowledgement, and return the one that stands."""
+
+    async def acknowledgements(self, alerts: Sequence[int]) -> Sequence[str]: ...
 
     async def last_alert(self) -> int:
         """The newest alert's id, or 0."""

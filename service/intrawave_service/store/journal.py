@@ -1,5 +1,6 @@
 """The SQL that writes and replays the journal. It blocks, and belongs to one thread."""
 
+import bisect
 import itertools
 import sqlite3
 from collections.abc import Sequence
@@ -62,12 +63,14 @@ class _Tail:
 class _Rows:
     entries: list[tuple[int, str, int, bytes]] = field(default_factory=list)
     alerts: list[StoredAlert] = field(default_factory=list)
+    waveforms: list[tuple[int, bytes]] = field(default_factory=list)
 
 
 class Journal:
     def __init__(self, database: sqlite3.Connection, keep_alerts: int) -> None:
         self._database = database
         self._keep_alerts = keep_alerts
+        self._too_old = 0
         self._scan()
 
     def _scan(self) -> None:
@@ -75,8 +78,9 @@ class Journal:
         self._tails = {stream: _Tail(*rest) for stream, *rest in self._database.execute(_UNSETTLED)}
         self._sequence = max(self._number(f"SELECT max(sequence) FROM {table}") for table in ("journal", "streams"))
         self._trimmed = (self._number("SELECT min(sequence) FROM journal") or self._sequence + 1) - 1
-        self.last_alert = self._number("SELECT max(id) FROM alerts")
-        self.expired = max(0, self._number("SELECT min(id) FROM alerts") - 1)
+        # An alert expires only behind its stream's snapshot, so the count goes on even if all have expired.
+        self.last_alert = max(map(self._number, ("SELECT max(id) FROM alerts", "SELECT max(last_alert) FROM streams")))
+        self.expired = (self._number("SELECT min(id) FROM alerts") or self.last_alert + 1) - 1
         self.stream_count = self._number("SELECT count(*) FROM streams WHERE NOT deleted")
         self._in_doubt = False
 
@@ -134,6 +138,8 @@ class Journal:
                 self._save(write)
         self._insert("journal", rows.entries)
         self._insert("alerts", rows.alerts)
+        if rows.waveforms:
+            self._database.executemany("INSERT INTO waveforms VALUES (?, ?)", rows.waveforms)
         self._trim(len(rows.entries) + len(rows.alerts) + _TRIM_ROWS)
         self._database.execute("COMMIT")
         self._in_doubt = False
@@ -161,6 +167,8 @@ class Journal:
         for alert in alerts:
             self.last_alert += 1
             rows.alerts.append(StoredAlert.numbered(self.last_alert, claim.stream, alert))
+            if alert.waveform:
+                rows.waveforms.append((self.last_alert, alert.waveform))
 
     def _save(self, write: Save) -> None:
         claim, (summary, body, deleted) = write
@@ -182,7 +190,7 @@ class Journal:
     def _trim_targets(self) -> tuple[int, int]:
         """The last journal entry and the last alert that may go. Recovery needs what no snapshot covers."""
         oldest = next(iter(self._tails.values()), None)
-        expired = self.last_alert - self._keep_alerts
+        expired = max(self.last_alert - self._keep_alerts, self._too_old)
         if expired > self.expired and oldest:
             expired = min(expired, *(tail.alerts_after for tail in self._tails.values()))
         return oldest.first - 1 if oldest else self._sequence, expired
@@ -194,7 +202,16 @@ class Journal:
             self._database.execute("DELETE FROM journal WHERE sequence <= ?", (self._trimmed,))
         if expired > self.expired:
             self.expired = min(expired, self.expired + most)
-            self._database.execute("DELETE FROM alerts WHERE id <= ?", (self.expired,))
+            for table in ("alerts", "waveforms", "acknowledgements"):
+                self._database.execute(f"DELETE FROM {table} WHERE rowid <= ?", (self.expired,))
+
+    def expire_before(self, moment: str) -> None:
+        """Let the next commits trim the alerts that were raised before an RFC 3339 time in UTC."""
+        self._settle_doubt()
+        query = "SELECT json_extract(document, '$.received_at') >= ? FROM alerts WHERE id = ?"
+        kept = range(self.expired + 1, self.last_alert + 1)
+        old = bisect.bisect_left(kept, 1, key=lambda number: self._number(query, moment, number))
+        self._too_old = self.expired + old
 
     def has_more_to_trim(self) -> bool:
         covered, expired = self._trim_targets()

@@ -2,27 +2,32 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 import sqlite3
+import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
+from intrawave_service.cluster.peers import Alone
 from intrawave_service.errors import StartupError
 from intrawave_service.store import schema
 from intrawave_service.store.interface import (
     AlertFilter,
     AlertPage,
     NewAlert,
+    Retention,
     Snapshot,
     Stored,
     StoredAlert,
     StoreError,
 )
 from intrawave_service.store.journal import Append, Claim, Journal, Save
+from intrawave_service.streams.timeline import rfc3339
 
 logger = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -31,6 +36,11 @@ _Result = TypeVar("_Result")
 COMMIT_INTERVAL = 0.04
 # Subscribers that keep up are served from memory.
 _RECENT_ALERTS = 256
+# The most seconds between two looks for alerts that are too old.
+_AGEING_INTERVAL = 60
+# A JSON array as one parameter, since SQLite limits their number.
+_LIST = "(SELECT value FROM json_each(?))"
+_ALERT_COLUMNS = "id, stream, kind, document"
 
 
 @dataclass(slots=True)
@@ -41,19 +51,22 @@ class _Batch:
 
 
 class SqliteStore:
-    def __init__(self, folder: Path, *, keep_alerts: int) -> None:
+    def __init__(self, folder: Path, retention: Retention) -> None:
         """Open and lock the folder, or raise StartupError."""
         with contextlib.ExitStack() as opened:
             opened.callback(schema.lock_folder(folder).close)
             try:
                 writing = opened.enter_context(contextlib.closing(schema.open_for_writing(folder)))
-                self._journal = Journal(writing, keep_alerts)
+                self._journal = Journal(writing, retention.alerts)
                 self._reading = opened.enter_context(contextlib.closing(schema.open_for_reading(folder)))
             except sqlite3.Error as error:
                 raise StartupError(f"cannot open {folder / schema.DATABASE}: {error}") from None
             self._writer = opened.enter_context(ThreadPoolExecutor(1, "store-writer"))
             self._reader = opened.enter_context(ThreadPoolExecutor(1, "store-reader"))
             self._opened = opened.pop_all()
+        self.peers = Alone()
+        self._retention = retention
+        self._ageing: asyncio.Task[None] | None = None
         self._batch = _Batch()
         self._committer: asyncio.Task[None] | None = None
         self._hurry = asyncio.Event()
@@ -61,6 +74,17 @@ class SqliteStore:
         self._recent: deque[StoredAlert] = deque(maxlen=_RECENT_ALERTS)
         self._alerted = asyncio.Event()
         self._note_committed(())
+
+    async def start(self) -> None:
+        if self._retention.seconds:
+            self._ageing = asyncio.create_task(self._expire_by_age(self._retention.seconds))
+
+    async def _expire_by_age(self, seconds: float) -> None:
+        while True:
+            with contextlib.suppress(StoreError):
+                await _run(self._writer, self._journal.expire_before, rfc3339(time.time() - seconds))
+            self._wake_committer()
+            await asyncio.sleep(min(seconds / 2, _AGEING_INTERVAL))
 
     async def load(self, stream: str) -> Stored:
         return await _run(self._writer, self._journal.load, stream)
@@ -70,18 +94,22 @@ class SqliteStore:
         log.append(b"")
         return log
 
-    async def summary(self, stream: str) -> bytes | None:
-        rows = await self._select("SELECT CAST(summary AS BLOB) FROM streams WHERE stream = ? AND NOT deleted", stream)
-        return bytes(rows[0][0]) if rows else None
-
-    async def summaries(self, after: str, limit: int) -> Sequence[tuple[str, bytes]]:
-        return await self._select(
-            "SELECT stream, CAST(summary AS BLOB) FROM streams WHERE stream > ? AND NOT deleted ORDER BY 1 LIMIT ?",
+    async def names(self, after: str, limit: int, prefix: str) -> list[str]:
+        rows = await self._select(
+            "SELECT stream FROM streams WHERE stream > ? AND stream >= ? AND instr(stream, ?) = 1"
+            " AND NOT deleted ORDER BY 1 LIMIT ?",
             after,
+            prefix,
+            prefix,
             limit,
         )
+        return [name for (name,) in rows]
 
-    def count_streams(self) -> int:
+    async def summaries(self, streams: Sequence[str]) -> Mapping[str, bytes]:
+        query = f"SELECT stream, CAST(summary AS BLOB) FROM streams WHERE stream IN {_LIST} AND NOT deleted"
+        return dict(await self._select(query, json.dumps(streams))) if streams else {}
+
+    async def count_streams(self) -> int:
         return self._stream_count
 
     async def unsettled(self) -> Sequence[str]:
@@ -94,18 +122,40 @@ class SqliteStore:
             newer = (self._recent[number - last - 1] for number in range(start + 1, last + 1))
             found = list(filter(wanted.takes, newer))[:limit]
         else:
-            query = "SELECT id, stream, kind, document FROM alerts WHERE id > ? AND id <= ?"
-            # The `+` keeps SQLite from choosing the index of kinds when that of streams is the narrower.
-            for column, values in (("stream", wanted.streams), ("+kind" if wanted.streams else "kind", wanted.kinds)):
-                if values:
-                    query += f" AND {column} IN ({','.join('?' * len(values))})"
-            rows = await self._select(
-                f"{query} ORDER BY id LIMIT ?", start, last, *wanted.streams, *wanted.kinds, limit
-            )
-            found = [StoredAlert(*row) for row in rows]
+            found = await self._select_alerts(start, last + 1, limit, wanted, "ASC")
             # A commit may have trimmed alerts while they were being read.
             oldest = self._journal.expired + 1
         return AlertPage(found, found[-1].id if len(found) == limit else max(last, after), oldest)
+
+    async def newest_alerts(self, after: int, before: int, limit: int, wanted: AlertFilter) -> AlertPage:
+        found = await self._select_alerts(after, before, limit, wanted, "DESC")
+        return AlertPage(found[::-1], before - 1, self._journal.expired + 1)
+
+    async def _select_alerts(
+        self, after: int, before: int, limit: int, wanted: AlertFilter, order: Literal["ASC", "DESC"]
+    ) -> list[StoredAlert]:
+        query = f"SELECT {_ALERT_COLUMNS} FROM alerts WHERE id > ? AND id < ? AND instr(stream, ?) = 1"
+        # The `+` keeps SQLite from choosing the index of kinds when that of streams is the narrower.
+        for column, values in (("stream", wanted.streams), ("+kind" if wanted.streams else "kind", wanted.kinds)):
+            if values:
+                query += f" AND {column} IN ({','.join('?' * len(values))})"
+        parameters = (after, before, wanted.prefix, *wanted.streams, *wanted.kinds, limit)
+        return [StoredAlert(*row) for row in await self._select(f"{query} ORDER BY id {order} LIMIT ?", *parameters)]
+
+    async def alert(self, number: int) -> tuple[StoredAlert, bytes] | None:
+        query = f"SELECT {_ALERT_COLUMNS}, waveform FROM alerts LEFT JOIN waveforms ON alert = id WHERE id = ?"
+        for *alert, waveform in await self._select(query, number):
+            return StoredAlert(*alert), waveform or b""
+        return None
+
+    async def acknowledge(self, alert: int, document: str) -> str:
+        insert = "INSERT OR IGNORE INTO acknowledgements SELECT id, ? FROM alerts WHERE id = ?"
+        await _run(self._writer, self._journal.execute, insert, document, alert)
+        return next(iter(await self.acknowledgements([alert])), document)
+
+    async def acknowledgements(self, alerts: Sequence[int]) -> Sequence[str]:
+        query = f"SELECT document FROM acknowledgements WHERE alert IN {_LIST} ORDER BY alert"
+        return [document for (document,) in await self._select(query, json.dumps(alerts))]
 
     async def last_alert(self) -> int:
         return self._last_alert
@@ -128,6 +178,8 @@ class SqliteStore:
 
     async def close(self) -> None:
         self._closing = True
+        if self._ageing:
+            self._ageing.cancel()
         self._hurry.set()
         if self._committer:
             await self._committer
@@ -138,9 +190,12 @@ class SqliteStore:
 
     def queue(self, write: Append | Save) -> _Batch:
         self._batch.writes.append(write)
+        self._wake_committer()
+        return self._batch
+
+    def _wake_committer(self) -> None:
         if self._committer is None:
             self._committer = asyncio.create_task(self._commit_while_busy())
-        return self._batch
 
     def hurry(self) -> None:
         self._hurry.set()

@@ -24,6 +24,9 @@ class Episodes(BaseModel):
     def next_number(self, kind: str) -> int:
         return self.counts.get(kind, 0) + 1
 
+    def find(self, kind: str) -> OpenEpisode | None:
+        return next((episode for episode in self.open if episode.kind == kind), None)
+
     def note(self, alert: Mapping[str, Any]) -> None:
         """Take account of an alert as it is on the wire."""
         kind, number = alert["kind"], alert["episode"]

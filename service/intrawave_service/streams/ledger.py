@@ -1,15 +1,18 @@
 """What the service knows about a stream beside its monitor, and how the two are stored."""
 
 import contextlib
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from intrawave_service.models import Reading, Stream
 from intrawave_service.store.interface import Snapshot
+from intrawave_service.streams import silence
 from intrawave_service.streams.episodes import Episodes
+from intrawave_service.streams.recent import SavedRecent
 from intrawave_service.streams.records import Dtype
 from intrawave_service.streams.sealing import DamagedError, seal, unseal
+from intrawave_service.streams.silence import Expectation
 from intrawave_service.streams.timeline import Timeline, rfc3339
 
 
@@ -27,10 +30,26 @@ class Ledger(BaseModel):
     ended: bool = False
     timeline: Timeline = Timeline()
     episodes: Episodes = Episodes()
+    silent_after: float | None = None
+    """The producer's own choice, in seconds."""
+    heard_at: float | None = None
+    """When the last samples came, in seconds since the epoch; None once their run has ended."""
 
     @property
     def position(self) -> int:
         return self.run_start + self.next
+
+    @property
+    def time(self) -> float:
+        """How far the stream has come, in seconds."""
+        return float(self.position / self.options["fs"])
+
+    def expectation(self, silent_after: float) -> Expectation | None:
+        """When more samples are due, if any are. `silent_after` is the server's default."""
+        patience = silent_after if self.silent_after is None else self.silent_after
+        if self.heard_at is None or not patience or self.episodes.find(silence.KIND):
+            return None
+        return Expectation(self.heard_at, max(patience, silence.FEWEST_MISSED_SAMPLES / self.options["fs"]))
 
 
 class Summary(BaseModel):
@@ -38,10 +57,22 @@ class Summary(BaseModel):
     reading: Reading = Reading()
 
 
-def pack(summary: Summary, monitor: bytes) -> Snapshot:
+class _Head(Ledger):
+    """The first line of a snapshot's body."""
+
+    recent: SavedRecent | None = None
+
+
+class Unpacked(NamedTuple):
+    ledger: Ledger
+    monitor: bytes = b""
+    recent: SavedRecent | None = None
+
+
+def pack(summary: Summary, monitor: bytes, recent: SavedRecent | None = None) -> Snapshot:
     """Both parts hold the ledger, so damage to either one loses no sample's index and no episode's number."""
-    body = summary.ledger.model_dump_json().encode() + b"\n" + monitor
-    return Snapshot(seal(summary.model_dump_json().encode()), seal(body))
+    head = _Head.model_construct(**dict(summary.ledger), recent=recent).model_dump_json().encode()
+    return Snapshot(seal(summary.model_dump_json().encode()), seal(head + b"\n" + monitor))
 
 
 def tombstone(episodes: Episodes) -> Snapshot:
@@ -53,12 +84,12 @@ def unpack_summary(summary: bytes) -> Summary:
     return Summary.model_validate_json(unseal(summary))
 
 
-def unpack(snapshot: Snapshot) -> tuple[Ledger, bytes]:
-    """The ledger, and the monitor's snapshot if that is whole. Raises DamagedError if both parts are damaged."""
+def unpack(snapshot: Snapshot) -> Unpacked:
+    """Only the ledger, if the body is damaged. Raises DamagedError if both parts are."""
     with contextlib.suppress(DamagedError):
-        ledger, _, monitor = unseal(snapshot.body).partition(b"\n")
-        return Ledger.model_validate_json(ledger), monitor
-    return unpack_summary(snapshot.summary).ledger, b""
+        head, _, monitor = unseal(snapshot.body).partition(b"\n")
+        return Unpacked(Ledger.model_validate_json(head), monitor, _Head.model_validate_json(head).recent)
+    return Unpacked(unpack_summary(snapshot.summary).ledger)
 
 
 def describe(name: str, summary: Summary, *, connected: bool) -> Stream:
@@ -73,8 +104,8 @@ def describe(name: str, summary: Summary, *, connected: bool) -> Stream:
         next=ledger.next,
         ended=ledger.ended,
         offset=ledger.run_start / fs,
-        time=ledger.position / fs,
-        timestamp=rfc3339(anchor.wall_clock(ledger.position / fs, fs)) if anchor else None,
+        time=ledger.time,
+        timestamp=rfc3339(anchor.wall_clock(ledger.time, fs)) if anchor else None,
         firing=ledger.episodes.open,
         **dict(summary.reading),
     )

@@ -6,14 +6,15 @@ import random
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.limits import MIB
 from intrawave_service.store.interface import Log, StoreError
 from intrawave_service.streams import records
-from intrawave_service.streams.records import Record, Samples
+from intrawave_service.streams.records import Clock, End, Record, Samples
 from intrawave_service.streams.state import StreamState
+from intrawave_service.tally import Tally
 
 _Result = TypeVar("_Result")
 
@@ -23,21 +24,33 @@ ANALYSIS_FAILED = "the stream's analysis failed; the server's log has the cause"
 MOST_SAMPLES_INLINE = 1024
 # A larger frame is split, so that streams take turns at the threads and an entry stays within 256 KiB.
 _MOST_SAMPLES_AN_ENTRY = 32_768
-# A snapshot follows this many seconds of unsaved entries, drawn at random so that streams do not save together...
-_SAVE_AFTER_SECONDS = (60, 120)
+# A snapshot follows `--keep-samples` seconds of unsaved entries, or down to half that: streams do not save together...
 # ...or this many bytes of them, which bounds the replay.
 _SAVE_AFTER_BYTES = 4 * MIB
 # What an entry costs in memory and on disk beyond its own bytes.
 _ENTRY_OVERHEAD = 128
 
 
-class OwnedStream:
-    """Whoever calls `write` or `save`, or reads `state`, holds `lock`."""
+class Workshop(NamedTuple):
+    """What all of a node's streams share."""
 
-    def __init__(self, state: StreamState, log: Log, lock: asyncio.Lock, threads: Executor) -> None:
+    threads: Executor
+    tally: Tally
+    keep_samples: float
+
+    async def off_loop(self, work: Callable[[], _Result]) -> _Result:
+        return await asyncio.get_running_loop().run_in_executor(self.threads, work)
+
+
+class OwnedStream:
+    """Whoever calls `take`, `write` or `save`, or reads `state`, holds `lock`."""
+
+    def __init__(self, state: StreamState, log: Log, lock: asyncio.Lock, workshop: Workshop) -> None:
         self.state = state
         self.log = log
         self.lock = lock
+        self.tally = workshop.tally
+        self.claimed_at = time.time()
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
         self.dropped = False
         """Memory and store may disagree, so nothing more is written: the next owner recovers from the store."""
@@ -45,17 +58,31 @@ class OwnedStream:
         """In bytes, since the claim."""
         self.save_due = math.inf
         self._saved = 0
-        self._threads = threads
+        self._workshop = workshop
+
+    @property
+    def connected(self) -> bool:
+        return self.dismiss_producer is not None
+
+    async def take(self, frame: Samples | Clock | End) -> None:
+        """Write what is new in a producer's frame."""
+        ledger = self.state.ledger
+        if not isinstance(frame, Samples):
+            if not (isinstance(frame, End) and ledger.ended):
+                await self.write(frame)
+        elif new := self.state.unseen(frame):
+            index, values = new.index, new.values
+            if not (ledger.next or ledger.timeline.covers(ledger.run_start)):
+                await self.write(Clock(index + len(values), time.time(), guessed=True))
+            if len(values) <= _MOST_SAMPLES_AN_ENTRY:
+                await self.write(new)
+            else:
+                for start in range(0, len(values), _MOST_SAMPLES_AN_ENTRY):
+                    await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
+            self.tally.samples += len(values)
 
     async def write(self, record: Record) -> None:
         """Analyse a record, and queue it with its alerts. If the monitor fails on it, it is never stored."""
-        if not isinstance(record, Samples) or len(record.values) <= _MOST_SAMPLES_AN_ENTRY:
-            await self._write(record)
-            return
-        for start in range(0, len(record.values), _MOST_SAMPLES_AN_ENTRY):
-            await self._write(Samples(record.index + start, record.values[start : start + _MOST_SAMPLES_AN_ENTRY]))
-
-    async def _write(self, record: Record) -> None:
         state = self.state
         try:
             if isinstance(record, Samples) and (
@@ -63,28 +90,31 @@ class OwnedStream:
             ):
                 alerts = state.apply(record)
             else:
-                alerts = await self._off_loop(lambda: state.apply(record))
+                alerts = await self._workshop.off_loop(lambda: state.apply(record))
         except ServiceError:
             raise
-        except BaseException:
+        except BaseException as error:
+            self.tally.failures["analysis"] += isinstance(error, Exception)
             self.drop(UnavailableError(ANALYSIS_FAILED))
             raise
         entry = records.encode(record)
         self.log.append(entry, alerts)
         if self.written == self._saved:
-            self.save_due = time.monotonic() + random.uniform(*_SAVE_AFTER_SECONDS)
+            self.save_due = time.monotonic() + random.uniform(0.5, 1) * self._workshop.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD
         if self.written - self._saved > _SAVE_AFTER_BYTES:
             await self.save()
 
     async def save(self) -> None:
         self._saved, self.save_due = self.written, math.inf
-        self.log.save(await self._off_loop(self.state.snapshot))
+        self.log.save(await self._workshop.off_loop(self.state.snapshot))
+        self.tally.snapshots += 1
 
     async def sync(self, *, hurry: bool = False) -> None:
         try:
             await self.log.sync(hurry=hurry)
         except StoreError as error:
+            self.tally.failures["store"] += not self.dropped
             self.drop(error)
             raise
 
@@ -96,6 +126,3 @@ class OwnedStream:
     def drop(self, reason: ServiceError) -> None:
         self.dropped = True
         self.dismiss(reason)
-
-    async def _off_loop(self, work: Callable[[], _Result]) -> _Result:
-        return await asyncio.get_running_loop().run_in_executor(self._threads, work)

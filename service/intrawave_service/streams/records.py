@@ -40,6 +40,8 @@ class Run:
     name: str | None
     dtype: Dtype
     gap: int
+    silent_after: float | None = None
+    """None keeps the stream's value."""
 
 
 @dataclass(slots=True)
@@ -66,11 +68,25 @@ class RelearnBaseline:
     pass
 
 
-Record = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline
+@dataclass(slots=True)
+class Silence:
+    """The run's samples have not come for this many seconds."""
+
+    seconds: float
+
+
+Record = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence
 
 _SAMPLES = struct.Struct("<BQ")
 _DTYPE_OF_TAG = {1: DTYPES["float32"], 2: DTYPES["float64"], 3: DTYPES["int16"], 4: DTYPES["int32"]}
-_CLASS_OF_TAG: dict[int, type[Record]] = {16: Run, 17: Clock, 18: End, 19: AcceptBaseline, 20: RelearnBaseline}
+_CLASS_OF_TAG: dict[int, type[Record]] = {
+    16: Run,
+    17: Clock,
+    18: End,
+    19: AcceptBaseline,
+    20: RelearnBaseline,
+    21: Silence,
+}
 _TAG_OF_DTYPE = {dtype: tag for tag, dtype in _DTYPE_OF_TAG.items()}
 _TAG_OF_CLASS = {kind: tag for tag, kind in _CLASS_OF_TAG.items()}
 

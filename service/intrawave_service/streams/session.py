@@ -1,16 +1,14 @@
 """One producer's stay on a stream: frames in, replies out. It knows nothing of the socket."""
 
 import asyncio
-import logging
 import time
 
 from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.limits import MIB
 from intrawave_service.messages import INDEX_BYTES, Ended, ProducerReady, parse_binary, parse_text
 from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
-from intrawave_service.streams.records import DTYPES, Clock, End, Samples
-
-logger = logging.getLogger(__name__)
+from intrawave_service.streams.records import DTYPES, End, Samples
+from intrawave_service.streams.reporting import log_of
 
 # With this many bytes not yet durable, no more are read. The wait is one commit, so pings are still answered.
 _WINDOW = MIB // 2
@@ -30,15 +28,13 @@ class Session:
     def __init__(self, stream: OwnedStream) -> None:
         ledger = stream.state.ledger
         self.stream = stream
-        self.ready = ProducerReady(
-            next=ledger.next, dtype=ledger.dtype, offset=ledger.run_start / stream.state.fs, ended=ledger.ended
-        )
+        self.ready = ProducerReady(**stream.state.resumption())
         self.acknowledged = self._queued = ledger.next
         self.refusal: ServiceError | None = None
         self._synced = stream.written
         self._reply_due = asyncio.Event()
         self._ack_due = self._ended_due = self._preparing_reply = False
-        self._busy = 0.0
+        self._busy = self._waiting_since = 0.0
         self._held = b""
         self._following: int | None = None
         self._sample_bytes = DTYPES[ledger.dtype].itemsize
@@ -50,6 +46,8 @@ class Session:
 
     async def take(self, frame: bytes | str) -> None:
         stream = self.stream
+        if not self._reply_due.is_set():
+            self._waiting_since = time.perf_counter()
         if not (isinstance(frame, bytes) and self._hold(frame)):
             started = time.perf_counter()
             await self._analyse(frame)
@@ -93,29 +91,23 @@ class Session:
             except ServiceError as error:
                 self.refuse(error)
             except Exception:
-                logger.exception("stream %r failed", self.stream.state.name)
+                log_of(self.stream.state.name).exception("the analysis failed")
                 self.refuse(UnavailableError(ANALYSIS_FAILED))
 
     async def _write(self, frame: bytes | str) -> None:
         stream, ledger = self.stream, self.stream.state.ledger
         record = parse_binary(frame, ledger.dtype) if isinstance(frame, bytes) else parse_text(frame, ledger.next)
+        await stream.take(record)
         if isinstance(record, Samples):
-            if new := stream.state.unseen(record):
-                if not ledger.timeline.covers(ledger.run_start):
-                    await stream.write(Clock(new.index + len(new.values), time.time(), guessed=True))
-                await stream.write(new)
             self._queued, self._ack_due = ledger.next, True
         elif isinstance(record, End):
-            if not ledger.ended:
-                await stream.write(record)
             self._ended_due = True
-        else:
-            await stream.write(record)
 
     async def replies(self) -> list[str]:
         """The next messages for the producer, once what they promise is durable. Raises the refusal after the last."""
         self._preparing_reply = True
         await self._reply_due.wait()
+        since = self._waiting_since
         if not self.refusal:
             self._reply_due.clear()
         if self._held:
@@ -127,6 +119,8 @@ class Session:
         await self.stream.sync()
         self.acknowledged, self._synced = queued, max(written, self._synced)
         self._preparing_reply = False
+        if ack:
+            self.stream.tally.note_wait(time.perf_counter() - since)
         # An `Ack`, spelt out because there is one for nearly every frame.
         replies = [f'{{"type":"ack","next":{queued}}}'] if ack else []
         if ended:

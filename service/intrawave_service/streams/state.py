@@ -1,28 +1,27 @@
 """One stream as a state machine: records in, alerts out. No sockets, store or threads."""
 
 import json
-import logging
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
-from pydantic_core import to_json
-
-from intrawave import Alert, Event, InputError, Monitor, SnapshotError
-from intrawave.events import LINKED_KINDS, AlertKind
+from intrawave import Alert, Cycle, Event, InputError, Monitor, SnapshotError
+from intrawave.events import LINKED_KINDS
 from intrawave_service.errors import ConflictError, InvalidError
 from intrawave_service.limits import INDEX_LIMIT, LARGEST_JUMP
-from intrawave_service.models import Coefficients, OpenEpisode, Reading
+from intrawave_service.messages import SamplesQuery
+from intrawave_service.models import Coefficients, Reading
 from intrawave_service.store.interface import NewAlert, Snapshot, Stored
-from intrawave_service.streams import records
+from intrawave_service.streams import records, silence
+from intrawave_service.streams.announcing import begin_silence, close_episodes, end_silence, publish
 from intrawave_service.streams.episodes import Episodes
 from intrawave_service.streams.ledger import Ledger, Summary, pack, unpack
-from intrawave_service.streams.records import AcceptBaseline, Clock, End, Record, RelearnBaseline, Run, Samples
+from intrawave_service.streams.recent import Recent, SavedRecent
+from intrawave_service.streams.records import AcceptBaseline, Clock, End, Record, RelearnBaseline, Run, Samples, Silence
+from intrawave_service.streams.reporting import log_of, report_damage
 from intrawave_service.streams.sealing import DamagedError
-from intrawave_service.streams.timeline import rfc3339
-
-logger = logging.getLogger(__name__)
+from intrawave_service.tally import Tally
 
 # The gap between two runs is a second, but no fewer samples than this, so that no cycle is made of both.
 _SHORTEST_RUN_GAP = 16
@@ -30,36 +29,38 @@ _RUNS_REMEMBERED = 32
 
 
 class StreamState:
-    def __init__(self, name: str, ledger: Ledger, monitor: Monitor) -> None:
+    def __init__(self, name: str, ledger: Ledger, monitor: Monitor, tally: Tally, recent: SavedRecent | None) -> None:
         self.name = name
         self.ledger = ledger
         self.fs: float = ledger.options["fs"]
+        self.recent = Recent(self.fs, ledger.position, recent)
         self._monitor = monitor
+        self._tally = tally
         # The number on the wire of each of the monitor's open episodes.
         self._numbers: dict[tuple[str, int], int] = {}
 
     @classmethod
-    def create(cls, name: str, options: Mapping[str, Any], episodes: Episodes) -> "StreamState":
+    def create(cls, name: str, options: Mapping[str, Any], episodes: Episodes, tally: Tally) -> "StreamState":
         """A new stream, whose episodes are numbered on from those of any earlier one of that name."""
         if "fs" not in options:
             raise InvalidError("a new stream needs its sampling rate in Hz: add fs= to the query")
         monitor = _new_monitor(options)
-        return cls(name, Ledger(options=monitor.options, episodes=episodes), monitor)
+        return cls(name, Ledger(options=monitor.options, episodes=episodes), monitor, tally, None)
 
     @classmethod
-    def recover(cls, name: str, snapshot: Snapshot, stored: Stored) -> "StreamState":
+    def recover(cls, name: str, snapshot: Snapshot, stored: Stored, tally: Tally) -> "StreamState":
         """Restore and replay. What the replay raises was published already, so `reconcile` must follow."""
-        ledger, saved_monitor = unpack(snapshot)
+        ledger, saved_monitor, recent = unpack(snapshot)
         try:
             monitor = Monitor.restore(saved_monitor)
         except SnapshotError:
-            logger.warning("stream %r: its snapshot is damaged, so its baseline is learnt afresh", name)
+            report_damage(name, tally, "its snapshot is damaged, so its baseline is learnt afresh")
             monitor = _monitor_at(ledger)
-        state = cls(name, ledger, monitor)
+        state = cls(name, ledger, monitor, tally, recent)
         for entry in stored.entries:
             state._replay(entry)
         if state._monitor.position != ledger.position:
-            logger.warning("stream %r: its log does not add up, so its baseline is learnt afresh", name)
+            report_damage(name, tally, "its log does not add up, so its baseline is learnt afresh")
             state._monitor = _monitor_at(ledger)
         for alert in stored.alerts:
             ledger.episodes.note(json.loads(alert.document))
@@ -69,15 +70,18 @@ class StreamState:
         try:
             record = records.decode(entry)
         except DamagedError:
-            logger.warning("stream %r: a damaged entry of its log is left out", self.name)
+            report_damage(self.name, self._tally, "a damaged entry of its log is left out")
             return
         try:
-            self._advance(record)
+            for event in self._advance(record):
+                if isinstance(event, Cycle):
+                    self.recent.mark(event)
+            self.recent.trim()
         except ConflictError:
-            logger.warning("stream %r: on replay there was no shape to accept as the baseline", self.name)
+            log_of(self.name).warning("on replay there was no shape to accept as the baseline")
         except Exception:
             # Another release took this entry. Failing on it every time would lock the stream for good.
-            logger.exception("stream %r: the replay failed, so its baseline is learnt afresh", self.name)
+            log_of(self.name).exception("the replay failed, so its baseline is learnt afresh")
             self._monitor = _monitor_at(self.ledger)
 
     def reconcile(self) -> list[NewAlert]:
@@ -85,19 +89,18 @@ class StreamState:
 
         There are none unless the monitor is not the one that they heard from: another release, or a fresh one.
         """
-        unmatched, unannounced = list(self.ledger.episodes.open), []
+        unmatched, unannounced = [told for told in self.ledger.episodes.open if told.kind != silence.KIND], []
         for alert in self._monitor.firing:
             if told := next((episode for episode in unmatched if episode.kind == alert.kind), None):
                 unmatched.remove(told)
                 self._numbers[alert.kind, alert.episode] = told.episode
             else:
                 unannounced.append(alert)
-        now = self.ledger.position / self.fs
-        return [*close_episodes(self.name, self.ledger, unmatched, now), *self._announce(unannounced)]
+        return [*close_episodes(self.name, self.ledger, unmatched, self.ledger.time), *self._announce(unannounced)]
 
-    def run_for(self, options: Mapping[str, Any], name: str | None, dtype: records.Dtype | None) -> Run:
+    def run_for(self, query: SamplesQuery) -> Run:
         """The record of a producer's arrival, unless its query contradicts the stream."""
-        ledger = self.ledger
+        ledger, options, name, dtype = self.ledger, query.monitor_options(), query.run, query.dtype
         if any(value != ledger.options.get(key) for key, value in options.items()):
             held, asked = self._monitor.options, _new_monitor({**ledger.options, **options}).options
             if key := next((key for key in options if asked[key] != held[key]), None):
@@ -107,12 +110,17 @@ class StreamState:
         if name is None or name == ledger.run:
             if dtype not in (None, ledger.dtype) and ledger.next:
                 raise ConflictError(f"the run has dtype={ledger.dtype}, not {dtype}: name a new run= to change it")
-            return Run(ledger.run, dtype or ledger.dtype, 0)
+            return Run(ledger.run, dtype or ledger.dtype, 0, query.silent_after)
         if name in ledger.earlier_runs:
             raise ConflictError(f"run {name!r} is over, as run {ledger.run!r} has followed it: name a new run=")
         gap = max(math.ceil(self.fs), _SHORTEST_RUN_GAP) if ledger.next else 0
         self.check_index(ledger.next + gap)
-        return Run(name, dtype or ledger.dtype, gap)
+        return Run(name, dtype or ledger.dtype, gap, query.silent_after)
+
+    def resumption(self) -> dict[str, Any]:
+        """Where a producer goes on."""
+        ledger = self.ledger
+        return {"next": ledger.next, "dtype": ledger.dtype, "offset": ledger.run_start / self.fs, "ended": ledger.ended}
 
     def check_index(self, index: int) -> None:
         if self.ledger.run_start + index >= INDEX_LIMIT:
@@ -135,19 +143,36 @@ class StreamState:
         return frame if jump >= 0 else Samples(ledger.next, frame.values[-jump:])
 
     def apply(self, record: Record) -> Sequence[NewAlert]:
-        events = self._advance(record)
-        return self._announce(events) if events else ()
+        alerts = self._silence_alerts(record) if self.ledger.episodes.open or type(record) is Silence else []
+        if events := self._advance(record):
+            alerts += self._announce(events)
+        self.recent.trim()
+        return alerts
+
+    def _silence_alerts(self, record: Record) -> list[NewAlert]:
+        ledger = self.ledger
+        if isinstance(record, Silence):
+            self._tally.alerts[silence.KIND, "firing"] += 1
+            return [begin_silence(self.name, ledger, record.seconds, self.recent.around(ledger.time))]
+        if isinstance(record, Samples | End) and (episode := ledger.episodes.find(silence.KIND)):
+            self._tally.alerts[silence.KIND, "resolved"] += 1
+            return [end_silence(self.name, ledger, episode, "ended" if isinstance(record, End) else "returned")]
+        return []
 
     def _advance(self, record: Record) -> list[Event]:
         """The ledger moves before the monitor does, so it stays true if the monitor fails."""
         ledger, monitor = self.ledger, self._monitor
         match record:
             case Samples():
-                gap = record.index - ledger.next
-                ledger.next = record.index + len(record.values)
-                return (monitor.skip(gap) if gap > 0 else []) + monitor.push(record.values)
+                index, values = record.index, record.values
+                gap = index - ledger.next
+                ledger.next, ledger.heard_at = index + len(values), time.time()
+                self.recent.add(ledger.run_start + index, values)
+                return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
             case Run():
                 ledger.dtype = record.dtype
+                if record.silent_after is not None:
+                    ledger.silent_after = record.silent_after
                 if record.name == ledger.run:
                     return []
                 if ledger.run is not None:
@@ -161,7 +186,7 @@ class StreamState:
                 ledger.timeline.tie(ledger.run_start, position, record.at, guessed=record.guessed)
                 return []
             case End():
-                ledger.ended = True
+                ledger.ended, ledger.heard_at = True, None
                 return monitor.flush()
             case AcceptBaseline():
                 try:
@@ -170,64 +195,51 @@ class StreamState:
                     raise ConflictError(str(error)) from None
             case RelearnBaseline():
                 return monitor.relearn_baseline()
+            case Silence():
+                return []
 
     def _announce(self, events: Iterable[Event]) -> list[NewAlert]:
         announced = []
         for event in events:
-            if isinstance(event, Alert):
-                key = (event.kind, event.episode)
-                if event.state == "firing":
-                    number = self._numbers[key] = self.ledger.episodes.next_number(event.kind)
-                else:
-                    number = self._numbers.pop(key)
-                # A link is always to the latest episode of the other kind.
-                link = event.linked_episode and self.ledger.episodes.counts.get(LINKED_KINDS[event.kind])
-                numbers = {"episode": number, "linked_episode": link}
-                announced.append(_publish(self.name, self.ledger, event.to_dict() | numbers))
+            if isinstance(event, Cycle):
+                self.recent.mark(event)
+                self._tally.cycles += 1
+                self._tally.odd_cycles += event.odd
+            elif isinstance(event, Alert):
+                announced.append(self._publish(event))
         return announced
+
+    def _publish(self, alert: Alert) -> NewAlert:
+        key, episodes, waveform = (alert.kind, alert.episode), self.ledger.episodes, None
+        if alert.state == "firing":
+            number = self._numbers[key] = episodes.next_number(alert.kind)
+            waveform = self.recent.around(alert.time)
+        else:
+            number = self._numbers.pop(key)
+        # A link is always to the latest episode of the other kind.
+        link = alert.linked_episode and episodes.counts.get(LINKED_KINDS[alert.kind])
+        self._tally.alerts[alert.kind, alert.state] += 1
+        return publish(self.name, self.ledger, alert.to_dict() | {"episode": number, "linked_episode": link}, waveform)
 
     @property
     def status(self) -> str:
         return self._monitor.state
 
-    def summary(self) -> Summary:
+    def reading(self, *, shapes: bool = True) -> Reading:
         monitor = self._monitor
-        shape, baseline = (
-            None if shape is None else Coefficients(**shape.to_dict()) for shape in (monitor.shape, monitor.baseline)
-        )
-        reading = Reading(state=monitor.state, frequency=monitor.frequency, shape=shape, baseline=baseline)
-        return Summary(ledger=self.ledger, reading=reading)
+        reading = Reading(state=monitor.state, frequency=monitor.frequency)
+        if shapes:
+            reading.shape, reading.baseline = (
+                None if shape is None else Coefficients(**shape.to_dict())
+                for shape in (monitor.shape, monitor.baseline)
+            )
+        return reading
+
+    def summary(self, *, shapes: bool = True) -> Summary:
+        return Summary(ledger=self.ledger, reading=self.reading(shapes=shapes))
 
     def snapshot(self) -> Snapshot:
-        return pack(self.summary(), self._monitor.snapshot())
-
-
-def close_episodes(stream: str, ledger: Ledger, episodes: Iterable[OpenEpisode], now: float) -> list[NewAlert]:
-    """End episodes that no monitor will."""
-    closed = []
-    for episode in list(episodes):
-        end = max(now, episode.time)
-        alert = Alert(
-            time=end,
-            detected_at=end,
-            kind=cast(AlertKind, episode.kind),
-            state="resolved",
-            episode=episode.episode,
-            message="The episode has ended, because the monitor was restored without it.",
-            reason="ended",
-        )
-        closed.append(_publish(stream, ledger, alert.to_dict()))
-    return closed
-
-
-def _publish(stream: str, ledger: Ledger, alert: dict[str, Any]) -> NewAlert:
-    offset, at = 0.0, (now := time.time())
-    # A stream that has been written off has neither a rate nor a clock.
-    if (fs := ledger.options.get("fs")) and (anchor := ledger.timeline.anchor_for(round(alert["time"] * fs))):
-        offset, at = anchor.run_start / fs, anchor.wall_clock(alert["time"], fs)
-    document = {"stream": stream, **alert, "offset": offset, "timestamp": rfc3339(at), "received_at": rfc3339(now)}
-    ledger.episodes.note(document)
-    return NewAlert(alert["kind"], to_json(document, inf_nan_mode="null").decode())
+        return pack(self.summary(), self._monitor.snapshot(), self.recent.saved(self.ledger.position))
 
 
 def _new_monitor(options: Mapping[str, Any]) -> Monitor:

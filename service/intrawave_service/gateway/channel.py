@@ -1,0 +1,78 @@
+"""One stream of a gateway: what has come for it since the last round."""
+
+import asyncio
+from collections.abc import Callable
+
+import numpy as np
+
+from intrawave_service.errors import InvalidError, ServiceError, UnavailableError
+from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
+from intrawave_service.streams.records import DTYPES, Clock, End, Samples
+from intrawave_service.streams.reporting import log_of
+
+
+class Channel:
+    """Parts that follow on from each other are joined, since a small record costs as much as a larger one."""
+
+    def __init__(self, stream: OwnedStream, on_refusal: Callable[[ServiceError], None]) -> None:
+        self.stream = stream
+        self.resumption = stream.state.resumption()
+        self.refusal: ServiceError | None = None
+        self._on_refusal = on_refusal
+        self._dtype = stream.state.ledger.dtype
+        self._layout = DTYPES[self._dtype]
+        self._held: list[tuple[int, list[bytes]] | Clock | End | ServiceError] = []
+        self._pieces: list[bytes] = []
+        self._following: int | None = None
+        self._samples = 0
+        self._dated = bool(stream.state.ledger.next)
+
+    @property
+    def heavy(self) -> bool:
+        """What is held will be analysed on a thread."""
+        return self._samples > MOST_SAMPLES_INLINE
+
+    def refuse(self, reason: ServiceError) -> None:
+        if not self.refusal:
+            self.refusal = reason
+            self._on_refusal(reason)
+
+    def hold_samples(self, index: int, data: bytes) -> None:
+        count, spare = divmod(len(data), self._layout.itemsize)
+        if spare:
+            self.hold(InvalidError(f"the channel's samples are {self._dtype}, so a part cannot have {len(data)} bytes"))
+            return
+        if index == self._following:
+            self._pieces.append(data)
+        else:
+            self._pieces = [data]
+            self._held.append((index, self._pieces))
+        self._samples += count
+        # The first samples of a run set its clock, so nothing is joined to them.
+        self._following, self._dated = index + count if self._dated else None, True
+
+    def hold(self, item: Clock | End | ServiceError) -> None:
+        self._held.append(item)
+        self._following = None
+
+    async def write(self, pause: Callable[[], bool]) -> None:
+        """Analyse what is held, and queue it for the store. A failure becomes the refusal."""
+        held, self._held, self._pieces, self._following, self._samples = self._held, [], [], None, 0
+        async with self.stream.lock:
+            try:
+                for item in held:
+                    if self.refusal:
+                        break
+                    if isinstance(item, tuple):
+                        await self.stream.take(Samples(item[0], np.frombuffer(b"".join(item[1]), self._layout)))
+                    elif isinstance(item, ServiceError):
+                        raise item
+                    else:
+                        await self.stream.take(item)
+                    if pause():
+                        await asyncio.sleep(0)
+            except ServiceError as error:
+                self.refuse(error)
+            except Exception:
+                log_of(self.stream.state.name).exception("the analysis failed")
+                self.refuse(UnavailableError(ANALYSIS_FAILED))

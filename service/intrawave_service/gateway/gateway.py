@@ -1,0 +1,242 @@
+"""One gateway's stay: frames in, replies out, in rounds. It knows nothing of the socket."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Iterable
+
+from pydantic import BaseModel
+
+from intrawave_service.access import Grant
+from intrawave_service.errors import InvalidError, ServiceError, TooLargeError, UnavailableError
+from intrawave_service.gateway.channel import Channel
+from intrawave_service.gateway.frames import (
+    ChannelClock,
+    ChannelError,
+    ChannelLeft,
+    Command,
+    GatewayAck,
+    OpenChannel,
+    Opened,
+    parse_command,
+    parse_parts,
+)
+from intrawave_service.limits import MIB, checked_stream_id
+from intrawave_service.messages import SamplesQuery, checked_query
+from intrawave_service.store.interface import StoreError
+from intrawave_service.streams.hub import Hub
+from intrawave_service.streams.owned import ANALYSIS_FAILED
+from intrawave_service.streams.records import Clock, End
+from intrawave_service.streams.reporting import log_of
+
+logger = logging.getLogger(__name__)
+
+MOST_CHANNELS = 10_000
+# With this many bytes waiting for the next round, no more are read.
+_WINDOW = 16 * MIB
+# What a waiting frame costs beyond its own bytes.
+_FRAME_OVERHEAD = 256
+# A round costs about the same for each stream however few its samples, so more streams get fewer rounds.
+_SECONDS_A_CHANNEL, _SHORTEST_ROUND, _LONGEST_ROUND = 50e-6, 0.02, 0.25
+# Seconds of work after which the event loop is handed back.
+_TURN = 0.002
+# Streams claimed or released at once: enough to share their commits.
+_AT_ONCE = 64
+
+
+class Gateway:
+    """One task calls `take` and then `finish`, one runs `work`, and one sends the `replies`."""
+
+    def __init__(self, hub: Hub, grant: Grant) -> None:
+        self.refusal: ServiceError | None = None
+        self._hub = hub
+        self._grant = grant
+        self._channels: dict[int, Channel] = {}
+        self._stays: dict[int, asyncio.Event] = {}
+        """For each channel that is open or opening: set, it releases the stream."""
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._doors = asyncio.Semaphore(_AT_ONCE)
+        self._waiting: list[bytes | str] = []
+        self._waiting_bytes = 0
+        self._waiting_since = self._turn_ends = 0.0
+        self._arrived, self._urgent, self._room = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._replies: asyncio.Queue[str | None] = asyncio.Queue()
+        self._frames = 0
+        self._finished = False
+
+    async def take(self, frame: bytes | str) -> None:
+        if not self._waiting:
+            self._waiting_since = time.perf_counter()
+        self._waiting.append(frame)
+        self._waiting_bytes += len(frame) + _FRAME_OVERHEAD
+        self._arrived.set()
+        if self._waiting_bytes > _WINDOW // 4:
+            self._urgent.set()
+        while self._waiting_bytes > _WINDOW and not self._finished:
+            self._room.clear()
+            await self._room.wait()
+        if self._pause():
+            await asyncio.sleep(0)
+
+    def finish(self) -> None:
+        """No more frames will come. Those that wait are still written: a device may send and leave."""
+        self._finished = True
+        self._arrived.set()
+        self._urgent.set()
+
+    async def reply(self) -> str | None:
+        """The next message for the gateway, or None after the last."""
+        return await self._replies.get()
+
+    async def work(self) -> None:
+        """Until `finish` or a refusal. Then every stream is released."""
+        try:
+            while self._waiting or not self._finished:
+                await self._arrived.wait()
+                length = min(max(len(self._channels) * _SECONDS_A_CHANNEL, _SHORTEST_ROUND), _LONGEST_ROUND)
+                next_round = asyncio.get_running_loop().time() + length
+                await self._round()
+                if self.refusal:
+                    break
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout_at(next_round):
+                        await self._urgent.wait()
+        except Exception:
+            logger.exception("a gateway failed")
+            self.refusal = UnavailableError(ANALYSIS_FAILED)
+        finally:
+            self._finished = True
+            self._room.set()
+            self._replies.put_nowait(None)
+            for stay in self._stays.values():
+                stay.set()
+            if self._tasks:
+                await asyncio.wait(self._tasks)
+
+    async def _round(self) -> None:
+        frames, since, acknowledged = self._waiting, self._waiting_since, self._frames
+        self._waiting, self._waiting_bytes = [], 0
+        self._room.set()
+        if not self._finished:
+            self._arrived.clear()
+            self._urgent.clear()
+        busy: dict[int, Channel] = {}
+        leaving: list[tuple[Channel, ChannelLeft]] = []
+        try:
+            for frame in frames:
+                if isinstance(frame, bytes):
+                    self._sort(frame, busy)
+                else:
+                    self._obey(parse_command(frame), busy, leaving)
+                if self._pause():
+                    await asyncio.sleep(0)
+        except ServiceError as error:
+            self.refusal = error
+        await self._store(busy.values())
+        if self._frames > acknowledged:
+            self._send(GatewayAck(frames=self._frames))
+            self._hub.workshop.tally.note_wait(time.perf_counter() - since)
+        for channel, farewell in leaving:
+            if not channel.refusal:
+                self._free(farewell.channel, farewell)
+
+    def _sort(self, frame: bytes, busy: dict[int, Channel]) -> None:
+        channels = self._channels
+        for number, index, data in parse_parts(frame):
+            if channel := channels.get(number):
+                busy[number] = channel
+                channel.hold_samples(index, data)
+        self._frames += 1
+
+    def _obey(self, command: Command, busy: dict[int, Channel], leaving: list[tuple[Channel, ChannelLeft]]) -> None:
+        number = command.channel
+        if isinstance(command, OpenChannel):
+            self._open(command)
+        elif channel := self._channels.get(number):
+            busy[number] = channel
+            if isinstance(command, ChannelClock):
+                channel.hold(Clock(command.index, command.at.timestamp()))
+                return
+            if command.type == "end":
+                channel.hold(End())
+            del self._channels[number]
+            leaving.append((channel, ChannelLeft(type="ended" if command.type == "end" else "closed", channel=number)))
+
+    async def _store(self, channels: Iterable[Channel]) -> None:
+        on_threads = [channel for channel in channels if channel.heavy]
+        for channel in channels:
+            if not channel.heavy:
+                await channel.write(self._pause)
+        for start in range(0, len(on_threads), _AT_ONCE):
+            await asyncio.gather(*(channel.write(self._pause) for channel in on_threads[start : start + _AT_ONCE]))
+        # The last one written is the last to be durable, so the others seldom wait.
+        for channel in reversed(list(channels)):
+            try:
+                await channel.stream.sync(hurry=True)
+            except StoreError as error:
+                channel.refuse(error)
+
+    def _pause(self) -> bool:
+        """Whether it is time to hand the event loop back."""
+        if (now := time.perf_counter()) < self._turn_ends:
+            return False
+        self._turn_ends = now + _TURN
+        return True
+
+    def _open(self, command: OpenChannel) -> None:
+        if command.channel in self._stays:
+            raise InvalidError(f"channel {command.channel} is in use: wait for its `ended`, `closed` or `error`")
+        if len(self._stays) >= MOST_CHANNELS:
+            raise TooLargeError(f"a gateway's socket has at most {MOST_CHANNELS} channels: open another socket")
+        if len(self._tasks) > 2 * MOST_CHANNELS:
+            raise UnavailableError("the gateway opens and closes channels faster than their streams can be saved")
+        stay = self._stays[command.channel] = asyncio.Event()
+        task = asyncio.create_task(self._host(command, stay))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _host(self, command: OpenChannel, stay: asyncio.Event) -> None:
+        """Hold one channel's stream from its claim to its release."""
+        number, name = command.channel, ""
+
+        def refuse(error: ServiceError) -> None:
+            if not stay.is_set():
+                self._free(number, ChannelError(channel=number, detail=str(error), retry=error.passing))
+
+        try:
+            name, query = self._checked(command)
+            async with contextlib.AsyncExitStack() as held:
+                async with self._doors:
+                    if stay.is_set():
+                        return
+                    attaching = self._hub.attach(name, query, lambda stream: Channel(stream, refuse))
+                    channel = await held.enter_async_context(attaching)
+                if not stay.is_set():
+                    self._channels[number] = channel
+                    self._send(Opened(channel=number, **channel.resumption))
+                    await stay.wait()
+                async with self._doors:
+                    await held.aclose()
+        except ServiceError as error:
+            refuse(error)
+        except Exception:
+            log_of(name).exception("the analysis failed")
+            refuse(UnavailableError(ANALYSIS_FAILED))
+
+    def _checked(self, command: OpenChannel) -> tuple[str, SamplesQuery]:
+        options = command.options()
+        if not isinstance(name := options.pop("stream", None), str):
+            raise InvalidError("`open` needs the stream's id, as text in `stream`")
+        self._grant.require("send", checked_stream_id(name))
+        return name, checked_query(SamplesQuery, options)
+
+    def _free(self, number: int, farewell: BaseModel) -> None:
+        self._channels.pop(number, None)
+        self._stays.pop(number).set()
+        self._send(farewell)
+
+    def _send(self, message: BaseModel) -> None:
+        if self._replies.qsize() > 4 * MOST_CHANNELS:
+            self.refusal = self.refusal or UnavailableError("the gateway does not read its replies")
+        self._replies.put_nowait(message.model_dump_json(exclude_none=True))

@@ -1,0 +1,151 @@
+"""The care of streams that no request asks for: snapshots, silences, and recovery after a failure."""
+
+import asyncio
+import contextlib
+import logging
+import time
+
+from intrawave_service.cluster.talk import Describe
+from intrawave_service.errors import ConflictError, NotFoundError
+from intrawave_service.limits import LARGEST_PAGE
+from intrawave_service.streams.hub import Hub
+from intrawave_service.streams.ledger import unpack_summary
+from intrawave_service.streams.owned import OwnedStream
+from intrawave_service.streams.records import Silence
+from intrawave_service.streams.reporting import logging_failure
+from intrawave_service.streams.sealing import DamagedError
+from intrawave_service.streams.silence import Expectation
+
+logger = logging.getLogger(__name__)
+
+# Seconds between looks at the streams.
+_TICK = 0.5
+# A pause longer than this, in seconds, was the server's own, and is not held against the producers.
+_STALL = 3
+# Seconds between looks for streams that a failure left without a snapshot. They hold back the trimming.
+_SETTLE_INTERVAL = 10
+# Seconds between readings of every summary, which make up for news that was lost.
+_SURVEY_INTERVAL = 300
+# Streams recovered, or found silent, at once: enough to share their commits.
+_AT_ONCE = 16
+
+
+class Housekeeping:
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._store = hub.store
+        self._silent_after = hub.settings.silent_after
+        self._listening_since = time.time()
+        self._awaited: dict[str, Expectation] | None = None
+        """Streams with no owner whose runs are not over. None unless this node leads."""
+
+    async def for_own_streams(self) -> None:
+        """Runs on every node."""
+        await asyncio.gather(self._save_when_due(), self._notice_quiet_producers())
+
+    async def for_ownerless_streams(self) -> None:
+        """Runs on the node that leads."""
+        self._awaited, self._listening_since = {}, time.time()
+        try:
+            await asyncio.gather(self._settle_now_and_then(), self._notice_absent_producers(self._awaited))
+        finally:
+            self._awaited = None
+
+    def expect(self, name: str, expectation: Expectation) -> None:
+        if self._awaited is not None:
+            self._awaited[name] = expectation
+
+    async def _save_when_due(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK)
+            now = time.monotonic()
+            for stream in [stream for stream in self._hub.all_live() if stream.save_due <= now]:
+                await logging_failure(stream.state.name, "saving it", self._save(stream))
+
+    async def _save(self, stream: OwnedStream) -> None:
+        async with stream.lock:
+            if not stream.dropped:
+                await stream.save()
+
+    async def _notice_quiet_producers(self) -> None:
+        while True:
+            before = time.time()
+            await asyncio.sleep(_TICK)
+            if (now := time.time()) - before > _STALL:
+                self._listening_since = now
+            # Most streams were heard within the last tick, and cost no more than this comparison.
+            quiet = [one for one in self._hub.all_live() if (one.state.ledger.heard_at or now) < before]
+            for stream in quiet:
+                if stream.connected and self._overdue(stream, stream.claimed_at):
+                    await logging_failure(stream.state.name, "noting its silence", self._note_quiet(stream))
+
+    async def _note_quiet(self, stream: OwnedStream) -> None:
+        async with stream.lock:
+            if not stream.dropped and (silence := self._overdue(stream, stream.claimed_at)):
+                await stream.write(silence)
+
+    def _overdue(self, stream: OwnedStream, since: float = 0) -> Silence | None:
+        expectation, now = stream.state.ledger.expectation(self._silent_after), time.time()
+        if expectation and expectation.due(max(since, self._listening_since)) <= now:
+            return Silence(now - expectation.heard_at)
+        return None
+
+    async def _notice_absent_producers(self, awaited: dict[str, Expectation]) -> None:
+        survey_due = 0.0
+        while True:
+            if time.monotonic() >= survey_due:
+                survey_due = time.monotonic() + _SURVEY_INTERVAL
+                await logging_failure(None, "looking for silent streams", self._survey(awaited))
+            await asyncio.sleep(_TICK)
+            now = time.time()
+            due = [name for name, expectation in awaited.items() if expectation.due(self._listening_since) <= now]
+            for start in range(0, len(due), _AT_ONCE):
+                await asyncio.gather(
+                    *(
+                        logging_failure(name, "noting its silence", self._note_absence(name, awaited))
+                        for name in due[start : start + _AT_ONCE]
+                    )
+                )
+
+    async def _survey(self, awaited: dict[str, Expectation]) -> None:
+        after = ""
+        while names := await self._store.names(after, LARGEST_PAGE, ""):
+            after = names[-1]
+            summaries = await self._store.summaries([name for name in names if not self._hub.live(name)])
+            for name, summary in summaries.items():
+                with contextlib.suppress(DamagedError, ConflictError):
+                    if expectation := unpack_summary(summary).ledger.expectation(self._silent_after):
+                        awaited.setdefault(name, expectation)
+                await asyncio.sleep(0)
+
+    async def _note_absence(self, name: str, awaited: dict[str, Expectation]) -> None:
+        # If the stream is still awaited after this, its release says so.
+        del awaited[name]
+        if await self._has_owner(name):
+            return
+        with contextlib.suppress(NotFoundError):
+            async with self._hub.borrow(name) as stream:
+                if not stream.connected and (silence := self._overdue(stream)):
+                    await stream.write(silence)
+
+    async def _has_owner(self, name: str) -> bool:
+        return bool(self._hub.live(name) or await self._hub.ask_owner(name, Describe(shapes=False)))
+
+    async def _settle_now_and_then(self) -> None:
+        while True:
+            await asyncio.sleep(_SETTLE_INTERVAL)
+            await logging_failure(None, "looking for streams to recover", self.settle())
+
+    async def settle(self) -> None:
+        """Replay and save the streams that a crash or a failure has left with no owner."""
+        elsewhere = await self._store.peers.owned_elsewhere()
+        names = [name for name in await self._store.unsettled() if not (name in elsewhere or self._hub.live(name))]
+        if names:
+            logger.info("recovering up to %d stream(s) from their logs", len(names))
+        for start in range(0, len(names), _AT_ONCE):
+            some = names[start : start + _AT_ONCE]
+            await asyncio.gather(*(logging_failure(name, "recovering it", self._settle(name)) for name in some))
+
+    async def _settle(self, name: str) -> None:
+        if not await self._has_owner(name):
+            await self._hub.settle(name)

@@ -1,0 +1,144 @@
+"""A stream's last few cycles, kept only to be looked at. The monitor never reads them."""
+
+import math
+import statistics
+import time
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from intrawave import Cycle, Shape
+from intrawave.arrays import Floats
+from intrawave_service.streams.records import DTYPES, Values
+from intrawave_service.streams.waveform import Waveform
+
+# Raw samples are kept for this many cycles, which outlasts the wait for an alert...
+_CYCLES_OF_SAMPLES = 20
+# ...within these bounds, and a tenth more between two trimmings.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 2048, 32_768
+_MARKS_KEPT, _MARKS_KEPT_FOR_A_VIEWER = 32, 256
+# Seconds after a viewer's last look until it counts as gone.
+_VIEWER_LINGERS = 10
+_CYCLES_BEFORE_ONSET, _CYCLES_AFTER_ONSET = 6, 10
+_MOST_POINTS_AT_AN_ONSET = 4096
+_SINGLE, _DOUBLE = DTYPES["float32"], DTYPES["float64"]
+
+
+class Mark(NamedTuple):
+    """A cycle, without the shape that would be most of its memory."""
+
+    time: float
+    frequency: float
+    amplitude: float
+    distance: float
+    odd: bool
+    nonlinearity: float
+
+
+class SavedRecent(BaseModel):
+    """Stored in a snapshot."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
+    waveform: bytes
+    marks: list[Mark]
+    double: bool
+    """The samples need double precision."""
+
+
+class Recent:
+    def __init__(self, fs: float, end: int = 0, saved: SavedRecent | None = None) -> None:
+        self.fs = fs
+        self.end = end
+        """The stream's position after the last sample kept."""
+        self.marks = saved.marks if saved else []
+        self.shapes: dict[float, Shape] = {}
+        """By their cycle's time. Kept only for a viewer that asks for them."""
+        self._dtype = _SINGLE
+        self._data = bytearray()
+        self._trim_above = 0
+        self._watched_until = self._shapes_until = -math.inf
+        if saved:
+            samples = Waveform.unpack(saved.waveform).samples
+            self._dtype = _DOUBLE if saved.double else _SINGLE
+            self._data += samples.astype(self._dtype).data
+
+    @property
+    def start(self) -> int:
+        return self.end - len(self._data) // self._dtype.itemsize
+
+    def add(self, position: int, values: Values) -> None:
+        """Call `trim` afterwards."""
+        if values.dtype is not self._dtype:
+            values = self._converted(values)
+        if position != self.end:
+            self._leave_gap(position)
+        self._data += values.data
+        self.end = position + len(values)
+
+    def _leave_gap(self, position: int) -> None:
+        gap = position - self.end
+        if 0 < gap < _MOST_SAMPLES:
+            self._data += np.full(gap, np.nan, self._dtype).data
+        else:
+            self._data.clear()
+
+    def _converted(self, values: Values) -> Values:
+        if self._dtype is _SINGLE and not np.can_cast(values.dtype, _SINGLE):
+            self._data, self._dtype = bytearray(self._samples(self.start, self.end).data), _DOUBLE
+        # A signalling NaN is as missing as any other.
+        with np.errstate(invalid="ignore"):
+            return values.astype(self._dtype)
+
+    def mark(self, cycle: Cycle) -> None:
+        self.marks.append(
+            Mark(cycle.time, cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity)
+        )
+        now = time.monotonic()
+        if now < self._shapes_until:
+            self.shapes[cycle.time] = cycle.shape
+            if len(self.shapes) > _MARKS_KEPT:
+                del self.shapes[next(iter(self.shapes))]
+        elif self.shapes:
+            self.shapes.clear()
+        del self.marks[: -(_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
+
+    def note_viewer(self, *, shapes: bool) -> None:
+        self._watched_until = time.monotonic() + _VIEWER_LINGERS
+        if shapes:
+            self._shapes_until = self._watched_until
+
+    def trim(self) -> None:
+        if len(self._data) > self._trim_above:
+            count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
+            kept = count * self._dtype.itemsize
+            del self._data[:-kept]
+            self._trim_above = kept + kept // 10
+
+    def period(self) -> float:
+        """The usual length of a cycle in samples, or a second's worth while there are none."""
+        rates = [mark.frequency for mark in self.marks[-_MARKS_KEPT:]]
+        return self.fs / statistics.median(rates) if rates else max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
+
+    def waveform(self, start: int, stop: int, block: int = 1) -> Waveform:
+        return Waveform.of(start, self.fs, self._samples(start, stop), block)
+
+    def around(self, onset: float) -> Waveform:
+        """The samples about a time in seconds, or the nearest that are still kept."""
+        period = self.period()
+        length = round((_CYCLES_BEFORE_ONSET + _CYCLES_AFTER_ONSET) * period)
+        start = max(self.start, min(round(onset * self.fs - _CYCLES_BEFORE_ONSET * period), self.end - length))
+        stop = min(start + length, self.end)
+        return self.waveform(start, stop, math.ceil((stop - start) / _MOST_POINTS_AT_AN_ONSET) or 1)
+
+    def saved(self, end: int) -> SavedRecent:
+        """`end` is the stream's position, which is all that says where restored samples lie."""
+        self.add(end, np.empty(0, self._dtype))
+        self.trim()
+        packed, marks = self.waveform(self.start, self.end).pack(), self.marks[-_MARKS_KEPT:]
+        return SavedRecent.model_construct(waveform=packed, marks=marks, double=self._dtype is _DOUBLE)
+
+    def _samples(self, start: int, stop: int) -> Floats:
+        # A copy, because a view would keep the bytes from growing.
+        with np.errstate(invalid="ignore"):
+            return np.frombuffer(self._data, self._dtype)[start - self.start : stop - self.start].astype(np.float64)

@@ -1,0 +1,56 @@
+"""Bringing a stream back from the store."""
+
+import json
+from typing import NamedTuple
+
+from intrawave_service.limits import LARGEST_PAGE
+from intrawave_service.store.interface import AlertFilter, Store
+from intrawave_service.streams import records
+from intrawave_service.streams.announcing import close_episodes
+from intrawave_service.streams.episodes import Episodes
+from intrawave_service.streams.ledger import Ledger, tombstone, unpack
+from intrawave_service.streams.owned import Workshop
+from intrawave_service.streams.reporting import report_damage
+from intrawave_service.streams.sealing import DamagedError
+from intrawave_service.streams.state import StreamState
+
+
+class Found(NamedTuple):
+    version: int
+    state: StreamState | None
+    """None if the stream is unknown or deleted."""
+    episodes: Episodes
+
+
+async def recover(store: Store, workshop: Workshop, name: str) -> Found:
+    """Nothing is written, unless the stream is beyond repair."""
+    stored = await store.load(name)
+    try:
+        if (snapshot := stored.snapshot) is None:
+            return Found(stored.version, None, Episodes())
+        if snapshot.deleted:
+            return Found(stored.version, None, unpack(snapshot).ledger.episodes)
+        state = await workshop.off_loop(lambda: StreamState.recover(name, snapshot, stored, workshop.tally))
+        return Found(stored.version, state, state.ledger.episodes)
+    except DamagedError:
+        report_damage(name, workshop.tally, "both parts of its snapshot are damaged, so it starts anew")
+    episodes = await _episodes_in_history(store, name)
+    await write_off(store, name, stored.version, episodes)
+    return Found((await store.load(name)).version, None, episodes)
+
+
+async def write_off(store: Store, name: str, version: int, episodes: Episodes) -> None:
+    """Delete a stream that has no monitor to end its episodes."""
+    log = store.claim(name, version)
+    log.append(records.encode(records.End()), close_episodes(name, Ledger(episodes=episodes), episodes.open, 0.0))
+    log.save(tombstone(episodes))
+    await log.sync(hurry=True)
+
+
+async def _episodes_in_history(store: Store, name: str) -> Episodes:
+    episodes, cursor, wanted = Episodes(), 0, AlertFilter(streams=frozenset([name]))
+    while (page := await store.alerts(cursor, LARGEST_PAGE, wanted)).alerts:
+        for alert in page.alerts:
+            episodes.note(json.loads(alert.document))
+        cursor = page.cursor
+    return episodes

@@ -1,0 +1,55 @@
+"""A stretch of samples to be looked at: thinned, rounded and packed small."""
+
+import math
+import struct
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from intrawave.arrays import LARGEST_SAMPLE, Floats
+
+# Stored: the time, the rate, the lowest value and the step between levels; then a uint16 level for each sample.
+_HEAD = struct.Struct("<4d")
+_MISSING = 2**16 - 1
+# Significant digits of the range that JSON gets: about as fine as the stored levels.
+_DIGITS = 5
+
+
+class Waveform(NamedTuple):
+    time: float
+    """Of the first sample, in seconds since the stream's sample 0."""
+    fs: float
+    samples: Floats
+    """NaN is a missing sample."""
+
+    @classmethod
+    def of(cls, position: int, fs: float, samples: Floats, block: int = 1) -> Self:
+        """From raw samples that start at `position`, with each `block` of them replaced by its mean."""
+        usable = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, np.nan)
+        if block > 1:
+            usable = usable[: len(usable) // block * block].reshape(-1, block).mean(axis=1)
+        return cls((position + (block - 1) / 2) / fs, fs / block, usable)
+
+    def _extent(self) -> tuple[float, float]:
+        """The lowest value and the range."""
+        present = self.samples[~np.isnan(self.samples)]
+        return (float(present.min()), float(np.ptp(present))) if len(present) else (0.0, 0.0)
+
+    def values(self) -> list[float | None]:
+        """Short in JSON."""
+        low, extent = self._extent()
+        scale = extent or abs(low)
+        places = _DIGITS - math.ceil(math.log10(scale)) if scale > 1 / LARGEST_SAMPLE else 0
+        return [None if value != value else value for value in self.samples.round(places).tolist()]
+
+    def pack(self) -> bytes:
+        low, extent = self._extent()
+        step = extent / (_MISSING - 1) if extent > 1 / LARGEST_SAMPLE else 1.0
+        levels = np.nan_to_num(np.rint((self.samples - low) / step), nan=_MISSING)
+        return _HEAD.pack(self.time, self.fs, low, step) + levels.astype("<u2").tobytes()
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        time, fs, low, step = _HEAD.unpack_from(packed)
+        levels = np.frombuffer(packed, "<u2", offset=_HEAD.size)
+        return cls(time, fs, np.where(levels == _MISSING, np.nan, low + step * levels))

@@ -1,0 +1,130 @@
+"""Many streams on one socket."""
+
+import random
+
+import numpy as np
+import pytest
+
+from tests.service.talk import (
+    ECG,
+    FS,
+    bare,
+    describe,
+    eventually,
+    gateway,
+    library_alerts,
+    parts,
+    producer,
+    troubled_ecg,
+)
+
+
+def test_each_channel_gets_the_librarys_alerts_whatever_the_framing(server, stream):
+    leads = {7 * number: np.roll(troubled_ecg(), 3000 * number) for number in range(3)}
+    chance, sent = random.Random(0), dict.fromkeys(leads, 0)
+    with gateway(server) as peer:
+        for channel in leads:
+            assert peer.open(channel, f"{stream}-{channel}", **ECG)["next"] == 0
+        while unfinished := [channel for channel in leads if sent[channel] < len(leads[channel])]:
+            pieces = []
+            for channel in chance.choices(unfinished, k=4):
+                start = max(0, sent[channel] - chance.choice([0, 0, 0, 50]))
+                sent[channel] += chance.choice([1, 36, 36, 500, 3000])
+                pieces.append((channel, min(start, len(leads[channel])), leads[channel][start : sent[channel]]))
+            peer.send(*pieces)
+        peer.settle()
+        assert bare(server.alerts(f"{stream}-7")) == library_alerts(leads[7])
+        for channel, lead in leads.items():
+            peer.say({"type": "end", "channel": channel})
+            assert peer.read_about(channel)["type"] == "ended"
+            assert bare(server.alerts(f"{stream}-{channel}")) == library_alerts(lead, ended=True)
+
+
+def test_a_stream_moves_between_a_gateway_and_its_own_socket(server, stream):
+    samples = troubled_ecg()
+    with gateway(server) as peer:
+        peer.open(0, stream, **ECG)
+        peer.send((0, 0, samples[:30_000]))
+        peer.say({"type": "close", "channel": 0})
+        assert peer.read_about(0)["type"] == "closed"
+        assert peer.open(0, stream)["next"] == 30_000
+        with producer(server, stream) as direct:
+            error = peer.read_about(0)
+            assert ("another producer" in error["detail"], error["retry"]) == (True, False)
+            peer.send((0, 30_000, np.zeros(999)))
+            peer.settle()
+            direct.deliver(samples[:60_000], 30_000)
+        assert peer.open(0, stream)["next"] == 60_000
+        peer.send((0, 60_000, samples[60_000:]))
+    eventually(lambda: not describe(server, stream)["connected"])
+    assert bare(server.alerts(stream)) == library_alerts(samples)
+
+
+def test_a_clock_a_gap_and_a_dtype_belong_to_their_channel(server, stream):
+    with gateway(server) as peer:
+        peer.open(1, f"{stream}-a", fs=FS, dtype="int16")
+        peer.open(2, f"{stream}-b", fs=FS, dtype="int16")
+        peer.say({"type": "clock", "channel": 1, "index": 0, "at": "2030-05-17T12:00:00Z"})
+        peer.send((1, 0, [1, 2, 3]), (2, 0, [4]), (1, 2 * FS, []), dtype="<i2")
+        peer.settle()
+        first, second = (describe(server, f"{stream}-{letter}") for letter in "ab")
+    assert (first["next"], first["timestamp"]) == (2 * FS, "2030-05-17T12:00:02.000000Z")
+    assert second["next"] == 1
+    assert not second["timestamp"].startswith("2030")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "fs="),
+        ({"fs": 360, "profile": "none"}, "profile"),
+        ({"fs": 360, "colour": 1}, "no such option"),
+        ({"fs": 360, "run": ""}, "a run's name"),
+        ({"fs": 360, "stream": "a/b"}, "'/'"),
+        ({"fs": 360, "stream": 5}, "as text"),
+    ],
+)
+def test_a_refused_channel_leaves_the_socket_open(server, stream, options, cause):
+    with gateway(server) as peer:
+        error = peer.open(0, **{"stream": stream} | options)
+        assert (cause in error["detail"], error["retry"]) == (True, False)
+        assert peer.open(0, stream, fs=FS)["type"] == "opened"
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [(parts((0, 2, [1]), dtype="<i2"), "2 bytes"), (parts((0, 2**40, [1])), "jumps")],
+    ids=["size", "jump"],
+)
+def test_a_bad_part_closes_only_its_channel_and_is_no_gap(server, stream, bad, cause):
+    with gateway(server) as peer:
+        for channel in (0, 1):
+            peer.open(channel, f"{stream}-{channel}", fs=FS)
+        peer.say(parts((0, 0, [1, 2])) + bad + parts((0, 3, [4]), (1, 0, [1, 2, 3])))
+        assert cause in peer.read()["detail"]
+        assert peer.read() == {"type": "ack", "frames": 1}
+        assert [describe(server, f"{stream}-{channel}")["next"] for channel in (0, 1)] == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (b"", "cut short"),
+        (parts((0, 2, [3]), (0, 3, [4]))[:-1], "cut short"),
+        (parts((0, 2, [3])) + b"\0", "cut short"),
+        (parts((0, 2, [])) * 32_769, "parts"),
+        (parts((0, 2, np.zeros(2**20))), "bytes"),
+        ("[1, 2]", "not valid"),
+        ({"type": "end"}, "channel"),
+        ({"type": "open", "channel": 0, "stream": "other"}, "in use"),
+    ],
+    ids=range(8),
+)
+def test_a_malformed_frame_changes_nothing_and_closes_the_socket(server, stream, frame, cause):
+    with gateway(server) as peer:
+        peer.open(0, stream, fs=FS)
+        peer.send((0, 0, [1, 2]))
+        peer.say(frame)
+        assert peer.read() == {"type": "ack", "frames": 1}
+        assert cause in peer.refusal()["detail"]
+    assert describe(server, stream)["next"] == 2
