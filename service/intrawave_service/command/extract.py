@@ -3,40 +3,58 @@
 import argparse
 import math
 import sys
+from pathlib import Path
 
 import numpy as np
 
 from intrawave import Extraction, Shape, extract
 from intrawave.offline.components import separate
 from intrawave_service.command.compiling import noticing_compilation
+from intrawave_service.command.outputs.files import Kind, writing
+from intrawave_service.command.outputs.tables import SAMPLES_CSV, SHAPE_CSV, write_samples, write_shapes
+from intrawave_service.command.progress import progress
 from intrawave_service.command.source import load_source
-from intrawave_service.command.terminal import show, show_json, tell
+from intrawave_service.command.terminal import show, show_json, speaks_unicode, tell
 
+_PLOT = Kind("--plot", "shape.png", suffixes=(".png", ".svg", ".pdf"))
 _HARMONICS_SHOWN = 8
 _SKETCH_WIDTH = 60
 _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-~^"
 
 
 def run(arguments: argparse.Namespace) -> None:
-    source = load_source(arguments)
-    recording, about = source.recording, source.to_dict()
-    options = {"fs": recording.fs, "profile": source.profile, "frequency_range": arguments.frequency_range}
-    with noticing_compilation():
-        if arguments.components is None:
-            results, shortfall = [extract(recording.samples, harmonics=arguments.harmonics, **options)], None
-        else:
-            results, shortfall = separate(recording.samples, components=arguments.components, **options)
-    if shortfall:
-        about["notes"].append(shortfall)
-        tell(f"{shortfall[0].upper()}{shortfall[1:]}.")
+    names = {_PLOT: arguments.plot, SHAPE_CSV: arguments.shape_csv, SAMPLES_CSV: arguments.samples_csv}
+    with writing(names, arguments.file) as files:
+        source = load_source(arguments)
+        recording, about, numbered = source.recording, source.to_dict(), arguments.components is not None
+        options = {"fs": recording.fs, "profile": source.profile, "frequency_range": arguments.frequency_range}
+        with noticing_compilation(), progress("Fitting"):
+            if numbered:
+                results, shortfall = separate(recording.samples, components=arguments.components, **options)
+            else:
+                results, shortfall = [extract(recording.samples, harmonics=arguments.harmonics, **options)], None
+        if shortfall:
+            about["notes"].append(shortfall)
+            tell(f"{shortfall[0].upper()}{shortfall[1:]}.")
+
+        if SHAPE_CSV in files:
+            write_shapes(files[SHAPE_CSV], results, numbered=numbered)
+        if SAMPLES_CSV in files:
+            write_samples(files[SAMPLES_CSV], recording.samples, recording.fs, results, numbered=numbered)
+        if _PLOT in files:
+            with progress("Drawing"):
+                # Matplotlib takes longer to import than a short recording takes to fit.
+                from intrawave_service.command.outputs.plot import write_plot
+
+                write_plot(files[_PLOT], Path(arguments.plot).suffix, source, results)
 
     if arguments.json:
         found = [result.to_dict() for result in results]
-        show_json((found[0] if arguments.components is None else {"components": found}) | about)
+        show_json(({"components": found} if numbered else found[0]) | about)
         return
     for number, result in enumerate(results, start=1):
         show()
-        if arguments.components is not None:
+        if numbered:
             show(f"Component {number} of {len(results)}")
         _show_result(result, recording.unit)
 
@@ -80,7 +98,7 @@ def _show_result(result: Extraction, unit: str | None) -> None:
 
 def _sketch(shape: Shape) -> str:
     """One cycle as a line of bars. Each bar keeps its stretch's extreme, so that a narrow spike shows."""
-    bars = _BARS if (sys.stdout.encoding or "").lower().startswith("utf") else _ASCII_BARS
+    bars = _BARS if speaks_unicode(sys.stdout) else _ASCII_BARS
     values = shape(np.linspace(-np.pi, np.pi, 16 * _SKETCH_WIDTH, endpoint=False))
     stretches = values.reshape(_SKETCH_WIDTH, -1)
     extremes = stretches[np.arange(_SKETCH_WIDTH), np.abs(stretches - np.median(values)).argmax(axis=1)]

@@ -1,62 +1,73 @@
 """`intrawave scan`."""
 
 import argparse
-from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 
-from intrawave import Alert, Cycle, Event, Monitor, Status
-from intrawave.arrays import Floats
+import numpy as np
+
+from intrawave import Alert, Cycle, Event, Monitor
+from intrawave.readers import Signal
 from intrawave_service.command.arguments import monitor_options
 from intrawave_service.command.compiling import noticing_compilation
-from intrawave_service.command.source import load_source
+from intrawave_service.command.findings import NOTHING_TRACKED, Findings
+from intrawave_service.command.outputs.annotations import ANNOTATIONS, AnnotationFile
+from intrawave_service.command.outputs.files import Kind, writing
+from intrawave_service.command.outputs.report.page import write_report
+from intrawave_service.command.outputs.report.survey import Survey
+from intrawave_service.command.outputs.tables import CYCLES_CSV, CycleTable
+from intrawave_service.command.progress import progress
+from intrawave_service.command.source import open_source, tell_missing
 from intrawave_service.command.terminal import counted, show, show_alert, show_json
 
+_REPORT = Kind("--report", "report.html", suffixes=(".html", ".htm"))
 # Small enough for Ctrl-C to be heard at once, and for a chunk's events to take little memory.
 _CHUNK = 1 << 16
 
 
 def run(arguments: argparse.Namespace) -> None:
-    source = load_source(arguments)
-    alerts: list[Alert] = []
-    statuses: list[Status] = []
-    cycles = odd_cycles = 0
-    with noticing_compilation():
-        monitor = Monitor(fs=source.recording.fs, profile=source.profile, **monitor_options(arguments))
-        for event in _events(monitor, source.recording.samples):
-            if isinstance(event, Cycle):
-                cycles += 1
-                odd_cycles += event.odd
-            elif isinstance(event, Status):
-                statuses.append(event)
-            else:
-                alerts.append(event)
-                if not arguments.json:
+    names = {_REPORT: arguments.report, CYCLES_CSV: arguments.cycles_csv, ANNOTATIONS: arguments.annotations}
+    with writing(names, arguments.file) as files, noticing_compilation():
+        source, findings = open_source(arguments), Findings()
+        monitor = Monitor(fs=source.signal.fs, profile=source.profile, **monitor_options(arguments))
+        survey = Survey(source.duration) if _REPORT in files else None
+        table = CycleTable(files[CYCLES_CSV], source.signal.fs) if CYCLES_CSV in files else None
+        annotations = AnnotationFile(files[ANNOTATIONS], source) if ANNOTATIONS in files else None
+        with progress("Scanning", source.signal.length) as advance:
+            for event in _events(monitor, source.signal, findings, advance):
+                findings.take(event)
+                if survey:
+                    survey.take(event)
+                if isinstance(event, Cycle):
+                    for writer in filter(None, (table, annotations)):
+                        writer.take(event)
+                elif isinstance(event, Alert) and not arguments.json:
                     show_alert(event.to_dict())
+        tell_missing(findings.missing)
+        if annotations:
+            annotations.end()
+        if survey:
+            write_report(files[_REPORT], source, survey, findings, monitor.options)
 
     if arguments.json:
-        found = {"alerts": [alert.to_dict() for alert in alerts], "statuses": [status.to_dict() for status in statuses]}
-        show_json(source.to_dict() | {"cycles": cycles, "odd_cycles": odd_cycles} | found)
-        return
-    episodes = Counter(alert.kind for alert in alerts if alert.state == "firing")
-    listed = ", ".join(f"{count} {kind}" for kind, count in episodes.most_common()) or "none"
-    show(f"{counted(cycles, 'cycle')}, {odd_cycles:,} of them odd. Episodes: {listed}.")
-    spent = _time_in_states(statuses, source.duration)
-    show("Time: " + ", ".join(f"{seconds / source.duration:.1%} {state}" for state, seconds in spent) + ".")
-    if not any(status.state == "tracking" for status in statuses):
-        show("No rhythm was tracked, so nothing could alert: check --channel, --fs and --profile.")
+        counts = {"cycles": findings.cycles, "odd_cycles": findings.odd_cycles}
+        alerts, statuses = [a.to_dict() for a in findings.alerts], [s.to_dict() for s in findings.statuses]
+        show_json(source.to_dict() | counts | {"alerts": alerts, "statuses": statuses})
+    else:
+        _show_summary(findings, source.duration)
 
 
-def _events(monitor: Monitor, samples: Floats) -> Iterator[Event]:
-    for start in range(0, len(samples), _CHUNK):
-        yield from monitor.push(samples[start : start + _CHUNK])
+def _events(monitor: Monitor, signal: Signal, findings: Findings, advance: Callable[[int], None]) -> Iterator[Event]:
+    for chunk in signal.chunks(_CHUNK):
+        findings.missing += int(np.isnan(chunk).sum())
+        yield from monitor.push(chunk)
+        advance(len(chunk))
     yield from monitor.flush()
 
 
-def _time_in_states(statuses: list[Status], duration: float) -> list[tuple[str, float]]:
-    """The seconds spent in each state, the longest first."""
-    spent: dict[str, float] = {}
-    changes = [("learning", 0.0), *((status.state, status.time) for status in statuses), ("", duration)]
-    for (state, start), (_, end) in pairwise(changes):
-        spent[state] = spent.get(state, 0) + end - start
-    return sorted(((state, seconds) for state, seconds in spent.items() if seconds > 0), key=lambda item: -item[1])
+def _show_summary(findings: Findings, duration: float) -> None:
+    listed = ", ".join(f"{count:,} {kind}" for kind, count in findings.episodes().most_common()) or "none"
+    show(f"{counted(findings.cycles, 'cycle')}, {findings.odd_cycles:,} of them odd. Episodes: {listed}.")
+    spent = findings.time_in_states(duration)
+    show("Time: " + ", ".join(f"{seconds / duration:.1%} {state}" for state, seconds in spent) + ".")
+    if not findings.has_tracked:
+        show(NOTHING_TRACKED)

@@ -6,10 +6,15 @@ import json
 import logging
 import os
 import sys
+import threading
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TextIO
 
 _RED, _GREEN, _PLAIN = "\x1b[31m", "\x1b[32m", "\x1b[0m"
+
+# The last line of a terminal may hold a status, which another thread draws and every other line must wipe first.
+_writing = threading.RLock()
+_status_width = 0
 
 
 def prepare_output() -> None:
@@ -19,16 +24,39 @@ def prepare_output() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def is_terminal(stream: TextIO) -> bool:
+    return stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def speaks_unicode(stream: TextIO) -> bool:
+    return (stream.encoding or "").lower().startswith("utf")
+
+
+def set_status(text: str) -> None:
+    """Draw over the status on standard error. An empty text wipes it."""
+    global _status_width
+    with _writing:
+        if text or _status_width:
+            print(f"\r{text:<{_status_width}}\r", end="", file=sys.stderr, flush=True)
+        _status_width = len(text)
+
+
+def _write(line: str, stream: TextIO) -> None:
+    with _writing:
+        set_status("")
+        print(line, file=stream, flush=True)
+
+
 def show(line: str = "") -> None:
-    print(printable(line), flush=True)
+    _write(printable(line), sys.stdout)
 
 
 def show_json(value: object) -> None:
-    print(json.dumps(value, allow_nan=False), flush=True)
+    _write(json.dumps(value, allow_nan=False), sys.stdout)
 
 
 def tell(line: str) -> None:
-    print(printable(line), file=sys.stderr, flush=True)
+    _write(printable(line), sys.stderr)
 
 
 def printable(text: str) -> str:
@@ -43,11 +71,14 @@ def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
     episode = f"{alert['kind']} #{alert['episode']}"
     head, message = printable(f"{prefix}{when:>9}  {episode:<17} {state:<21}"), printable(alert["message"])
     if alert.get("linked_episode") and alert["state"] == "firing":
-        other = "nonlinearity" if alert["kind"] == "shape_change" else "shape_change"
+        # Not at the top, where it would load NumPy for `--help`.
+        from intrawave.events import LINKED_KINDS
+
+        other = LINKED_KINDS.get(alert["kind"], "episode")
         message += printable(f" (The same event as {other} #{alert['linked_episode']}.)")
-    if sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
+    if is_terminal(sys.stdout) and not os.environ.get("NO_COLOR"):
         head = (_RED if alert["state"] == "firing" else _GREEN) + head + _PLAIN
-    print(head, message, flush=True)
+    _write(f"{head} {message}", sys.stdout)
 
 
 def as_clock(seconds: float) -> str:

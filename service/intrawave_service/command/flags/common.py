@@ -92,9 +92,13 @@ def add_json(parser: argparse.ArgumentParser, text: str = "print one JSON object
     parser.add_argument("--json", action="store_true", help=text)
 
 
+def add_fs(add: Callable[..., object]) -> None:
+    add("--fs", type=positive, metavar="HZ", help="the sampling rate (default: the file's)")
+
+
 def add_signal(parser: argparse.ArgumentParser, *, monitored: bool) -> None:
     add = parser.add_argument_group("the signal").add_argument
-    add("--fs", type=positive, metavar="HZ", help="the sampling rate (default: the file's)")
+    add_fs(add)
     add("--channel", metavar="NAME", help="a name, or a number from 0 (default: the first signal)")
     add("--profile", choices=PROFILES, help="the kind of signal (default: chosen from the channel's name)")
     add("--frequency-range", type=number_pair, metavar="LOW,HIGH", help="bounds on the rate of cycles, in Hz")

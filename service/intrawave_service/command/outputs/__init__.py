@@ -1,0 +1,1 @@
+"""The files that `extract` and `scan` write."""

@@ -1,0 +1,110 @@
+"""What a report keeps of a scan's events: sums for each column of the timeline, and the episodes."""
+
+import heapq
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+
+from intrawave import Alert, Cycle, Event, Shape, Status
+from intrawave.arrays import Floats
+from intrawave.events import AlertKind
+
+COLUMNS = 960
+# Each takes about 10 KB of the page.
+MOST_DRAWN = 1000
+# Odd cycles are marked on the waveforms up to this many: ten days of an ECG with no other beats.
+_MOST_MARKS = 1_000_000
+# This many tracked cycles in a row, none of them odd, are steady.
+_STEADY_CYCLES = 12
+# The period at a moment is the median of this many columns before it.
+_PERIOD_COLUMNS = 9
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    firing: Alert
+    resolved: Alert
+
+    @property
+    def kind(self) -> AlertKind:
+        return self.firing.kind
+
+    @property
+    def start(self) -> float:
+        return self.firing.time
+
+    @property
+    def length(self) -> float:
+        return self.resolved.time - self.firing.time
+
+
+class _Column:
+    """Sums over the cycles in one column of the timeline."""
+
+    __slots__ = ("cycles", "fastest", "nonlinearity", "odd", "periods", "slowest", "times")
+
+    def __init__(self) -> None:
+        self.cycles = self.odd = 0
+        self.times = self.periods = self.nonlinearity = self.fastest = 0.0
+        self.slowest = np.inf
+
+    def take(self, cycle: Cycle) -> None:
+        self.cycles += 1
+        self.odd += cycle.odd
+        self.times += cycle.time
+        self.periods += 1 / cycle.frequency
+        self.nonlinearity += cycle.nonlinearity
+        self.slowest, self.fastest = min(self.slowest, cycle.frequency), max(self.fastest, cycle.frequency)
+
+
+class Survey:
+    def __init__(self, duration: float) -> None:
+        self.duration = duration
+        self.episodes: list[Episode] = []
+        self.odd_times = array("d")
+        self.steady: list[Cycle] = []
+        """The first steady cycles, or the longest run that fell short."""
+        self._run: list[Cycle] = []
+        self._columns = [_Column() for _ in range(COLUMNS)]
+        self._open: dict[AlertKind, Alert] = {}
+        self._is_tracking = False
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Cycle):
+            self._columns[min(max(int(COLUMNS * event.time / self.duration), 0), COLUMNS - 1)].take(event)
+            if event.odd and len(self.odd_times) < _MOST_MARKS:
+                self.odd_times.append(event.time)
+            if len(self.steady) < _STEADY_CYCLES:
+                self._run = [*self._run, event] if self._is_tracking and not event.odd else []
+                self.steady = max(self.steady, self._run, key=len)
+        elif isinstance(event, Status):
+            self._is_tracking, self._run = event.state == "tracking", []
+        elif event.state == "firing":
+            self._open[event.kind] = event
+        else:
+            self.episodes.append(Episode(self._open.pop(event.kind), event))
+
+    def column(self, name: str) -> Floats:
+        """One of `_Column`'s sums, along the timeline."""
+        return np.array([getattr(column, name) for column in self._columns], dtype=np.float64)
+
+    def period_before(self, time: float) -> float:
+        """The usual seconds a cycle just before that time. There must have been a cycle."""
+        found = [column for column in self._columns if column.cycles]
+        earlier = [column for column in found if column.times < time * column.cycles] or found[:1]
+        return float(np.median([column.periods / column.cycles for column in earlier[-_PERIOD_COLUMNS:]]))
+
+    def steady_shape(self) -> Shape:
+        shapes = [cycle.shape.coefficients for cycle in self.steady]
+        count = min(map(len, shapes))
+        return Shape(np.mean([coefficients[:count] for coefficients in shapes], axis=0))
+
+    def episodes_to_draw(self) -> list[Episode]:
+        """By onset. If there are too many, the longest of each kind in turn, so that a rare kind is kept whole."""
+        ranked = []
+        for kind in dict.fromkeys(episode.kind for episode in self.episodes):
+            own = (episode for episode in self.episodes if episode.kind == kind)
+            ranked += enumerate(heapq.nlargest(MOST_DRAWN, own, key=lambda episode: episode.length))
+        kept = heapq.nsmallest(MOST_DRAWN, ranked, key=lambda entry: entry[0])
+        return sorted((episode for _, episode in kept), key=lambda episode: (episode.start, episode.firing.detected_at))

@@ -1,0 +1,54 @@
+"""A progress bar for long work, on a terminal only."""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from intrawave_service.command.terminal import is_terminal, set_status, speaks_unicode
+
+# In seconds: quick work shows no bar, and long work redraws it this often.
+_PATIENCE, _REDRAW = 0.5, 0.2
+_WIDEST = 80
+_BAR = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each amount done. Without a `total`, only the time that has passed is shown."""
+    done, started, finished = 0, time.monotonic(), threading.Event()
+
+    def advance(amount: int) -> None:
+        nonlocal done
+        done += amount
+
+    def draw() -> None:
+        pause = _PATIENCE
+        while not finished.wait(pause):
+            set_status(_line(label, done, total, time.monotonic() - started))
+            pause = _REDRAW
+
+    if not is_terminal(sys.stderr):
+        yield advance
+        return
+    # A thread, because a fit or the compiler gives no sign of life until it is done.
+    painter = threading.Thread(target=draw, name="progress", daemon=True)
+    painter.start()
+    try:
+        yield advance
+    finally:
+        finished.set()
+        painter.join()
+        set_status("")
+
+
+def _line(label: str, done: int, total: int | None, seconds: float) -> str:
+    from tqdm import tqdm
+
+    # A line that fills the terminal would wrap, and could not be drawn over.
+    width = min(os.get_terminal_size(sys.stderr.fileno()).columns or _WIDEST, _WIDEST) - 1
+    layout = _BAR if total and done else "{desc} {elapsed}"
+    plain = not speaks_unicode(sys.stderr)
+    return tqdm.format_meter(done, total or 0, seconds, ncols=width, prefix=label, ascii=plain, bar_format=layout)
