@@ -1,4 +1,4 @@
-/** A canvas that draws itself when it is in view and something that it shows has changed. */
+/** A canvas that draws itself when something that it shows has changed. */
 
 import { same } from "../ui/dom.js";
 import { palette } from "./palette.js";
@@ -12,7 +12,7 @@ const FRAME = 30;
 const REST = 6;
 
 /** @type {Set<Chart>} */
-const inView = new Set();
+const active = new Set();
 const views = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) /** @type {Chart} */ (target).notice(isIntersecting);
 });
@@ -22,6 +22,8 @@ const sizes = new ResizeObserver((entries) => {
 
 export class Chart extends HTMLElement {
   size = { width: 0, height: 0 };
+  /** For charts in long lists: it has pixels only while it is in view. */
+  lazy = false;
   #canvas = document.createElement("canvas");
   /** @type {unknown[] | undefined} */
   #drawn;
@@ -41,12 +43,13 @@ export class Chart extends HTMLElement {
     this.ariaLabel = label;
   }
 
-  get inView() {
-    return inView.has(this);
+  get active() {
+    return active.has(this);
   }
 
   connectedCallback() {
-    views.observe(this);
+    if (this.lazy) views.observe(this);
+    else this.notice(true);
     sizes.observe(this);
   }
 
@@ -64,10 +67,10 @@ export class Chart extends HTMLElement {
   notice(visible) {
     this.#drawn = undefined;
     if (visible && this.isConnected) {
-      inView.add(this);
+      active.add(this);
       this.append(this.#canvas);
     } else {
-      inView.delete(this);
+      active.delete(this);
       this.#canvas.remove();
       // This frees the pixels, which for a thousand tiles would take gigabytes.
       this.#canvas.width = 0;
@@ -97,6 +100,6 @@ requestAnimationFrame(function frame() {
   requestAnimationFrame(frame);
   const start = performance.now();
   if (start < due) return;
-  for (const chart of inView) chart.refresh();
+  for (const chart of active) chart.refresh();
   due = start + Math.max(FRAME, REST * (performance.now() - start));
 });

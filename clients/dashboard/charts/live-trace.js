@@ -44,6 +44,7 @@ export class LiveTrace {
       (surface) => this.#draw(surface),
       () => (this.#frozen ? [this.#frozen] : [source()?.stretches, source()?.cycles, source()?.head()]),
     );
+    this.chart.lazy = bare;
   }
 
   /** Pauses or goes on, and says whether it is now paused. */

@@ -29,7 +29,9 @@ export class Streams {
   /** @param {Api} api */
   constructor(api) {
     this.#api = api;
-    document.addEventListener("visibilitychange", () => document.hidden || this.poll(), this.#stopped);
+    document.addEventListener("visibilitychange", () => document.hidden || this.poll(), {
+      signal: this.#stopped.signal,
+    });
   }
 
   /** Lists the streams now, and again after a pause. */

@@ -8,6 +8,10 @@ const KEPT_CYCLES = 600;
 // Seconds. Messages come five times a second at best, and a producer may send once a second.
 const QUICKEST = 0.2;
 const SLOWEST = 1.5;
+// A glide aims to last this many pauses between messages, which keeps the motion even when they are not.
+const LATENESS = 1.5;
+// The weight of the newest message in the running means.
+const SMOOTHING = 0.3;
 
 /** @typedef {{time: number, fs: number, samples: ArrayLike<number | null>}} Stretch */
 
@@ -55,16 +59,13 @@ export class Trace {
     const end = endOf(stretch);
     // The backlog of a new watch overlaps what is here. One that ends earlier is of a stream made anew.
     if (end < this.end - 2 / stretch.fs) this.cycles = [];
-    const follows = this.stretches.length > 0 && Math.abs(stretch.time - this.end) < end - stretch.time;
+    const isNews = this.stretches.length > 0 && stretch.time > this.end - 2 / stretch.fs;
     const now = performance.now();
     const waited = Math.min(SLOWEST, Math.max(QUICKEST, (now - this.#glide.since) / 1000));
-    const goesOn = follows && stretch.time > this.end - 2 / stretch.fs;
-    if (this.stretches.length && stretch.time > this.end - 2 / stretch.fs) {
-      this.speed += 0.3 * ((end - this.end) / waited - this.speed);
-    }
-    // Aiming to arrive a little late keeps the motion even when messages are not.
-    const seconds = 0.7 * this.#glide.seconds + 0.3 * 1.5 * waited;
-    this.#glide = { from: goesOn ? this.head() : end, since: now, seconds };
+    if (isNews) this.speed += SMOOTHING * ((end - this.end) / waited - this.speed);
+    const seconds = this.#glide.seconds + SMOOTHING * (LATENESS * waited - this.#glide.seconds);
+    const follows = isNews && stretch.time < this.end + 2 / stretch.fs;
+    this.#glide = { from: follows ? this.head() : end, since: now, seconds };
     this.end = end;
 
     const all = [...this.stretches.filter((old) => endOf(old) < stretch.time + 1 / stretch.fs), stretch];

@@ -33,13 +33,14 @@ export function counted(count, noun) {
  * @returns {[number, string]}
  */
 export function unitOf(seconds) {
-  return SPANS.find(([length]) => Math.abs(seconds) >= 2 * length) ?? [1e-9, "ns"];
+  return SPANS.find(([length]) => Math.abs(seconds) >= (length > 1 ? 2 * length : length)) ?? [1e-9, "ns"];
 }
 
 /** @param {number} seconds */
 export function duration(seconds) {
   const [length, unit] = seconds ? unitOf(seconds) : [1, "s"];
-  return `${Math.round(seconds / length)} ${unit}`;
+  const count = seconds / length;
+  return `${count < 5 ? figure(count, 2) : Math.round(count)} ${unit}`;
 }
 
 /**
@@ -66,6 +67,11 @@ export function moment(when) {
 export function ago(when) {
   const seconds = (Date.now() - Date.parse(when)) / 1000;
   return seconds < 5 ? "just now" : `${duration(seconds)} ago`;
+}
+
+/** A figure that changed with every update could not be read, so views redraw it only when this does. */
+export function thisSecond() {
+  return Math.floor(Date.now() / 1000);
 }
 
 /**

@@ -32,9 +32,9 @@ export function field(label, control) {
 
 /**
  * @param {Record<string, string>} labels By value.
- * @param {() => unknown} changed
+ * @param {(() => unknown) | null} changed
  */
-export function choice(labels, changed) {
+export function choice(labels, changed = null) {
   const options = Object.entries(labels).map(([value, label]) => element("option", { value }, label));
   return element("select", { onchange: changed }, ...options);
 }

@@ -4,7 +4,7 @@ import { ClientError } from "../../js/src/index.js";
 import { sentence } from "./format.js";
 
 /** @import { AlertKind, OpenEpisode, Stream } from "../../js/src/index.js" */
-/** @typedef {"alert" | "doubt" | "fine" | "waiting" | "off"} Tone Also the name of its icon. */
+/** @typedef {"doubt" | "tracking" | "waiting" | "off"} Tone Also the name of its icon. */
 /** @typedef {{tone: Tone, label: string, hint: string}} Status */
 
 /** @type {Record<AlertKind, string>} The worst first. */
@@ -24,7 +24,7 @@ const STATUSES = {
   clipped: { tone: "doubt", label: "Clipped", hint: "The wave keeps hitting a flat top or bottom." },
   noisy: { tone: "doubt", label: "Noisy", hint: "It is far noisier than usual." },
   disconnected: { tone: "off", label: "Disconnected", hint: "No producer is connected." },
-  tracking: { tone: "fine", label: "Tracking", hint: "No open alerts." },
+  tracking: { tone: "tracking", label: "Tracking", hint: "No open alerts" },
   learning: { tone: "waiting", label: "Learning", hint: "Finding the rhythm and the usual shape." },
   ended: { tone: "off", label: "Ended", hint: "Its run has ended." },
 };

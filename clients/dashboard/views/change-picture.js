@@ -11,5 +11,7 @@ import { drawShapes } from "../charts/shapes.js";
  */
 export function changePicture({ before, after }, profile, { bare = false } = {}) {
   const pair = { before, after, profile, alarming: true };
-  return new Chart("The shape before and after the change", (surface) => drawShapes(surface, pair, { bare }));
+  const chart = new Chart("The shape before and after the change", (surface) => drawShapes(surface, pair, { bare }));
+  chart.lazy = bare;
+  return chart;
 }

@@ -49,11 +49,9 @@ export function shapePanels({ trace, profile, alarming }, buttons) {
 /** @param {Subject} subject */
 export function historyPanels({ trace, profile }) {
   const cycles = () => trace()?.cycles ?? [];
-  const mode = choice({ shape: "Shape", difference: "Difference from the baseline" }, () => {
-    write(ramp.lastChild, mode.value === "shape" ? "low to high" : "none to large");
-  });
+  const mode = choice({ shape: "Shape", difference: "Difference from the baseline" });
   mode.ariaLabel = "What the heat map shows";
-  const ramp = /** @type {HTMLElement & {lastChild: Element}} */ (key("ramp", "low to high"));
+
   const options = () => ({
     baseline: trace()?.baseline ?? null,
     profile: profile(),
@@ -77,25 +75,19 @@ export function historyPanels({ trace, profile }) {
   return [
     panel(
       "Shapes over time",
-      [ramp, mode],
+      [key("ramp", "low to high"), mode],
       heatMap,
       caption("Each column is one cycle, from bottom to top. It fills while this page is open."),
     ),
     element(
       "div",
-      "pair low",
+      "stack low",
       panel(
         "Distance",
-        [key("odd", "odd cycle")],
+        ["how strange each cycle is: 0 is the usual shape", key("odd", "odd cycle")],
         figureChart("distance", NOTABLE_DISTANCE),
-        caption("How strange each cycle is. 0 is the usual shape."),
       ),
-      panel(
-        "Nonlinearity",
-        [],
-        figureChart("nonlinearity", NOTABLE_NONLINEARITY),
-        caption("0 is a sinusoid, and near 1 a spike."),
-      ),
+      panel("Nonlinearity", ["0 is a sinusoid, and near 1 a spike"], figureChart("nonlinearity", NOTABLE_NONLINEARITY)),
     ),
   ];
 }

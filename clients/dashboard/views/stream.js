@@ -3,7 +3,7 @@
 import { History } from "../state/feeds.js";
 import { alertsAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
-import { duration, figure, moment, rate } from "../ui/format.js";
+import { duration, figure, moment, rate, thisSecond } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { badge, facts, quoted } from "../ui/parts.js";
 import { kindLabel, statusOf, worstFirst } from "../ui/words.js";
@@ -68,7 +68,7 @@ export class StreamView {
     for (const part of [this.#status, this.#facts, this.#body]) part.hidden = !stream;
     if (!stream) return;
     const { tone, label } = statusOf(stream);
-    refill(this.#status, [label, tone], () => [badge(tone, label)]);
+    refill(this.#status, [label], () => [badge(tone, label)]);
     this.#shapes.classList.toggle(
       "alarming",
       stream.firing.some(({ kind }) => kind === "shape_change" || kind === "nonlinearity"),
@@ -88,10 +88,10 @@ export class StreamView {
       ["Amplitude", cycle ? cycle.amplitude.toPrecision(3) : null],
       ["Profile", options.profile],
       ["Sampled at", `${figure(options.fs, 6)} Hz`],
-      ["Run's length", duration(time - offset)],
+      [connected ? "Running for" : "Ran for", duration(time - offset)],
       ["Last sample", !connected && timestamp ? moment(timestamp) : null],
     ];
-    refill(this.#facts, pairs.flat(), () => facts(pairs));
+    refill(this.#facts, [thisSecond(), connected], () => facts(pairs));
   }
 
   /** @param {Stream} stream */

@@ -3,7 +3,7 @@
 import { LiveTrace } from "../charts/live-trace.js";
 import { alertsAddress, streamAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
-import { ago, rate } from "../ui/format.js";
+import { ago, rate, thisSecond } from "../ui/format.js";
 import { badge, key, quoted } from "../ui/parts.js";
 import { kindLabel, statusOf, worstFirst } from "../ui/words.js";
 import { changePicture } from "./change-picture.js";
@@ -35,7 +35,7 @@ export class Tile {
   }
 
   get inView() {
-    return this.#trace.inView;
+    return this.#trace.active;
   }
 
   update() {
@@ -47,10 +47,9 @@ export class Tile {
     const firing = worstFirst(stream.firing);
     const [worst] = firing;
     this.root.dataset.tone = worst ? "alert" : tone;
-    write(this.#rate, stream.frequency && stream.connected ? rate(stream.frequency, profile) : "");
-    // A green tick beside an alert would say that all is well.
-    const calm = worst && tone === "fine";
-    refill(this.#status, [label, calm], () => [badge(calm ? "waiting" : tone, label)]);
+    const hertz = stream.connected ? stream.frequency : null;
+    refill(this.#rate, [thisSecond(), !hertz], () => [hertz ? rate(hertz, profile) : ""]);
+    refill(this.#status, [label], () => [badge(tone, label)]);
 
     const alerts = this.inView ? firing.map((episode) => openAlerts.of(this.#id, episode)) : [];
     const pictured = alerts.find((alert) => alert?.before && alert.after);
@@ -63,7 +62,7 @@ export class Tile {
     const seen = Boolean(alert && acknowledgements.of(alert));
     write(this.#since, worst ? ago(alert?.received_at ?? worst.timestamp) : "");
     refill(this.#news, [hint, worst?.message, firing.length, alert?.id, seen], () => {
-      if (!worst) return [element("p", "muted", hint)];
+      if (!worst) return [tone === "tracking" ? badge("fine", hint) : element("p", "muted", hint)];
       const href = alertsAddress(alert?.id ?? null, alert ? {} : { stream: this.#id });
       const title = element("a", { href }, badge("alert", kindLabel(worst.kind)));
       const others = firing.slice(1).map(({ kind }) => kindLabel(kind));

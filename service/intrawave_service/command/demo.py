@@ -21,7 +21,7 @@ from intrawave_service.command.errors import CommandError
 from intrawave_service.command.replay import Pacer, choose_speed, start_of, stream_name
 from intrawave_service.command.simulators import STORY_SECONDS, Story, stories
 from intrawave_service.command.source import Source, load_source
-from intrawave_service.command.terminal import as_clock, logging_to_stderr, tell
+from intrawave_service.command.terminal import logging_to_stderr, tell
 from intrawave_service.command.watch import show_received
 from intrawave_service.server import Server
 from intrawave_service.settings import Settings
@@ -98,7 +98,7 @@ def _point_to_dashboard(url: str) -> None:
 
 def _simulated(url: str, arguments: argparse.Namespace) -> Iterator[Feed]:
     speed = arguments.speed or 1
-    tell("Three simulated streams" + (":" if arguments.once else f", which repeat every {as_clock(STORY_SECONDS)}:"))
+    tell("Three simulated streams" + (":" if arguments.once else f", which repeat every {STORY_SECONDS} s:"))
     for story in stories():
         tell(f"  {story.stream:<10} {story.plot}")
         producer = Producer(url, story.stream, fs=story.fs, profile=story.profile, on_notice=tell)
