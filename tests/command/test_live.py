@@ -4,16 +4,20 @@ import json
 import math
 import re
 import signal
+import threading
+import time
 from datetime import datetime
 from types import SimpleNamespace
 
+import httpx
 import numpy as np
 import pytest
 
 import intrawave
-from intrawave_service.command import replay
+from intrawave_service.command import replay, rest
+from tests.command.devices import PATIENCE, plugged_in, running_broker
 from tests.command.running import line_with, started
-from tests.recordings import recording
+from tests.recordings import recording, toy_ecg
 
 TOKEN = "a-token-for-these-tests"
 
@@ -89,6 +93,118 @@ def test_alerts_come_while_the_lines_do_and_ctrl_c_ends_the_stream(changing_wave
         for process in (stream, watch):
             assert process.wait() == 130
             assert "Traceback" not in process.stderr.read()
+
+
+def stream_state(url, stream):
+    headers = {"Authorization": f"Bearer {TOKEN}"}
+    return httpx.get(f"{url}/v1/streams/{stream}", headers=headers, trust_env=False).json()
+
+
+def wait_for_samples(url, stream, count):
+    deadline = time.monotonic() + PATIENCE
+    while (has := stream_state(url, stream).get("next", 0)) < count:
+        assert time.monotonic() < deadline, has
+        time.sleep(0.05)
+    return has
+
+
+def test_a_serial_port_that_is_unplugged_and_returns(url, tmp_path, changing_wave):
+    def write_until(words, process):
+        """Like a board, it writes whether or not anyone listens."""
+        heard = threading.Thread(target=line_with, args=(words, process.stderr))
+        heard.start()
+        board.write(b"\xfe\x00boot v2.1\r\n")
+        while heard.is_alive():
+            board.write("".join(f"flow:{value} ppg:{value}\r\n" for value in changing_wave[:10]).encode())
+            heard.join(0.1)
+
+    with (
+        plugged_in(tmp_path / "strap") as board,
+        started("stream", board.path, "--baud", 57600, "--fs", 100, "--channel", "ppg") as stream,
+    ):
+        line_with("Reading", stream.stderr)
+        write_until("as the stream 'strap'", stream)
+        board.unplug()
+        line_with("no such port", stream.stderr)
+        board.plug_in()
+        line_with("baud again", stream.stderr)
+        write_until("Left a gap", stream)
+        stream.terminate()
+        assert stream.wait() == 130
+    state = stream_state(url, "strap")
+    assert (state["ended"], state["options"]["profile"]) == (True, "pulse")
+    assert state["next"] > 20
+
+
+def test_a_restart_of_the_broker_is_a_gap(url, history, tmp_path, changing_wave):
+    before, after = changing_wave[:1000], changing_wave[1000:]
+    with running_broker(tmp_path, "allow_anonymous true") as broker:
+        broker.publish("plant/pump", json.dumps([9] * 50), retain=True)
+        with started("stream", f"mqtt://127.0.0.1:{broker.port}/plant/pump", "--fs", 100) as stream:
+            line_with("Reading", stream.stderr)
+            broker.publish("plant/pump", json.dumps({"seq": 0, "flow": before.tolist()}))
+            assert wait_for_samples(url, "plant-pump", 1) == len(before)
+            broker.kill()
+            line_with("Lost", stream.stderr)
+            broker.start()
+            line_with("pump again", stream.stderr)
+            broker.publish("plant/pump", json.dumps({"seq": 1, "flow": after.tolist()}))
+            wait_for_samples(url, "plant-pump", len(changing_wave))
+            stream.send_signal(signal.SIGINT)
+            assert stream.wait() == 130
+    gap = stream_state(url, "plant-pump")["next"] - len(changing_wave)
+    assert gap > 0
+    assert_are_the_librarys(history("plant-pump"), np.concatenate([before, np.full(gap, np.nan), after]), fs=100)
+
+
+def test_all_channels_of_a_file_each_at_its_own_rate(url, command, history, tmp_path, changing_wave):
+    import edfio
+
+    path = tmp_path / "night.edf"
+    channels = [("ECG II", toy_ecg()[0][: 60 * 360], 360), ("Pleth", changing_wave, 100)]
+    channels += [("x/y", changing_wave[::2], 50), ("x/y", changing_wave, 100)]
+    edfio.Edf([edfio.EdfSignal(samples, fs, label=name) for name, samples, fs in channels]).write(path)
+    assert "--all-channels" in command("stream", path, "--speed", "max", "--id", "night-Pleth").err
+
+    sent = command("stream", path, "--all-channels", "--speed", "max", "--json").json()["streams"]
+    assert [(one["stream"], one["profile"], one["samples"]) for one in sent] == [
+        ("night-2-ECG-II", "ecg", 21_600),
+        ("night-2-Pleth", "pulse", 6000),
+        ("night-2-x-y", "auto", 3000),
+        ("night-2-x-y.2", "auto", 6000),
+    ]
+    for number, one in enumerate(sent):
+        state = stream_state(url, one["stream"])
+        assert (state["next"], state["ended"], state["options"]["profile"]) == (one["samples"], True, one["profile"])
+        if number:
+            samples = intrawave.read(path, channel=number).samples
+            assert_are_the_librarys(history(one["stream"]), samples, fs=one["fs"], profile=one["profile"])
+    again = command("stream", path, "--all-channels", "--speed", 200, "--id", "night-2")
+    assert again.err.count("goes on after 1:0") == 4
+    assert "Sent 36,600 samples, lasting 1:00.0, and ended 4 streams" in again.out
+
+
+def test_the_newest_alerts_over_several_pages(command, history, wave_file, monkeypatch):
+    for _ in range(3):
+        command("stream", wave_file, "--speed", "max", "--id", "paged")
+    command("stream", wave_file, "--speed", "max", "--id", "later")
+    alerts = history("paged", "--history", "all")
+    assert len(alerts) >= 6
+    monkeypatch.setattr(rest, "_PAGE", 2)
+    for count in (1, 2, 3, 4, 5, len(alerts), 10**30):
+        assert history("paged", "--history", count) == alerts[-count:]
+
+
+def test_a_source_that_falls_silent_is_shown_and_so_is_its_end():
+    with (
+        started("watch", "--stream", "hush", "--kind", "stream_silent") as watch,
+        started("stream", "-", "--fs", 100, "--id", "hush", "--silent-after", 0.5) as stream,
+    ):
+        print(*range(250), sep="\n", file=stream.stdin, flush=True)
+        assert re.search(r"hush +0:02\.5 +stream_silent #1 +firing +.* no samples", watch.stdout.readline())
+        stream.stdin.close()
+        assert "resolved (ended)" in watch.stdout.readline()
+        assert stream.wait() == 0
 
 
 def test_a_refusal_by_the_server_is_passed_on(command, wave_file, monkeypatch):

@@ -36,8 +36,12 @@ def start_of(duration: float, speed: float) -> datetime:
 
 def stream_name(file: str) -> str:
     """A stream id from a file's name."""
-    stem = Path(Path(file).name.removesuffix(".gz")).stem
-    return re.sub(r"[^\w.+@-]+", "-", stem).strip("-.")[:_LONGEST_NAME] or "stdin"
+    return as_id(Path(Path(file).name.removesuffix(".gz")).stem) or "stdin"
+
+
+def as_id(name: str) -> str:
+    """Empty if nothing in the name suits an id."""
+    return re.sub(r"[^\w.+@-]+", "-", name).strip("-.")[:_LONGEST_NAME]
 
 
 class Pacer:
@@ -49,9 +53,14 @@ class Pacer:
         self._due = time.monotonic()
 
     def chunks(self, samples: Floats) -> Iterator[Floats]:
-        for start in range(0, len(samples), self._chunk):
-            chunk = samples[start : start + self._chunk]
+        for start, end in self.spans(len(samples)):
+            yield samples[start:end]
+
+    def spans(self, count: int) -> Iterator[tuple[int, int]]:
+        """Where each chunk of the next `count` samples starts and ends, as it falls due."""
+        for start in range(0, count, self._chunk):
+            end = min(start + self._chunk, count)
             # Counted from the start, so that delays do not add up.
-            self._due += len(chunk) / self._rate
+            self._due += (end - start) / self._rate
             time.sleep(max(0, self._due - time.monotonic()))
-            yield chunk
+            yield start, end

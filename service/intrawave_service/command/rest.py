@@ -12,6 +12,7 @@ from intrawave_service.command.errors import CommandError
 from intrawave_service.settings import is_loopback
 
 _PAGE = 1000
+_LARGEST_PROBLEM = 1 << 16
 # Seconds: a server answers only once it has compiled its kernels.
 _PATIENCE = 300
 
@@ -30,6 +31,20 @@ def stored_alerts(url: str, after: int, last: int, filters: Mapping[str, list[st
         after = page[-1]["id"]
 
 
+def newest_alerts(url: str, count: int, last: int, filters: Mapping[str, list[str]]) -> Iterator[dict[str, Any]]:
+    """The newest `count` alerts up to the id `last`, oldest first. Only one page is in memory at a time."""
+    page: list[dict[str, Any]] = []
+    while count > 0:
+        query = {**filters, "newest": "true", "before": page[0]["id"] if page else last + 1, "limit": min(count, _PAGE)}
+        if not (earlier := (_get(url, "/v1/alerts", query) or {}).get("alerts")):
+            break
+        after = earlier[-1]["id"] if page else last
+        page, count = earlier, count - _PAGE if len(earlier) == _PAGE else 0
+    if page:
+        yield from page
+        yield from stored_alerts(url, after, last, filters)
+
+
 def _get(url: str, path: str, query: Mapping[str, object]) -> Any:
     """The JSON of a reply, or None where there is no such thing. `url` is one that the client has accepted."""
     server = urlsplit(url if "://" in url else f"http://{url}")
@@ -46,6 +61,14 @@ def _get(url: str, path: str, query: Mapping[str, object]) -> Any:
         with refusal:
             if refusal.code == 404:
                 return None
-        raise CommandError(f"the server at {url} answered {refusal.code} {refusal.reason} for {path}") from None
+            cause = _detail(refusal)
+        raise CommandError(f"the server at {url} answered {refusal.code} for {path}: {cause}") from None
     except (OSError, ValueError) as error:
         raise CommandError(f"lost the server at {url} ({getattr(error, 'reason', error)})") from None
+
+
+def _detail(refusal: urllib.error.HTTPError) -> str:
+    try:
+        return str(json.loads(refusal.read(_LARGEST_PROBLEM))["detail"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return refusal.reason

@@ -2,86 +2,114 @@
 
 import argparse
 import contextlib
-import io
 import itertools
 import math
-import sys
+import signal
 from collections.abc import Iterable
-from datetime import datetime
-from typing import cast
+from datetime import UTC, datetime
 
-from intrawave.arrays import Floats
-from intrawave_client import ClientError, Producer, Subscriber, UnreachableError
-from intrawave_service.command.arguments import monitor_options, token
+from intrawave.options import Profile, checked_fs
+from intrawave_client import Producer
+from intrawave_service.command.all_channels import send_all_channels
+from intrawave_service.command.arguments import token
 from intrawave_service.command.errors import CommandError
-from intrawave_service.command.lines import sample_chunks
-from intrawave_service.command.profiles import choose_profile
-from intrawave_service.command.replay import Pacer, choose_speed, start_of, stream_name
-from intrawave_service.command.rest import stream_exists
-from intrawave_service.command.source import STANDARD_INPUT, load_source
+from intrawave_service.command.profiles import choose_profile, profile_of
+from intrawave_service.command.replay import Pacer, as_id, choose_speed, start_of, stream_name
+from intrawave_service.command.sending import WATCH_HINT, ending_if_cut_short, stream_ids, stream_options
+from intrawave_service.command.source import open_source
+from intrawave_service.command.sources.choice import link_for
+from intrawave_service.command.sources.feed import Feed
+from intrawave_service.command.sources.link import Link
+from intrawave_service.command.sources.picker import Picker
+from intrawave_service.command.sources.timekeeper import Clock, Gap, Step
 from intrawave_service.command.terminal import as_clock, counted, show, show_json, tell
-
-# Seconds that the server gets to close the episodes after Ctrl-C.
-_PARTING = 3
+from intrawave_service.limits import LARGEST_JUMP
 
 
 def run(arguments: argparse.Namespace) -> None:
-    start: datetime | None = None
-    if arguments.file == STANDARD_INPUT:
-        if arguments.fs is None:
-            raise CommandError("lines of standard input state no sampling rate; give it with --fs")
-        fs, speed = arguments.fs, arguments.speed or math.inf
-        profile, why = choose_profile(arguments.profile, fs, arguments.channel or "")
-        tell(why)
-        pace = f"at {speed:g} times real time" if math.isfinite(speed) else "as the lines come"
-        chunks: Iterable[Floats] = sample_chunks(cast(io.BufferedIOBase, sys.stdin.buffer), arguments.channel)
-    else:
-        source = load_source(arguments)
-        fs, profile, chunks = source.recording.fs, source.profile, [source.recording.samples]
-        speed, pace = choose_speed(arguments.speed, source.duration)
-        start = start_of(source.duration, speed)
+    with contextlib.ExitStack() as stack:
+        # A service manager stops a source as deliberately as Ctrl-C does.
+        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        if link := link_for(arguments):
+            stack.callback(link.close)
+            _send_live(arguments, link)
+        elif arguments.batched:
+            raise CommandError("--batched is for standard input, a serial port or an MQTT topic")
+        elif arguments.all_channels:
+            send_all_channels(arguments)
+        else:
+            _send_file(arguments)
 
-    stream = _new_id(arguments.url, stream_name(arguments.file)) if arguments.id is None else arguments.id
-    # A stream that goes on keeps its own profile, unless there is a reason to ask for another.
-    asked = profile if arguments.profile or profile != "auto" else None
-    options = monitor_options(arguments)
-    with Producer(
-        arguments.url, stream, fs=fs, profile=asked, token=token(), start=start, on_notice=tell, **options
-    ) as producer:
-        tell(f"Sending to {arguments.url} as the stream {stream!r}, {pace}.")
-        if producer.offset:
-            tell(f"The stream already has {as_clock(producer.offset)} of signal, and goes on with its baseline.")
-        tell("`intrawave watch` shows its alerts.")
-        _send(producer, chunks, Pacer(fs, speed))
 
+def _send_file(arguments: argparse.Namespace) -> None:
+    source = open_source(arguments)
+    fs = source.signal.fs
+    if len(source.signal.channels) > 1 and arguments.channel is None:
+        tell("--all-channels sends each channel to a stream of its own.")
+    speed, pace = choose_speed(arguments.speed, source.duration)
+    (stream,) = stream_ids(arguments, stream_name(arguments.file))
+    start = start_of(source.duration, speed)
+    with _producer(arguments, stream, fs, source.profile, pace, start) as producer, ending_if_cut_short(producer):
+        _send(producer, source.signal.chunks(), Pacer(fs, speed))
+    _sum_up(arguments, stream, fs, producer)
+
+
+def _send_live(arguments: argparse.Namespace, link: Link) -> None:
+    if arguments.all_channels:
+        raise CommandError("--all-channels is for a file; of a live source, choose one with --channel")
+    if arguments.speed and link.is_device:
+        raise CommandError("--speed is for a recording; a device sets its own pace")
+    if arguments.fs is None:
+        raise CommandError(f"the lines of {link.label} state no sampling rate; give it with --fs")
+    fs, speed = checked_fs(arguments.fs), arguments.speed or math.inf
+    picker = Picker(link, arguments.channel, batched=arguments.batched)
+    feed = Feed(link, picker, fs, is_recording=arguments.speed is not None)
+    steps = feed.steps()
+    # Waiting for a sample means that a wrong password, baud rate or channel leaves no empty stream behind.
+    if (first := next(steps, None)) is None:
+        raise CommandError(f"{link.label} ended without a sample; send one number a line")
+    names = [arguments.channel or "", *([picker.name, link.name] if link.is_device else [])]
+    profile, why = choose_profile(arguments.profile, fs, max(names, key=lambda name: profile_of(name) != "auto"))
+    if picker.name and arguments.channel is None:
+        tell(f"Taking the values named {picker.name!r}; --channel takes others.")
+    tell(why)
+    (stream,) = stream_ids(arguments, as_id(link.name) or "device")
+    pace = f"at {speed:g} times real time" if math.isfinite(speed) else "as the samples come"
+    with _producer(arguments, stream, fs, profile, pace) as producer, ending_if_cut_short(producer):
+        try:
+            _send(producer, itertools.chain([first], steps), Pacer(fs, speed))
+        except KeyboardInterrupt:
+            _send(producer, feed.held_back(), Pacer(fs, math.inf))
+            raise
+    _sum_up(arguments, stream, fs, producer)
+
+
+def _producer(
+    arguments: argparse.Namespace, stream: str, fs: float, profile: Profile, pace: str, start: datetime | None = None
+) -> Producer:
+    options = stream_options(arguments, profile)
+    producer = Producer(arguments.url, stream, fs=fs, token=token(), start=start, on_notice=tell, **options)
+    tell(f"Sending to {arguments.url} as the stream {stream!r}, {pace}.")
+    if producer.offset:
+        tell(f"The stream already has {as_clock(producer.offset)} of signal, and goes on with its baseline.")
+    tell(WATCH_HINT)
+    return producer
+
+
+def _send(producer: Producer, steps: Iterable[Step], pacer: Pacer) -> None:
+    for step in steps:
+        if isinstance(step, Gap):
+            producer.skip(min(step.samples, LARGEST_JUMP))
+        elif isinstance(step, Clock):
+            producer.clock(datetime.fromtimestamp(step.at, UTC))
+        else:
+            for chunk in pacer.chunks(step):
+                producer.send(chunk)
+
+
+def _sum_up(arguments: argparse.Namespace, stream: str, fs: float, producer: Producer) -> None:
     sent = producer.acknowledged
-    if not sent:
-        raise CommandError("standard input ended without a sample; send one number a line")
     if arguments.json:
         show_json({"stream": stream, "samples": sent, "fs": fs, "offset": producer.offset})
     else:
         show(f"Sent {counted(sent, 'sample')}, lasting {as_clock(sent / fs)}, and ended the stream {stream!r}.")
-
-
-def _send(producer: Producer, chunks: Iterable[Floats], pacer: Pacer) -> None:
-    try:
-        for samples in chunks:
-            for chunk in pacer.chunks(samples):
-                producer.send(chunk)
-    except KeyboardInterrupt:
-        # Nothing more will come, so leave no episode open.
-        with contextlib.suppress(ClientError, TimeoutError):
-            producer.end(_PARTING)
-        producer.close()
-        raise
-
-
-def _new_id(url: str, name: str) -> str:
-    """`name`, or `name-2` if that is taken: another recording must not inherit a baseline by accident."""
-    try:
-        # The client waits for a server that is starting, and explains a bad address or token.
-        Subscriber(url, token=token()).close()
-    except UnreachableError as error:
-        raise CommandError(f"{error}; start one with `intrawave serve`, or give its --url") from None
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(candidate for candidate in names if not stream_exists(url, candidate))

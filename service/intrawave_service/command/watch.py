@@ -2,18 +2,14 @@
 
 import argparse
 import math
-from collections import deque
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
 from intrawave_client import Subscriber
 from intrawave_service.command.arguments import token
-from intrawave_service.command.rest import stored_alerts
+from intrawave_service.command.rest import newest_alerts, stored_alerts
 from intrawave_service.command.terminal import show_alert, show_json, tell
-
-# Keeping the last N of a filtered history takes memory; more than this are shown by `--history all`.
-_MOST_KEPT = 100_000
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -40,10 +36,6 @@ def show_received(alert: Mapping[str, Any]) -> None:
 
 
 def _history(arguments: argparse.Namespace, last: int, filters: Mapping[str, list[str]]) -> Iterable[dict[str, Any]]:
-    count = math.inf if arguments.after is not None else arguments.history
-    if count == 0:
-        return []
-    if count > _MOST_KEPT:
+    if arguments.after is not None or math.isinf(arguments.history):
         return stored_alerts(arguments.url, arguments.after or 0, last, filters)
-    after = 0 if any(filters.values()) else max(0, last - int(count))
-    return deque(stored_alerts(arguments.url, after, last, filters), maxlen=int(count))
+    return newest_alerts(arguments.url, arguments.history, last, filters)
