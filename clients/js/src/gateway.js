@@ -13,6 +13,8 @@ import { converter } from "./samples.js";
 
 const BUFFER_BYTES = 256 * 2 ** 20;
 const MOST_CHANNELS = 10_000;
+// In characters. With its type and channel, it is within the server's limit for a text frame.
+const LONGEST_REQUEST = 8000;
 const MOST_NAMED = 3;
 
 export class Gateway {
@@ -71,7 +73,7 @@ export class Gateway {
     this.#intake.checkOpen(this.#link);
     const names = listed(streams);
     const wire = wireOptions(options, this.#dtype);
-    this.#checkNew(names, wire.run);
+    this.#checkNew(names, wire);
     const channels = names.map((stream) => {
       const outbox = new Outbox(wire.run, { isNew: options.run == null, start: options.start }, this.#intake);
       const channel = this.#roster.add(stream, wire, outbox);
@@ -151,15 +153,10 @@ export class Gateway {
     if (this.#channels.get(channel.stream) === channel) this.#channels.delete(channel.stream);
   }
 
-  /** @param {string[]} names @param {string} run */
-  #checkNew(names, run) {
+  /** @param {string[]} names @param {object} options */
+  #checkNew(names, options) {
     if (new Set(names).size < names.length) throw new RangeError("each stream must be given once");
-    for (const name of [...names, run]) {
-      // Half of a surrogate pair would close the socket for every stream.
-      if (typeof name !== "string" || /\p{Surrogate}/u.test(name)) {
-        throw new TypeError(`streams and runs are named by text, not by ${JSON.stringify(name)}`);
-      }
-    }
+    names.forEach((stream) => checkRequest(stream, options));
     const known = names.flatMap((name) => this.#channels.get(name) ?? []);
     const open = known.find(({ refusal }) => !refusal);
     if (open) throw new RangeError(`${nameOf(open)} is open already`);
@@ -206,6 +203,22 @@ export class Gateway {
       while (row < channels.length && (channels[row].phase === "done" || holds(channels[row], row))) row++;
       return row === channels.length;
     }, signal);
+  }
+}
+
+/**
+ * One that the server could not read would close the socket for every stream, so it fails here.
+ *
+ * @param {string} stream
+ * @param {object} options
+ */
+function checkRequest(stream, options) {
+  const request = { stream, ...options };
+  if (typeof stream !== "string" || Object.values(request).some((value) => /\p{Surrogate}/u.test(value))) {
+    throw new TypeError(`the id and the run of ${nameOf(request)} must be text`);
+  }
+  if (JSON.stringify(request).length > LONGEST_REQUEST) {
+    throw new RangeError(`the id or the options of ${nameOf({ stream: stream.slice(0, 40) })} are far too long`);
   }
 }
 

@@ -22,6 +22,8 @@ export class Channel {
   isLaunched = false;
   /** @type {ClientError | undefined} */
   refusal;
+  /** @type {RefusedError | undefined} It becomes the refusal once the server has closed the channel. */
+  verdict;
   failures = 0;
   backoff = new Backoff();
   /** @type {ReturnType<typeof setTimeout> | undefined} */
@@ -86,6 +88,7 @@ export class Roster {
     else if (!channel || channel.phase === "waiting") return;
     else if (message.type === "opened") this.#opened(channel, message);
     else if (message.type === "ended") this.#finish(channel);
+    else if (message.type === "closed" && channel.verdict) this.#giveUp(channel, channel.verdict);
     else if (message.type === "error" && message.retry) this.#stall(channel, message.detail);
     else if (message.type === "error") this.#giveUp(channel, new RefusedError(message.detail));
   }
@@ -112,8 +115,8 @@ export class Roster {
     try {
       loss = channel.outbox.resume(message);
     } catch (error) {
-      this.#link.say({ type: "close", channel: channel.number });
-      return this.#giveUp(channel, /** @type {RefusedError} */ (error));
+      channel.verdict = /** @type {RefusedError} */ (error);
+      return this.#link.say({ type: "close", channel: channel.number });
     }
     channel.phase = "flowing";
     channel.isLaunched = true;

@@ -16,6 +16,9 @@ from intrawave_client.outbox import check_resumable
 
 # Seconds for which answers are gathered while more are to come, so that thousands of channels resume in a few steps.
 _GATHERING = 0.25
+# In bytes. With its channel's number, it is within the server's limit for a text frame.
+_LONGEST_REQUEST = 8000
+_encode = json.JSONEncoder(allow_nan=False, ensure_ascii=False, default=float).encode
 
 
 class Phase(enum.Enum):
@@ -32,7 +35,7 @@ class Channel:
     stream: str
     number: int
     run: str
-    request: str
+    request: dict[str, object]
     has_position: bool
     """A named run lacks one until the server has answered."""
     phase: Phase = Phase.WAITING
@@ -40,6 +43,8 @@ class Channel:
     is_launched: bool = False
     """`Gateway.open` no longer waits for it, so a refusal needs a notice."""
     refusal: ClientError | None = None
+    verdict: RefusedError | None = None
+    """It becomes the refusal once the server has closed the channel, and so freed its number."""
     backoff: Backoff = field(default_factory=Backoff)
     stalled_at: int = -1
     """What was acknowledged when it last failed."""
@@ -67,13 +72,11 @@ class Roster:
             raise ValueError(f"stream {open_already[0]!r} is open already")
         if len(self.channels.keys() | streams) > MOST_CHANNELS:
             raise ValueError(f"a gateway carries up to {MOST_CHANNELS} streams: use another for the rest")
-        # What is not JSON would close the socket for every stream, so it fails here.
-        json.dumps([streams, options], allow_nan=False, ensure_ascii=False, default=float).encode()
-        for stream in streams:
+        requests = [_open_request(stream, options) for stream in streams]
+        for stream, request in zip(streams, requests, strict=True):
             if earlier := self.channels.get(stream):
                 self._release(earlier)
             number = self._free.popleft()
-            request = json.dumps({"type": "open", "channel": number, "stream": stream, **options}, default=float)
             channel = Channel(stream, number, str(options["run"]), request, is_new_run)
             self.channels[stream] = self._numbered[number] = channel
             self._in_phase[channel.phase].add(channel)
@@ -111,6 +114,8 @@ class Roster:
             self._opened(channel, message)
         elif kind == "ended":
             self._finish(channel)
+        elif kind == "closed" and channel.verdict:
+            self._give_up(channel, channel.verdict)
         elif kind == "error" and message.get("retry"):
             self._stall(channel, message["detail"])
         elif kind == "error":
@@ -121,7 +126,7 @@ class Roster:
         batches, now = self.batches, time.monotonic()
         # Nothing left over from before a failure may follow the channel's new `open`.
         batches.sweep()
-        messages = [json.dumps({"type": "close", "channel": number}) for number in self._to_close]
+        messages = [_encode({"type": "close", "channel": number}) for number in self._to_close]
         self._to_close.clear()
         if opened := list(self._in_phase[Phase.OPENED]):
             batches.resume([channel.number for channel in opened])
@@ -131,11 +136,11 @@ class Roster:
         for channel in sorted(waiting, key=lambda channel: channel.number):
             if channel.backoff.next_attempt <= now:
                 self._move(channel, Phase.OPENING)
-                messages.append(channel.request)
+                messages.append(_encode({**channel.request, "channel": channel.number}))
         for channel in self.ending & self._in_phase[Phase.FLOWING]:
             if batches.acknowledged[number := channel.number] >= batches.positions[number]:
                 self._move(channel, Phase.ENDING)
-                messages += filter(None, [batches.clocks.get(number), json.dumps({"type": "end", "channel": number})])
+                messages += filter(None, [batches.clocks.get(number), _encode({"type": "end", "channel": number})])
         soonest = min((channel.backoff.next_attempt for channel in waiting), default=math.inf)
         self.chores_due = max(soonest, now + _GATHERING)
         return messages
@@ -148,8 +153,9 @@ class Roster:
         try:
             loss = check_resumable(channel.run, has, acknowledged, int(batches.positions[number]))
         except RefusedError as error:
+            channel.verdict = error
             self._to_close.append(number)
-            self._give_up(channel, error)
+            self._plan(0)
             return
         if loss:
             self._notice(f"stream {channel.stream!r}: {loss}")
@@ -201,3 +207,15 @@ class Roster:
 
     def _plan(self, delay: float) -> None:
         self.chores_due = min(self.chores_due, time.monotonic() + delay)
+
+
+def _open_request(stream: str, options: Mapping[str, object]) -> dict[str, object]:
+    """One that the server could not read would close the socket for every stream, so it fails here."""
+    request = {"type": "open", "stream": stream, **options}
+    try:
+        length = len(_encode(request).encode())
+    except ValueError as error:
+        raise ValueError(f"names must be text, and options finite: {error}") from None
+    if length > _LONGEST_REQUEST:
+        raise ValueError(f"the id or the options of stream {stream[:40]!r} are far too long")
+    return request
