@@ -63,3 +63,8 @@ def _use_every_kernel() -> None:
     # Extractions run in other processes, which then find their kernels on disk.
     for profile in ("auto", "ecg"):
         intrawave.extract(beats, fs=fs, profile=profile)
+
+
+if __name__ == "__main__":
+    # The image is built with this.
+    _use_every_kernel()

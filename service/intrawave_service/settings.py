@@ -17,6 +17,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "port": (0, 65_535),
     "max_connections": (1, 10**9),
     "max_streams": (1, 10**9),
+    "max_memory_mb": (1, 10**9),
     "max_subscribers": (1, 10**9),
     "max_extractions": (1, 1_000),
     "max_body_mb": (1, 10**6),
@@ -58,6 +59,8 @@ class Settings:
     """Other sites whose pages may use the server, such as `https://ward.example`."""
     max_connections: int = 20_000
     max_streams: int = 10_000
+    max_memory_mb: int = 4096
+    """What the monitors of the connected streams may take together, in MiB."""
     max_subscribers: int = 1_000
     max_extractions: int = 2
     """How many run at once, each in a process of its own."""

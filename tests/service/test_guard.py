@@ -138,7 +138,7 @@ def test_unknown_routes_are_problems(server):
 
 
 def test_the_docs_page_needs_no_other_host_and_describes_the_sockets(server):
-    page = server.http.get("/", follow_redirects=True).text
+    page = server.http.get("/docs").text
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert assets
     assert all(asset.startswith("/docs/") and server.http.get(asset).is_success for asset in assets)

@@ -24,6 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
         allow_origins=arguments.allow_origin,
         max_connections=arguments.max_connections,
         max_streams=arguments.max_streams,
+        max_memory_mb=arguments.max_memory_mb,
         max_subscribers=arguments.max_subscribers,
         max_extractions=arguments.max_extractions,
         max_body_mb=arguments.max_body_mb,

@@ -29,6 +29,7 @@ def _serve(parser: argparse.ArgumentParser) -> None:
         ("--allow-origin", "ORIGIN", name_list, (), "another site whose pages may use the server; repeatable"),
         ("--max-connections", "N", whole, Settings.max_connections, "the most connections at once"),
         ("--max-streams", "N", whole, Settings.max_streams, "the most streams"),
+        ("--max-memory-mb", "MIB", whole, Settings.max_memory_mb, "the most memory for connected streams"),
         ("--max-subscribers", "N", whole, Settings.max_subscribers, "the most subscribers at once"),
         ("--max-extractions", "N", whole, Settings.max_extractions, "the most extractions at once"),
         ("--max-body-mb", "MIB", whole, Settings.max_body_mb, "the largest body of an extraction"),
