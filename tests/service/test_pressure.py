@@ -7,14 +7,14 @@ import json
 
 import numpy as np
 import pytest
-from intrawave_service.extraction.models import ExtractionQuery
 
 from intrawave_service.errors import UnavailableError
+from intrawave_service.extraction.models import ExtractionQuery
 from intrawave_service.extraction.pool import MOST_WAITING, ExtractionPool
 from intrawave_service.extraction.upload import Upload
 from intrawave_service.feed import follow
 from intrawave_service.settings import Settings
-from intrawave_service.store.interface import AlertFilter, NewAlert, Retention
+from intrawave_service.store.interface import AlertFilter, NewAlert, Retention, Version
 from intrawave_service.store.sqlite import SqliteStore
 from tests.servers import running_server
 from tests.service.talk import ECG, FS, bare, eventually, library_alerts, producer, send_all, sql, troubled_ecg
@@ -59,7 +59,7 @@ def test_a_stalled_follower_holds_nothing_up_and_misses_nothing(tmp_path):
             contextlib.aclosing(follow(store := SqliteStore(tmp_path, Retention(9999)), None, AlertFilter())) as feed,
         ):
             assert json.loads(await anext(feed)) == {"type": "ready", "last": 0}
-            log = store.claim("a", 0)
+            log = store.claim("a", Version())
             log.append(b"entry", [NewAlert("a", '{"a":0}')] * 1000)
             await log.sync()
             ids = [json.loads(await anext(feed))["id"] for _ in range(1000)]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from intrawave_service.errors import ConflictError, ServiceError
 from intrawave_service.messages import parse_binary, parse_text
-from intrawave_service.store.interface import Stored, StoredAlert
+from intrawave_service.store.interface import Stored, Version
 from intrawave_service.streams import records
 from intrawave_service.streams.episodes import Episodes
 from intrawave_service.streams.records import AcceptBaseline, Clock, End, RelearnBaseline, Run, Samples
@@ -37,8 +37,8 @@ def recover(published_from, replayed):
     state = StreamState.create("bed", ECG, Episodes(), Tally())
     snapshot = state.snapshot()
     told = [alert for record in published_from for alert in state.apply(record)]
-    alerts = [StoredAlert.numbered(number, "bed", alert) for number, alert in enumerate(told, 1)]
-    return StreamState.recover("bed", snapshot, Stored(1, snapshot, replayed, alerts), Tally()), told
+    alerts = [alert.document for alert in told]
+    return StreamState.recover("bed", snapshot, Stored(Version(1), snapshot, replayed, alerts), Tally()), told
 
 
 def entries(log):

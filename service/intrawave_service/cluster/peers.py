@@ -17,7 +17,7 @@ class Peers(Protocol):
 
     def disown(self, stream: str) -> None: ...
 
-    async def ask(self, stream: str, question: bytes) -> bytes | None:
+    async def ask(self, stream: str, question: bytes, *, patient: bool = False) -> bytes | None:
         """The answer of another node that owns the stream. None if there is none, or it is too slow."""
 
     async def owned_elsewhere(self) -> Set[str]:
@@ -42,7 +42,7 @@ class Alone:
     def disown(self, stream: str) -> None:
         pass
 
-    async def ask(self, stream: str, question: bytes) -> bytes | None:
+    async def ask(self, stream: str, question: bytes, *, patient: bool = False) -> bytes | None:
         return None
 
     async def owned_elsewhere(self) -> Set[str]:

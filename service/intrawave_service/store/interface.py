@@ -15,6 +15,9 @@ class StoreError(UnavailableError):
 class FencedError(StoreError):
     """Someone else has written to the stream's log."""
 
+    def __init__(self) -> None:
+        super().__init__("the stream has been claimed by another connection")
+
 
 class Snapshot(NamedTuple):
     """Everything that a stream's log held up to some point. Its two parts are stored apart."""
@@ -52,16 +55,25 @@ class Retention(NamedTuple):
     seconds: float | None = None
 
 
+class Version(NamedTuple):
+    """Where a stream's log ends. Only the store that gave it looks inside."""
+
+    sequence: int = 0
+    alerts: int = 0
+    """How many the stream has had."""
+    owed: Sequence[NewAlert] = ()
+    """The last of those, if a failure may have kept them from the subscribers."""
+
+
 class Stored(NamedTuple):
     """A stream as the store has it."""
 
-    version: int
-    """Where its log ends; 0 if it was never written."""
+    version: Version
     snapshot: Snapshot | None
     entries: Sequence[bytes]
     """Those after the snapshot, oldest first."""
-    alerts: Sequence[StoredAlert]
-    """Those that were appended with `entries`."""
+    alerts: Sequence[str]
+    """The JSON of those that were appended with `entries`."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +127,7 @@ class Store(Protocol):
     async def load(self, stream: str) -> Stored:
         """Read a stream without disturbing its owner."""
 
-    def claim(self, stream: str, version: int) -> Log:
+    def claim(self, stream: str, version: Version) -> Log:
         """Fence any earlier owner by compare-and-set. If the log has left `version`, `sync` raises FencedError."""
 
     async def names(self, after: str, limit: int, prefix: str) -> list[str]:
@@ -131,7 +143,7 @@ class Store(Protocol):
         """The streams whose logs go beyond their snapshots."""
 
     async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
-        """Durable alerts, by rising id."""
+        """Durable alerts, by rising id: at least up to what `last_alert` or `wait_for_alert` has shown."""
 
     async def newest_alerts(self, after: int, before: int, limit: int, wanted: AlertFilter) -> AlertPage:
         """The last ones between two ids, by rising id."""

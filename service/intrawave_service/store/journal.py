@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, Stored, StoredAlert, StoreError
+from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, Stored, StoredAlert, StoreError, Version
 
 # Each statement hands over the GIL, so rows go in by the many. Four values a row stay within SQLite's oldest limit.
 _ROWS_A_STATEMENT = (128, 32, 8, 1)
@@ -112,13 +112,11 @@ class Journal:
         covered, last_alert, deleted, summary, body = row or (0, 0, False, None, None)
         snapshot = Snapshot(summary or b"", body or b"", bool(deleted)) if row else None
         if not (tail := self._tails.get(stream)):
-            return Stored(covered, snapshot, (), ())
+            return Stored(Version(covered), snapshot, (), ())
         entries = [entry for (entry,) in self._database.execute(_CHAIN, {"head": tail.head, "covered": covered})]
-        alerts = self._database.execute(
-            "SELECT id, stream, kind, document FROM alerts WHERE stream = ? AND id > ? ORDER BY id",
-            (stream, last_alert),
-        )
-        return Stored(tail.head, snapshot, entries, [StoredAlert(*alert) for alert in alerts])
+        query = "SELECT document FROM alerts WHERE stream = ? AND id > ? ORDER BY id"
+        alerts = [document for (document,) in self._database.execute(query, (stream, last_alert))]
+        return Stored(Version(tail.head), snapshot, entries, alerts)
 
     def commit(self, writes: Sequence[Append | Save]) -> list[StoredAlert]:
         """Make the writes durable in one transaction, leaving out those of fenced owners."""
@@ -129,7 +127,7 @@ class Journal:
         for write in writes:
             claim = write.claim
             if claim.failure is None and claim.version != self._head(claim.stream):
-                claim.failure = FencedError("the stream has been claimed by another connection")
+                claim.failure = FencedError()
             if claim.failure is not None:
                 continue
             if isinstance(write, Append):

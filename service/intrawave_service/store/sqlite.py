@@ -6,7 +6,6 @@ import json
 import logging
 import sqlite3
 import time
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -25,8 +24,10 @@ from intrawave_service.store.interface import (
     Stored,
     StoredAlert,
     StoreError,
+    Version,
 )
 from intrawave_service.store.journal import Append, Claim, Journal, Save
+from intrawave_service.store.newest import Newest
 from intrawave_service.streams.timeline import rfc3339
 
 logger = logging.getLogger(__name__)
@@ -34,8 +35,6 @@ _Result = TypeVar("_Result")
 
 # Seconds from one commit to the next, unless someone is in a hurry: one sync to disk then serves every stream.
 COMMIT_INTERVAL = 0.04
-# Subscribers that keep up are served from memory.
-_RECENT_ALERTS = 256
 # The most seconds between two looks for alerts that are too old.
 _AGEING_INTERVAL = 60
 # A JSON array as one parameter, since SQLite limits their number.
@@ -71,8 +70,7 @@ class SqliteStore:
         self._committer: asyncio.Task[None] | None = None
         self._hurry = asyncio.Event()
         self._closing = self._failing = False
-        self._recent: deque[StoredAlert] = deque(maxlen=_RECENT_ALERTS)
-        self._alerted = asyncio.Event()
+        self._newest = Newest()
         self._note_committed(())
 
     async def start(self) -> None:
@@ -89,8 +87,8 @@ class SqliteStore:
     async def load(self, stream: str) -> Stored:
         return await _run(self._writer, self._journal.load, stream)
 
-    def claim(self, stream: str, version: int) -> "_Log":
-        log = _Log(self, Claim(stream, version))
+    def claim(self, stream: str, version: Version) -> "_Log":
+        log = _Log(self, Claim(stream, version.sequence))
         log.append(b"")
         return log
 
@@ -116,12 +114,9 @@ class SqliteStore:
         return await _run(self._writer, self._journal.unsettled)
 
     async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
-        last, oldest = self._last_alert, self._oldest_alert
+        last, oldest = self._newest.last, self._oldest_alert
         start = max(after, oldest - 1)
-        if last - start <= len(self._recent):
-            newer = (self._recent[number - last - 1] for number in range(start + 1, last + 1))
-            found = list(filter(wanted.takes, newer))[:limit]
-        else:
+        if (found := self._newest.after(start, limit, wanted)) is None:
             found = await self._select_alerts(start, last + 1, limit, wanted, "ASC")
             # A commit may have trimmed alerts while they were being read.
             oldest = self._journal.expired + 1
@@ -158,11 +153,10 @@ class SqliteStore:
         return [document for (document,) in await self._select(query, json.dumps(alerts))]
 
     async def last_alert(self) -> int:
-        return self._last_alert
+        return self._newest.last
 
     async def wait_for_alert(self, after: int) -> None:
-        while self._last_alert <= after:
-            await self._alerted.wait()
+        await self._newest.wait(after)
 
     async def mark(self, name: str) -> bytes | None:
         rows = await self._select("SELECT value FROM marks WHERE name = ?", name)
@@ -235,16 +229,9 @@ class SqliteStore:
 
     def _note_committed(self, alerts: Sequence[StoredAlert]) -> None:
         """Show the event loop what is now durable. Called only between commits."""
-        if self._recent and self._recent[-1].id + len(alerts) != self._journal.last_alert:
-            # A commit that reported failure reached the disk after all.
-            self._recent.clear()
-        self._recent.extend(alerts)
-        self._last_alert = self._journal.last_alert
+        self._newest.extend(alerts, self._journal.last_alert)
         self._oldest_alert = self._journal.expired + 1
         self._stream_count = self._journal.stream_count
-        if alerts:
-            self._alerted.set()
-            self._alerted.clear()
 
 
 class _Log:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections.abc import Awaitable, Callable
 
 from intrawave_service.cluster.talk import Describe
 from intrawave_service.errors import ConflictError, NotFoundError
@@ -99,13 +100,10 @@ class Housekeeping:
             await asyncio.sleep(_TICK)
             now = time.time()
             due = [name for name, expectation in awaited.items() if expectation.due(self._listening_since) <= now]
-            for start in range(0, len(due), _AT_ONCE):
-                await asyncio.gather(
-                    *(
-                        logging_failure(name, "noting its silence", self._note_absence(name, awaited))
-                        for name in due[start : start + _AT_ONCE]
-                    )
-                )
+            for name in due:
+                # If the stream is still awaited after this, its release says so.
+                del awaited[name]
+            await _for_each(due, "noting its silence", self._note_absence)
 
     async def _survey(self, awaited: dict[str, Expectation]) -> None:
         after = ""
@@ -118,9 +116,7 @@ class Housekeeping:
                         awaited.setdefault(name, expectation)
                 await asyncio.sleep(0)
 
-    async def _note_absence(self, name: str, awaited: dict[str, Expectation]) -> None:
-        # If the stream is still awaited after this, its release says so.
-        del awaited[name]
+    async def _note_absence(self, name: str) -> None:
         if await self._has_owner(name):
             return
         with contextlib.suppress(NotFoundError):
@@ -129,7 +125,7 @@ class Housekeeping:
                     await stream.write(silence)
 
     async def _has_owner(self, name: str) -> bool:
-        return bool(self._hub.live(name) or await self._hub.ask_owner(name, Describe(shapes=False)))
+        return bool(self._hub.live(name) or await self._hub.ask_owner(name, Describe(shapes=False), patient=True))
 
     async def _settle_now_and_then(self) -> None:
         while True:
@@ -140,12 +136,18 @@ class Housekeeping:
         """Replay and save the streams that a crash or a failure has left with no owner."""
         elsewhere = await self._store.peers.owned_elsewhere()
         names = [name for name in await self._store.unsettled() if not (name in elsewhere or self._hub.live(name))]
-        if names:
-            logger.info("recovering up to %d stream(s) from their logs", len(names))
-        for start in range(0, len(names), _AT_ONCE):
-            some = names[start : start + _AT_ONCE]
-            await asyncio.gather(*(logging_failure(name, "recovering it", self._settle(name)) for name in some))
+        # Asked all at once, so that a frozen node costs one wait in all.
+        owned = await asyncio.gather(*map(self._has_owner, names))
+        if names := [name for name, has_owner in zip(names, owned, strict=True) if not has_owner]:
+            logger.info("recovering %d stream(s) from their logs", len(names))
+        await _for_each(names, "recovering it", self._settle)
 
     async def _settle(self, name: str) -> None:
-        if not await self._has_owner(name):
+        # Its producer may have come back while the others were being recovered.
+        if not await self._hub.ask_owner(name, Describe(shapes=False)):
             await self._hub.settle(name)
+
+
+async def _for_each(names: list[str], what: str, work: Callable[[str], Awaitable[None]]) -> None:
+    for start in range(0, len(names), _AT_ONCE):
+        await asyncio.gather(*(logging_failure(name, what, work(name)) for name in names[start : start + _AT_ONCE]))

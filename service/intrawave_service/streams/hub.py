@@ -12,7 +12,7 @@ from intrawave_service.cluster.talk import Answer, HandOver, News, Question
 from intrawave_service.errors import ConflictError, NotFoundError, ServiceError
 from intrawave_service.messages import SamplesQuery
 from intrawave_service.settings import Settings
-from intrawave_service.store.interface import FencedError, Store, StoreError
+from intrawave_service.store.interface import FencedError, Store, StoreError, Version
 from intrawave_service.streams import records
 from intrawave_service.streams.owned import OwnedStream, Workshop
 from intrawave_service.streams.recovery import recover, write_off
@@ -55,9 +55,9 @@ class Hub:
     def lock(self, name: str) -> asyncio.Lock:
         return self._locks.get(name) or self._locks.setdefault(name, asyncio.Lock())
 
-    async def ask_owner(self, name: str, question: Question) -> Answer | None:
+    async def ask_owner(self, name: str, question: Question, *, patient: bool = False) -> Answer | None:
         """What another node says, if one owns the stream. Its refusal is raised."""
-        answer = await self.store.peers.ask(name, question.model_dump_json(exclude_none=True).encode())
+        answer = await self.store.peers.ask(name, question.model_dump_json(exclude_none=True).encode(), patient=patient)
         return Answer.model_validate_json(answer).unless_refused() if answer else None
 
     @contextlib.asynccontextmanager
@@ -145,7 +145,7 @@ class Hub:
                 else:
                     await write_off(self.store, name, version, episodes)
 
-    async def _claim(self, state: StreamState, version: int) -> OwnedStream:
+    async def _claim(self, state: StreamState, version: Version) -> OwnedStream:
         name, ledger, alerts = state.name, state.ledger, state.reconcile()
         await self.store.peers.own(name)
         log = self.store.claim(name, version)

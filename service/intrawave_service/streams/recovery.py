@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from intrawave_service.limits import LARGEST_PAGE
-from intrawave_service.store.interface import AlertFilter, Store
+from intrawave_service.store.interface import AlertFilter, Store, Version
 from intrawave_service.streams import records
 from intrawave_service.streams.announcing import close_episodes
 from intrawave_service.streams.episodes import Episodes
@@ -16,7 +16,7 @@ from intrawave_service.streams.state import StreamState
 
 
 class Found(NamedTuple):
-    version: int
+    version: Version
     state: StreamState | None
     """None if the stream is unknown or deleted."""
     episodes: Episodes
@@ -39,7 +39,7 @@ async def recover(store: Store, workshop: Workshop, name: str) -> Found:
     return Found((await store.load(name)).version, None, episodes)
 
 
-async def write_off(store: Store, name: str, version: int, episodes: Episodes) -> None:
+async def write_off(store: Store, name: str, version: Version, episodes: Episodes) -> None:
     """Delete a stream that has no monitor to end its episodes."""
     log = store.claim(name, version)
     log.append(records.encode(records.End()), close_episodes(name, Ledger(episodes=episodes), episodes.open, 0.0))
@@ -49,6 +49,7 @@ async def write_off(store: Store, name: str, version: int, episodes: Episodes) -
 
 async def _episodes_in_history(store: Store, name: str) -> Episodes:
     episodes, cursor, wanted = Episodes(), 0, AlertFilter(streams=frozenset([name]))
+    await store.last_alert()
     while (page := await store.alerts(cursor, LARGEST_PAGE, wanted)).alerts:
         for alert in page.alerts:
             episodes.note(json.loads(alert.document))

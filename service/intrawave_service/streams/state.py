@@ -62,8 +62,8 @@ class StreamState:
         if state._monitor.position != ledger.position:
             report_damage(name, tally, "its log does not add up, so its baseline is learnt afresh")
             state._monitor = _monitor_at(ledger)
-        for alert in stored.alerts:
-            ledger.episodes.note(json.loads(alert.document))
+        for document in stored.alerts:
+            ledger.episodes.note(json.loads(document))
         return state
 
     def _replay(self, entry: bytes) -> None:

@@ -1,0 +1,142 @@
+"""Writing one stream's log.
+
+JetStream cannot write to two shelves at once. So alerts are first stored inside the entries that raised them, and
+then copied to the alerts' shelf before anything else is written or acknowledged. A claim first finishes the copying
+that a dead owner left. Both steps are compare-and-set, so two nodes that try at once store each alert once.
+"""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, StoreError, Version
+from intrawave_service.store.jetstream import writes
+from intrawave_service.store.jetstream.alerts import Alerts
+from intrawave_service.store.jetstream.shelf import Shelf, as_token
+from intrawave_service.store.jetstream.writes import Entry, Envelope
+
+logger = logging.getLogger(__name__)
+
+
+class Desk(NamedTuple):
+    """What all of a node's logs share."""
+
+    shelf: Shelf
+    alerts: Alerts
+    turns: asyncio.Semaphore
+    """Bounds the writes on their way. A log that has to wait then writes more at once."""
+    busy: set[asyncio.Task[None]]
+    note_saved: Callable[[str, Snapshot], None]
+
+
+class JetStreamLog:
+    def __init__(self, desk: Desk, stream: str, version: Version) -> None:
+        self._desk = desk
+        self._stream = stream
+        self._root = f"{desk.shelf.root}.{as_token(stream)}"
+        self._sequence, self._alerts, self._owed = version
+        self._writer = secrets.token_bytes(8)
+        self._last_alert: tuple[int, int] | None = None
+        self._queue: deque[Entry | Snapshot] = deque()
+        self._queued = self._durable = 0
+        self._writing = False
+        self._progress = asyncio.Event()
+        self._failure: StoreError | None = None
+        self.append(b"")
+
+    def append(self, entry: bytes, alerts: Sequence[NewAlert] = ()) -> None:
+        self._add((entry, alerts))
+
+    def save(self, snapshot: Snapshot) -> None:
+        self._add(snapshot)
+
+    async def sync(self, *, hurry: bool = False) -> None:
+        target = self._queued
+        while self._durable < target and not self._failure:
+            await self._progress.wait()
+        if self._failure:
+            raise self._failure
+
+    def _add(self, item: Entry | Snapshot) -> None:
+        if self._failure:
+            return
+        self._queue.append(item)
+        self._queued += 1
+        if not self._writing:
+            self._writing = True
+            task = asyncio.create_task(self._write_all())
+            self._desk.busy.add(task)
+            task.add_done_callback(self._desk.busy.discard)
+
+    async def _write_all(self) -> None:
+        try:
+            while self._queue:
+                async with self._desk.turns:
+                    await self._copy_owed()
+                    self._durable += await self._write_next()
+                self._progress.set()
+                self._progress.clear()
+        except StoreError as error:
+            self._failure = error
+        except Exception:
+            logger.exception("a write to NATS failed")
+        finally:
+            if self._durable < self._queued:
+                self._failure = self._failure or StoreError("the server's storage has failed")
+            self._writing = False
+            self._queue.clear()
+            self._progress.set()
+            self._progress.clear()
+
+    async def _write_next(self) -> int:
+        """Returns how many of the queued items are now durable."""
+        if isinstance(snapshot := self._queue[0], Snapshot):
+            self._queue.popleft()
+            await self._write_snapshot(snapshot)
+            return 1
+        entries: list[Entry] = []
+        while self._queue and not isinstance(entry := self._queue[0], Snapshot):
+            entries.append(entry)
+            self._queue.popleft()
+        alerts = [alert for _, raised in entries for alert in raised]
+        *parts, last = writes.split(writes.pack_entries(entries))
+        await self._write(parts, writes.ENTRIES, last, self._alerts + len(alerts))
+        self._alerts, self._owed = self._alerts + len(alerts), alerts
+        await self._copy_owed()
+        return len(entries)
+
+    async def _write_snapshot(self, snapshot: Snapshot) -> None:
+        covered, role = self._sequence, writes.DELETED if snapshot.deleted else writes.SUMMARY
+        await self._write(writes.split(snapshot.body), role, snapshot.summary, self._alerts)
+        self._desk.note_saved(self._stream, snapshot)
+        # If this fails, the log looks unsettled, and is saved and trimmed again.
+        with contextlib.suppress(StoreError):
+            await self._desk.shelf.purge(f"{self._root}.*", covered + 1)
+
+    async def _write(self, parts: list[bytes], role: str, last: bytes, alerts: int) -> None:
+        for place, content in enumerate([*parts, last]):
+            data = Envelope(self._writer, self._sequence, place, alerts).wrap(content)
+            subject = f"{self._root}.{role if place == len(parts) else writes.PART}"
+            stored, message = await self._desk.shelf.put_after(self._sequence, f"{self._root}.*", subject, data)
+            if not (stored and message):
+                raise FencedError
+            self._sequence = message.sequence
+
+    async def _copy_owed(self) -> None:
+        owed, self._owed = self._owed, ()
+        for ordinal, alert in enumerate(owed, self._alerts - len(owed) + 1):
+            self._last_alert = self._last_alert or await self._desk.alerts.place_of_last(self._stream)
+            while self._last_alert[1] < ordinal:
+                if not self._last_alert[0]:
+                    await self._require_last_word()
+                self._last_alert = await self._desk.alerts.put(self._last_alert[0], self._stream, ordinal, alert)
+
+    async def _require_last_word(self) -> None:
+        """With no alert to compare with, a frozen owner could store again one that another stored and that expired."""
+        last = await self._desk.shelf.last(f"{self._root}.*")
+        if not last or last.sequence != self._sequence:
+            raise FencedError

@@ -1,0 +1,143 @@
+"""The store's interface on four shelves: logs, alerts, acknowledgements and marks."""
+
+import asyncio
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+from intrawave_service.settings import Settings
+from intrawave_service.store.interface import (
+    AlertFilter,
+    AlertPage,
+    Retention,
+    Snapshot,
+    Stored,
+    StoredAlert,
+    Version,
+)
+from intrawave_service.store.jetstream import writes
+from intrawave_service.store.jetstream.alerts import Alerts, limits
+from intrawave_service.store.jetstream.lease import Lease
+from intrawave_service.store.jetstream.link import ATTEMPT, Link
+from intrawave_service.store.jetstream.log import Desk, JetStreamLog
+from intrawave_service.store.jetstream.peers import NatsPeers
+from intrawave_service.store.jetstream.shelf import Message, Shelf, as_token, from_token
+
+_MOST_WRITES_AT_ONCE = 256
+_MOST_READS_AT_ONCE = 64
+_MESSAGES_A_READ = 1024
+# Seconds for which the number of streams, and a passed check, are taken on trust.
+_COUNT_TRUSTED, _CHECK_TRUSTED = 5, 1
+
+
+class JetStreamStore:
+    def __init__(self, settings: Settings, retention: Retention) -> None:
+        cluster = settings.nats_name
+        self._replicas = settings.nats_replicas
+        self._retention = retention
+        self._link = link = Link(settings)
+        self._logs, self._marks, self._acknowledgements = (
+            Shelf(link, cluster, name) for name in ("logs", "marks", "acknowledgements")
+        )
+        self._alerts = Alerts(link, cluster)
+        self.peers = NatsPeers(link, cluster, Lease(link, self._marks))
+        self._desk = Desk(self._logs, self._alerts, asyncio.Semaphore(_MOST_WRITES_AT_ONCE), set(), self._note_saved)
+        self._reads = asyncio.Semaphore(_MOST_READS_AT_ONCE)
+        self._listed: set[str] = set()
+        self._listed_at = self._checked_at = -math.inf
+
+    async def start(self) -> None:
+        await self._link.connect()
+        await self._logs.set_up(self._replicas)
+        await self._marks.set_up(self._replicas, max_msgs_per_subject=1)
+        await self._alerts.shelf.set_up(self._replicas, **limits(self._retention))
+        # While one alert is kept, twice that many can be acknowledged: those before it and those after.
+        await self._acknowledgements.set_up(self._replicas, **limits(self._retention, times=2))
+        await self._alerts.last()
+        await self.peers.start()
+        self._link.spawn(self._alerts.follow())
+
+    async def load(self, stream: str) -> Stored:
+        messages = self._logs.scan(f"{self._logs.root}.{as_token(stream)}.*", 0, math.inf, _MESSAGES_A_READ)
+        return writes.as_stored([message async for message in messages])
+
+    def claim(self, stream: str, version: Version) -> JetStreamLog:
+        return JetStreamLog(self._desk, stream, version)
+
+    async def names(self, after: str, limit: int, prefix: str) -> list[str]:
+        self._listed, self._listed_at = set(await self._streams_with(writes.SUMMARY)), time.monotonic()
+        return sorted(name for name in self._listed if name > after and name.startswith(prefix))[:limit]
+
+    async def summaries(self, streams: Sequence[str]) -> Mapping[str, bytes]:
+        subjects = [f"{self._logs.root}.{as_token(stream)}.{writes.SUMMARY}" for stream in streams]
+        found = zip(streams, await self._last_of_each(self._logs, subjects), strict=True)
+        return {stream: writes.unwrap(message)[1] for stream, message in found if message}
+
+    async def count_streams(self) -> int:
+        if (now := time.monotonic()) > self._listed_at + _COUNT_TRUSTED:
+            # Those who ask meanwhile make do with the old count.
+            self._listed_at = now
+            await self.names("", 0, "")
+        return len(self._listed)
+
+    def _note_saved(self, stream: str, snapshot: Snapshot) -> None:
+        (self._listed.discard if snapshot.deleted else self._listed.add)(stream)
+
+    async def unsettled(self) -> Sequence[str]:
+        return await self._streams_with(writes.ENTRIES)
+
+    async def _streams_with(self, role: str) -> list[str]:
+        subjects = await self._logs.subjects(f"{self._logs.root}.*.{role}")
+        return [from_token(subject.split(".")[-2]) for subject in subjects]
+
+    async def _last_of_each(self, shelf: Shelf, subjects: Sequence[str]) -> list[Message | None]:
+        async def read(subject: str) -> Message | None:
+            async with self._reads:
+                return await shelf.last(subject)
+
+        return await asyncio.gather(*map(read, subjects))
+
+    async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
+        return await self._alerts.first(after, limit, wanted)
+
+    async def newest_alerts(self, after: int, before: int, limit: int, wanted: AlertFilter) -> AlertPage:
+        return await self._alerts.latest(after, before, limit, wanted)
+
+    async def alert(self, number: int) -> tuple[StoredAlert, bytes] | None:
+        return await self._alerts.one(number)
+
+    async def acknowledge(self, alert: int, document: str) -> str:
+        subject = f"{self._acknowledgements.root}.{alert}"
+        _, standing = await self._acknowledgements.put_after(0, subject, subject, document.encode())
+        return standing.data.decode() if standing else document
+
+    async def acknowledgements(self, alerts: Sequence[int]) -> Sequence[str]:
+        shelf = self._acknowledgements
+        subjects = [f"{shelf.root}.{alert}" for alert in alerts if alert >= self._alerts.oldest]
+        return [message.data.decode() for message in await self._last_of_each(shelf, subjects) if message]
+
+    async def last_alert(self) -> int:
+        return await self._alerts.last()
+
+    async def wait_for_alert(self, after: int) -> None:
+        await self._alerts.newest.wait(after)
+
+    async def mark(self, name: str) -> bytes | None:
+        message = await self._marks.last(f"{self._marks.root}.mark.{as_token(name)}")
+        return message.data if message else None
+
+    async def set_mark(self, name: str, value: bytes) -> None:
+        await self._marks.put(f"{self._marks.root}.mark.{as_token(name)}", value)
+
+    async def check(self) -> None:
+        if time.monotonic() > self._checked_at + _CHECK_TRUSTED:
+            await self._marks.put(f"{self._marks.root}.probe", b"", once=True)
+            await self._logs.extent(once=True)
+            await self._alerts.shelf.extent(once=True)
+            self._checked_at = time.monotonic()
+
+    async def close(self) -> None:
+        if busy := self._desk.busy:
+            for late in (await asyncio.wait(busy, timeout=ATTEMPT))[1]:
+                late.cancel()
+        await self._link.close()
