@@ -149,8 +149,8 @@ def sql(data_dir, query, *values):
         return database.execute(query, values).fetchall()
 
 
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
+def eventually(condition, patience=PATIENCE):
+    deadline = time.monotonic() + patience
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)

@@ -29,9 +29,11 @@ def test_a_viewer_gets_the_backlog_and_then_each_sample_and_cycle_once(server, s
     assert 5 < len(traces[0]["samples"]) / FS < 25
     assert_shows(traces[0] | {"samples": [value for trace in traces for value in trace["samples"]]}, samples)
     cycles = [cycle for trace in traces for cycle in trace["cycles"]]
-    expected = [event for event in intrawave.Monitor(**ECG).push(samples) if event.type == "cycle"][-len(cycles) :]
+    monitor = intrawave.Monitor(**ECG)
+    expected = [event for event in monitor.push(samples) if event.type == "cycle"][-len(cycles) :]
     assert [(cycle["time"], cycle["odd"]) for cycle in cycles] == [(event.time, event.odd) for event in expected]
-    assert cycles[-1]["shape"] == expected[-1].shape.to_dict() == traces[-1]["shape"]
+    assert cycles[-1]["shape"] == expected[-1].shape.to_dict()
+    assert (traces[-1]["shape"], traces[-1]["baseline"]) == (monitor.shape.to_dict(), monitor.baseline.to_dict())
     assert (traces[-1]["state"], traces[-1]["connected"]) == ("tracking", True)
 
 

@@ -1,0 +1,3 @@
+from tests.service.conftest import stream
+
+__all__ = ["stream"]
