@@ -81,6 +81,9 @@ def complete(document: dict[str, Any]) -> None:
                 operation["security"] = [{"token": []}, {}]
                 responses["401"] = {"description": "The server has a token, and it was not presented."}
             responses["403"] = {"description": "The Host or the Origin is not allowed, or the token may not do this."}
+            if "requestBody" in operation:
+                responses.setdefault("408", {"description": "The body came too slowly."})
+                responses.setdefault("413", {"description": "The body is too large."})
             for status, response in responses.items():
                 if int(status) >= 400:
                     response["content"] = {MEDIA_TYPE: {"schema": _reference(Problem)}}

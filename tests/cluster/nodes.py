@@ -1,7 +1,6 @@
 """Several nodes on one NATS cluster, and clients that go to whichever answers."""
 
 import contextlib
-import re
 from concurrent.futures import ThreadPoolExecutor
 
 from websockets.exceptions import WebSocketException
@@ -33,7 +32,7 @@ def start(nodes):
 
 def leader_first(nodes):
     def leads(node):
-        return re.findall(r"this node (now|no longer) leads", node.log())[-1:] == ["now"]
+        return "\nintrawave_leader 1" in node.http.get("/metrics").text
 
     eventually(lambda: sum(map(leads, nodes)) == 1, FAIL_OVER)
     return sorted(nodes, key=leads, reverse=True)

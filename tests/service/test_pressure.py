@@ -17,7 +17,18 @@ from intrawave_service.settings import Settings
 from intrawave_service.store.interface import AlertFilter, NewAlert, Retention, Version
 from intrawave_service.store.sqlite import SqliteStore
 from tests.servers import running_server
-from tests.service.talk import ECG, FS, bare, eventually, library_alerts, producer, send_all, sql, troubled_ecg
+from tests.service.talk import (
+    ECG,
+    FS,
+    bare,
+    describe,
+    eventually,
+    library_alerts,
+    producer,
+    send_all,
+    sql,
+    troubled_ecg,
+)
 
 
 def test_the_line_of_extractions_has_an_end():
@@ -94,3 +105,14 @@ def test_a_quiet_stream_is_saved_in_time_and_recovers_from_that(tmp_path):
         server.start()
         send_all(server, "bed", samples)
         assert bare(server.alerts()) == library_alerts(samples)
+
+
+def test_connected_streams_have_a_bound_on_their_memory(tmp_path):
+    greedy = {"fs": 48_000, "mu": 64}
+    with running_server(tmp_path / "data", max_memory_mb=12) as server:
+        with producer(server, "first", **greedy) as first, producer(server, "second", **greedy) as second:
+            assert (first.first["type"], "--max-memory-mb" in second.refusal()["detail"]) == ("ready", True)
+            send_all(server, "modest", troubled_ecg()[:99])
+        eventually(lambda: not describe(server, "first")["connected"])
+        with producer(server, "second", **greedy) as second:
+            assert second.first["type"] == "ready"

@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import os
 import weakref
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
 from intrawave_service.cluster.talk import Answer, HandOver, News, Question
-from intrawave_service.errors import ConflictError, NotFoundError, ServiceError
+from intrawave_service.errors import ConflictError, NotFoundError, ServiceError, UnavailableError
+from intrawave_service.limits import MIB
 from intrawave_service.messages import SamplesQuery
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import FencedError, Store, StoreError, Version
@@ -40,7 +41,7 @@ class Hub:
         self.workshop = Workshop(threads, tally, settings.keep_samples)
         self._owned: dict[str, OwnedStream] = {}
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
-        self._creating = 0
+        self._creating = self._memory = 0
 
     def live(self, name: str) -> OwnedStream | None:
         stream = self._owned.get(name)
@@ -94,10 +95,11 @@ class Hub:
                 state = recovered or StreamState.create(name, query.monitor_options(), episodes, self.workshop.tally)
                 run = state.run_for(query)
                 first_snapshot = None
-                if not recovered:
-                    await creation.enter_async_context(self._room_for_a_stream())
-                    first_snapshot = await self.workshop.off_loop(state.snapshot)
-                stream = await self._claim(state, version)
+                with self._memory_for(state):
+                    if not recovered:
+                        await creation.enter_async_context(self._room_for_a_stream())
+                        first_snapshot = await self.workshop.off_loop(state.snapshot)
+                    stream = await self._claim(state, version)
                 if first_snapshot:
                     stream.log.save(first_snapshot)
             try:
@@ -117,6 +119,17 @@ class Hub:
             yield
         finally:
             self._creating -= 1
+
+    @contextlib.contextmanager
+    def _memory_for(self, state: StreamState) -> Iterator[None]:
+        """Reserves it until the claim has counted it."""
+        if self._memory + state.footprint > (most := self.settings.max_memory_mb) * MIB:
+            raise UnavailableError(f"this node's streams have their limit of {most} MiB: --max-memory-mb raises it")
+        self._memory += state.footprint
+        try:
+            yield
+        finally:
+            self._memory -= state.footprint
 
     @contextlib.asynccontextmanager
     async def borrow(self, name: str) -> AsyncIterator[OwnedStream]:
@@ -152,6 +165,7 @@ class Hub:
         if alerts:
             log.append(records.encode(records.Run(ledger.run, ledger.dtype, 0)), alerts)
         stream = self._owned[name] = OwnedStream(state, log, self.lock(name), self.workshop)
+        self._memory += state.footprint
         return stream
 
     async def release_if_idle(self, stream: OwnedStream) -> None:
@@ -170,6 +184,7 @@ class Hub:
         stream.dropped = True
         if self._owned.get(name := stream.state.name) is stream:
             del self._owned[name]
+            self._memory -= stream.state.footprint
             self.store.peers.disown(name)
 
     def close(self) -> None:

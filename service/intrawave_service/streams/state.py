@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -26,6 +27,8 @@ from intrawave_service.tally import Tally
 # The gap between two runs is a second, but no fewer samples than this, so that no cycle is made of both.
 _SHORTEST_RUN_GAP = 16
 _RUNS_REMEMBERED = 32
+# The usual size of a stream's recent samples, ledger and bookkeeping.
+_BYTES_BESIDE_THE_MONITOR = 64 * 1024
 
 
 class StreamState:
@@ -34,6 +37,7 @@ class StreamState:
         self.ledger = ledger
         self.fs: float = ledger.options["fs"]
         self.recent = Recent(self.fs, ledger.position, recent)
+        self.footprint = sys.getsizeof(monitor) + _BYTES_BESIDE_THE_MONITOR
         self._monitor = monitor
         self._tally = tally
         # The number on the wire of each of the monitor's open episodes.
