@@ -5,7 +5,7 @@ import importlib.metadata
 import itertools
 from collections.abc import Awaitable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar, get_args
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, GCCollector, Metric, PlatformCollector, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
@@ -17,8 +17,8 @@ from intrawave_service.models import Kind
 from intrawave_service.service import Service
 from intrawave_service.tally import WAIT_BOUNDS
 
-_Result = TypeVar("_Result")
-_Values = Mapping[tuple[str, ...], float]
+# By a tuple of the labels' values.
+_Values = Mapping[Any, float]
 
 # Seconds that a scrape waits for the store. It is needed most when the store is down.
 STORE_PATIENCE = 2.0
@@ -42,7 +42,7 @@ async def _ready(service: Service) -> int:
     return 1
 
 
-async def _if_answered(question: Awaitable[_Result]) -> _Result | None:
+async def _if_answered(question: Awaitable[int]) -> int | None:
     try:
         return await asyncio.wait_for(question, STORE_PATIENCE)
     except (ServiceError, TimeoutError):
@@ -78,7 +78,7 @@ class _Scrape(Collector):
         yield _counter("cycles", "Cycles found.", {(): tally.cycles})
         yield _counter("odd_cycles", "Cycles of an unusual shape.", {(): tally.odd_cycles})
         # Every series is there from the start, or Prometheus would not see its first increase.
-        alerts: _Values = {key: tally.alerts[key] for key in itertools.product(get_args(Kind), get_args(AlertState))}
+        alerts = {key: tally.alerts[key] for key in itertools.product(get_args(Kind), get_args(AlertState))}
         yield _counter("alerts", "Alerts raised.", alerts, "kind", "state")
         yield _counter("snapshots", "Snapshots taken.", {(): tally.snapshots})
         failures = {(cause,): tally.failures[cause] for cause in (*_FAILURE_CAUSES, *tally.failures)}

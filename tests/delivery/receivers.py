@@ -93,7 +93,7 @@ class Inbox:
 def running_inbox(*script, answer=204, tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         if tls:
-            server.socket = tls.wrap_socket(server.socket, server_side=True)
+            server.socket = tls.wrap_socket(server.socket, server_side=True, do_handshake_on_connect=False)
         server.inbox = Inbox(f"http{'s' if tls else ''}://127.0.0.1:{server.server_port}", script, answer)
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         try:

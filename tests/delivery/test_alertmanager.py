@@ -2,6 +2,7 @@
 
 import json
 from datetime import datetime
+from urllib.parse import unquote
 
 import pytest
 
@@ -41,7 +42,7 @@ def resends(node):
 
 
 def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, alertmanager):
-    node.start(**to(alertmanager, alertmanager_labels={"severity": "page"}))
+    node.start(**to(alertmanager, alertmanager_labels={"severity": "page"}, public_url="http://localhost:1/ward/"))
     eventually(lambda: node.sink.figures.successes)
     for stream, onset in (('Zoë "}\\ <b>', "2999-01-01T00:00:00Z"), ("past", "0001-01-02T00:00:00Z")):
         key = stream, 1
@@ -57,6 +58,7 @@ def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, a
             "episode": "1",
             "severity": "page",
         }
+        assert unquote(told["generatorURL"]) == f"http://localhost:1/ward/#/streams/{stream}"
         assert told["annotations"] == {
             "summary": fired["message"],
             "onset": onset,
@@ -73,7 +75,7 @@ def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, a
 def test_the_state_is_right_after_a_restart_of_either_side(node, alertmanager):
     node.raise_alerts(alert(episode=1))
     node.start(**to(alertmanager))
-    node.raise_alerts(alert(episode=2))
+    (fired,) = node.raise_alerts(alert(episode=2))
     eventually(lambda: alertmanager.notified("firing").keys() == {FIRST, SECOND})
     began = alertmanager.active()[FIRST]["startsAt"]
 
@@ -83,6 +85,9 @@ def test_the_state_is_right_after_a_restart_of_either_side(node, alertmanager):
     eventually(lambda: alertmanager.active().keys() == {FIRST, THIRD} and SECOND in alertmanager.notified("resolved"))
     resends(node)
     assert alertmanager.active()[FIRST]["startsAt"] == began
+    told = alertmanager.notified("resolved")[SECOND]
+    assert seconds_between(fired["received_at"], told["startsAt"]) == 0
+    assert told["annotations"]["summary"] == fired["message"]
 
     alertmanager.stop()
     alertmanager.start()

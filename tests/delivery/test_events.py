@@ -1,8 +1,14 @@
 import contextlib
 import json
+from types import SimpleNamespace
 
 import pytest
+from playwright.sync_api import sync_playwright
 
+from intrawave_service.delivery import events as delivery
+from intrawave_service.store.interface import AlertFilter
+from tests.delivery.node import alert, running_node
+from tests.programs import program
 from tests.servers import running_server
 from tests.service.talk import FS, PATIENCE, eventually, problem, send_all, subscriber, troubled_ecg
 
@@ -14,13 +20,20 @@ events.KEEP_ALIVE, events.RETRY, events.RETRY_REFUSED = 0.05, 50, 100
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def shared_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("events") / "data"
-    with running_server(folder, prelude=QUICK, token=TOKEN, silent_after=0) as running:
+    with running_server(folder, prelude=QUICK, token=TOKEN, silent_after=0, max_subscribers=1) as running:
         send_all(running, "first", troubled_ecg(), end=True)
         yield running
         assert running.stop() == 0
         assert "ERROR" not in running.log()
+
+
+@pytest.fixture
+def server(shared_server):
+    """Once it has noticed that the last test's subscriber has left."""
+    eventually(lambda: "intrawave_subscribers 0.0" in shared_server.http.get("/metrics").text)
+    return shared_server
 
 
 def lose_a_lead(server, stream):
@@ -83,7 +96,7 @@ def test_a_subscriber_has_a_cursor_before_its_first_alert(server, resume):
 
 def test_filters_apply_and_keep_alives_carry_the_cursor_past_what_they_drop(server):
     last = lose_a_lead(server, "other")[-1]["id"]
-    wanted = [alert for alert in server.alerts("first") if alert["kind"] == "signal_lost"]
+    wanted = [one for one in server.alerts("first") if one["kind"] == "signal_lost"]
     with listening(server, after=0, stream=["first", "unknown"], kind="signal_lost") as events:
         assert read_alerts(events, len(wanted)) == wanted
         assert next(events) == next(events) == {"": "keep-alive", "id": str(last)}
@@ -96,29 +109,60 @@ def test_a_refusal_that_will_not_pass_is_a_problem(server):
     assert "token" in problem(server.http.get("/v1/alerts/sse", headers={"Authorization": ""}), 401)
 
 
-def test_limit_retention_and_stop(tmp_path):
-    with running_server(tmp_path / "data", max_subscribers=1, keep_alerts=2) as server:
-        send_all(server, "bed", troubled_ecg(), end=True)
-        eventually(lambda: len(server.alerts()) == 2)
-        kept = server.alerts()
-        with listening(server, after=0) as events:
-            next(events)
-            expired = next(events)
-            assert (expired["event"], int(expired["id"])) == ("expired", kept[0]["id"] - 1)
-            assert json.loads(expired["data"]) == {"type": "expired", "oldest": kept[0]["id"]}
-            assert read_alerts(events, 2) == kept
+def test_past_the_limit_a_subscriber_is_told_to_return_and_from_where(server):
+    with subscriber(server), listening(server) as refused:
+        (refusal,) = refused
+    assert (refusal["event"], int(refusal["id"])) == ("unavailable", server.alerts()[-1]["id"])
+    assert "--max-subscribers" in json.loads(refusal["data"])["detail"]
 
-            with listening(server) as refused:
-                (refusal,) = refused
-            assert (refusal["event"], int(refusal["id"])) == ("unavailable", kept[-1]["id"])
-            assert "--max-subscribers" in json.loads(refusal["data"])["detail"]
-            with subscriber(server) as peer:
-                assert peer.refusal()["retry"]
 
-        # Leaving frees the place, long before a keep-alive would show it.
-        eventually(lambda: "intrawave_subscribers 0.0" in server.http.get("/metrics").text)
-        with listening(server) as events:
-            assert "event" not in next(events)
-            assert server.stop() == 0
-            assert list(events) == []
-        assert "ERROR" not in server.log()
+def test_expiry_is_announced_and_a_failing_store_ends_the_events(tmp_path):
+    async def read(texts):
+        return list(_blocks((await anext(texts)).splitlines()))
+
+    with running_node(tmp_path / "data", keep_alerts=1) as node:
+        *_, kept = node.raise_alerts(*(alert(episode=number) for number in (1, 2, 3)))
+        eventually(lambda: node.oldest() == 3)
+        service = SimpleNamespace(store=node.store, room_for_a_subscriber=contextlib.nullcontext)
+        texts = delivery.events(service, 1, AlertFilter())
+        node.call(read(texts))
+        expired, following = node.call(read(texts))
+        assert expired == {"event": "expired", "id": "2", "data": '{"type":"expired","oldest":3}'}
+        assert json.loads(following["data"]) == kept
+        node.store.broken.add("wait_for_alert")
+        (refusal,) = node.call(read(texts))
+        assert (refusal["event"], refusal["id"], json.loads(refusal["data"])["retry"]) == ("unavailable", "3", True)
+        with pytest.raises(StopAsyncIteration):
+            node.call(read(texts))
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=["--no-proxy-server"])
+        with contextlib.closing(browser):
+            yield browser.new_page()
+
+
+def test_a_plain_event_source_misses_nothing_through_a_restart_and_a_refusal(server, page):
+    page.goto(f"{server.url}/healthz")
+    page.evaluate(
+        """(address) => {
+            Object.assign(window, {alerts: [], refusals: 0, source: new EventSource(address)});
+            source.onmessage = (event) => alerts.push(JSON.parse(event.data));
+            source.addEventListener("unavailable", () => refusals++);
+            return new Promise((resolve) => (source.onopen = () => resolve()));
+        }""",
+        f"/v1/alerts/sse?access_token={TOKEN}",
+    )
+    page.context.set_offline(True)
+    # A response that outstayed the stop would be cancelled, with an error in the log.
+    assert server.stop() == 0
+    assert "ERROR" not in server.log()
+    server.start()
+    missed = lose_a_lead(server, "meanwhile")
+    with subscriber(server):
+        page.context.set_offline(False)
+        eventually(lambda: page.evaluate("refusals"))
+        missed += lose_a_lead(server, "refused")
+    eventually(lambda: page.evaluate("alerts") == missed)

@@ -46,6 +46,7 @@ def test_receivers_come_from_flags_and_variables(monkeypatch):
         ("--webhook http://localhost:hush", SECRET, "http or https"),
         ("--webhook http:///hush", SECRET, "http or https"),
         ("--alertmanager http://user:hush@localhost", "", "in INTRAWAVE_ALERTMANAGER"),
+        ("--public-url http://localhost/?access_token=hush", "", "a plain address"),
         ("--alertmanager-label stream=x", "", "cannot set 'stream'"),
         ("--alertmanager-label a-b=x", "", "NAME=VALUE"),
         ("--alertmanager-label severity", "", "NAME=VALUE"),

@@ -1,7 +1,10 @@
+import asyncio
 import base64
 import functools
+import gc
 import itertools
 import logging
+import socket
 import ssl
 
 import pytest
@@ -40,6 +43,12 @@ def test_alerts_come_signed_and_in_order_from_when_the_receiver_was_added(node, 
     ]
     assert inbox.alerts() == raised
     assert inbox.posts[0].headers["content-type"] == "application/json"
+
+
+def test_with_a_public_address_an_alert_links_to_its_page(node, inbox):
+    node.start(webhooks=[inbox.receiver()], public_url="http://localhost:1")
+    served(node, node.raise_alerts(alert()))
+    assert inbox.posts[0].verified()["link"] == "http://localhost:1/#/alerts/1"
 
 
 def test_both_secrets_sign_while_one_replaces_the_other(node, inbox):
@@ -261,6 +270,24 @@ def test_a_certificate_must_be_trusted(node, tmp_path, monkeypatch, caplog):
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
         node.start(webhooks=[inbox.receiver()])
         eventually(lambda: inbox.alerts() == raised)
+
+
+def test_a_post_can_be_cancelled_at_any_step_and_leaves_no_socket_open():
+    async def sweep(url):
+        receiver = endpoint.Endpoint("silent", url)
+        for steps in range(20):
+            posting = asyncio.create_task(receiver.post("{}", {}))
+            for _ in range(steps):
+                await asyncio.sleep(0)
+            posting.cancel()
+            with pytest.raises(asyncio.CancelledError):
+                await posting
+
+    # It never accepts, so no handshake ends.
+    with socket.create_server(("127.0.0.1", 0), backlog=100) as listener:
+        asyncio.run(sweep(f"https://127.0.0.1:{listener.getsockname()[1]}"))
+    # A socket left open now fails the test with a warning.
+    gc.collect()
 
 
 def test_a_proxy_is_used_except_for_this_machine(node, inbox, monkeypatch):

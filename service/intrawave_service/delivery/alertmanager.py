@@ -12,10 +12,11 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from intrawave_service.delivery.settings import DeliverySettings, Receiver
 from intrawave_service.delivery.sink import Sink
-from intrawave_service.store.interface import Store, StoredAlert
+from intrawave_service.store.interface import AlertFilter, Store, StoredAlert
 from intrawave_service.streams.episodes import FiringEpisode
 from intrawave_service.streams.timeline import rfc3339
 
@@ -28,6 +29,8 @@ BATCH = 200
 # Alertmanager may restart before it has passed a resolution on, so one is repeated for this many seconds.
 _RESOLUTIONS_REPEATED = 900.0
 _MOST_RESOLUTIONS = 10_000
+# Alerts. An episode may resolve just after the one that supersedes it has fired.
+_LOOK_BACK = 2
 
 
 class _Key(NamedTuple):
@@ -44,13 +47,20 @@ class _Episode:
     end: float | None = None
 
 
+def _raised(alert: dict[str, Any]) -> float:
+    return datetime.fromisoformat(alert["received_at"]).timestamp()
+
+
+def _fired(alert: dict[str, Any]) -> _Episode:
+    return _Episode({"summary": alert["message"], "onset": alert["timestamp"]}, _raised(alert))
+
+
 class Alertmanager(Sink):
     kind = "alertmanager"
     route = "/api/v2/alerts"
 
-    def __init__(self, receiver: Receiver, store: Store, settings: DeliverySettings, firing: Firing) -> None:
-        super().__init__(receiver, store)
-        self._settings = settings
+    def __init__(self, receiver: Receiver, settings: DeliverySettings, store: Store, firing: Firing) -> None:
+        super().__init__(receiver, settings, store)
         self._firing = firing
         self._open: dict[_Key, _Episode] = {}
         self._resolved: dict[_Key, _Episode] = {}
@@ -60,7 +70,7 @@ class Alertmanager(Sink):
         resend_due, held_back = clock(), False
         while True:
             batch = await self._read(BATCH)
-            changes = dict(map(self._note, batch.alerts))
+            changes = dict([await self._note(alert) for alert in batch.alerts])
             # An episode in a backlog may have resolved further on, and must not page anyone meanwhile.
             if behind := len(batch.alerts) == BATCH:
                 changes, held_back = {key: one for key, one in changes.items() if one.end is not None}, True
@@ -75,15 +85,16 @@ class Alertmanager(Sink):
                     async with asyncio.timeout_at(resend_due):
                         await self._store.wait_for_alert(self.cursor.after)
 
-    def _note(self, stored: StoredAlert) -> tuple[_Key, _Episode]:
+    async def _note(self, stored: StoredAlert) -> tuple[_Key, _Episode]:
         """Noting a batch again, after a failure, changes nothing."""
         alert = json.loads(stored.document)
         key = _Key(stored.stream, stored.kind, alert["episode"])
-        raised = datetime.fromisoformat(alert["received_at"]).timestamp()
         if alert["state"] == "firing":
-            self._open[key] = _Episode({"summary": alert["message"], "onset": alert["timestamp"]}, raised)
+            self._open[key] = _fired(alert)
             return key, self._open[key]
-        known = self._open.pop(key, None) or self._resolved.get(key) or _Episode({"summary": alert["message"]})
+        known, raised = self._open.pop(key, None) or self._resolved.get(key), _raised(alert)
+        if not (known and known.start):
+            known = await self._look_up(key, stored.id) or known or _Episode({"summary": alert["message"]})
         self._resolved[key] = _Episode(
             known.annotations | {"resolution": alert["message"], "reason": alert["reason"]},
             # The nodes' clocks differ a little, and Alertmanager refuses an end before its start.
@@ -93,6 +104,13 @@ class Alertmanager(Sink):
         if len(self._resolved) > _MOST_RESOLUTIONS:
             del self._resolved[next(iter(self._resolved))]
         return key, self._resolved[key]
+
+    async def _look_up(self, key: _Key, resolution: int) -> _Episode | None:
+        """The start of an episode that fired before this node served the receiver, unless it is past retention."""
+        wanted = AlertFilter(frozenset([key.stream]), frozenset([key.kind]))
+        page = await self._store.newest_alerts(0, resolution, _LOOK_BACK, wanted)
+        earlier = (json.loads(stored.document) for stored in page.alerts)
+        return next((_fired(alert) for alert in earlier if alert["episode"] == key.episode), None)
 
     async def _resend(self) -> None:
         """With nothing to say it posts an empty list, which shows a wrong address before an alert depends on it."""
@@ -120,4 +138,6 @@ class Alertmanager(Sink):
         }
         times = {"startsAt": episode.start, "endsAt": episode.end}
         known = {name: rfc3339(at) for name, at in times.items() if at is not None}
+        if link := self._settings.link(f"streams/{quote(key.stream, safe='')}"):
+            known["generatorURL"] = link
         return {"labels": labels, "annotations": episode.annotations, **known}

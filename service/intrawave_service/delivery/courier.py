@@ -13,8 +13,8 @@ class Courier:
     def __init__(self, settings: DeliverySettings, store: Store, firing: Firing) -> None:
         """`firing` gives the open episodes of every stream in the cluster."""
         self.sinks: list[Sink] = [
-            *(Webhook(receiver, store) for receiver in settings.webhooks),
-            *(Alertmanager(receiver, store, settings, firing) for receiver in settings.alertmanagers),
+            *(Webhook(receiver, settings, store) for receiver in settings.webhooks),
+            *(Alertmanager(receiver, settings, store, firing) for receiver in settings.alertmanagers),
         ]
 
     async def prepare(self) -> None:

@@ -8,6 +8,7 @@ import importlib.metadata
 import time
 import urllib.request
 from collections.abc import Mapping
+from typing import Any
 
 import httpx
 
@@ -59,7 +60,7 @@ class Endpoint:
         request = httpx.Request("POST", self._url, content=body, headers={**self._headers, **headers})
         try:
             async with asyncio.timeout(REPLY_TIMEOUT):
-                reply = await self._transport.handle_async_request(request)
+                reply = await self._exchange(request)
         except TimeoutError:
             raise UndeliveredError(f"it did not answer within {REPLY_TIMEOUT:g} s") from None
         except httpx.ConnectError as error:
@@ -71,6 +72,19 @@ class Endpoint:
             hint = ", and redirects are not followed" if reply.is_redirect else ""
             wait = seconds_to_wait(reply.headers.get("Retry-After", ""), time.time())
             raise UndeliveredError(f"it answered {reply.status_code}{hint}", reply.status_code, wait)
+
+    async def _exchange(self, request: httpx.Request) -> httpx.Response:
+        """httpcore leaves a socket open when it is cancelled during a TLS handshake, so this one closes it."""
+        async with contextlib.AsyncExitStack() as unfinished:
+
+            async def trace(event: str, details: Mapping[str, Any]) -> None:
+                if event == "connection.connect_tcp.complete":
+                    unfinished.push_async_callback(details["return_value"].aclose)
+
+            request.extensions["trace"] = trace
+            reply = await self._transport.handle_async_request(request)
+            unfinished.pop_all()
+            return reply
 
     async def hang_up(self) -> None:
         """The next post connects again."""

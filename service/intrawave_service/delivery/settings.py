@@ -19,6 +19,8 @@ _SHORTEST_KEY, _LONGEST_KEY = 24, 64
 _MAKING_A_SECRET = "`echo whsec_$(openssl rand -base64 32)` makes one"
 _NAMED = re.compile(r"([A-Za-z0-9][\w.-]{0,63})=(.*)", re.ASCII | re.DOTALL)
 _LABEL_NAME = re.compile(r"(?!__)[A-Za-z_]\w*", re.ASCII)
+# Narrow, because Alertmanager refuses an alert whose link it cannot parse.
+_PUBLIC_URL = re.compile(r"https?://([\w.-]+|\[[0-9A-Fa-f:]+\])(:\d+)?(/[\w.~/-]*)?", re.ASCII)
 _OWN_LABELS = ("alertname", "stream", "kind", "episode")
 
 
@@ -59,6 +61,8 @@ class DeliverySettings:
     alertmanager_labels: Mapping[str, str] = field(default_factory=dict)
     alertmanager_hold: float = 0
     """Seconds for which an episode stays firing in Alertmanager after it has resolved."""
+    public_url: str | None = None
+    """Where people open the dashboard. With it, what is delivered links there."""
 
     def __post_init__(self) -> None:
         for flag, receivers in (("--webhook", self.webhooks), ("--alertmanager", self.alertmanagers)):
@@ -80,6 +84,12 @@ class DeliverySettings:
                 raise StartupError(
                     f"--alertmanager-label takes NAME=VALUE, as in severity=page, not {f'{name}={value}'!r}"
                 )
+        if self.public_url and not _PUBLIC_URL.fullmatch(self.public_url):
+            raise StartupError("--public-url takes a plain address, such as https://ward.example/intrawave")
+
+    def link(self, page: str) -> str | None:
+        """To a page of the dashboard."""
+        return self.public_url and f"{self.public_url.rstrip('/')}/#/{page}"
 
 
 def signing_keys(variable: str, secrets: str) -> tuple[bytes, ...]:

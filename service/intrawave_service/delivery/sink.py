@@ -11,7 +11,7 @@ from typing import ClassVar
 from intrawave_service.delivery.batches import Batch, read_batch
 from intrawave_service.delivery.cursor import Cursor
 from intrawave_service.delivery.endpoint import Endpoint, UndeliveredError
-from intrawave_service.delivery.settings import Receiver
+from intrawave_service.delivery.settings import DeliverySettings, Receiver
 from intrawave_service.store.interface import Store, StoreError
 
 logger = logging.getLogger(__name__)
@@ -41,12 +41,13 @@ class Sink(abc.ABC):
     kind: ClassVar[str]
     route: ClassVar[str] = ""
 
-    def __init__(self, receiver: Receiver, store: Store) -> None:
+    def __init__(self, receiver: Receiver, settings: DeliverySettings, store: Store) -> None:
         self.name = receiver.name
         self.cursor = Cursor(store, f"{self.kind}-{receiver.slug}")
         self.figures = Figures()
         self.serving = False
         """This node serves the receiver now, so its cursor is the true one."""
+        self._settings = settings
         self._store = store
         self._endpoint = Endpoint(f"{self.kind} {self.name!r}", receiver.url, self.route)
         self._expired_up_to = 0

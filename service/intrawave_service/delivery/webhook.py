@@ -12,7 +12,7 @@ from typing import NamedTuple
 import standardwebhooks
 
 from intrawave_service.delivery.endpoint import UndeliveredError
-from intrawave_service.delivery.settings import Receiver
+from intrawave_service.delivery.settings import DeliverySettings, Receiver
 from intrawave_service.delivery.sink import Sink
 from intrawave_service.store.interface import Store, StoredAlert
 from intrawave_service.streams.timeline import rfc3339
@@ -29,8 +29,8 @@ class _Message(NamedTuple):
 class Webhook(Sink):
     kind = "webhook"
 
-    def __init__(self, receiver: Receiver, store: Store) -> None:
-        super().__init__(receiver, store)
+    def __init__(self, receiver: Receiver, settings: DeliverySettings, store: Store) -> None:
+        super().__init__(receiver, settings, store)
         self._signers = [standardwebhooks.Webhook(key) for key in receiver.keys]
         self._notice: _Message | None = None
 
@@ -54,7 +54,7 @@ class Webhook(Sink):
             await self._send(self._expiry_notice(batch.expired))
             await self.cursor.move(batch.expired[-1])
         for alert in batch.alerts:
-            await self._send(_alert_message(alert))
+            await self._send(self._alert_message(alert))
             await self.cursor.move(alert.id)
         await self.cursor.move(batch.cursor)
 
@@ -75,19 +75,19 @@ class Webhook(Sink):
             self._notice = _Message(identity, _payload("alerts.expired", rfc3339(time.time()), data))
         return self._notice
 
-
-def _alert_message(alert: StoredAlert) -> _Message:
-    # A stored alert never changes, and holds its id and the microsecond at which it was raised. So its digest is the
-    # same on every node, and differs in another installation or after a backup has taken the ids back.
-    fields = json.loads(alert.document)
-    return _Message(
-        _identity(alert.document), _payload(f"alert.{fields['state']}", fields["received_at"], alert.document)
-    )
+    def _alert_message(self, alert: StoredAlert) -> _Message:
+        fields, link = json.loads(alert.document), self._settings.link(f"alerts/{alert.id}")
+        # A stored alert never changes, and holds its id and the microsecond at which it was raised. So its digest is
+        # the same on every node, and differs in another installation or after a backup has taken the ids back.
+        identity = _identity(alert.document)
+        return _Message(identity, _payload(f"alert.{fields['state']}", fields["received_at"], alert.document, link))
 
 
 def _identity(text: str) -> str:
     return f"msg_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
 
 
-def _payload(event: str, timestamp: str, data: str) -> str:
-    return f'{{"type":"{event}","timestamp":"{timestamp}","data":{data}}}'
+def _payload(event: str, timestamp: str, data: str, link: str | None = None) -> str:
+    """`data` is JSON already."""
+    head = {"type": event, "timestamp": timestamp} | ({"link": link} if link else {})
+    return f'{json.dumps(head, separators=(",", ":"))[:-1]},"data":{data}}}'

@@ -23,6 +23,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         ("--alertmanager", "URL", name_list, (), "keep this Prometheus Alertmanager up to date; repeatable"),
         ("--alertmanager-label", "NAME=VALUE", name_list, (), "a label for every alert there; repeatable"),
         ("--alertmanager-hold", "SECONDS", _hold, 0, "resolve there this much later, so that short episodes notify"),
+        ("--public-url", "URL", str, None, "where people open the dashboard, for links in delivered alerts"),
         ("--log-format", "FORMAT", _log_format, "text", "text or json"),
         ("--log-level", "LEVEL", _log_level, "info", "debug, info, warning or error"),
     ):
@@ -35,6 +36,7 @@ def delivery_settings(arguments: argparse.Namespace) -> DeliverySettings:
         alertmanagers=tuple(_receiver("alertmanager", entry) for entry in arguments.alertmanager),
         alertmanager_labels=dict(label.partition("=")[::2] for label in arguments.alertmanager_label),
         alertmanager_hold=arguments.alertmanager_hold,
+        public_url=arguments.public_url,
     )
 
 
