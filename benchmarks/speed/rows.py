@@ -16,6 +16,9 @@ class Setup:
     """360 Hz."""
     quick: bool
     """Use tiny sizes. That shows that a part runs, and its figures mean nothing."""
+    store: str = "sqlite"
+    """For the parts that start a server: "sqlite" or "jetstream"."""
+    soak_seconds: float = 36
 
 
 @dataclass(frozen=True)
