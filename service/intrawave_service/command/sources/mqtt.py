@@ -128,7 +128,7 @@ def _turn(client: Client, seconds: float, is_done: Callable[[], bool]) -> bool:
     return True
 
 
-def _lines_of(payload: bytes) -> list[str]:
+def _lines_of(payload: bytes | bytearray) -> list[str]:
     if len(payload) > LARGEST_PAYLOAD:
         return [f"(a payload of over {LARGEST_PAYLOAD:,} bytes)"]
     text = payload.decode(errors="replace")

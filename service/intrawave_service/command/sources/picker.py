@@ -123,8 +123,8 @@ class Picker:
     def _choose(self, names: Sequence[str], rows: Sequence[Row]) -> int:
         if (place := self._place_of(names)) is not None:
             return place
-        if self._is_place and (place := int(self._channel or 0)) < len(names):
-            return place
+        if self._is_place and (number := int(self._channel or 0)) < len(names):
+            return number
         layout = rows[0].names
         # Signals may also take turns, a labelled line each.
         others = [other for other, votes in self._votes.items() if 2 * votes >= self._votes[layout] and all(other)]
