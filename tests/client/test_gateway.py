@@ -1,13 +1,16 @@
+import contextlib
 import ssl
+import threading
 from datetime import UTC, datetime, timedelta
 
 import httpx
 import numpy as np
 import pytest
 import trustme
+from websockets.sync.server import serve
 
 import intrawave
-from intrawave_client import ClientError, Gateway, Producer, RefusedError, Subscriber
+from intrawave_client import ClientError, Gateway, Producer, RefusedError, Subscriber, UnreachableError
 from tests.servers import RunningServer
 from tests.service.talk import ECG, FS, PATIENCE, alerts_of, bare, describe, eventually, library_alerts, troubled_ecg
 
@@ -168,3 +171,24 @@ def test_both_senders_set_when_a_stream_is_silent(server, stream):
         # Sooner than the server's own 30 s.
         silent = [alerts.receive(25) for _ in names]
     assert {(alert["stream"], alert["kind"]) for alert in silent} == {(name, "stream_silent") for name in names}
+
+
+def test_a_server_that_stops_reading_is_taken_for_lost(monkeypatch):
+    def go_deaf(connection):
+        connection.send('{"type": "ready"}')
+        connection.recv()
+        connection.send('{"type": "opened", "channel": 0, "next": 0}')
+        done.wait()
+
+    monkeypatch.setattr("intrawave_client.link._STUCK", 0.2)
+    done = threading.Event()
+    with serve(go_deaf, "127.0.0.1", 0, max_queue=1, close_timeout=0) as deaf:
+        threading.Thread(target=deaf.serve_forever).start()
+        try:
+            with contextlib.closing(Gateway(f"127.0.0.1:{deaf.socket.getsockname()[1]}", retry_for=0)) as gateway:
+                gateway.open("bed", fs=FS)
+                gateway.send(np.zeros((1, 2 * 10**6)))
+                with pytest.raises(UnreachableError, match="stopped reading"):
+                    gateway.flush(PATIENCE)
+        finally:
+            done.set()

@@ -31,6 +31,8 @@ _SCHEMES = {"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}
 _OPENING = 10.0
 # A server holds back `ready` while it compiles its kernels.
 _GETTING_READY = 300.0
+# Seconds that one frame may take to leave. Pings wait behind it, so they cannot find out that the server is gone.
+_STUCK = 40.0
 _PASSING_STATUSES = (408, 425, 429)
 _REFUSING_CLOSE_CODES = (1003, 1007, 1008, 1009)
 
@@ -66,6 +68,7 @@ class Link:
         self._connection: ClientConnection | None = None
         self._opened = contextlib.ExitStack()
         self._closed = threading.Event()
+        self._sending_since = math.inf
         self.backoff = Backoff()
 
     @property
@@ -174,20 +177,33 @@ class Link:
             raise (LostError if message.get("retry") else RefusedError)(message.get("detail", "no reason was given"))
         return message
 
+    def receive_while_sending(self) -> Message:
+        """The next message, however long it takes. Raises LostError too if another thread's `send` is stuck."""
+        while (now := time.monotonic()) < self._sending_since + _STUCK:
+            with contextlib.suppress(TimeoutError):
+                return self.receive(min(now, self._sending_since) + _STUCK)
+        raise LostError("it has stopped reading")
+
     def send(self, frame: bytes | str) -> bool:
         """False if the connection is gone; `receive` then says why."""
-        with contextlib.suppress(ConnectionClosed):
-            if connection := self._connection:
-                connection.send(frame)
-                return True
-        return False
+        if not (connection := self._connection):
+            return False
+        self._sending_since = time.monotonic()
+        try:
+            connection.send(frame)
+        except ConnectionClosed:
+            return False
+        finally:
+            self._sending_since = math.inf
+        return True
 
     def disconnect(self, *, abruptly: bool = False) -> None:
         connection, self._connection = self._connection, None
         if connection and abruptly:
             # A send to a server that has stopped reading would otherwise hold up the closing handshake.
+            # A TLS socket's own `shutdown` first turns off the encryption, under that send.
             with contextlib.suppress(OSError):
-                connection.socket.shutdown(socket.SHUT_RDWR)
+                socket.socket.shutdown(connection.socket, socket.SHUT_RDWR)
         self._opened.pop_all().close()
 
     def close(self, *, abruptly: bool = False) -> None:

@@ -130,7 +130,7 @@ class Sender(abc.ABC):
         sender.start()
         try:
             while not self._ended:
-                message = self._link.receive()
+                message = self._link.receive_while_sending()
                 with self._updating():
                     self._take_reply(message)
         finally:
