@@ -1,5 +1,7 @@
 """A known signal, and ways to write it down."""
 
+import io
+
 import numpy as np
 
 from intrawave.readers import read_content
@@ -32,3 +34,10 @@ def with_gap(wave, where):
 
 def noted(recording, words):
     return any(words in note for note in recording.notes)
+
+
+def saved(write):
+    """The bytes that `write` puts in a stream."""
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()

@@ -95,13 +95,36 @@ def test_an_address_is_only_a_local_path(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no such file"):
         read("http://127.0.0.1/r.hea")
     (tmp_path / "a::b").mkdir()
+    path = write_record(tmp_path / "a::b", "r", {"II": COUNTS})
+    assert_is(read(path), physical(COUNTS), 100)
+    path.write_text(path.read_text().replace("16x1", "61"))
     with pytest.raises(InputError, match="rename"):
-        read(write_record(tmp_path / "a::b", "r", {"II": COUNTS}))
+        read(path)
 
 
-def test_text_is_read_without_importing_wfdb():
-    script = "import sys, intrawave.readers as r; r.read_content(b'1\\n5\\n2', fs=1); print('wfdb' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+def test_no_library_is_imported_until_its_format_is_met(tmp_path):
+    script = (
+        "import sys, intrawave.readers as r; r.read_content(b'1\\n5\\n2', fs=1); r.read(sys.argv[1]);"
+        "print({'wfdb', 'edfio', 'soundfile', 'h5py', 'scipy', 'openpyxl', 'xlrd', 'olefile'} & set(sys.modules))"
+    )
+    path = write_record(tmp_path, "r", {"II": COUNTS})
+    assert subprocess.check_output([sys.executable, "-c", script, path], text=True).strip() == "set()"
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+@pytest.mark.parametrize("storage", ["16", "212", "80", "24", "516"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_blocks_agree_with_the_wfdb_package(tmp_path, monkeypatch, storage, count):
+    import wfdb
+
+    monkeypatch.setattr("intrawave.readers.contents.BLOCK_VALUES", 99)
+    signals = np.random.default_rng(count).normal(size=(301, count))
+    signals[5] = np.nan
+    names = [f"lead {n}" for n in range(count)]
+    wfdb.wrsamp("r", 360, ["mV"] * count, names, signals, fmt=[storage] * count, write_dir=str(tmp_path))
+    expected = wfdb.rdrecord(str(tmp_path / "r")).p_signal
+    for number in range(count):
+        assert_is(read(tmp_path / "r", channel=number), expected[:, number], 360)
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,8 @@ def assert_read_or_refused(content, fs):
         assert not np.isinf(found.samples).any()
         message = " ".join(found.notes)
     assert message.isprintable()
+    # This is what any unforeseen exception turns into.
+    assert "text file is damaged" not in message
 
 
 PIECES = [*"0123456789", *",;.:\t -+e\"'#/()", "\n", "\n", "time", "nan", "1e308", "1e-320", " -> ", "12:00:01", "\x1b"]

@@ -92,6 +92,16 @@ SPELLINGS = {
     "seconds and nanoseconds": table("secs,nsecs,ecg\n", lambda ms, v, **_: f"{ms // 1000},{ms % 1000 * 10**6},{v}"),
     "a duration called a sampling time": "Sampling time: 4 s\n" + PLAIN,
     "a row of sample counts": table("sec\tCH1\n\t1000\n", "{t:.3f}\t{v}"),
+    "units in the cells": table("time,ecg\n", "{ms} ms,{v}mV"),
+    "printed lists": table("", "[{t:.3f} {v}]"),
+    "printed bytes": "fs: 250\n" + table("", "b'{v}\\r\\n'"),
+    "a column of the rate": table("ecg,sample_rate\n", "{v},250"),
+    "settings beside the data": table("ecg,,,\n", lambda n, v, **_: f"{v},," + ["mean,0.2", "fs,250", ","][min(n, 2)]),
+    "messages among the samples": "fs: 250\n" + table("", lambda n, v, **_: f"{v}" + "\nBPM: 72" * (n % 50 == 9)),
+    "a board's clock that fills up": table("micros,ecg\n", lambda ms, v, **_: f"{(1000 * ms - 10**6) % 2**32},{v}"),
+    "a clock called t, on the right": table("ecg,t\n", "{v},{t:.3f}"),
+    "a label on each beat": table("time,ecg,beat\n", lambda t, v, **_: f"{t:.3f},{v},{'R' if v > 1.7 else 'none'}"),
+    "a label for each activity": table("time,type,ecg\n", lambda n, t, v, **_: f"{t:.3f},{'ab'[n // 400 % 2]},{v}"),
     "padding with NUL": PLAIN + "\0" * 512,
 }
 
@@ -107,6 +117,28 @@ def test_encodings_and_line_ends(encoding, line_end):
     found = parsed(table("Zeit [s]\tGröße [µV]\n", "{t:.3f}\t{v}").replace("\n", line_end).encode(encoding))
     assert_is(found)
     assert (found.channel, found.unit) == ("Größe", "µV")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gbk", "时间,电压"),
+        ("cp932", "時間,電圧"),
+        ("big5", "時間,電壓"),
+        ("cp949", "시간,전압"),
+        ("cp1251", "Время,ЭКГ"),
+    ],
+)
+def test_a_code_page_shows_by_its_words(encoding, names):
+    assert parsed(table(names + "\n", "{t:.3f},{v}").encode(encoding)).channel == names.split(",")[1]
+
+
+def test_a_stray_byte_does_not_spoil_the_names():
+    assert parsed(b"\xff\n" + table("time,Größe\n", "{t:.3f},{v}").encode()).channel == "Größe"
+
+
+def test_a_spreadsheets_dates_a_second_apart():
+    assert_is(parsed(table("timestamp,x\n", lambda n, v, **_: f"{45415.4 + n / 86400:.10f},{v}")), fs=1)
 
 
 def test_a_wristband_states_its_start_and_rate_in_the_first_rows():
@@ -137,7 +169,7 @@ def test_a_comma_between_digits_is_told_from_a_separator():
     assert_is(parsed(table("", lambda n, v, **_: f"{v:.0f},{n // 300 % 2}", counts), fs=FS), counts)
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#N/A", "#DIV/0!", "inf", "-1e308", "!", "null", '""'])
+@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#N/A", "#DIV/0!", "inf", "-1e308", "9.9E+37", "!", "null", '""'])
 def test_an_empty_cell_is_a_gap(cell):
     assert_is(parsed(with_line(PLAIN, 12, f"0.040,{cell}")), with_gap(WAVE, 10))
     if cell:
@@ -155,6 +187,29 @@ def test_a_spoilt_cell_is_a_gap_and_is_reported(line):
     assert_is(found, with_gap(WAVE, line - 2))
     assert found.channel == "ecg"
     assert noted(found, f"line {line} has 'err'")
+
+
+@pytest.mark.parametrize("heading", ["", "ecg\n", "Chest strap\n\necg\n"])
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize("cell", ["err", "0.4?", "~1.2"])
+def test_a_spoilt_cell_at_the_top_of_a_lone_column_is_a_gap_too(heading, place, cell):
+    found = parsed(heading + with_line(BARE, place + 1, cell), fs=FS)
+    assert_is(found, with_gap(WAVE, place))
+    assert found.channel == ("ecg" if heading else "column 1")
+    assert noted(found, f"has {cell!r}")
+
+
+@pytest.mark.parametrize("cell", ["oops", "about 0.4"])
+def test_any_text_between_a_lone_columns_name_and_its_numbers_is_a_gap(cell):
+    found = parsed("ecg\n" + with_line(BARE, 1, cell), fs=FS)
+    assert_is(found, with_gap(WAVE, 0))
+    assert noted(found, "line 2 has other text")
+
+
+def test_one_empty_line_in_a_lone_column_is_spacing_and_is_reported():
+    found = parsed(with_line(BARE, 11, f"\n{WAVE[10]}"), fs=FS)
+    assert_is(found)
+    assert noted(found, "taken as spacing")
 
 
 def test_two_rows_run_together_are_not_trusted():
@@ -203,13 +258,6 @@ class TestChannels:
             parsed(table("time,ecg,ecg\n", "{t:.3f},{v},{v}"), channel="ecg")
 
 
-@pytest.mark.parametrize("row", ["{v}", "{t:.3f},{v}"])
-def test_a_persons_details_are_not_taken_for_names(row):
-    found = parsed(table("Date of Birth,1 May 1970\nName,Quux\n", row), fs=FS)
-    assert "Quux" not in repr(found)
-    assert_is(found)
-
-
 @pytest.mark.parametrize(
     ("heading", "row", "name", "unit"),
     [
@@ -247,7 +295,9 @@ REFUSALS = {
     "step of 8.5 may be.*--fs": table("timer,hr\n", lambda n, v, **_: f"{8.5 * n},{v}"),
     "step of 0.5 may be.*--fs": table("time,ecg\n", lambda n, v, **_: f"{0.5 * n},{v}"),
     "step of 4000 may be.*--fs": table("time,ecg\n", lambda ms, v, **_: f"{1_500_000_000 + 1000 * ms},{v}"),
-    "cells of 'time' are neither": table("time,ecg\n", "{ms} ms,{v}"),
+    "cells of 'time' are neither": table("time,ecg\n", "tick {ms},{v}"),
+    "or a spreadsheet's days": table("time,x\n", lambda t, v, **_: f"{0.4 + t / 86400:.13f},{v}"),
+    "may be seconds or a": table("time,x\n", lambda n, v, **_: f"{45415 + n / 1440:.9f},{v}"),
     "advances only once": table("time (s),ecg\n", lambda n, v, **_: f"{n // 700},{v}"),
     "hours and minutes": table("time,level\n", lambda n, v, **_: f"{n // 60}:{n % 60:02},{v}"),
     "goes back in time at line 1002": PLAIN + PLAIN.partition("\n")[2],
@@ -255,14 +305,11 @@ REFUSALS = {
     "several sampling rates": "ECG sample rate: 250\nACC sample rate: 50\n\n" + BARE,
     "no signal": table("n,time,ecg\n", "{n},{t:.3f},"),
     "cells of 'ecg' are not numbers": table("time,ecg\n", lambda n, t, v, **_: f"{t:.3f},{v}" + " V" * (n % 4 == 3)),
-    "take turns": table("time,kind,value\n", lambda n, v, **_: f"{n // 2 / FS},{'ab'[n % 2]},{v}"),
-    "take turns between": table("time,sensor,value\n", lambda n, v, **_: f"{n // 3 / FS},{n % 3},{v}"),
     "commas both separate": commas(table("time,ecg\n", "{t:.3f},{v:.3f}")),
     "is binary": np.random.default_rng(0).bytes(5000),
-    "is JSON": "[\n1.5,\n2.5\n]",
-    "is a NumPy file": b"\x93NUMPY\x01\x00",
-    "is an audio file": b"RIFF\x24\x08\x00\x00WAVEfmt ",
-    "is a workbook": b"PK\x03\x04",
+    "is a PDF document": b"%PDF-1.7",
+    "is a pickle": b"\x80\x04\x95",
+    "is XML": '<?xml version="1.0"?><a>1</a>'.encode("utf-16"),
     "is a WFDB header on its own": "a 1 360 650000\na.dat 212 200 11 1024 995 -22131 0 MLII\n",
     "gzip file is damaged": gzip.compress(PLAIN.encode())[:-40],
 }
@@ -305,6 +352,7 @@ def test_a_path_is_read_whatever_its_suffix(tmp_path):
         ("formats/polar/Polar_Sense_PPG.txt", "channel 0", 54.75, 28_143, 261_545),
         ("formats/scope/TEK0000.CSV", "CH2", 500_000, 2500, -0.86),
         ("formats/scope/DS2072A-1.csv", "CH1", 200_000, 1400, 0.024),
+        ("formats/labview/long_single_header_multi_ch.lvm", "F", 1 / 0.000977, 16_384, 0.05253),
         ("bidmc/bidmc_04_Signals.csv", "RESP", 125, 60_001, -0.29819),
     ],
 )

@@ -25,7 +25,7 @@ __all__ = [
 
 
 def read(path: str | os.PathLike[str], *, channel: str | int | None = None, fs: float | None = None) -> Recording:
-    r"""Read one signal from a WFDB record or a delimited text file.
+    r"""Read one signal from a file: WFDB, EDF, WAV, FLAC, NumPy, MATLAB, a workbook, JSON or delimited text.
 
     `channel` is a name, in any case and spacing, or a 0-based signal number; without it the first signal that varies
     is read. `fs` is the sampling rate in Hz, and overrides the file's. Whatever had to be assumed is in the result's

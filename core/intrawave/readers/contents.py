@@ -1,6 +1,6 @@
 """What the reader of a format makes of a file: its channels, each of which is loaded only when asked for."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +10,34 @@ from intrawave.arrays import Floats
 
 # How many values a reader takes from a file at a time, all channels counted: 8 MiB as float64.
 BLOCK_VALUES = 2**20
+MOST_CHANNELS = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """Samples that need not be in memory."""
+
+    length: int
+    blocks: Callable[[], Iterable[Floats]]
+    """Starts a pass over the samples, in blocks of any size."""
+
+    @classmethod
+    def of(cls, samples: Floats) -> Self:
+        return cls(len(samples), lambda: [samples])
+
+    @classmethod
+    def read_by(cls, read: Callable[[int, int], Floats], rows: int, width: int, per_row: int = 1) -> Self:
+        """`read(start, end)` gives the signal's share of those rows, which each hold `width` values in the file."""
+        step = max(1, BLOCK_VALUES // width)
+        return cls(rows * per_row, lambda: (read(start, min(start + step, rows)) for start in range(0, rows, step)))
+
+    @classmethod
+    def gap(cls, length: int) -> Self:
+        return cls.read_by(lambda start, end: np.full(end - start, np.nan), length, 1)
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Piece"]) -> Self:
+        return cls(sum(piece.length for piece in pieces), lambda: (b for piece in pieces for b in piece.blocks()))
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,15 +49,9 @@ class Rate:
 
 @dataclass(frozen=True, slots=True)
 class Track:
-    length: int
-    blocks: Callable[[], Iterable[Floats]]
-    """Starts a pass over the samples, in pieces of any size."""
+    samples: Piece
     rate: Rate
     notes: Sequence[str] = ()
-
-    @classmethod
-    def of(cls, samples: Floats, rate: Rate, notes: Sequence[str] = ()) -> Self:
-        return cls(len(samples), lambda: [samples], rate, notes)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,8 +61,5 @@ class Channel:
     load: Callable[[], Track]
     dullness: int = 0
     """0 for a measurement, and more for markers, flags and constants. The first of the least dull is the default."""
-
-
-def gap_blocks(length: int) -> Iterator[Floats]:
-    for start in range(0, length, BLOCK_VALUES):
-        yield np.full(min(BLOCK_VALUES, length - start), np.nan)
+    alias: str = ""
+    """Another name that chooses the channel. It is never shown, and so may be a title with a person's name in it."""

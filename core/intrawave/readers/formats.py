@@ -1,67 +1,107 @@
 """Telling a file's format from its first bytes, never from its name."""
 
-import gzip
-import io
 import re
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from intrawave.errors import InputError
+from intrawave.readers import workbooks
+from intrawave.readers.arrays import listed
+from intrawave.readers.arrays.hdf5 import read_hdf5
+from intrawave.readers.arrays.json_files import read_json
+from intrawave.readers.arrays.matlab import read_matlab, read_matlab_4
+from intrawave.readers.arrays.numpy_files import read_npy, read_npz
+from intrawave.readers.audio import read_audio
 from intrawave.readers.contents import Channel
+from intrawave.readers.edf import read_edf
+from intrawave.readers.labview import read_labview
+from intrawave.readers.packed import Archive, gunzipped
 from intrawave.readers.request import Request
-from intrawave.readers.signal_file import SignalFile
-from intrawave.readers.source import Source
+from intrawave.readers.signal_file import SignalFile, damaged
+from intrawave.readers.source import Source, explained
 from intrawave.readers.text import read_text
+from intrawave.readers.text.decoding import as_utf8
 
-_GZIP = b"\x1f\x8b"
+_GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _SIGNATURE_BYTES = 4096
+_AS_CSV = "export the signal as CSV"
 
 
 @dataclass(frozen=True, slots=True)
 class Format:
     name: str
     signature: bytes
-    """A regular expression that the start of such a file matches."""
+    """A regular expression that the start of such a file matches. Text is matched as UTF-8, without a mark."""
     reader: Callable[[Source, Request], list[Channel]] | None = None
     """None for a format that is known only so that it is refused by name, and not misread as text."""
-    advice: str = "export the signal as CSV"
+    advice: str = _AS_CSV
 
 
 FORMATS = (
-    Format("an EDF or BDF file", rb"0 {7}.{160}\d\d.\d\d.\d\d\d\d.\d\d.\d\d|\xffBIOSEMI"),
-    Format("an audio file", rb"(RIFF|RIFX|RF64)....WAVE|fLaC|OggS|ID3[\x02-\x04]"),
-    Format("a NumPy file", rb"\x93NUMPY"),
-    Format("a MATLAB or HDF5 file", rb"MATLAB \d\.\d MAT|\x89HDF"),
-    Format("a workbook or a ZIP archive", rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
+    Format("EDF", rb"0[ \0]{7}.{160}(\d\d.\d\d.(\d\d|yy)\d\d.\d\d.\d\d|.{16}\d+ {2,}(EDF| {44}))", read_edf),
+    Format("BDF", rb"\xffBIOSEMI", read_edf),
+    Format("WAV", rb"(RIFF|RIFX|RF64)....WAVE|riff.\x91\xcf\x11", read_audio),
+    Format("FLAC", rb"fLaC", read_audio),
+    Format("AIFF", rb"FORM....AIF[FC]", read_audio),
+    Format("NumPy", rb"\x93NUMPY", read_npy),
+    Format("MATLAB", rb"MATLAB 7\.3 MAT", read_hdf5),
+    Format("MATLAB", rb"MATLAB 5\.0 MAT|.{124}(\0\x01IM|\x01\0MI)", read_matlab),
+    Format("MATLAB", rb"[\0\x0a\x14\x1e\x28\x32\x33]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0", read_matlab_4),
+    Format("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", read_hdf5),
+    Format("Excel", rb"\xd0\xcf\x11\xe0", workbooks.read_xls),
+    Format("LabVIEW", rb"LabVIEW Measurement", read_labview),
+    Format(
+        "JSON",
+        rb'\s*(```\w*\s+)?(//[^\n]*\n\s*)*+(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.][\d.eE+-]*|null|NaN|-?Infinity)\s*,))',
+        read_json,
+    ),
+    Format("compressed audio or video", rb"OggS\0|ID3[\x02-\x04]|\0...ftyp", advice="convert it to WAV"),
+    Format("an archive", rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar", advice="unpack it"),
+    Format("a pickle", rb"\x80[\x02-\x05]", advice="loading one can run any code, so save it with numpy.save"),
     Format("a PDF document", rb"%PDF-"),
-    Format("a LabVIEW file", rb"LabVIEW Measurement|TDSm"),
-    Format("JSON", rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*([\[{"]|(-?[\d.eE+-]+|null|NaN)\s*,))'),
-    Format("XML or HTML", rb"(\xef\xbb\xbf)?\s*<(\?xml|!(?i:doctype)|(?i:html))"),
+    Format("a picture", rb"\x89PNG|\xff\xd8\xff"),
+    Format("LabVIEW's TDMS", rb"TDSm"),
+    Format("Parquet or Arrow", rb"PAR1\x15|ARROW1"),
+    Format("DICOM", rb".{128}DICM"),
+    Format("XML or HTML", rb"\s*<(\?xml|!(?i:doctype)|(?i:html))"),
     Format(
         "a WFDB header on its own",
-        rb"(#[^\n]*\n)*[-\w]+(/\d+ \d+ \d| \d+[^\n]*\n(#[^\n]*\n)*[-\w]+\.(dat|mat) \d)",
-        advice="open it by its .hea name beside its signal files, or export the signal as CSV",
+        rb"(#[^\n]*\n)*+[-\w]+(/\d+ \d+ \d| \d+[^\n]*\n(#[^\n]*\n)*+[-\w]+\.(dat|mat) \d)",
+        advice=f"open it by its .hea name beside its signal files, or {_AS_CSV}",
     ),
+    Format("delimited text", listed.SIGNATURE, listed.read_listed),
     Format("delimited text", rb"", read_text),
 )
 
 
 def open_source(source: Source, request: Request) -> SignalFile:
-    if source.start(len(_GZIP)) == _GZIP:
-        source = Source(_unpacked(source.whole(request), request))
-    start = source.start(_SIGNATURE_BYTES)
-    found = next(known for known in FORMATS if re.match(known.signature, start, re.DOTALL))
+    if source.read(0, len(_GZIP)) == _GZIP:
+        source = Source(gunzipped(source, request))
+    if not source.read(0, 4).startswith(_ZIP):
+        return _open_plain(source, request)
+    with explained("the workbook or ZIP archive is damaged or cut short"):
+        archive = Archive(source, request)
+        if workbooks.XLSX_PART in archive.names:
+            return SignalFile("Excel", workbooks.read_xlsx(archive, request), request)
+        if workbooks.ODS_PART in archive.names:
+            return SignalFile("OpenDocument", workbooks.read_ods(archive, request), request)
+        if workbooks.XLSB_PART in archive.names:
+            raise InputError("the file is a binary workbook, which Intrawave does not read; save it as .xlsx")
+        if archive.names and all(name.endswith(".npy") for name in archive.names):
+            return SignalFile("NumPy", read_npz(archive, request), request)
+        if len(archive.names) != 1:
+            raise InputError(f"the ZIP archive holds {len(archive.names):,} files; unpack it and choose one")
+        (content,) = archive.unpacked(archive.names).values()
+    return _open_plain(Source(content), request)
+
+
+def _open_plain(source: Source, request: Request) -> SignalFile:
+    start = source.read(0, _SIGNATURE_BYTES)
+    if start.startswith((_GZIP, *_ZIP)):
+        raise InputError("the file is an archive inside another; unpack it")
+    starts = (start, as_utf8(start))
+    found = next(known for known in FORMATS if any(re.match(known.signature, one, re.DOTALL) for one in starts))
     if found.reader is None:
         raise InputError(f"the file is {found.name}, which Intrawave does not read; {found.advice}")
-    return SignalFile(found.name, found.reader(source, request), request)
-
-
-def _unpacked(content: bytes, request: Request) -> bytes:
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-            unpacked = stream.read(request.most_bytes + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError("the gzip file is damaged or cut short") from None
-    request.check_bytes(len(unpacked))
-    return unpacked
+    with explained(damaged(found.name)):
+        return SignalFile(found.name, found.reader(source, request), request)

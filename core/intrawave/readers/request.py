@@ -39,7 +39,7 @@ class Request:
             raise TooLargeError(f"the signal has more than the limit of {self.most_samples:,} samples; split it")
 
 
-def choose(channel: str | int, names: Sequence[str], units: Sequence[str | None]) -> int:
+def choose(channel: str | int, names: Sequence[str], units: Sequence[str | None], aliases: Sequence[str] = ()) -> int:
     """The number of the signal asked for. A name may carry its unit, and wins over a number that it resembles."""
     if isinstance(channel, bool) or not isinstance(channel, str | Integral):
         raise InputError(f"channel must be a name or a signal number, not {channel!r:.60}")
@@ -55,6 +55,9 @@ def choose(channel: str | int, names: Sequence[str], units: Sequence[str | None]
                 raise InputError(f"several channels are named {wanted!r}; give a number: {_listed(names)}")
             if matches:
                 return matches[0]
+        hidden = [number for number, alias in enumerate(aliases) if alias and plain_name(alias) == plain_name(wanted)]
+        if len(hidden) == 1:
+            return hidden[0]
     if wanted.strip().isdecimal() and len(wanted) < 10 and int(wanted) < len(names):
         return int(wanted)
     raise InputError(f"there is no channel {channel!r:.60}; the file has {_listed(names)}")

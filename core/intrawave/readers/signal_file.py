@@ -1,5 +1,6 @@
 """An opened file of any format, and its signals."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ from intrawave.readers.request import GIVE_FS, Request, choose, differ
 from intrawave.readers.source import explained
 
 _CHUNK_SAMPLES = 2**16
+_LONGEST_NAME = 80
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -33,17 +35,19 @@ class Signal:
 
     def chunks(self, size: int = _CHUNK_SAMPLES) -> Iterator[Floats]:
         """All `length` samples from the start, in pieces of at most `size`. Damage met on the way raises."""
-        count = 0
-        with explained(self._file.damaged):
-            for block in self._track.blocks():
-                count += len(block)
-                if count > self.length:
-                    break
-                for start in range(0, len(block), size):
-                    piece = block[start : start + size]
-                    yield np.where(np.abs(piece) <= LARGEST_SAMPLE, piece, np.nan)
-        if count != self.length:
-            raise InputError(self._file.damaged)
+        for block in self._blocks():
+            for start in range(0, len(block), size):
+                piece = block[start : start + size]
+                yield np.where(np.abs(piece) <= LARGEST_SAMPLE, piece, np.nan)
+
+    def _blocks(self) -> Iterator[Floats]:
+        blocks, left = iter(self._track.samples.blocks()), self.length
+        while left:
+            # The file may have changed since it was opened.
+            with explained(damaged(self._file.format)):
+                block = next(blocks)[:left]
+            left -= len(block)
+            yield block
 
     def read(self) -> Recording:
         """The whole signal in memory."""
@@ -76,19 +80,22 @@ class SignalFile:
 
     def __init__(self, format_name: str, channels: Sequence[Channel], request: Request) -> None:
         if not channels:
-            raise InputError(f"the {format_name} file holds no signal")
+            raise InputError("the file has no signal: its columns are empty, or only count or time the rows")
         self.format = format_name
-        self.channels = tuple(channel.name for channel in channels)
-        self.units = tuple(channel.unit for channel in channels)
+        self.channels = tuple(_printable(channel.name) for channel in channels)
+        self.units = tuple(_printable(channel.unit or "") or None for channel in channels)
         self.default = min(range(len(channels)), key=lambda number: channels[number].dullness)
         """The number of the signal that is read where none is asked for."""
         self.request = request
-        self.damaged = f"the {format_name} file is damaged or cut short"
         self._channels = channels
 
+    def number(self, channel: str | int | None) -> int:
+        """The number of the signal that a user asked for."""
+        aliases = [one.alias for one in self._channels]
+        return self.default if channel is None else choose(channel, self.channels, self.units, aliases)
+
     def signal(self, channel: str | int | None = None) -> Signal:
-        """The signal of that name or number."""
-        number = self.default if channel is None else choose(channel, self.channels, self.units)
+        number = self.number(channel)
         return self._signal(number, self._load(number))
 
     def describe(self) -> list[ChannelInfo]:
@@ -101,18 +108,18 @@ class SignalFile:
             track = self._load(number)
             found = self._signal(number, track)
         except InputError as error:
-            length, notes = (track.length, tuple(track.notes)) if track else (None, ())
+            length, notes = (track.samples.length, tuple(track.notes)) if track else (None, ())
             return ChannelInfo(name=name, unit=unit, length=length, notes=notes, problem=str(error))
         return ChannelInfo(
             name=name, unit=unit, fs=found.fs, length=found.length, rate_source=found.rate_source, notes=found.notes
         )
 
     def _load(self, number: int) -> Track:
-        with explained(self.damaged):
+        with explained(damaged(self.format)):
             return self._channels[number].load()
 
     def _signal(self, number: int, track: Track) -> Signal:
-        if track.length == 0:
+        if track.samples.length == 0:
             raise InputError(f"the channel {self.channels[number]!r} has no samples")
         given, stated, notes = self.request.fs, track.rate.fs, list(track.notes)
         if given is not None:
@@ -123,7 +130,7 @@ class SignalFile:
             fs, rate_source = _usable(stated, track.rate.source), track.rate.source
         return Signal(
             fs=fs,
-            length=track.length,
+            length=track.samples.length,
             channel=self.channels[number],
             channels=self.channels,
             unit=self.units[number],
@@ -132,6 +139,15 @@ class SignalFile:
             _track=track,
             _file=self,
         )
+
+
+def damaged(format_name: str) -> str:
+    return f"the {format_name} file is damaged or cut short"
+
+
+def _printable(text: str) -> str:
+    letters = unicodedata.normalize("NFC", text[-_LONGEST_NAME:])
+    return "".join(letter if letter.isprintable() else " " for letter in letters).strip()
 
 
 def _usable(stated: float | None, source: str) -> float:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from intrawave.errors import InputError
 from intrawave.readers.request import Request
 
@@ -24,20 +26,27 @@ class Source:
     def open(self) -> BinaryIO:
         return io.BytesIO(self.origin) if isinstance(self.origin, bytes) else self.origin.open("rb")
 
-    def start(self, count: int) -> bytes:
+    def read(self, start: int, count: int) -> bytes:
         with self.open() as stream:
+            stream.seek(start)
             return stream.read(count)
 
     def whole(self, request: Request) -> bytes:
         request.check_bytes(self.size)
         return self.origin if isinstance(self.origin, bytes) else self.origin.read_bytes()
 
+    def check_unpacked(self, size: int, request: Request) -> None:
+        """An upload is limited in what it unpacks to. A file on disk that is read in blocks is not."""
+        if isinstance(self.origin, bytes):
+            request.check_bytes(size)
+
 
 @contextlib.contextmanager
 def explained(cause: str) -> Iterator[None]:
     """Libraries meet a bad file with any kind of exception, whose text may quote a header with a name in it."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except (InputError, MemoryError):
         raise
     except Exception as error:

@@ -13,6 +13,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# A code page shows by the words for time, sampling, voltage or signal that only it makes of the bytes.
+_CODE_PAGES = {
+    "GB18030": "时间|采样|电压|信号|心电|通道",
+    "Shift_JIS": "時間|時刻|サンプ|電圧|信号|心電",
+    "Big5": "時間|取樣|電壓|訊號|心電",
+    "EUC-KR": "시간|샘플|전압|신호|심전",
+    "Windows-1251": "(?i)время|частота|напряжение|сигнал|экг",
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _PROBE_LENGTH = 65_536
 # A serial port may start with a few bytes of noise; binary data is about a tenth control codes.
@@ -24,9 +32,7 @@ def decode(content: bytes, notes: list[str]) -> str:
     try:
         text = content.decode(encoding or "utf-8", errors="replace" if encoding else "strict")
     except UnicodeDecodeError:
-        # Digits and separators are the same in every code page, so a wrong guess spoils only names.
-        text = content.decode("cp1252", errors="replace")
-        notes.append("The text is not Unicode, so names were read as Windows-1252.")
+        text = _guessed(content, notes)
     # Loggers pad their files with NUL, and DOS ended them with Ctrl-Z.
     text = text.rstrip("\0\x1a")
     probe = text[:_PROBE_LENGTH]
@@ -38,6 +44,25 @@ def decode(content: bytes, notes: list[str]) -> str:
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+
+
+def _guessed(content: bytes, notes: list[str]) -> str:
+    """Digits and separators are the same in every code page, so a wrong guess spoils only names."""
+    probe = content[:_PROBE_LENGTH]
+    letters = re.findall("[^\\0-\\x7f]", probe.decode(errors="replace"))
+    if 2 * letters.count("\ufffd") <= len(letters):
+        return content.decode(errors="replace")
+    encoding = next(
+        (page for page, words in _CODE_PAGES.items() if re.search(words, probe.decode(page, "replace"))), ""
+    )
+    notes.append(f"The text is not Unicode, so names were read as {encoding or 'Windows-1252'}.")
+    return content.decode(encoding or "cp1252", errors="replace")
+
+
+def as_utf8(start: bytes) -> bytes:
+    """The start of a file in UTF-8 without a mark, so that one signature serves every encoding."""
+    encoding = _marked_encoding(start)
+    return start.decode(encoding, errors="replace").encode() if encoding else start
 
 
 def _marked_encoding(content: bytes) -> str | None:

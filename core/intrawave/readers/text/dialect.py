@@ -19,7 +19,10 @@ _ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\]
 _LABEL = re.compile(r"(?<![\w.])([^\W\d]\w{0,40}) ?[:=] ?(?=[-+.\d])")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} (?=\d\d?:))?[^ \t]+(?: [AP]M\b)?)')
 _INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
-_WRAPPED = re.compile(r'"([^"]*)"|\(([^()]*)\)')
+_WRAPPED = re.compile(r"""\s*(?:"([^"]*)"|\(([^()]*)\)|\[([^\[\]]*)\]|b'([^']*?)(?:\\[rn])*')""")
+_KEYED = re.compile(r"[\s>]*([^\W\d][\w ]{0,40}?) ?[:=] ?([-+.,\deE]+)\s*")
+_SUFFIX = re.compile(r"(?<=\d) ?([nuµμm]?s|[uµμmk]?V|m?A|mmHg|[hk]?Pa|g|%|°C|bpm|BPM|Hz)(?![\w/])")
+_MESSAGE = re.compile(r"[^\w\"']*[^\W\d]{2,}(?: ?[:=]|[ ,;\t]+[^\W\d]{2})")
 _LONGEST_QUOTED_LINE = 100_000
 
 
@@ -32,6 +35,10 @@ class Dialect:
     """Each value follows its name, as in `red:512,ir:300`."""
     wrapped: bool = False
     """Each whole line is in quotes or brackets, as a spreadsheet saves a CSV that it opened as one column."""
+    keys: frozenset[str] = frozenset()
+    """Each line is one value after one of these names, as in `>red:512` and then `>ir:300`."""
+    suffixes: tuple[str, ...] = ()
+    """The units that follow values in each line, as in `4 ms,0.5 mV`."""
 
     def split(self, line: str) -> list[str]:
         if self.wrapped:
@@ -39,6 +46,11 @@ class Dialect:
         arrival = []
         if self.stamped and (prefix := _ARRIVAL.match(line)):
             arrival, line = [prefix[1] or prefix[2]], line[prefix.end() :]
+        if self.keys:
+            pair = _KEYED.fullmatch(line)
+            return [*arrival, *(pair.groups() if pair and pair[1] in self.keys else ("", line))]
+        if self.suffixes and tuple(_SUFFIX.findall(line)) == self.suffixes:
+            line = _SUFFIX.sub("", line)
         if self.labels and tuple(_LABEL.findall(line)) == self.labels:
             line = _LABEL.sub("", line)
         if self.separator == SPACES:
@@ -52,6 +64,20 @@ class Dialect:
             cells = [cell.strip().strip("'") for cell in cells]
         return arrival + cells if arrival else cells
 
+    def units(self, line: str) -> list[str]:
+        """The unit that follows each value of a line, or nothing."""
+        marked = replace(self, suffixes=()).split(_SUFFIX.sub("\0\\1", line)) if self.suffixes else []
+        return [cell.partition("\0")[2].strip() for cell in marked]
+
+    def is_message(self, line: str) -> bool:
+        """Whether a line is words and no row, as a program prints them between its samples."""
+        if self.stamped and (prefix := _ARRIVAL.match(line)):
+            line = line[prefix.end() :]
+        if not _MESSAGE.match(line) or (self.labels and tuple(_LABEL.findall(line)) == self.labels):
+            return False
+        cells = self.split(line)
+        return not any(map(is_value, cells[:1] if self.separator == SPACES else cells))
+
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
@@ -59,7 +85,7 @@ def is_value(cell: str) -> bool:
 
 def find_dialect(rows: Sequence[str], heading: str) -> Dialect:
     """The dialect that makes the most sense of some lines of data. `heading` is the line above the data, if any."""
-    if all(_unwrapped(row) != row and not is_value(_unwrapped(row)) for row in rows):
+    if all(_unwrapped(row) != row and not (row[0] in '"(' and is_value(_unwrapped(row))) for row in rows):
         return replace(_find_separator([_unwrapped(row) for row in rows], heading), wrapped=True)
     return _find_separator(rows, heading)
 
@@ -71,9 +97,12 @@ def _unwrapped(line: str) -> str:
 
 def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     stamped = 2 * sum(_ARRIVAL.match(row) is not None for row in rows) > len(rows)
-    labels, count = Counter(tuple(_LABEL.findall(row)) for row in rows).most_common(1)[0]
-    base = Dialect(ONE_COLUMN, stamped, labels if count >= 0.9 * len(rows) else ())
     bare = [_ARRIVAL.sub("", row, count=1) for row in rows] if stamped else rows
+    base = Dialect(ONE_COLUMN, stamped, _usual(_LABEL, rows), suffixes=_usual(_SUFFIX, rows))
+    keys = [pair[1] for pair in map(_KEYED.fullmatch, bare) if pair]
+    if not base.labels and len(keys) >= 0.9 * len(rows):
+        return Dialect(ONE_COLUMN, stamped, keys=frozenset(keys))
+    bare = [_SUFFIX.sub("", row) for row in bare] if base.suffixes else bare
     candidates = [
         replace(base, separator=separator)
         for separator in _SEPARATORS
@@ -92,6 +121,12 @@ def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     if best.separator == SPACES and not heading.strip().count(" ") and _space_groups_thousands(bare):
         return base
     return best
+
+
+def _usual(pattern: re.Pattern[str], rows: Sequence[str]) -> tuple[str, ...]:
+    """What the pattern finds in nearly every row."""
+    found, count = Counter(tuple(pattern.findall(row)) for row in rows).most_common(1)[0]
+    return found if count >= 0.9 * len(rows) else ()
 
 
 def _value_share(dialect: Dialect, rows: Sequence[str]) -> float:

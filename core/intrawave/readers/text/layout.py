@@ -2,29 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from intrawave.errors import InputError
-from intrawave.readers.text.dialect import ONE_COLUMN, SPACES, Dialect, find_dialect, is_value
-from intrawave.readers.text.names import is_unit, names_time, split_unit
-from intrawave.readers.text.numbers import is_missing, is_number
-from intrawave.readers.text.stamps import is_stamp
+from intrawave.readers.contents import MOST_CHANNELS
+from intrawave.readers.tables.names import is_known, is_unit, names_time, safe_name, split_unit
+from intrawave.readers.tables.table import Kind
+from intrawave.readers.text.columns import kind_of
+from intrawave.readers.text.dialect import SPACES, Dialect, find_dialect, is_value
+from intrawave.readers.text.heading import find_heading, lone_name
+from intrawave.readers.text.metadata import stated_rate
+from intrawave.readers.text.numbers import is_glitch, is_missing, is_number
 
-Kind = Literal["number", "stamp", "words", "empty"]
-
-MOST_COLUMNS = 4096
 COMMENT_MARKS = ("#", "%", "//", "```")
 _SAMPLE_ROWS = 300
 _SAMPLE_CHARACTERS = 100_000
 # Numbers in the lines above a table are not followed by this many rows of data.
 _RUN = 8
-_HEADING_ROWS = 4
-_METADATA_KEY = re.compile(
-    r"(patient|subject|name|date of birth|dob|units?|lead|device|operator|sampl\w+ ?(rate|freq\w*|interval)|.*[:=])",
-    re.I,
-)
+# Settings may stand beside this many of the first rows.
+_ROWS_WITH_SETTINGS = 50
 _NO_TABLE = "the file has no table of numbers; it needs a column of samples, one a line"
 
 
@@ -40,6 +37,8 @@ class Layout:
     remarks: list[str]
     """The lines around the table that may state its rate."""
     sample: list[list[str]]
+    title: str
+    """The only cell above the table, of which its column's name may show just a part."""
 
 
 def find_layout(head: Sequence[str]) -> Layout:
@@ -48,34 +47,45 @@ def find_layout(head: Sequence[str]) -> Layout:
     if not lines:
         raise InputError(_NO_TABLE)
     wordy = [line for line in head[: head.index(lines[0])] if re.search(r"[^\W\deE]", line) and not is_missing(line)]
-    dialect = find_dialect(lines, wordy[-1] if wordy else "")
+    dialect = find_dialect(lines, next((line for line in reversed(wordy) if not is_glitch(line)), ""))
     sample = [dialect.split(line) for line in lines]
     width = Counter(map(len, sample)).most_common(1)[0][0]
-    if width > MOST_COLUMNS:
-        raise InputError(f"the table has {width:,} columns, and the limit is {MOST_COLUMNS:,}")
-    kinds = [_kind([row[place] for row in sample if place < len(row)]) for place in range(width)]
+    if width > MOST_CHANNELS:
+        raise InputError(f"the table has {width:,} columns, and the limit is {MOST_CHANNELS:,}")
+    kinds = [_kind(sample, place) for place in range(width)]
     valued = [place for place, kind in enumerate(kinds) if kind in ("number", "stamp")]
     if "number" not in kinds:
         raise InputError(_NO_TABLE)
 
-    start = _first_row(head, dialect, valued)
+    start = _first_row(head, dialect, valued, is_value if "stamp" in kinds else is_number)
+    while start and _has_glitch(head[start - 1], head[max(0, start - 2)], dialect, valued):
+        start -= 1
     remarks = list(head[:start])
-    names, units = _heading(head[:start], dialect, valued, width, sample)
+    names, units = find_heading(head[:start], dialect, valued, sample, width)
     while names and start and _is_spoilt_row(head[start - 1], dialect, valued, names):
         start -= 1
     if rate := _wristband_rate(head, dialect):
         start, remarks, names, units = 2, [f"sampling rate: {rate}"], [], []
     _check_commas(dialect, names, sample)
-    # Some oscilloscopes put their settings in columns beside the names, and others in columns beside the data.
+    # Settings may stand among the names, below them, or in columns beside the data.
     remarks += [f"{name},{unit}" for name, unit in zip(names, units, strict=False) if is_number(unit)]
-    if not names and valued[0] >= 2:
-        remarks += [",".join(dialect.split(line)[: valued[0]]) for line in head[start : start + 50]]
+    for cells in map(dialect.split, head[start : start + _ROWS_WITH_SETTINGS]):
+        remarks += filter(None, (",".join(side).strip(",") for side in (cells[: valued[0]], cells[valued[-1] + 1 :])))
     if dialect.labels:
         names = [""] * (width - len(dialect.labels)) + list(dialect.labels)
-    parts = [split_unit(name) for name in (names + [""] * width)[:width]]
-    below = [unit.strip("()[] ") or None for unit in (units + [""] * width)[:width]]
+    elif width < len(names) <= MOST_CHANNELS and dialect.separator != SPACES:
+        # Loggers leave out the last cells of a row when they are empty, as they mostly are.
+        kinds += [_kind(sample, place) for place in range(width, len(names))]
+        width = len(names)
+    names = (names + [""] * width)[:width]
+    parts, title = [split_unit(name) for name in names], ""
+    below = [unit.strip("()[] ") or None for unit in ((units or dialect.units(lines[0])) + [""] * width)[:width]]
     merged = [unit or own for unit, (_, own) in zip(below, parts, strict=True)]
-    return Layout(dialect, start, kinds, [name for name, _ in parts], merged, remarks, sample)
+    shown = [name for name, _ in parts]
+    if sum(map(bool, names)) == 1 and not dialect.labels and not any(below):
+        title = max(names)
+        shown[names.index(title)] = lone_name(title, set_apart=not head[start - 1].strip(" \t,;"))
+    return Layout(dialect, start, kinds, shown, merged, remarks, sample, title)
 
 
 def is_comment(line: str) -> bool:
@@ -92,16 +102,11 @@ def _sample(head: Sequence[str]) -> list[str]:
     return lines[:: len(lines) // most | 1]
 
 
-def _kind(cells: Sequence[str]) -> Kind:
-    filled = [cell for cell in cells if not is_missing(cell)]
-    if not filled:
-        return "empty"
-    if 2 * sum(map(is_number, filled)) >= len(filled):
-        return "number"
-    return "stamp" if 2 * sum(map(is_stamp, filled)) >= len(filled) else "words"
+def _kind(sample: Sequence[list[str]], place: int) -> Kind:
+    return kind_of([row[place] for row in sample if place < len(row)])
 
 
-def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int]) -> int:
+def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int], is_datum: Callable[[str], bool]) -> int:
     """The first line of the first run of data that no heading follows."""
     start, run = None, 0
     for number, line in enumerate(head):
@@ -109,26 +114,43 @@ def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int]) -> 
         own = [cells[place].strip() for place in valued if place < len(cells)]
         if not "".join(own).strip("-") or (start is not None and is_comment(line) and run > 1):
             continue
-        fits = all(is_value(cell) or is_missing(cell) for cell in own) and not is_comment(line)
+        fits = all(is_datum(cell) or is_missing(cell) for cell in own) and not is_comment(line)
         if start is None:
-            # BIOPAC's exports count each channel's samples in a row that has no time.
-            counts = not own[0] and own[-1].isdecimal() and "." in "".join(head[number + 1 : number + 3])
-            if (
-                fits
-                and len(own) == len(valued)
-                and not counts
-                and not _numbers_the_columns(cells, head[number + 1 : number + 2])
-            ):
+            if fits and len(own) == len(valued) and not _is_no_sample(cells, own, head, number):
                 start, run = number, 1
         elif fits:
             run += 1
             if run >= _RUN:
                 break
-        elif not any(map(is_value, own)) and _follows_only_a_preamble(head, start, run):
+        elif _may_be_a_heading(line, own) and _follows_only_a_preamble(head, start, run):
             start = None
     if start is None:
         raise InputError(_NO_TABLE)
     return start
+
+
+def _may_be_a_heading(line: str, own: Sequence[str]) -> bool:
+    """In a lone column, one unknown word is more likely a spoilt sample."""
+    if any(is_value(cell) or is_glitch(cell) for cell in own):
+        return False
+    return len(own) > 1 or is_known(line) or is_comment(line) or not line.strip().isalpha()
+
+
+def _has_glitch(line: str, above: str, dialect: Dialect, valued: Sequence[int]) -> bool:
+    """Whether a line above the first clean row is a row with a spoilt cell, which must not pass for a heading."""
+    cells = [cell.strip() for cell in dialect.split(line)]
+    own = [cells[place] for place in valued if place < len(cells)]
+    spoilt = [cell for cell in own if not is_value(cell) and not is_missing(cell)]
+    if line.strip() == '""':
+        return True
+    if len(own) < len(valued) or not spoilt or is_comment(line) or any(map(is_unit, spoilt)):
+        return False
+    if len(valued) == 1 and not re.search("[:=,;\t]", line.strip(",;\t")) and not is_known(line):
+        # Whatever else comes between a lone column's name and its numbers is one of its cells.
+        name = split_unit(above.strip(' ",;\t'))[0]
+        if is_known(name) and safe_name(name) == name and not stated_rate(line, "."):
+            return True
+    return all(map(is_glitch, spoilt)) and not any(cells[valued[-1] + 1 :])
 
 
 def _follows_only_a_preamble(head: Sequence[str], start: int, run: int) -> bool:
@@ -141,14 +163,19 @@ def _is_spoilt_row(line: str, dialect: Dialect, valued: Sequence[int], names: Se
     cells = [cell.strip() for cell in dialect.split(line)]
     if len(cells) <= valued[-1] or is_comment(line) or any(is_value(names[place]) for place in valued):
         return False
+    if all(is_value(cells[place]) for place in valued):
+        return False
     return is_value(cells[valued[0]]) or (any(map(names_time, names)) and is_value(cells[valued[-1]]))
 
 
-def _numbers_the_columns(cells: Sequence[str], below: Sequence[str]) -> bool:
-    """Whether a row is the `,0,1` that pandas writes over columns without names."""
+def _is_no_sample(cells: Sequence[str], own: Sequence[str], head: Sequence[str], number: int) -> bool:
+    """Whether a row of numbers counts each channel's samples, as BIOPAC's does, or is pandas' heading `,0,1`."""
+    below = head[number + 1 : number + 3]
+    if own[-1].isdecimal() and "." in "".join(below) and (not own[0] or "msec/sample" in "".join(head[:8])):
+        return True
     named = list(cells[1:] if not cells[0] else cells)
     counts = named == [str(place) for place in range(len(named))]
-    return counts and (not cells[0] or (len(named) > 1 and any(line.count(".") >= len(named) for line in below)))
+    return counts and (not cells[0] or (len(named) > 1 and any(line.count(".") >= len(named) for line in below[:1])))
 
 
 def _wristband_rate(head: Sequence[str], dialect: Dialect) -> str | None:
@@ -160,68 +187,6 @@ def _wristband_rate(head: Sequence[str], dialect: Dialect) -> str | None:
     is_date = re.fullmatch(r"1\d{9}(\.\d+)?", began) or re.match(r"\d{4}-\d\d-\d\d \d\d:", began)
     is_rate = re.fullmatch(r"(1|4|32|64)\.0+", rate)
     return rate if is_date and is_rate and is_number(first) else None
-
-
-def _heading(
-    above: Sequence[str], dialect: Dialect, valued: Sequence[int], width: int, sample: Sequence[list[str]]
-) -> tuple[list[str], list[str]]:
-    """The row of names and the row of units, each empty if there is none."""
-    rows = []
-    for line in [line for line in above if re.search(r'[^\s`=_|:+"-]', line)][-_HEADING_ROWS:]:
-        cells = _heading_cells(line, dialect, width)
-        if len(cells) == width - 1 > 0 and valued[-1] == width - 1 and _counts_rows(sample):
-            cells = ["", *cells]  # R leaves its row numbers without a name
-        elif len(cells) > 1 and names_time(cells[0]) and not any(map(is_value, cells)):
-            cells += [""] * (width - len(cells))
-        if len(cells) > valued[-1] and any(cells[place] for place in valued) and not _is_remark(cells, valued):
-            rows.append(cells)
-        elif width == 1:
-            rows.clear()  # any title is as wide as a lone column, so its heading must be right above it
-
-    # A row with numbers in it is a heading only over units, or for want of a better one.
-    worded = [row for row in rows if not any(_has_figure(row[place]) for place in valued)]
-    for pair in (rows[-2:], worded[-2:]):
-        if len(pair) == 2 and _are_names_and_units(*([row[place] for place in valued] for row in pair)):
-            return pair[0], pair[1]
-    # In a narrow table, "Age,54" is as wide as "time,1".
-    rows = worded or [row for row in rows if width > 2 or row[0] in ("", "0") or names_time(row[0])]
-    return (rows[-1] if rows else []), []
-
-
-def _are_names_and_units(upper: Sequence[str], lower: Sequence[str]) -> bool:
-    if not all(upper[1:]) or any(map(_has_figure, lower)):
-        return False
-    if 2 * sum(map(is_unit, lower)) > sum(map(bool, lower)):
-        return True
-    return len(upper) > 1 and names_time(upper[0]) and not any(map(names_time, lower)) and not _has_figure(upper[1])
-
-
-def _has_figure(cell: str) -> bool:
-    return is_value(cell) or re.search(r"(?<!\S)-?\d+[.,]\d+$", cell) is not None
-
-
-def _heading_cells(line: str, dialect: Dialect, width: int) -> list[str]:
-    line = re.sub(r"^\s*(#+(?![,;\t])|%|//) *", "", line)
-    if dialect.separator == SPACES:
-        # Names have spaces of their own: try wider separators first, then keep a unit with its name.
-        splits = [re.split(pattern, line.strip()) for pattern in (r"\t|\s{2,}", "[,;]", r"\s+(?![(\[])")]
-        cells = next((split for split in splits if len(split) == width), dialect.split(line))
-        return [cell.strip("\"' ") for cell in cells] if len(cells) <= width else []
-    if dialect.separator == ONE_COLUMN and re.search(r"[,;:=\t]", line):
-        return []
-    cells = [cell.strip() for cell in dialect.split(line)]
-    return [] if width == 1 and any(cells[1:]) else cells
-
-
-def _is_remark(cells: Sequence[str], valued: Sequence[int]) -> bool:
-    """Whether a row is a key and its value, which in a narrow table is as wide as a heading."""
-    keyed = valued[0] == 0 and sum(map(bool, cells)) <= 2 and _METADATA_KEY.fullmatch(cells[0]) is not None
-    return keyed or any(map(is_stamp, cells))
-
-
-def _counts_rows(sample: Sequence[list[str]]) -> bool:
-    firsts = [row[0].strip() for row in sample if row]
-    return all(first.isdecimal() and len(first) < 12 for first in firsts) and sorted(set(firsts), key=int) == firsts
 
 
 def _check_commas(dialect: Dialect, names: Sequence[str], sample: Sequence[list[str]]) -> None:

@@ -5,37 +5,48 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from intrawave.readers.text.names import TIME_UNITS
+from intrawave.readers.tables.names import TIME_UNITS, is_unit, safe_name
 from intrawave.readers.text.numbers import Mark, parse_number
 
-_LONGEST_LINE = 4096
+_LONGEST_LINE = 16_384
 _SAMPLING = (
-    r"sampl(?:e|es|ed|ing)|abtast|mess(?=rate)|échantillonnage|muestreo|campionamento|amostragem|bemonstering|"
+    r"sampl(?:e|es|ed|ing)|samp(?=[ _]?(?:rate|freq))|abtast|mess(?=rate)|échantillonnage|muestreo|"
+    r"campionamento|amostragem|bemonstering|"
     r"próbkowania|дискретизации|采样|取樣|採樣|サンプル|サンプリング|샘플링?"
 )
 _RATE_KEY = (
     rf"(?:{_SAMPLING})[ _-]?(?:rate|freq\w*|frekvens|at|per sec\w*|率|频率|頻率|レート|周波数|속도|"
     r"(?=\W+[\d.,]+ ?k?h))|"
     r"(?:fréquence|taux|frecuencia|frequenza|frequência|taxa|częstotliwość|частота)[\w '’]{1,8}?"
-    rf"(?:{_SAMPLING})|\b(?:fs|srate|sfreq|data[ _]?rate|frame[ _]?rate|fps)(?![a-z])|^\W*rate(?=\W+[\d.,]+ ?k?h)|"
+    rf"(?:{_SAMPLING})|\b(?:fs|srate|sfreq|fsample|fsamp|odr|fps)(?![a-z])|"
+    r"\b(?:data|frame|scan|acquisition|acq|record(?:ing)?|logging)[ _]?rate(?![a-z])|\bmeasurement frequency|"
+    r"^\W*rate(?=\W+(?:[\d.,]+ ?)?k?hz)|\bdate format \S+ at(?= \d+ hz)|"
     # Watches translate the key but spell the unit out.
     r"^(?!.*(?:filt|pass|notch|mains))[^\d,;]+(?=[,;]\W*[\d.,]+\s?hertz)"
 )
 _INTERVAL_KEY = (
-    r"(?:sampl(?:e|ing)|abtast)[ _-]?(?:intervall?|period|time)|\b(?:time[ _]?step|x?increment|delta[ _]?[tx]|dt)\b|"
-    r"^\W*interval\b"
+    r"(?:sampl(?:e|ing)|abtast)[ _-]?(?:intervall?|period|time)|\b(?:time[ _]?step|delta[ _]?[tx]|dt)(?![a-z])|"
+    r"\b(?:[tx] ?)?increment\b|\b[tx] ?inc\b|\bh ?resolution\b|^\W*(?:t|time|horizontal)?[ _]?interval\b"
 )
 # After the key: perhaps a unit, then the figure, then perhaps a unit.
 _FIGURE = (
-    r"""[ _]*(?:[(\[]?(?:in )?([a-zµμ/]{1,12})[)\]]?)?[\s:=,;"']+"""
+    r"""[ _]*(?:[(\[]?(?:in )?([a-zµμ/]{1,12})[)\]]?)?[\s:=,;"']++(?:c(?:h ?)?\d: ?)?\+?"""
     r"(\d[\d.,]*(?:e[-+]?\d+)?)(?![\d:/-])\s?([a-zµμ/]*)"
 )
 _RATE = re.compile(f"(?:{_RATE_KEY}){_FIGURE}", re.I)
 _INTERVAL = re.compile(f"(?:{_INTERVAL_KEY}){_FIGURE}", re.I)
+# The figure may also come first: "2 msec/sample", "250 samples/s".
+_PER_SAMPLE = re.compile(r"\W*(\d[\d.,]*) ?([a-zµμ]+)/sample\b", re.I)
+_PER_SECOND = re.compile(r"\W*(\d[\d.,]*) ?samples(?:/| per )s(?:ec|econd)?\b", re.I)
 _RATE_UNIT = re.compile(r"([kmg]?)(?:hz|hertz|sps|sa?/s(?:ec)?)", re.I)
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
-_NAME = re.compile(r"""\W*(?:labels?|lead|source|ableitung|dérivation|derivación)[\s"]*[:=,;\t]+[\s"]*([^"]+)""", re.I)
-_UNIT = re.compile(r"""\W*(?:(?:vertical )?units?|einheit|unité|unidad|unità)[\s"]*[:=,;\t]+[\s"]*([^\s",;]+)""", re.I)
+_NAME = re.compile(
+    r"\W*(?:labels?|lead|source|channel ?(?:title|name)s?|ableitung|dérivation|derivación)"
+    r"""[\s"]*[:=,;\t]+[\s"]*([^"]+)""",
+    re.I,
+)
+_UNIT = re.compile(r"""\W*(?:(?:vertical |y ?)?unit(?:s|name)?|einheit|unité|unidad|unità)[\s"]*[:=,;\t]+(.+)""", re.I)
+_CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?[\s,]*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,22 +54,46 @@ class Metadata:
     rates: tuple[float, ...] = ()
     """Every distinct sampling rate that is stated, in Hz."""
     names: tuple[str, ...] = ()
-    unit: str | None = None
+    """Of every column, or of the last ones. A name that might be a person's is empty."""
+    units: tuple[str | None, ...] = ()
+    """Of the last columns."""
+    overrides: bool = False
+    """The names say more than those of the heading."""
 
 
 def parse_metadata(lines: Sequence[str], mark: Mark) -> Metadata:
-    rates: list[float] = []
-    names: tuple[str, ...] = ()
-    unit = None
-    for line in (line[:_LONGEST_LINE] for line in lines):
-        rates += [rate for rate in (_rate(line, mark), _rate_from_interval(line, mark)) if rate]
+    lines = [line[:_LONGEST_LINE] for line in lines]
+    rates = [rate for line in lines if (rate := stated_rate(line, mark))]
+    names: list[str] = []
+    units: list[str] = []
+    overrides = False
+    for number, line in enumerate(lines):
         if named := _NAME.match(line):
-            names = tuple(name.strip() for name in re.split("[\t,;]", named[1]) if name.strip())
+            names = [name if "channel" in named[0][:9].lower() else safe_name(name) for name in _listed(named[1])]
         names = _names_in_json(line) or names
         if stated := _UNIT.match(line):
-            unit = stated[1]
+            units = _listed(stated[1])
+        if (count := _CHANNEL_COUNT.fullmatch(line)) and len(lines) > number + 2 * int(count[1]) + 1:
+            # BIOPAC gives each channel's name and unit a line, and heads the columns CH1, CH2.
+            pairs = [pair.strip(" \t,") for pair in lines[number + 1 : number + 1 + 2 * int(count[1])]]
+            if any(map(is_unit, pairs[1::2])):
+                names, units, overrides = pairs[::2], pairs[1::2], True
     distinct = {f"{rate:.2e}": rate for rate in reversed(rates)}
-    return Metadata(tuple(sorted(distinct.values())), names, unit)
+    known_units = tuple(unit if is_unit(unit) else None for unit in units)
+    return Metadata(tuple(sorted(distinct.values())), tuple(names), known_units, overrides)
+
+
+def stated_rate(line: str, mark: Mark) -> float | None:
+    """The sampling rate in Hz that a line states, as such or as an interval."""
+    if per_sample := _PER_SAMPLE.match(line):
+        return _reciprocal(per_sample[1], per_sample[2], mark)
+    if per_second := _PER_SECOND.match(line):
+        return _figure(per_second[1], mark)
+    return _rate(line, mark) or _rate_from_interval(line, mark)
+
+
+def _listed(text: str) -> list[str]:
+    return [item for part in re.split("[\t,;]", text) if (item := part.strip('" '))]
 
 
 def _rate(line: str, mark: Mark) -> float | None:
@@ -99,10 +134,11 @@ def _figure(text: str, mark: Mark) -> float:
     return parse_number(text, mark) or parse_number(text, "," if mark == "." else ".") or 0.0
 
 
-def _names_in_json(line: str) -> tuple[str, ...]:
-    """Column names from a JSON comment, as OpenSignals writes it."""
-    listed = re.search(r'"columns?":\s*(\[[^\[\]]*\])', line)
+def _names_in_json(line: str) -> list[str]:
+    """Column names from a JSON comment, as OpenSignals writes them for each of its devices."""
     try:
-        return tuple(map(str, json.loads(listed[1]))) if listed else ()
-    except (ValueError, RecursionError):
-        return ()
+        return [
+            str(name) for listed in re.findall(r'"columns?":\s*(\[[^\[\]]*\])', line) for name in json.loads(listed)
+        ]
+    except ValueError:
+        return []

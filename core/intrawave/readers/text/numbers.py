@@ -15,6 +15,13 @@ Mark = Literal[".", ","]
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|nil|missing|<na>|nat|-+|[–—?.!]|#[\w/]+[!?]?|-?1\.#\w+", re.I
 )
+_GLITCH = re.compile(
+    r"err(or)?|fehler|erreur|ovf|ovl|over(flow|load|range)?|under(flow|range)?|invalid|bad|fail(ed)?|timeout|x{2,}|"
+    r"\?+|\*+|(?=.*\d)(?!.*[^\W\d]{3})(?!.*\d[-/.]\d+[-/.]\d)(?![^\W\d])(?!.*[:=,;\t]).{1,16}",
+    re.I,
+)
+# Instruments that speak SCPI write 9.9e37 for a value out of range, and 9.91e37 for none.
+_OUT_OF_RANGE = (9.89e37, 9.92e37)
 _SIGN_ELSEWHERE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "D": "e", "d": "e"})
 _GRAMMARS = {
@@ -29,6 +36,11 @@ _GRAMMARS = {
 def is_missing(cell: str) -> bool:
     """Whether a cell says that there is no value."""
     return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def is_glitch(cell: str) -> bool:
+    """Whether a cell that is no number is a spoilt one, such as `err` or `51?`, and not a name or a date."""
+    return len(cell) < 64 and _GLITCH.fullmatch(cell.strip()) is not None
 
 
 def is_number(cell: str) -> bool:
@@ -62,7 +74,8 @@ def parse_numbers(cells: Sequence[str], mark: Mark) -> tuple[Floats, list[int]]:
             if value is None and not is_missing(cells[place]):
                 spoilt.append(place)
     array = np.array(values, dtype=np.float64)
-    array[np.abs(array) > LARGEST_SAMPLE] = np.nan
+    sizes = np.abs(array)
+    array[(sizes > LARGEST_SAMPLE) | ((sizes > _OUT_OF_RANGE[0]) & (sizes < _OUT_OF_RANGE[1]))] = np.nan
     return array, spoilt
 
 

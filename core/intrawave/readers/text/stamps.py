@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from intrawave.arrays import Floats
+from intrawave.readers.tables.names import DAY
 
-DAY = 86_400.0
 _LONGEST_STAMP = 64
 _CLOCK = re.compile(
     r"(?<![\d:])(\d{1,4}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?\s*([ap]\.?m\.?)?\s*"

@@ -6,12 +6,14 @@ from typing import Literal
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.errors import InputError
-from intrawave.readers.text.names import names_bookkeeping, names_counter, names_time, seconds_in_unit
-from intrawave.readers.text.table import Column, Table
+from intrawave.readers.tables.names import names_bookkeeping, names_clock, names_counter, names_time, seconds_in_unit
+from intrawave.readers.tables.table import Column, Table
 
 # A repeating signal cannot rise for this many rows and never fall; in a shorter table it may.
 _FEWEST_ROWS_TO_JUDGE = 16
+# Nothing counts rows up to here, where Unix time is.
+_LARGEST_COUNT = 9e8
+DULLEST = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,15 +25,17 @@ class Roles:
 
 def assign_roles(table: Table) -> Roles:
     roles = [_role(column, last=column is table.columns[-1]) for column in table.columns]
-    if len(roles) == 1 and not table.columns[0].named and table.columns[0].kind == "number":
+    if len(roles) == 1 and table.columns[0].kind == "number" and not _is_for_order(table.columns[0].name):
         roles = ["signal"]
     signals, clocks, counters = (
         [column for column, role in zip(table.columns, roles, strict=True) if role == wanted]
         for wanted in ("signal", "clock", "counter")
     )
-    if not signals:
-        raise InputError("the table has no signal: its columns are empty, or only count or time the rows")
     return Roles(signals, clocks, counters)
+
+
+def _is_for_order(name: str) -> bool:
+    return names_clock(name) or (len(name) > 1 and names_counter(name))
 
 
 def _role(column: Column, last: bool) -> Literal["signal", "clock", "counter"]:
@@ -50,7 +54,8 @@ def _role(column: Column, last: bool) -> Literal["signal", "clock", "counter"]:
     counts = not column.named or names_counter(column.name)
     if _counts_up(steps) and not has_unit and (steady or counts):
         return "counter"
-    if steady and column.named and counts and (values == np.rint(values)).all():
+    named_count = column.named and counts and (values == np.rint(values)).all() and values[0] < _LARGEST_COUNT
+    if named_count and (steady or (len(column.name) > 1 and _counts_up(steps / max(1.0, float(np.median(steps)))))):
         return "counter"
     return "clock" if steady and (moves[0] > 0 or not last) else "signal"
 
@@ -67,10 +72,15 @@ def _counts_up(steps: Floats) -> bool:
 
 
 def dullness(column: Column) -> int:
-    """0 for what looks like a measurement, and more for markers, flags and constants."""
+    """0 for a measurement, and more for flags, markers, columns that are mostly empty, and constants."""
     values = column.values[~np.isnan(column.values)]
     if len(values) < 2 or values.min() == values.max():
-        return 3
-    if names_bookkeeping(column.name) or names_time(column.name) or _counts_up(np.diff(values)):
+        return DULLEST - 1
+    if (
+        10 * len(values) < len(column.values)
+        or names_bookkeeping(column.name)
+        or names_time(column.name)
+        or _counts_up(np.diff(values))
+    ):
         return 2
     return int(((values == values.min()) | (values == values.max())).all())

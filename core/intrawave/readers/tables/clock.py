@@ -1,20 +1,17 @@
 """A column's samples on an even grid, and the rate of that grid."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.readers import timing
 from intrawave.readers.contents import Rate
 from intrawave.readers.request import Request, differ
-from intrawave.readers.text.names import names_fast_signal, names_time, seconds_in_unit
-from intrawave.readers.text.roles import Roles
-from intrawave.readers.text.stamps import DAY
-from intrawave.readers.text.table import Column, Table
-
-Rows = NDArray[np.intp]
+from intrawave.readers.tables import timing
+from intrawave.readers.tables.names import DAY, names_clock, names_fast_signal, seconds_in_unit
+from intrawave.readers.tables.roles import Roles
+from intrawave.readers.tables.table import Column, Rows, Table
 
 # Unix time from 1998 to 2100, in seconds, and spreadsheets' dates from 1982 to 2064, in days.
 _EPOCH = (9e8, 4.1e9)
@@ -26,6 +23,10 @@ _MOST_SAMPLES_A_ROW = 20
 # A clock may step back by this many of its usual steps, as jitter.
 _MOST_STEPS_BACK = 4
 _LARGEST_STAMP = 1e30
+# A signal that breaks off after this share of its samples is sharing its rows, and not losing samples.
+_SHARED_ROWS = 0.02
+# A board's clock is a whole number of this many bits, and starts again when it is full.
+_CLOCK_BITS = (16, 24, 32)
 
 
 def evenly_sampled(
@@ -35,25 +36,34 @@ def evenly_sampled(
     rows, stride = _own_rows(signal.values)
     if stride > 1:
         notes.append(f"{signal.name!r} has a value in one row of {stride}, and was read at its own rate.")
-    stated = Rate(table.rates[0] / stride, "the file's metadata") if len(table.rates) == 1 else None
-    fs = request.fs or (stated.fs if stated else None)
+    stated = stated_or_unknown(signal)
+    stated = replace(stated, fs=stated.fs and stated.fs / stride)
+    fs = request.fs or stated.fs
+    counted = _counted_slots(roles.counters, rows) if stride == 1 else None
     failures = []
     for clock in _nearest_first(roles.clocks, signal, table):
         own_notes: list[str] = []
         try:
-            samples, fs = _by_clock(clock, signal, rows, table, fs, request, own_notes)
+            if fs and counted is not None and _counter_is_better(counted / fs, roles.counters, clock, signal):
+                break
+            samples, fs = _by_clock(clock, signal, _filled(rows, signal), table, fs, request, own_notes)
         except _UnusableClockError as error:
             failures.append(str(error))
             continue
         notes += own_notes
-        return samples, stated or Rate(fs, f"the column {clock.name!r}")
+        return samples, stated if stated.fs else Rate(fs, f"the column {clock.name!r}")
     failures += [f"the cells of {name!r} are neither plain numbers nor dates and times" for name in table.unread_times]
-    if fs is not None and failures:
+    if fs and failures:
         notes.append(f"The rows were taken as evenly spaced, because {failures[0]}.")
-    lack = "states several sampling rates" if table.rates else "has no time column and states no sampling rate"
-    slots = _counted_slots(roles.counters[0].values[rows]) if roles.counters and stride == 1 else None
-    unknown = Rate(None, failures[0] if failures else f"the file {lack}")
-    return _placed(signal.values[rows], slots, request, notes), stated or unknown
+    rate = Rate(None, failures[0]) if failures and not stated.fs else stated
+    return _placed(signal.values[rows], counted, request, notes), rate
+
+
+def stated_or_unknown(signal: Column) -> Rate:
+    if len(signal.rates) == 1:
+        return Rate(signal.rates[0], "the file's metadata")
+    lack = "states several sampling rates" if signal.rates else "has no time column and states no sampling rate"
+    return Rate(None, f"the file {lack}")
 
 
 class _UnusableClockError(Exception):
@@ -70,6 +80,32 @@ def _own_rows(values: Floats) -> tuple[Rows, int]:
     return np.arange(len(values)), 1
 
 
+def _filled(rows: Rows, signal: Column) -> Rows:
+    """Where empty cells come all the time, their rows are those of other sensors, and the clock tells of true gaps."""
+    empty = np.isnan(signal.values[rows]) & ~signal.spoilt[rows]
+    stretches = np.count_nonzero(empty[1:] & ~empty[:-1])
+    return rows[~empty] if stretches >= max(8, _SHARED_ROWS * np.count_nonzero(~empty)) else rows
+
+
+def _counter_is_better(seconds: Floats, counters: list[Column], clock: Column, signal: Column) -> bool:
+    """A counter that wraps round is the device's own, and shows drops more surely than the times of arrival do.
+
+    The clock must agree on the duration, or else the counter went round unseen in a long gap.
+    """
+    times = clock.values[~np.isnan(clock.values)]
+    wrapping = [counter.values for counter in counters if _wraps(counter)]
+    if not wrapping or len(times) < 2 or times[-1] <= times[0]:
+        return False
+    span = times[-1] - times[0]
+    duration = span * _unit(clock, signal, times, span / len(times), [])
+    turn = seconds[-1] / max(1, np.count_nonzero(np.diff(wrapping[0]) < 0))
+    return bool(abs(duration - seconds[-1]) < 0.5 * turn)
+
+
+def _wraps(counter: Column) -> bool:
+    return bool((np.diff(counter.values) < 0).any())
+
+
 def _nearest_first(clocks: list[Column], signal: Column, table: Table) -> list[Column]:
     """Where each signal has its own time column, that is the nearest to its left."""
     place = table.columns.index
@@ -84,7 +120,7 @@ def _nearest_first(clocks: list[Column], signal: Column, table: Table) -> list[C
 
 
 def _declared(clock: Column) -> bool:
-    return clock.kind == "stamp" or names_time(clock.name) or seconds_in_unit(clock.name, clock.unit) is not None
+    return clock.kind == "stamp" or names_clock(clock.name) or seconds_in_unit(clock.name, clock.unit) is not None
 
 
 def _by_clock(
@@ -93,8 +129,8 @@ def _by_clock(
     rows, times = _timed_rows(clock, signal, rows, table, notes)
     samples, grid = signal.values[rows], timing.fit_grid(times)
     if grid.slots[-1] > max(_LONG_WITH_GAPS, _MOST_SAMPLES_A_ROW * len(rows)):
-        line = table.lines[rows[np.diff(grid.slots).argmax() + 1]]
-        raise _UnusableClockError(f"{clock.name!r} leaps too far at line {line} for that to be a gap")
+        where = table.where(rows[np.diff(grid.slots).argmax() + 1])
+        raise _UnusableClockError(f"{clock.name!r} leaps too far at {where} for that to be a gap")
     request.check_samples(grid.slots[-1] + 1)
     uneven = grid.wanders or timing.stamps_are_exact(times, samples, grid)
     if fs is not None:
@@ -118,7 +154,7 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
     rows = rows[~(np.isnan(clock.values[rows]) & (np.isnan(signal.values[rows]) | clock.spoilt[rows]))]
     spoilt = clock.spoilt & ~np.isnan(signal.values)
     if spoilt.any():
-        where = f"line {table.lines[clock.spoilt.argmax()]} has {clock.first_spoilt}"
+        where = f"{table.where(clock.spoilt.argmax())} has {clock.first_spoilt}"
         if spoilt.mean() > 0.05 and spoilt.sum() > 3:
             raise _UnusableClockError(f"{clock.name!r} has cells that are not times ({where})")
         notes.append(f"Rows whose time cannot be read were left out: {spoilt.sum():,} ({where}).")
@@ -131,14 +167,31 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
     if np.sign(np.diff(times[known])).sum() < 0:
         notes.append("The rows run from newest to oldest, and were reversed.")
         rows, times, known = rows[::-1], times[::-1], (len(rows) - 1 - known)[::-1]
-    known = _in_order(times, known, table.lines[rows], clock.name, notes)
-    # Some devices stamp only the first row of each packet.
-    places = np.arange(len(rows))
-    step = max(0.0, float(np.median(np.diff(times[known]) / np.diff(known)))) if len(known) < len(rows) else 0.0
-    return rows, np.interp(places, known, times[known]) + step * (places - places.clip(known[0], known[-1]))
+    times[known] = _unwrapped(times[known])
+    known = _in_order(times, known, replace(table, lines=table.lines[rows]), clock.name, notes)
+    return rows, times if len(known) == len(rows) else _filled_in(times, known)
 
 
-def _in_order(times: Floats, known: Rows, lines: Rows, name: str, notes: list[str]) -> Rows:
+def _unwrapped(stamps: Floats) -> Floats:
+    steps = np.diff(stamps)
+    for turn in (2.0**bits for bits in _CLOCK_BITS):
+        if stamps.min() >= 0 and 0.9 * turn < stamps.max() < turn:
+            return stamps + turn * np.concatenate([[0], np.cumsum(steps < -0.9 * turn)])
+    return stamps
+
+
+def _filled_in(times: Floats, known: Rows) -> Floats:
+    """A time for every row, where a device stamps only the first row of each packet."""
+    places, steps = np.arange(len(times)), np.diff(times[known]) / np.diff(known)
+    usual = max(0.0, float(np.median(steps)))
+    # A packet before a gap is no longer than any other.
+    steps = np.append(np.where((steps > 1.5 * usual) & (usual > 0), usual, steps), usual)
+    packet = (np.searchsorted(known, places, side="right") - 1).clip(0)
+    filled: Floats = times[known[packet]] + (places - known[packet]) * np.where(places < known[0], usual, steps[packet])
+    return filled
+
+
+def _in_order(times: Floats, known: Rows, table: Table, name: str, notes: list[str]) -> Rows:
     """The known stamps without the lone wrong ones. A clock that goes back and stays there is unusable."""
     stamps = times[known]
     steps = np.diff(stamps)
@@ -150,9 +203,9 @@ def _in_order(times: Floats, known: Rows, lines: Rows, name: str, notes: list[st
     back = np.flatnonzero(np.diff(times[good]) < -slack)
     if len(back) or wrong.mean() > 0.05 or times[good[-1]] <= times[good[0]]:
         place = good[back[0] + 1] if len(back) else known[steps.argmin() + 1]
-        raise _UnusableClockError(f"{name!r} goes back in time at line {lines[place]}")
+        raise _UnusableClockError(f"{name!r} goes back in time at {table.where(place)}")
     if wrong.any():
-        notes.append(f"Times far out of order were ignored: {wrong.sum():,} (line {lines[known[wrong.argmax()]]}).")
+        notes.append(f"Times far out of order were ignored: {wrong.sum():,} ({table.where(known[wrong.argmax()])}).")
     return good
 
 
@@ -169,9 +222,11 @@ def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list
             notes.append(f"{clock.name!r} was read as Unix time in {word}.")
             return seconds
     is_serial = _SERIAL_DAYS[0] < times[0] < _SERIAL_DAYS[1]
-    if is_serial and ("dat" in clock.name.lower() or step < 1e-6):
+    if is_serial and ("dat" in clock.name.lower() or step < 1e-4):
         notes.append(f"{clock.name!r} was read as a spreadsheet's dates, in days.")
         return DAY
+    if _may_be_days(float(times[0]), step * DAY):
+        raise _UnusableClockError(f"{clock.name!r} has no unit, and may be seconds or a spreadsheet's days")
     if whole or step >= 1 or (step > 0.05 and names_fast_signal(signal.name)):
         raise _UnusableClockError(
             f"{clock.name!r} has no unit, and its step of {step:.4g} may be seconds, milliseconds or something else"
@@ -180,16 +235,26 @@ def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list
     return 1.0
 
 
-def _counted_slots(counts: Floats) -> Floats | None:
+def _may_be_days(start: float, seconds: float) -> bool:
+    """Whether a column starts like a spreadsheet's date or time of day, and then has a round step of `seconds`."""
+    if _SERIAL_DAYS[0] < start < _SERIAL_DAYS[1]:
+        return any(abs(seconds / usual - 1) < 1e-3 for usual in (10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600))
+    return 0.01 < start < 1 and 1e-4 < seconds <= 1.001 and abs(1 / seconds - round(1 / seconds)) < 0.02
+
+
+def _counted_slots(counters: list[Column], rows: Rows) -> Floats | None:
     """Each row's place by a counter that skips where rows were dropped, and that may wrap round."""
+    counts = max(counters, key=_wraps).values[rows] if counters else np.empty(0)
     if len(counts) < 2 or not (np.abs(counts) < _LARGEST_STAMP).all():
         return None
     steps = np.diff(counts)
-    if (steps == 1).mean() < 0.5:
+    stride = max(1.0, float(np.median(steps)))
+    if (steps == stride).mean() < 0.5:
         return None
-    turn = int(counts.max()) + 1
-    if (steps < 0).any() and turn > 1 and turn.bit_count() == 1:
+    turn = int(counts.max() // stride * stride + stride)
+    if turn > 1 and turn.bit_count() == 1:
         steps %= turn
+    steps = np.rint(steps / stride)
     slots = np.concatenate([[0.0], np.cumsum(np.maximum(steps, 1))])
     return slots if slots[-1] <= max(_LONG_WITH_GAPS, _MOST_SAMPLES_A_ROW * len(slots)) else None
 

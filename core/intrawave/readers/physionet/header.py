@@ -1,0 +1,85 @@
+"""A WFDB header, without its comments and its date, which may tell of the patient."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from intrawave.readers.source import explained
+
+_NO_SEGMENT = "~"
+# What the format takes for a rate, in Hz, and a gain, in counts a unit, that are left out.
+_DEFAULT_RATE = 250.0
+_DEFAULT_GAIN = 200.0
+_FORMATS = "0|8|16|24|32|61|80|160|212|310|311|508|516|524"
+_STORAGE = re.compile(rf"({_FORMATS})(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+_CALIBRATION = re.compile(r"([^(/]*)(?:\((-?\d+)\))?(?:/(.*))?")
+
+
+@dataclass(frozen=True, slots=True)
+class SignalLine:
+    name: str
+    unit: str | None
+    file: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    """The bytes before the first sample."""
+    gain: float
+    baseline: int
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    path: Path
+    frame_rate: float
+    frames: int | None
+    """None where only the size of the signal file tells."""
+    signals: list[SignalLine]
+    segments: list[tuple[Path | None, int]]
+    """Each segment's header (None for a gap) and its length in frames. Empty unless the record has segments."""
+
+
+def parse_header(path: Path) -> Header:
+    with explained(f"{path.name} is not a valid WFDB header"):
+        text = path.read_text(encoding="utf-8-sig", errors="replace")
+        record, *lines = (line.split() for line in text.splitlines() if line.strip()[:1] not in ("", "#"))
+        segmented = record[0].partition("/")[2]
+        count = int(segmented or record[1])
+        rate = float(record[2].partition("/")[0]) if len(record) > 2 else _DEFAULT_RATE
+        frames = _count(record[3]) if len(record) > 3 else 0
+        if not 0 <= count <= len(lines):
+            raise ValueError
+        if not segmented:
+            return Header(path, rate, frames or None, [_signal(lines[n], n) for n in range(count)], [])
+        segments = [
+            (None if name == _NO_SEGMENT else path.with_name(f"{name}.hea"), _count(length))
+            for name, length in lines[:count]
+        ]
+        return Header(path, rate, frames or None, [], segments)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise ValueError
+    return int(text)
+
+
+def _signal(fields: list[str], number: int) -> SignalLine:
+    storage, calibration = _STORAGE.fullmatch(fields[1]), _CALIBRATION.fullmatch("".join(fields[2:3]))
+    if storage is None or calibration is None:
+        raise ValueError
+    kind, per_frame, skew, offset = (int(figure or 0) for figure in storage.groups())
+    gain, baseline, unit = calibration.groups()
+    return SignalLine(
+        name=" ".join(fields[8:]) or f"signal {number}",
+        unit=unit or None,
+        file=fields[0],
+        format=kind,
+        per_frame=per_frame or 1,
+        skew=skew,
+        offset=offset,
+        gain=float(gain or 0) or _DEFAULT_GAIN,
+        # The converter's zero stands in for a baseline that is left out.
+        baseline=int(baseline or "".join(fields[4:5]) or 0),
+    )

@@ -1,0 +1,143 @@
+"""Tables that do not have one column a signal and one row a sample. Read plainly, they would be silently wrong."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.readers.tables.names import names_person, names_source, names_time
+from intrawave.readers.tables.roles import assign_roles, dullness
+from intrawave.readers.tables.table import Column, Rows, Table
+
+MOST_LABELS = 64
+_FEWEST_ROWS_A_LABEL = 4
+_FEWEST_IN_A_PACKET = 4
+_FEWEST_PACKETS = 8
+_PROBE_VALUES = 2**18
+
+
+def reshaped(table: Table) -> list[Table]:
+    """One table for each source that the rows belong to, without columns of words."""
+    for labels in table.columns:
+        if (labels.kind == "words" or names_source(labels.name)) and (parts := _split_by(labels, table)):
+            return parts
+    return [_unpacked(_without(table, None))]
+
+
+def _without(table: Table, labels: Column | None) -> Table:
+    return replace(table, columns=[one for one in table.columns if one is not labels and one.kind != "words"])
+
+
+def _split_by(labels: Column, table: Table) -> list[Table]:
+    """A table in long form, such as `time,sensor,value`, as one table a label. Empty if these labels are markers."""
+    labelled = np.flatnonzero(~np.isnan(labels.values))
+    distinct, firsts, codes = np.unique(labels.values[labelled], return_index=True, return_inverse=True)
+    if not 1 < len(distinct) <= min(MOST_LABELS, len(labelled) // _FEWEST_ROWS_A_LABEL):
+        return []
+    if len(labelled) < 0.95 * len(labels.values) or (distinct != np.rint(distinct)).any():
+        return []
+    rest = _without(table, labels)
+    roles = assign_roles(rest)
+    clock = next(
+        (one for one in rest.columns if one.kind == "stamp" or names_time(one.name) or one in roles.clocks), None
+    )
+    signals = [one for one in roles.signals if one is not clock and not names_time(one.name)]
+    if not signals:
+        return []
+    turns = 1 + np.flatnonzero(np.diff(codes))
+    times = clock.values[labelled] if clock else None
+    in_blocks = len(turns) < 2 * len(distinct)
+    if in_blocks:
+        # Each source's rows start again in time; a marker's go on.
+        apart = names_source(labels.name) and labels.kind == "words" if times is None else _start_again(times, turns)
+    else:
+        apart = _take_turns(codes, turns, times, min(signals, key=dullness).values[labelled])
+    if not apart:
+        return []
+    # Blocks under any other heading may be those of patients, by name.
+    shown = names_source(labels.name) or not (in_blocks or names_person(labels.name))
+    parts = []
+    for place, code in enumerate(np.argsort(firsts), 1):
+        figure = int(distinct[code])
+        label = labels.words[figure] if labels.words else f"{labels.name} {figure}"
+        parts.append(_part(rest, labelled[codes == code], signals, label if shown else f"group {place}", labels))
+    return parts
+
+
+def _start_again(times: Floats, turns: Rows) -> bool:
+    starts = np.concatenate([[0], turns[:-1]])
+    forward = np.sign(times[turns - 1] - times[starts])
+    return bool((forward * (times[turns] - times[turns - 1]) < 0).mean() > 0.5)
+
+
+def _take_turns(codes: Rows, turns: Rows, times: Floats | None, values: Floats) -> bool:
+    """Whether rows of different labels are different signals, and not one signal with a marker."""
+    if len(turns) > 0.9 * len(codes):
+        return True
+    if times is not None:
+        steps = np.diff(times)
+        within = np.delete(steps, turns - 1)
+        if (steps[turns - 1] <= 0).mean() > 0.25 + (within <= 0).mean():
+            return True
+    # After a turn, a signal goes on from its own last row, and a marker's from the row above.
+    order = np.argsort(codes, kind="stable")
+    own_last = np.full(len(codes), np.nan)
+    own_last[order[1:]] = np.where(np.diff(codes[order]) == 0, values[order[:-1]], np.nan)
+    jumps = np.abs(values[turns] - np.array([own_last[turns], values[turns - 1]]))
+    from_own, from_above = jumps[:, np.isfinite(jumps).all(axis=0)].sum(axis=1)
+    # A marker on each beat's peak is close to the last such peak, but is not at a jump.
+    usual = np.nansum(np.abs(np.delete(np.diff(values), turns - 1))) / max(1, len(codes) - 1 - len(turns))
+    return bool(from_own < 0.5 * from_above and from_above > 4 * usual * len(turns))
+
+
+def _part(table: Table, rows: Rows, signals: list[Column], label: str, labels: Column) -> Table:
+    columns = []
+    for column in table.columns:
+        own = column.at(rows)
+        if column in signals:
+            if np.isnan(own.values).all():
+                continue
+            own.name, own.named, own.alias = label if len(signals) == 1 else f"{label} {column.name}", True, ""
+        columns.append(own)
+    note = f"The rows belong to several signals, and were sorted out by {labels.name!r}."
+    return replace(table, columns=columns, lines=table.lines[rows], notes=[*table.notes, note])
+
+
+def _unpacked(table: Table) -> Table:
+    """The table with a sample a row, if each of its rows holds a run of consecutive samples."""
+    if len(table.columns) < _FEWEST_IN_A_PACKET or len(table.lines) < _FEWEST_PACKETS:
+        return table
+    roles = assign_roles(table)
+    packet, size = roles.signals, len(roles.signals)
+    if size < _FEWEST_IN_A_PACKET or len({re.sub(r"\d+", "", one.name) for one in packet}) > 1:
+        return table
+    if not _runs_along_rows(np.column_stack([one.values[: _PROBE_VALUES // size] for one in packet])):
+        return table
+    values = np.column_stack([one.values for one in packet]).ravel()
+    spoilt = np.column_stack([one.spoilt for one in packet]).ravel()
+    # The last row may stop short.
+    length = len(np.trim_zeros(~np.isnan(values), "b"))
+    name = re.sub(r"[\W_]*\d+\W*", "", packet[0].name) if packet[0].named else ""
+    first_spoilt = next((one.first_spoilt for one in packet if one.first_spoilt), "")
+    signal = replace(packet[0], name=name or "samples", values=values, spoilt=spoilt, first_spoilt=first_spoilt)
+    rows, kept = np.arange(length) // size, np.arange(length)
+    clocks = [clock.at(rows) for clock in roles.clocks]
+    for clock in clocks:
+        clock.values[kept % size > 0] = np.nan
+    note = f"Each row was read as {size} consecutive samples of one signal, which runs on from row to row."
+    return replace(table, columns=[*clocks, signal.at(kept)], lines=table.lines[rows], notes=[*table.notes, note])
+
+
+def _runs_along_rows(matrix: Floats) -> bool:
+    """Whether a row's first value follows on from the end of the row above, far better than from its start.
+
+    Separate signals do not, however much alike they are.
+    """
+    matrix = matrix[np.isfinite(matrix).all(axis=1)]
+    if len(matrix) < _FEWEST_PACKETS:
+        return False
+    along = np.abs(np.diff(matrix, axis=1)).mean()
+    onward = np.abs(matrix[1:, 0] - matrix[:-1, -1]).mean()
+    down = np.abs(np.diff(matrix, axis=0)).mean(axis=0).min()
+    return bool(max(along, onward) < 0.7 * down and along / 2 < onward < 2 * along)

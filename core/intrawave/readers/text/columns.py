@@ -1,0 +1,112 @@
+"""From the cells of a column to its values."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from intrawave.arrays import LARGEST_SAMPLE, Floats
+from intrawave.readers.tables.reshaping import MOST_LABELS
+from intrawave.readers.tables.table import Column, Kind
+from intrawave.readers.text import stamps
+from intrawave.readers.text.numbers import (
+    Mark,
+    is_glitch,
+    is_missing,
+    is_number,
+    likely_mark,
+    parse_numbers,
+    proven_mark,
+)
+
+RAGGED = "(a ragged row)"
+"""Stands in for a cell that cannot be trusted."""
+
+_CELLS_JUDGED = 300
+
+
+def kind_of(cells: Sequence[str]) -> Kind:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled:
+        return "empty"
+    if 2 * sum(map(is_number, filled)) >= len(filled):
+        return "number"
+    return "stamp" if 2 * sum(map(stamps.is_stamp, filled)) >= len(filled) else "words"
+
+
+@dataclass(slots=True)
+class ColumnParser:
+    """Takes a column a block at a time, so that its cells are never all in memory."""
+
+    kind: Kind
+    table_mark: Mark | None = None
+    mark: Mark | None = None
+    blocks: list[Floats] = field(default_factory=list)
+    spoilt: list[int] = field(default_factory=list)
+    first_spoilt: str = ""
+    count: int = 0
+    codes: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def is_free_text(self) -> bool:
+        """Whether the column has too many different words for them to be labels."""
+        return len(self.codes) > MOST_LABELS
+
+    def add(self, cells: Sequence[str]) -> None:
+        spoilt: list[int] = []
+        if self.is_free_text:
+            return
+        if self.kind == "words":
+            words = ("" if cell is RAGGED else cell.strip() for cell in cells)
+            values = np.array([self.codes.setdefault(w, len(self.codes)) if w else math.nan for w in words], np.float64)
+        elif self.kind == "stamp":
+            values = stamps.parse_stamps(cells)
+            spoilt = [n for n in np.flatnonzero(np.isnan(values[:, -1])).tolist() if not is_missing(cells[n])]
+        else:
+            if self.mark is None and (marked := [cell for cell in cells if "." in cell or "," in cell]):
+                self.mark = proven_mark(marked[:: len(marked) // 200 | 1]) or likely_mark(cells, self.table_mark)
+            values, spoilt = parse_numbers(cells, self.mark or ".")
+        if spoilt and not self.spoilt:
+            self.first_spoilt = _shown(cells[spoilt[0]])
+        self.spoilt += [self.count + place for place in spoilt]
+        self.blocks.append(values)
+        self.count += len(cells)
+
+    def column(self, name: str, unit: str | None) -> Column:
+        values = np.concatenate(self.blocks)
+        if self.kind == "stamp":
+            values, sure = stamps.as_seconds(values)
+            unit = "s" if sure else None
+        spoilt = np.zeros(len(values), dtype=bool)
+        spoilt[self.spoilt] = True
+        return Column(name, unit, self.kind, values, spoilt, self.first_spoilt, words=tuple(self.codes))
+
+
+def column_of(cells: Sequence[object]) -> Column | None:
+    """A list of numbers, texts and None as a column without a name, unless it is empty or free text."""
+    kinds = set(map(type, cells))
+    if float in kinds and kinds <= {float, type(None)}:
+        values = np.array(cells, dtype=np.float64)
+        return Column.of("", np.where(np.abs(values) <= LARGEST_SAMPLE, values, np.nan))
+    texts = [as_text(cell) for cell in cells]
+    filled = list(filter(None, texts))
+    parser = ColumnParser(kind_of(filled[:: len(filled) // _CELLS_JUDGED | 1]))
+    parser.add(texts)
+    return None if parser.kind == "empty" or parser.is_free_text else parser.column("", None)
+
+
+def as_text(cell: object) -> str:
+    """A true number is spelt without a decimal mark, 1.234 as 1234e-3, so that it reads the same whatever the mark."""
+    if not isinstance(cell, float):
+        return "" if cell is None else "a list" if isinstance(cell, list | dict) else str(cell)
+    mantissa, _, exponent = repr(cell).partition("e")
+    whole, _, fraction = mantissa.removesuffix(".0").partition(".")
+    return f"{int(whole + fraction)}e{int(exponent or 0) - len(fraction)}" if fraction or exponent else whole
+
+
+def _shown(cell: str) -> str:
+    """A spoilt cell as a message may show it. A stray line of a header may hold a name or a birth date."""
+    if cell is RAGGED:
+        return "the wrong number of cells"
+    return repr(cell.strip()) if is_glitch(cell) and not stamps.is_stamp(cell) else "other text"
