@@ -23,6 +23,21 @@ class Outcome(NamedTuple):
         return [json.loads(line) for line in self.out.splitlines()]
 
 
+def write_signal(path, samples, fs, heading="flow (mV)"):
+    rows = "".join(f"{n / fs},{value}\n" for n, value in enumerate(samples))
+    path.write_text(f"time (s),{heading}\n{rows}", encoding="utf-8")
+    return path
+
+
+def write_record(stem, fs, channels, comment=""):
+    """A WFDB record of these signals in mV, by their names. Gives the path of its header."""
+    levels = np.nan_to_num(1000 * np.column_stack(list(channels.values())), nan=-(2**15))
+    levels.round().astype("<i2").tofile(stem.with_suffix(".dat"))
+    signals = "".join(f"{stem.name}.dat 16 1000/mV 16 0 0 0 0 {name}\n" for name in channels)
+    stem.with_suffix(".hea").write_text(f"{stem.name} {len(channels)} {fs} {len(levels)}\n{signals}#{comment}\n")
+    return stem.with_suffix(".hea")
+
+
 @pytest.fixture
 def command(capsys, monkeypatch):
     """Runs the command in this process."""
@@ -49,6 +64,4 @@ def changing_wave():
 
 @pytest.fixture
 def wave_file(tmp_path, changing_wave):
-    path = tmp_path / "pump 1.csv"
-    path.write_text("time (s),flow (mV)\n" + "".join(f"{n / 100},{v}\n" for n, v in enumerate(changing_wave)))
-    return path
+    return write_signal(tmp_path / "pump 1.csv", changing_wave, 100)

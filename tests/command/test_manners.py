@@ -11,24 +11,38 @@ import pytest
 import intrawave.options
 from intrawave_service.command import arguments, main, scan
 from intrawave_service.command.compiling import noticing_compilation
+from intrawave_service.command.flags import common
 from intrawave_service.command.terminal import as_clock, show_alert
 from tests.command.running import started
 
-SUBCOMMANDS = ["demo", "serve", "extract", "scan", "stream", "watch"]
+SUBCOMMANDS = ["demo", "serve", "info", "extract", "scan", "stream", "watch"]
+
+
+def imported_by(*words):
+    words = [sys.executable, "-X", "importtime", "-m", "intrawave_service.command", *words]
+    done = subprocess.run(words, capture_output=True, text=True, check=True)
+    return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
 
 
 def test_help_imports_nothing_heavy():
-    words = [sys.executable, "-X", "importtime", "-m", "intrawave_service.command", "extract", "--help"]
-    done = subprocess.run(words, capture_output=True, text=True, check=True)
-    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    imported = imported_by("extract", "--help")
     assert "argparse" in imported
     assert not imported & {"numpy", "numba", "fastapi", "intrawave", "websockets"}
-    assert arguments.PROFILES == intrawave.options.PROFILES
+    assert common.PROFILES == intrawave.options.PROFILES
+
+
+def test_a_short_extraction_imports_only_what_it_uses(wave_file):
+    imported = imported_by("extract", wave_file)
+    assert "numba" in imported
+    assert not imported & {"matplotlib", "pandas", "tqdm", "wfdb", "h5py", "openpyxl", "fastapi", "pydantic"}
 
 
 @pytest.mark.parametrize("name", SUBCOMMANDS)
 def test_every_flag_and_variable_is_in_the_manual(command, name):
-    manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    manual = (docs / "command.md").read_text(encoding="utf-8")
+    linked = set(re.findall(r"\]\((\w+\.md)", manual))
+    manual += "".join((docs / page).read_text(encoding="utf-8") for page in linked)
     status, text, _ = command(name, "--help")
     assert status == 0
     assert {word for word in re.findall(r"--[a-z-]+|INTRAWAVE_\w+", text) if word not in manual} == {"--help"}
@@ -52,7 +66,7 @@ def test_no_subcommand_shows_them_all(command):
         ("extract -", 1, "the file is empty"),
         ("stream -", 1, "--fs"),
         ("watch --url ftp://127.0.0.1", 1, "address must be like"),
-        ("serve --port 70000", 1, "from 0 to 65535"),
+        ("serve --port 70000", 1, "from 0 to 65,535"),
         ("demo --channel II", 1, "give a FILE"),
     ],
 )
@@ -103,6 +117,7 @@ def test_text_from_outside_cannot_command_the_terminal(command, capsys):
     show_alert(alert, "\u202e")
     assert capsys.readouterr().out.removesuffix("\n").isprintable()
     err = command("extract", "-", "--fs", "10", stdin="a,\x1b[2Jb\n" + "1,5\n3,2\n2,7\n" * 9).err
+    err += command("info", "\x1b[2Jb.csv").err
     assert r"\x1b[2Jb" in err
     assert "\x1b" not in err
 

@@ -1,5 +1,7 @@
 """The `intrawave` command. Each subcommand is a module with a `run`, imported only when it is used."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -10,12 +12,16 @@ from intrawave_service.command.terminal import prepare_output, tell
 
 # What a shell reports for a process that SIGINT or SIGPIPE has ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+# More objects than loading Numba makes, and few enough to bound the garbage of a first run that compiles.
+_OBJECTS_BEFORE_COLLECTING = 1_000_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     prepare_output()
     try:
         arguments = parse_arguments(argv)
+        if argv is None:
+            _spare_collections(arguments.command)
         importlib.import_module(f"{__name__}.{arguments.command}").run(arguments)
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -29,6 +35,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"intrawave: {_cause(error)}")
         return 1
     return 0
+
+
+def _spare_collections(command: str) -> None:
+    """Searching Numba's many objects for garbage, as they load and again at exit, is a third of a short run."""
+    atexit.register(gc.freeze)
+    if command == "extract":
+        gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
 
 
 def _cause(error: Exception) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from intrawave import InputError
 from intrawave.readers import ChannelInfo, Signal, SignalFile
 from intrawave_service.command.profiles import choose_profile
-from intrawave_service.command.progress import progress
+from intrawave_service.command.progress import Advance, progress
 from intrawave_service.command.source import open_named
 from intrawave_service.command.terminal import as_clock, counted, printable, show, show_json
 
@@ -22,11 +22,8 @@ def run(arguments: argparse.Namespace) -> None:
     file = open_named(arguments.file, arguments.fs)
     with progress("Reading"):
         described = file.describe()
-    channels = []
-    with progress("Reading", len(described)) as advance:
-        for number, channel in enumerate(described):
-            channels.append(_facts(file, number, channel))
-            advance(1)
+    with progress("Reading", sum(channel.length or 0 for channel in described)) as advance:
+        channels = [_facts(file, number, channel, advance) for number, channel in enumerate(described)]
     if arguments.json:
         show_json({"format": file.format, "default": file.default, "channels": channels})
         return
@@ -40,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     _show_remarks(channels)
 
 
-def _facts(file: SignalFile, number: int, channel: ChannelInfo) -> dict[str, Any]:
+def _facts(file: SignalFile, number: int, channel: ChannelInfo, advance: Advance) -> dict[str, Any]:
     facts = {
         "number": number,
         "name": channel.name,
@@ -58,16 +55,17 @@ def _facts(file: SignalFile, number: int, channel: ChannelInfo) -> dict[str, Any
     facts["duration"] = signal.length / signal.fs
     facts["profile"] = choose_profile(None, signal.fs, signal.channel, signal.unit, signal.channels)[0]
     try:
-        return facts | _extent(signal)
+        return facts | _extent(signal, advance)
     except InputError as error:
         return facts | {"problem": str(error)}
 
 
-def _extent(signal: Signal) -> dict[str, Any]:
+def _extent(signal: Signal, advance: Advance) -> dict[str, Any]:
     missing, lowest, highest = 0, np.nan, np.nan
     for chunk in signal.chunks():
         missing += int(np.isnan(chunk).sum())
         lowest, highest = np.fmin.reduce(chunk, initial=lowest), np.fmax.reduce(chunk, initial=highest)
+        advance(len(chunk))
     return {"missing": missing} | ({} if np.isnan(lowest) else {"lowest": float(lowest), "highest": float(highest)})
 
 

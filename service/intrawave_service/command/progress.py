@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 
 from intrawave_service.command.terminal import is_terminal, set_status, speaks_unicode
 
+Advance = Callable[[int], None]
+
 # In seconds: quick work shows no bar, and long work redraws it this often.
 _PATIENCE, _REDRAW = 0.5, 0.2
 _WIDEST = 80
@@ -16,7 +18,7 @@ _BAR = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
 
 
 @contextlib.contextmanager
-def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+def progress(label: str, total: int | None = None) -> Iterator[Advance]:
     """Gives a function to call with each amount done. Without a `total`, only the time that has passed is shown."""
     done, started, finished = 0, time.monotonic(), threading.Event()
 
@@ -26,9 +28,11 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], N
 
     def draw() -> None:
         pause = _PATIENCE
-        while not finished.wait(pause):
-            set_status(_line(label, done, total, time.monotonic() - started))
-            pause = _REDRAW
+        # The work goes on even if its terminal has gone.
+        with contextlib.suppress(OSError):
+            while not finished.wait(pause):
+                set_status(_line(label, done, total, time.monotonic() - started))
+                pause = _REDRAW
 
     if not is_terminal(sys.stderr):
         yield advance

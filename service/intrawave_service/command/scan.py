@@ -1,7 +1,7 @@
 """`intrawave scan`."""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from intrawave_service.command.outputs.files import Kind, writing
 from intrawave_service.command.outputs.report.page import write_report
 from intrawave_service.command.outputs.report.survey import Survey
 from intrawave_service.command.outputs.tables import CYCLES_CSV, CycleTable
-from intrawave_service.command.progress import progress
+from intrawave_service.command.progress import Advance, progress
 from intrawave_service.command.source import open_source, tell_missing
 from intrawave_service.command.terminal import counted, show, show_alert, show_json
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         _show_summary(findings, source.duration)
 
 
-def _events(monitor: Monitor, signal: Signal, findings: Findings, advance: Callable[[int], None]) -> Iterator[Event]:
+def _events(monitor: Monitor, signal: Signal, findings: Findings, advance: Advance) -> Iterator[Event]:
     for chunk in signal.chunks(_CHUNK):
         findings.missing += int(np.isnan(chunk).sum())
         yield from monitor.push(chunk)

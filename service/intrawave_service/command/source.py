@@ -12,7 +12,7 @@ import numpy as np
 from intrawave import Recording
 from intrawave.options import Profile
 from intrawave.readers import Signal, SignalFile, open_content, open_file
-from intrawave.readers.request import MOST_BYTES, choose
+from intrawave.readers.request import MOST_BYTES
 from intrawave_service.command.errors import CommandError
 from intrawave_service.command.profiles import choose_profile, profile_of
 from intrawave_service.command.progress import progress
@@ -99,7 +99,7 @@ def tell_missing(count: int) -> None:
 def _channel_number(file: SignalFile, channel: str | None, profile: Profile | None) -> int:
     """The channel asked for; else the file's default, unless only another one suits the profile asked for."""
     if channel is not None:
-        return choose(channel, file.channels, file.units)
+        return file.number(channel)
     candidates = () if profile in (None, "auto") else (file.default, *range(len(file.channels)))
     suited = (n for n in candidates if profile_of(file.channels[n], file.units[n], file.channels) == profile)
     return next(suited, file.default)

@@ -64,7 +64,7 @@ def writing(names: Mapping[Kind, str | None], recording: str) -> Iterator[dict[K
 
 def _checked(kind: Kind, name: str, recording: str) -> Path:
     """The file that the name leads to, if it may be written."""
-    path = Path(name).expanduser()
+    path = Path(name)
     suffix, instead = path.suffix.lower(), f"give {kind.flag} a name such as {kind.example}"
     if name in ("", STANDARD_INPUT) or name.endswith(("/", os.sep)) or (path.exists() and not path.is_file()):
         raise CommandError(f"{name!r} is not the name of an ordinary file; {instead}")

@@ -16,6 +16,8 @@ Ticks = Iterable[tuple[float, str]]
 
 # Paths are whole numbers on this grid, which keeps them short.
 _WIDTH, _HEIGHT = 1920, 300
+# In letters. Longer labels are written inside the chart.
+_LONGEST_IN_MARGIN = 6
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 14400, 21600, 43200, 86400)
 
 
@@ -54,7 +56,8 @@ class Chart:
         levels = _levels(self.up, most_levels) if most_levels else []
         lines = [f"M{self._x(x)} 0V{_HEIGHT}" for x in times] + [f"M0 {self._y(y)}H{_WIDTH}" for y, _ in levels]
         self._path("grid", "".join(lines))
-        self._labels += [tag("i", text, style=f"top:{self._y(y) / _HEIGHT:.1%}") for y, text in levels]
+        label = "i.long" if any(len(text) > _LONGEST_IN_MARGIN for _, text in levels) else "i"
+        self._labels += [tag(label, text, style=f"top:{self._y(y) / _HEIGHT:.1%}") for y, text in levels]
 
     def pin(self, selector: str, start: float, end: float | None = None, **attributes: object) -> None:
         """An HTML element at a place, or from one to another."""

@@ -90,10 +90,11 @@ class Survey:
         return np.array([getattr(column, name) for column in self._columns], dtype=np.float64)
 
     def period_before(self, time: float) -> float:
-        """The usual seconds a cycle just before that time. There must have been a cycle."""
+        """The usual seconds a cycle just before that time."""
         found = [column for column in self._columns if column.cycles]
         earlier = [column for column in found if column.times < time * column.cycles] or found[:1]
-        return float(np.median([column.periods / column.cycles for column in earlier[-_PERIOD_COLUMNS:]]))
+        periods = [column.periods / column.cycles for column in earlier[-_PERIOD_COLUMNS:]]
+        return float(np.median(periods or self.duration / COLUMNS))
 
     def steady_shape(self) -> Shape:
         shapes = [cycle.shape.coefficients for cycle in self.steady]
