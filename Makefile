@@ -4,20 +4,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
+JS_TOOLS := clients/js/node_modules/.package-lock.json
 
-.PHONY: demo test lint install pins clean
+.PHONY: demo test kernels lint install pins clean
 
 demo: install
 	$(BIN)/intrawave demo $(ARGS)
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest $(ARGS)
+# Many tests wait for servers, so there are more workers than a small machine has cores.
+test: $(VENV)/.dev $(if $(shell command -v npm),$(JS_TOOLS)) kernels
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-lint: $(VENV)/.dev
+# Compiled once here, so that the tests' workers and servers do not each do it.
+kernels: $(VENV)/.dev
+	$(BIN)/python -c 'import asyncio, intrawave_service.compiling as it; asyncio.run(it.compile_kernels())'
+
+lint: $(VENV)/.dev $(JS_TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+	npm --prefix clients/js run --silent check
 
 install: $(VENV)/.installed
 
@@ -27,7 +34,7 @@ pins:
 		--custom-compile-command "make pins" --output-file requirements.txt $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) build dist clients/js/node_modules
 
 $(VENV)/.installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Intrawave needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -40,3 +47,6 @@ $(VENV)/.installed: pyproject.toml requirements.txt
 $(VENV)/.dev: $(VENV)/.installed
 	$(INSTALL) --no-build-isolation --editable '.[dev]'
 	@touch $@
+
+$(JS_TOOLS): clients/js/package-lock.json
+	npm --prefix clients/js ci --no-audit --no-fund
