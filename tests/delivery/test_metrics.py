@@ -17,14 +17,21 @@ INBOX = ("inbox", "webhook")
 # While a file says so, the store fails or hangs.
 FALLIBLE_STORE = """
 import asyncio, pathlib
-from intrawave_service import metrics
+from intrawave_service import metrics, routes
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.sqlite import SqliteStore
 
-def fallible(method, switch=pathlib.Path({switch!r})):
+switch = pathlib.Path({switch!r})
+
+def measure(service):
+    metrics.STORE_PATIENCE = 0.05 if switch.read_text() == "hang" else 30
+    return metrics.measure(service)
+
+routes.metrics.measure = measure
+
+def fallible(method):
     async def call(*arguments):
         trouble = switch.read_text()
-        metrics.STORE_PATIENCE = 0.05 if trouble else 30
         if trouble == "fail":
             raise StoreError("the store is down")
         await asyncio.sleep(3600 if trouble == "hang" else 0)

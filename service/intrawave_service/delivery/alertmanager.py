@@ -5,7 +5,6 @@ the whole state again and again.
 """
 
 import asyncio
-import contextlib
 import json
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -14,6 +13,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from intrawave_service.delivery.batches import wait_for_more
 from intrawave_service.delivery.settings import DeliverySettings, Receiver
 from intrawave_service.delivery.sink import Sink
 from intrawave_service.store.interface import AlertFilter, Store, StoredAlert
@@ -69,10 +69,11 @@ class Alertmanager(Sink):
         clock = asyncio.get_running_loop().time
         resend_due, held_back = clock(), False
         while True:
+            newest = await self._store.last_alert()
             batch = await self._read(BATCH)
             changes = dict([await self._note(alert) for alert in batch.alerts])
             # An episode in a backlog may have resolved further on, and must not page anyone meanwhile.
-            if behind := len(batch.alerts) == BATCH:
+            if behind := batch.cursor < newest:
                 changes, held_back = {key: one for key, one in changes.items() if one.end is not None}, True
             if changes:
                 await self._send(list(changes.items()))
@@ -80,10 +81,7 @@ class Alertmanager(Sink):
             if clock() >= resend_due or (held_back and not behind):
                 await self._resend()
                 resend_due, held_back = clock() + RESEND_INTERVAL, False
-            if not behind:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout_at(resend_due):
-                        await self._store.wait_for_alert(self.cursor.after)
+            await wait_for_more(self._store, self.cursor.after, resend_due)
 
     async def _note(self, stored: StoredAlert) -> tuple[_Key, _Episode]:
         """Noting a batch again, after a failure, changes nothing."""

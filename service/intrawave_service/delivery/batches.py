@@ -1,5 +1,7 @@
 """Reading the alerts that follow a cursor."""
 
+import asyncio
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,3 +23,10 @@ async def read_batch(store: Store, cursor: int, limit: int, wanted: AlertFilter 
     # Retention may overtake alerts that have just been read. Those are not lost.
     kept_from = min(page.oldest, page.alerts[0].id) if page.alerts else page.oldest
     return Batch(range(cursor + 1, kept_from), page.alerts, max(page.cursor, kept_from - 1))
+
+
+async def wait_for_more(store: Store, cursor: int, deadline: float) -> None:
+    """Until an alert follows the cursor, or the event loop's clock reaches the deadline."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout_at(deadline):
+            await store.wait_for_alert(cursor)

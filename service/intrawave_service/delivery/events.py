@@ -1,10 +1,9 @@
 """The alerts in the format of server-sent events."""
 
 import asyncio
-import contextlib
 from collections.abc import AsyncGenerator
 
-from intrawave_service.delivery.batches import read_batch
+from intrawave_service.delivery.batches import read_batch, wait_for_more
 from intrawave_service.errors import UnavailableError
 from intrawave_service.messages import Expired, SocketError
 from intrawave_service.service import Service
@@ -30,9 +29,7 @@ async def events(service: Service, after: int | None, wanted: AlertFilter) -> As
             yield f"retry: {RETRY}\nid: {cursor}\n\n"
             quiet_until = clock() + KEEP_ALIVE
             while True:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout_at(quiet_until):
-                        await store.wait_for_alert(cursor)
+                await wait_for_more(store, cursor, quiet_until)
                 batch = await read_batch(store, cursor, _BATCH, wanted)
                 text = "".join(f"id: {alert.id}\ndata: {alert.document}\n\n" for alert in batch.alerts)
                 if batch.expired:
