@@ -12,6 +12,7 @@ import httpx
 import psutil
 
 from benchmarks.speed import bare
+from tests.brokers import running_cluster
 from tests.servers import running_server
 
 CAN_PIN = hasattr(os, "sched_setaffinity") and len(os.sched_getaffinity(0)) > 1
@@ -63,8 +64,6 @@ def real_server(store, *, pinned=False, **settings):
             own = [last]
         stack.enter_context(_on_cores(others))
         if store == "jetstream":
-            from tests.brokers import running_cluster
-
             cluster = stack.enter_context(running_cluster(folder))
             settings["nats"], brokers = cluster.urls, [psutil.Process(broker.pid) for broker in cluster.processes]
         with _on_cores(own):

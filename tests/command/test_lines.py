@@ -31,6 +31,7 @@ WiFi.
 .
 10.0.0.7
 rate: 250
+ECG: ready
 """
 
 
@@ -60,6 +61,7 @@ def piped(monkeypatch):
         ("10:00:00.004 -> red:5, ir:7\n10:00:00.008 -> red:6, ir:8\n", "IR", [7, 8]),
         ("2024-05-03T10:00:00Z 5\n2024-05-03T10:00:01Z 6\n", "1", [5, 6]),
         ("120 a:1 b:2\n124 a:3 b:4\n", "1", [1, 3]),
+        ("a:1\na:2\nb:3\n", "b", [3]),
         ("value:1\nvalue:2\n", "ecg", [1, 2]),
     ],
 )
@@ -93,6 +95,7 @@ def test_lines_that_cannot_be_used(piped, text, channel, cause):
     ("line", "channel"),
     [
         ("N", None),
+        ("N", "ecg"),
         ('"N"', None),
         ("7,N,9,", "1"),
         ("7\tN", "1"),
@@ -136,9 +139,13 @@ def test_one_batch_is_enough_to_begin(line, options):
         np.testing.assert_array_equal(picker.pick([line, "[]"]), [0, 1, NAN, 3, 4, 5, 6, 7, 8])
 
 
+def test_a_banner_that_names_the_channel_is_not_taken_for_its_layout():
+    np.testing.assert_array_equal(Picker(DEVICE, "ecg").pick(["ECG: 250 Hz", *"123456789"]), np.arange(1, 10))
+
+
 def test_a_garbled_line_keeps_its_place_and_is_mentioned_once(capsys):
     lines = ["ecg:1 ppg:2", "ecg:\ufffd ppg:2", "\ufffd\ufffd", "ecg:off ppg:2", "ecg:5 pp\ufffd", '{"ecg": 6', "ecg:7"]
-    np.testing.assert_array_equal(Picker(DEVICE, "ecg").pick(lines), [1, NAN, NAN, NAN, 5, NAN, 7])
+    np.testing.assert_array_equal(Picker(DEVICE, "ecg").pick(lines[:1] * 8 + lines)[8:], [1, NAN, NAN, NAN, 5, NAN, 7])
     assert capsys.readouterr().err.count("hold no sample") == 1
 
 
@@ -160,5 +167,5 @@ def test_an_endless_line_takes_bounded_memory_and_gives_no_sample():
 @given(st.binary() | st.text('{}[]":,;=ecg019.- \t\n').map(str.encode) | st.just(b"[" * 60_000))
 def test_no_garbage_disturbs_the_lines_after_it(garbage):
     picker = Picker(DEVICE, "ppg")
-    samples = picker.pick(Splitter().split(b"ppg:1\n" + garbage + b"\nppg:2\nppg:3\n"))
+    samples = picker.pick(Splitter().split(b"ppg:1\n" * 8 + garbage + b"\nppg:2\nppg:3\n"))
     assert samples[[0, -2, -1]].tolist() == [1, 2, 3]

@@ -130,7 +130,7 @@ def test_a_serial_port_that_is_unplugged_and_returns(url, tmp_path, changing_wav
         line_with("baud again", stream.stderr)
         write_until("Left a gap", stream)
         stream.terminate()
-        assert stream.wait() == 130
+        assert stream.wait() == -signal.SIGTERM
     state = stream_state(url, "strap")
     assert (state["ended"], state["options"]["profile"]) == (True, "pulse")
     assert state["next"] > 20

@@ -5,8 +5,9 @@ import contextlib
 import itertools
 import math
 import signal
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from typing import NoReturn
 
 from intrawave.options import Profile, checked_fs
 from intrawave_client import Producer
@@ -27,18 +28,30 @@ from intrawave_service.limits import LARGEST_JUMP
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with contextlib.ExitStack() as stack:
-        # A service manager stops a source as deliberately as Ctrl-C does.
-        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+    with _sigterm_as_interrupt():
         if link := link_for(arguments):
-            stack.callback(link.close)
-            _send_live(arguments, link)
+            with contextlib.closing(link):
+                _send_live(arguments, link)
         elif arguments.batched:
             raise CommandError("--batched is for standard input, a serial port or an MQTT topic")
         elif arguments.all_channels:
             send_all_channels(arguments)
         else:
             _send_file(arguments)
+
+
+@contextlib.contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """A service manager stops a source as deliberately as Ctrl-C does, and then expects it to die of the signal."""
+    with contextlib.ExitStack() as stack:
+        afterwards = stack.enter_context(contextlib.ExitStack())
+
+        def interrupt(*_: object) -> NoReturn:
+            afterwards.callback(signal.raise_signal, signal.SIGTERM)
+            raise KeyboardInterrupt
+
+        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, interrupt))
+        yield
 
 
 def _send_file(arguments: argparse.Namespace) -> None:

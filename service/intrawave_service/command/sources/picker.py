@@ -87,9 +87,7 @@ class Picker:
         self._held_size += len(line)
         if row.is_data:
             self._votes[row.names] += max(sum(map(math.isfinite, column)) for column in row.columns)
-            # The signal that was asked for by name may have lines of its own, and be slower than the others.
-            by_label = self._channel is not None and not self._is_place and any(row.names)
-            if self._place_of(row.names) is not None if by_label else self._votes[row.names] >= _PROOF:
+            if self._votes[row.names] >= _PROOF and self._may_have_channel(row.names):
                 return self._settle(row.names)
         if len(self._held) > _LONGEST_BANNER or self._held_size > _LARGEST_BANNER:
             if self._link.is_device:
@@ -100,6 +98,10 @@ class Picker:
                 raise CommandError(f"the first {len(self._held) - 1:,} lines of {self._link.label} hold no sample")
         return []
 
+    def _may_have_channel(self, layout: tuple[str, ...]) -> bool:
+        """A signal that was asked for by name may have lines of its own, and be slower than the others."""
+        return self._channel is None or self._is_place or not any(layout) or self._place_of(layout) is not None
+
     def _note_heading(self, line: str, row: Row) -> None:
         if not row.is_data:
             names = [name.strip('" ') for name in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else " +", line)]
@@ -107,7 +109,7 @@ class Picker:
                 self._heading = names
 
     def _settle(self, layout: tuple[str, ...] | None = None) -> list[float]:
-        layout = layout or self._votes.most_common(1)[0][0]
+        layout = layout or max(self._votes, key=lambda one: (self._may_have_channel(one), self._votes[one]))
         rows = [row for _, row in self._held if row.is_data and row.names == layout]
         names = self._heading if not any(layout) and len(self._heading) == len(layout) else layout
         self._place = self._choose(names, rows)
@@ -133,14 +135,7 @@ class Picker:
             return 0
         if self._channel is None and any(layout) and not rivals and (place := _obvious_column(rows)) is not None:
             return place
-        everything = [*names, *rivals]
-        listed = ", ".join(everything[:_MOST_NAMES_LISTED]) + ", ..." * (len(everything) > _MOST_NAMES_LISTED)
-        raise CommandError(
-            f"the lines of {self._link.label} have {len(everything)} columns{f' ({listed})' * any(names)}; "
-            f"choose one with --channel, by name{' or by a number from 0' * (not rivals)}"
-            + ", or add --batched if they are samples of one signal"
-            * (not any(names))
-        )
+        raise CommandError(f"the lines of {self._link.label} have {_choices(names, rivals)}")
 
     def _place_of(self, names: Sequence[str]) -> int | None:
         """By the whole name, else without its unit, else by the last part of a JSON path."""
@@ -163,3 +158,15 @@ def _obvious_column(rows: Sequence[Row]) -> int | None:
     arrays = [place for place in signals if any(len(row.columns[place]) > 1 for row in rows)]
     payloads = [place for place in arrays or signals if _PAYLOAD.fullmatch(names[place])]
     return next((places[0] for places in (signals, arrays, payloads) if len(places) == 1), None)
+
+
+def _choices(names: Sequence[str], rivals: Sequence[str]) -> str:
+    everything = [*names, *rivals]
+    if not any(everything):
+        return (
+            f"{len(everything)} columns; choose one with --channel, by a number from 0, "
+            "or add --batched if they are samples of one signal"
+        )
+    listed = ", ".join(everything[:_MOST_NAMES_LISTED]) + ", ..." * (len(everything) > _MOST_NAMES_LISTED)
+    means = "name" if rivals else "name or by a number from 0"
+    return f"{len(everything)} columns ({listed}); choose one with --channel, by {means}"
