@@ -45,7 +45,7 @@ def main(argv=None):
     print(_machine() + "\n--quick: these figures mean nothing." * arguments.quick)
     results, troubles, began = [], [], time.monotonic()
     for name in arguments.parts or PARTS:
-        for store in (arguments.store or STORES) if name in SERVER_PARTS else [None]:
+        for store in _stores(name, arguments.store):
             title = f"{name} on {STORES[store]}" if store else name
             print(f"\n{title}: {PARTS[name].__doc__.splitlines()[0]}", flush=True)
             try:
@@ -67,11 +67,23 @@ def main(argv=None):
     return int(bool(troubles))
 
 
+def _stores(part, asked):
+    if part not in SERVER_PARTS:
+        return [None]
+    # Stalls come from the server's own work, so one store shows them.
+    return asked or (["sqlite"] if part == "stalls" else STORES)
+
+
 def _parse(argv):
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
-    add("--store", action="append", choices=STORES, help="for the parts that start a server (default: both)")
+    add(
+        "--store",
+        action="append",
+        choices=STORES,
+        help="for the parts that start a server (default: both; stalls: sqlite)",
+    )
     add("--recording", type=Path, metavar="FILE", help="five minutes of ECG or more (default: SleepECG's sample)")
     add("--channel", help="the recording's")
     add("--soak-seconds", type=float, default=Setup.soak_seconds, metavar="S", help="default %(default)s")

@@ -18,7 +18,7 @@ class Setup:
     """Use tiny sizes. That shows that a part runs, and its figures mean nothing."""
     store: str = "sqlite"
     """For the parts that start a server: "sqlite" or "jetstream"."""
-    soak_seconds: float = 36
+    soak_seconds: float = 30
 
 
 @dataclass(frozen=True)
