@@ -38,8 +38,10 @@ def run(arguments: argparse.Namespace) -> None:
                 if survey:
                     survey.take(event)
                 if isinstance(event, Cycle):
-                    for writer in filter(None, (table, annotations)):
-                        writer.take(event)
+                    if table:
+                        table.take(event)
+                    if annotations:
+                        annotations.take(event)
                 elif isinstance(event, Alert) and not arguments.json:
                     show_alert(event.to_dict())
         tell_missing(findings.missing)

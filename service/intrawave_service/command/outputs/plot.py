@@ -137,7 +137,7 @@ class _Page:
         stretch = _stretch(result, samples)
         self._close_up(upper, name, samples, result.fitted, colour, stretch)
         rows = halves[1, 0].subgridspec(3 if stretch else 2, 1, hspace=0.5 if stretch else 0.35)
-        lanes = [self.figure.add_subplot(row) for row in rows]
+        lanes = [self.figure.add_subplot(rows[row]) for row in range(rows.nrows)]
         present = np.where(np.isnan(samples), np.nan, 1)
         if stretch:
             _trace(lanes[0], samples, self._step, _SIGNAL, 0.6)

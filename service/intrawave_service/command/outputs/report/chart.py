@@ -40,7 +40,8 @@ class Chart:
     def waveform(self, style: str, x: Floats, low: Floats, high: Floats) -> None:
         """One line through the extremes of each column, in the order in which the signal most likely met them."""
         middle = np.pad((low + high) / 2, 1, "edge")
-        pairs = np.where((middle[2:] > middle[:-2])[:, None], np.c_[low, high], np.c_[high, low])
+        rising = middle[2:] > middle[:-2]
+        pairs = np.column_stack([np.where(rising, low, high), np.where(rising, high, low)])
         kept = np.c_[np.full(len(x), True), high - low > 2 * (self.up[1] - self.up[0]) / _HEIGHT]
         self.line(style, np.c_[x, x][kept], pairs[kept])
 
@@ -145,7 +146,7 @@ def _share(x: float, span: Span) -> float:
 
 def _on_grid(values: ArrayLike, span: Span, cells: int) -> NDArray[np.int64]:
     """What lies outside the span goes just off the picture."""
-    shares = (np.asarray(values) - span[0]) / (span[1] - span[0])
+    shares: Floats = (np.asarray(values) - span[0]) / (span[1] - span[0])
     return np.rint(np.clip(shares, -0.1, 1.1) * cells).astype(np.int64)
 
 

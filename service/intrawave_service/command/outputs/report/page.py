@@ -36,20 +36,9 @@ def write_report(
     links = set(map(link_to, drawn))
     rendered = [cards.card(episode, outline, links) for episode, outline in zip(drawn, outlines, strict=True)]
 
-    signal = source.signal
-    extent = f"{duration(source.duration)} at {signal.fs:g} Hz, with the {source.profile} profile"
     body = tag(
         "body",
-        tag(
-            "header",
-            tag(
-                "div",
-                tag("p.brand", "Intrawave scan"),
-                tag("h1", source.name),
-                tag("p", f"{signal.channel} · {extent}"),
-            ),
-            tag("p.disclaimer", _DISCLAIMER),
-        ),
+        _header(source),
         tag(
             "main",
             None if findings.has_tracked else tag("p.warning", NOTHING_TRACKED),
@@ -77,6 +66,12 @@ def _head(source: Source) -> Markup:
     )
 
 
+def _header(source: Source) -> Markup:
+    extent = f"{duration(source.duration)} at {source.signal.fs:g} Hz, with the {source.profile} profile"
+    title = tag("p.brand", "Intrawave scan"), tag("h1", source.name), tag("p", f"{source.signal.channel} · {extent}")
+    return tag("header", tag("div", title), tag("p.disclaimer", _DISCLAIMER))
+
+
 def _section(title: str, content: Content, **attributes: str) -> Markup:
     return tag("section", tag("h2", title), content, **attributes)
 
@@ -87,12 +82,8 @@ def _totals(source: Source, survey: Survey, findings: Findings) -> Iterator[Cont
 
     kinds = len({episode.kind for episode in survey.episodes})
     tracked = dict(findings.time_in_states(source.duration)).get("tracking", 0)
-    yield total(
-        "Episodes", f"{len(survey.episodes):,}", f"of {counted(kinds, 'kind')}" if kinds else "no alert was raised"
-    )
-    yield total(
-        "Tracked", percent(tracked / source.duration), f"{duration(tracked)} in all" if tracked else "of the time"
-    )
+    yield total("Episodes", f"{len(survey.episodes):,}", f"of {counted(kinds, 'kind')}" if kinds else "no alerts")
+    yield total("Tracked", percent(tracked / source.duration), f"{duration(tracked)} in all")
     if findings.cycles:
         unit, factor = rate_unit(source.profile)
         rate = factor * findings.cycles / survey.column("periods").sum()

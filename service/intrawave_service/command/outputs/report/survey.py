@@ -103,7 +103,7 @@ class Survey:
 
     def episodes_to_draw(self) -> list[Episode]:
         """By onset. If there are too many, the longest of each kind in turn, so that a rare kind is kept whole."""
-        ranked = []
+        ranked: list[tuple[int, Episode]] = []
         for kind in dict.fromkeys(episode.kind for episode in self.episodes):
             own = (episode for episode in self.episodes if episode.kind == kind)
             ranked += enumerate(heapq.nlargest(MOST_DRAWN, own, key=lambda episode: episode.length))
