@@ -7,6 +7,7 @@ import pytest
 
 import intrawave
 from intrawave_service.extraction.models import Decomposition, Extraction
+from tests.readers import writers
 from tests.recordings import toy_ecg
 from tests.service.talk import ECG, FS, problem
 
@@ -53,6 +54,37 @@ def test_a_file_is_read_as_the_library_reads_it(server, tmp_path, pack):
     refusal = extract(server, content=pack(path.read_bytes()), params={"channel": "noise"})
     assert "rhythm" in problem(refusal, 422)
     assert refusal.json()["channels"] == ["noise", "strain"]
+
+
+ROWS = [{"time": time, "strain": value} for time, value in zip(TIME.tolist(), WAVE.tolist(), strict=True)]
+FILES = {
+    "EDF": lambda: writers.edf({"strain": (np.round(1000 * WAVE), 100)}),
+    "WAV": lambda: writers.audio(1000 * WAVE),
+    "FLAC": lambda: writers.audio(1000 * WAVE, "FLAC"),
+    "NumPy": lambda: writers.npy(WAVE),
+    "NumPy archive": lambda: writers.npz(strain=WAVE),
+    "MATLAB": lambda: writers.mat({"strain": WAVE}),
+    "HDF5": lambda: writers.hdf5(lambda file: file.create_dataset("strain", data=WAVE)),
+    "Excel": lambda: writers.xlsx([["strain"], *WAVE[:1000, None].tolist()]),
+    "JSON array": lambda: json.dumps(WAVE.tolist()),
+    "JSON records": lambda: json.dumps(ROWS),
+    "JSON columns": lambda: json.dumps({"time": TIME.tolist(), "strain": WAVE.tolist()}),
+    "JSON with samples deeper down": lambda: json.dumps({"strain": {"samples": WAVE.tolist()}}),
+    "JSON Lines": lambda: "\n".join(json.dumps({"samples": row["strain"]}) for row in ROWS),
+    "JSON in gzip": lambda: gzip.compress(json.dumps({"samples": WAVE.tolist()}).encode()),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_format_reaches_its_reader_whatever_it_is_called(server, name):
+    reply = extract(server, content=FILES[name](), params={"fs": 100}, headers={"Content-Type": "application/json"})
+    assert reply.is_success, reply.text
+    assert (len(reply.json()["channels"]), reply.json()["frequency"]) == (1, pytest.approx(1.1, rel=0.01))
+
+
+def test_json_that_is_declared_a_file_is_one(server):
+    body = json.dumps({"samples": WAVE.tolist(), "fs": 100, "device": "rig"})
+    assert extract(server, content=body, headers={"Content-Type": "application/octet-stream"}).json()["fs"] == 100
 
 
 def test_components_are_separated_and_none_is_invented(server):
