@@ -64,9 +64,9 @@ def test_the_overview_goes_from_empty_to_showing_which_stream_changed_and_how(se
     page = view(f"{server.url}/")
     expect(page.get_by_role("heading", name="No streams yet")).to_be_visible()
     expect(page.get_by_text(f"intrawave stream recording.csv --url {server.url}")).to_be_visible()
-    expect(page.get_by_text("not a medical device")).to_be_visible()
+    expect(page.get_by_text("Intrawave is not a medical device")).to_be_visible()
 
-    with Wave(server, "pump-2"), Wave(server, "pump-10") as wave:
+    with Wave(server, "pump-2") as steady, Wave(server, "pump-10") as wave:
         expect(page.locator(".tile h2")).to_have_text(["pump-2", "pump-10"])
         expect(tile(page, "pump-10")).to_contain_text(re.compile(r"2\.00 Hz.*Tracking.*No open alerts"))
         expect_drawn(tile(page, "pump-10"))
@@ -81,8 +81,11 @@ def test_the_overview_goes_from_empty_to_showing_which_stream_changed_and_how(se
 
         wave.send(40)
         expect(page.get_by_text("2 streams, no open alerts")).to_be_visible()
-        expect(panel(page, "Latest alerts").get_by_role("listitem").first).to_contain_text("Back to normal")
-    expect(tile(page, "pump-2")).to_contain_text("Disconnected")
+        expect(panel(page, "Latest alerts").get_by_role("listitem").first).to_contain_text("Cleared")
+        steady.send(6, gain=0)
+        expect(tile(page, "pump-2")).to_contain_text(re.compile("Flat.*how it began.*Signal lost"))
+        expect_drawn(tile(page, "pump-2").locator("figure"))
+    expect(tile(page, "pump-10")).to_contain_text("Disconnected")
 
 
 def test_tiles_keep_their_places_under_the_pointer_and_their_focus_when_they_move(server, view):
@@ -183,7 +186,7 @@ def test_alerts_are_filtered_paged_and_followed_to_their_end(server, view):
         page.get_by_role("button", name="Show older").click()
         expect(rows).to_have_count(len(fired))
         rows.last.click()
-        expect(page.get_by_role("article")).to_contain_text(re.compile("Back to normal after.*#1[A-Z]"))
+        expect(page.get_by_role("article")).to_contain_text(re.compile("Cleared after.*#1[A-Z]"))
 
         page.get_by_role("combobox", name="Stream").fill("")
         page.get_by_role("combobox", name="State").select_option("Open")

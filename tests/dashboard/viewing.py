@@ -54,8 +54,8 @@ class Wave:
     def __exit__(self, *_):
         self._producer.close()
 
-    def send(self, seconds, overtone=0.1):
-        self._producer.send(samples(seconds, overtone) + self._noise.normal(0, 0.01, seconds * FS))
+    def send(self, seconds, overtone=0.1, gain=1):
+        self._producer.send(gain * (samples(seconds, overtone) + self._noise.normal(0, 0.01, seconds * FS)))
         self._producer.flush()
         return self
 

@@ -10,6 +10,7 @@ import { palette } from "./palette.js";
 const FRAME = 30;
 // Drawing waits this many times as long as it took, so that a slow device stays responsive.
 const REST = 6;
+const LONGEST_REST = 500;
 
 /** @type {Set<Chart>} */
 const active = new Set();
@@ -101,5 +102,5 @@ requestAnimationFrame(function frame() {
   const start = performance.now();
   if (start < due) return;
   for (const chart of active) chart.refresh();
-  due = start + Math.max(FRAME, REST * (performance.now() - start));
+  due = start + Math.min(LONGEST_REST, Math.max(FRAME, REST * (performance.now() - start)));
 });

@@ -7,7 +7,6 @@ import { Plot, extent, placeholder } from "./plot.js";
 /** @import { Surface } from "./chart.js" */
 /** @import { Range } from "./plot.js" */
 
-const NO_CYCLES = "No cycles yet";
 // The time axis is at least this many cycles long, so that the first few do not fill it.
 const FEWEST_CYCLES = 48;
 // A cycle stands for the time since the one before, unless that is more than this many periods.
@@ -21,7 +20,7 @@ const RAMP = [
   [255, 246, 200],
 ];
 // A difference from the baseline of this share of the wave's height is the lightest.
-const LARGEST_DIFFERENCE = 0.4;
+const LARGEST_DIFFERENCE = 0.5;
 
 /** @type {WeakMap<Shape, number[]>} */
 const outlines = new WeakMap();
@@ -78,7 +77,7 @@ export function drawHeatMap(surface, cycles, { baseline, profile, asDifference }
  * @param {number} leastTop The axis goes at least this high, so that mere noise looks small.
  */
 export function drawCycleFigure(surface, cycles, name, leastTop) {
-  if (!cycles.length) return placeholder(surface, NO_CYCLES);
+  if (!cycles.length) return placeholder(surface, "No cycles yet");
   const values = cycles.map((cycle) => cycle[name]);
   const plot = new Plot(surface, windowOf(cycles), [0, 1.1 * Math.max(leastTop, ...values)]);
   plot.axes(plot.timeTicks(plot.across[1]));

@@ -1,14 +1,13 @@
 /** A stream's newest samples, with its cycles marked. */
 
-import { endOf } from "../state/trace.js";
 import { Chart } from "./chart.js";
 import { Plot, extent, placeholder } from "./plot.js";
 
 /** @import { Stretch, Trace } from "../state/trace.js" */
-/** @import { Cycle } from "../../js/src/index.js" */
+
 /** @import { Surface } from "./chart.js" */
 /** @import { Range } from "./plot.js" */
-/** @typedef {{stretches: Stretch[], cycles: Cycle[], head: number, period: number | null, speed: number}} Scene */
+/** @typedef {Pick<Trace, "stretches" | "cycles" | "end" | "speed"> & {head: number, period: number | null}} Scene */
 
 const PIXELS_A_CYCLE = 64;
 // Cycles are reported up to four after their samples, so fewer would show no marks. The backlog has twenty.
@@ -57,14 +56,14 @@ export class LiveTrace {
   #scene() {
     const trace = this.#source();
     if (!trace?.stretches.length) return null;
-    const { stretches, cycles, speed } = trace;
-    return { stretches, cycles, speed, head: trace.head(), period: trace.period() };
+    const { stretches, cycles, end, speed } = trace;
+    return { stretches, cycles, end, speed, head: trace.head(), period: trace.period() };
   }
 
   /** @param {Surface} surface */
   #draw(surface) {
     const scene = this.#frozen ?? this.#scene();
-    if (!scene) return placeholder(surface, "No recent samples");
+    if (!scene) return placeholder(surface, this.#source() ? "No recent samples" : "Loading…");
     const window = this.#window(scene, surface.width);
     const [times, values] = pointsWithin(scene.stretches, window);
     const plot = new Plot(surface, window, this.#steadied(extent([values], 0.14)), { bare: this.#bare });
@@ -83,15 +82,14 @@ export class LiveTrace {
    * @param {number} width
    * @returns {Range}
    */
-  #window({ stretches, cycles, head, period, speed }, width) {
+  #window({ stretches, cycles, head, end, period, speed }, width) {
     if (period && Math.abs(Math.log(period / this.#period)) > Math.log(RESCALE)) this.#period = period;
     const count = Math.min(MOST_CYCLES, Math.max(FEWEST_CYCLES, width / PIXELS_A_CYCLE));
     const span = count * this.#period || POINTS_SHOWN / (stretches.at(-1)?.fs ?? 1);
     const trigger = (cycles.at(-1)?.time ?? -Infinity) + this.#period / 2;
-    const newest = Math.max(head, ...stretches.slice(-1).map(endOf));
-    const still = speed > FASTEST_SCROLL * span;
-    const end = !still ? head : trigger > newest - span ? trigger : newest;
-    return [end - span, end];
+    const still = trigger > end - span ? trigger : end;
+    const edge = speed > FASTEST_SCROLL * span ? still : head;
+    return [edge - span, edge];
   }
 
   /**

@@ -211,10 +211,17 @@ export function extent(lists, room = 0.08) {
  * @returns {Tick[]}
  */
 export function numberTicks([low, high], count) {
-  const rough = (high - low) / Math.max(2.5, count);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * ([1, 2, 5].find((factor) => 1.2 * factor * power >= rough) ?? 10);
+  const power = 10 ** Math.floor(Math.log10((high - low) / Math.max(2, count)));
+  const steps = [10, 5, 2, 1, 0.5].map((factor) => factor * power);
+  const held = (/** @type {number} */ step) => Math.floor(high / step + 1e-9) - Math.ceil(low / step - 1e-9) + 1;
+  // One tick alone would give no scale.
+  const step =
+    steps.findLast((step) => (high - low) / step <= 1.2 * count && held(step) >= 2) ??
+    steps.find((step) => held(step) >= 2) ??
+    NaN;
   const first = Math.ceil(low / step - 1e-9);
-  const length = Math.floor(high / step + 1e-9) - first + 1 || 0;
-  return Array.from({ length }, (_, place) => [(first + place) * step, figure((first + place) * step, 12)]);
+  return Array.from({ length: held(step) || 0 }, (_, place) => [
+    (first + place) * step,
+    figure((first + place) * step, 12),
+  ]);
 }

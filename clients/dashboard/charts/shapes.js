@@ -21,16 +21,23 @@ const NO_SHAPE = "No shape yet";
 const FAINTEST_SHARE = 0.02;
 const FEWEST_HARMONICS = 8;
 const MOST_HARMONICS = 32;
+// A share of the wave's height. A smaller difference would hide within the width of the lines.
+const VISIBLE_DIFFERENCE = 0.12;
+const MAGNIFICATIONS = [20, 10, 5, 2];
 
 /**
  * The earlier shape is dashed, the later one solid, and what lies between them is shaded.
+ * With `magnify`, a slight difference is drawn larger, and the picture says so.
  * @param {Surface} surface
  * @param {Pair} pair
  */
-export function drawShapes(surface, { before, after, profile, alarming }, { bare = false } = {}) {
+export function drawShapes(surface, { before, after, profile, alarming }, { bare = false, magnify = false } = {}) {
   if (!before && !after) return placeholder(surface, NO_SHAPE);
   const old = before ? outline(before, null, profile) : [];
-  const now = after ? outline(after, before, profile) : [];
+  const exact = after ? outline(after, before, profile) : [];
+  const largest = Math.max(...exact.map((value, place) => Math.abs(value - old[place])));
+  const times = (magnify && MAGNIFICATIONS.find((factor) => factor * largest <= VISIBLE_DIFFERENCE)) || 1;
+  const now = times > 1 ? exact.map((value, place) => old[place] + times * (value - old[place])) : exact;
   const [low, high] = extent([old, now], 0.04);
   // Whole tenths, or the axis of a live shape would tremble.
   const plot = new Plot(surface, [-0.5, 0.5], [Math.floor(10 * low) / 10, Math.ceil(10 * high) / 10], { bare });
@@ -39,6 +46,7 @@ export function drawShapes(surface, { before, after, profile, alarming }, { bare
   plot.band(PHASES, old, now, colour);
   plot.line(PHASES, old, plot.colours.muted, { dashed: true, width: bare ? 1.2 : 1.5 });
   plot.line(PHASES, now, colour, { width: bare ? 1.7 : 2.2 });
+  if (times > 1) plot.text(`${plot.width > 150 ? "difference " : ""}×${times}`, plot.left + 2, plot.top + 6, "left");
 }
 
 /**

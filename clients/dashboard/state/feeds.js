@@ -73,7 +73,7 @@ export class History {
     this.loading = true;
     do {
       // An episode is two alerts.
-      const limit = 2 * Math.min(PAGE, this.#wanted);
+      const limit = 2 * (this.#floor === undefined ? Math.min(PAGE, this.#wanted) : PAGE);
       const query = { ...this.#filter, newest: true, before: this.#floor, limit, signal };
       const page = await this.#session.api.alerts(query).catch((error) => void (this.failure = error));
       if (!page) await new Promise((resume) => setTimeout(resume, RETRY_PAUSE));

@@ -1,8 +1,10 @@
 /** Details that are fetched when a view first asks for them. Each is undefined until it has come. */
 
-/** @import { Acknowledgement, Alert, Api, OpenEpisode } from "../../js/src/index.js" */
+/** @import { Acknowledgement, Alert, Api, OpenEpisode, Waveform } from "../../js/src/index.js" */
 
 const MOST_KEPT = 5000;
+// Each has up to 2,048 samples, and only tiles in view ask for one.
+const MOST_WAVEFORMS = 200;
 // Milliseconds before a failed request may be made again.
 export const RETRY_PAUSE = 3000;
 
@@ -13,10 +15,12 @@ class Lookup {
   /** @type {Key[]} */
   #wanted = [];
   #fetch;
+  #most;
 
-  /** @param {(keys: Key[]) => Promise<[Key, Value][]>} fetch Gets all that were asked for in one go. */
-  constructor(fetch) {
+  /** @param {(keys: Key[]) => Promise<[Key, Value | null][]>} fetch Gets all that were asked for in one go. */
+  constructor(fetch, most = MOST_KEPT) {
     this.#fetch = fetch;
+    this.#most = most;
   }
 
   forget() {
@@ -43,7 +47,7 @@ class Lookup {
   set(key, value) {
     this.#known.set(key, value);
     for (const oldest of this.#known.keys()) {
-      if (this.#known.size <= MOST_KEPT) break;
+      if (this.#known.size <= this.#most) break;
       this.#known.delete(oldest);
     }
   }
@@ -76,6 +80,22 @@ export class Acknowledgements extends Lookup {
   /** @param {Acknowledgement} acknowledgement */
   add(acknowledgement) {
     this.set(acknowledgement.alert, acknowledgement);
+  }
+}
+
+/** @extends {Lookup<number, Waveform>} */
+export class Waveforms extends Lookup {
+  /** @param {Api} api */
+  constructor(api) {
+    super(async (ids) => {
+      const details = await Promise.all(ids.map((id) => api.alert(id)));
+      return details.map(({ alert, waveform }) => [alert.id, waveform]);
+    }, MOST_WAVEFORMS);
+  }
+
+  /** @param {Alert} alert */
+  of(alert) {
+    return this.get(alert.id);
   }
 }
 

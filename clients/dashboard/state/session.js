@@ -1,7 +1,7 @@
 /** Everything that the page knows of the server, under one token. Views read it; it never calls them. */
 
 import { Api, ClientError, LiveView, RefusedError, Subscriber } from "../../js/src/index.js";
-import { Acknowledgements, OpenAlerts } from "./lookups.js";
+import { Acknowledgements, OpenAlerts, Waveforms } from "./lookups.js";
 import { Streams } from "./streams.js";
 import { Traces } from "./traces.js";
 
@@ -29,6 +29,7 @@ export class Session {
     this.streams = new Streams(this.api);
     this.openAlerts = new OpenAlerts(this.api);
     this.acknowledgements = new Acknowledgements(this.api);
+    this.waveforms = new Waveforms(this.api);
     const connection = { token, onNotice() {} };
     this.#subscriber = new Subscriber(SERVER, {
       ...connection,
@@ -86,8 +87,7 @@ export class Session {
   /** The subscriber is connected, so nothing that happens after these reads is missed. */
   #startAfresh() {
     this.epoch++;
-    this.openAlerts.forget();
-    this.acknowledgements.forget();
+    for (const lookup of [this.openAlerts, this.acknowledgements, this.waveforms]) lookup.forget();
     void this.streams.poll();
   }
 

@@ -24,6 +24,7 @@ const STATUSES = {
   clipped: { tone: "doubt", label: "Clipped", hint: "The wave keeps hitting a flat top or bottom." },
   noisy: { tone: "doubt", label: "Noisy", hint: "It is far noisier than usual." },
   disconnected: { tone: "off", label: "Disconnected", hint: "No producer is connected." },
+  silent: { tone: "off", label: "No samples", hint: "Its producer is connected, but sends nothing." },
   tracking: { tone: "tracking", label: "Tracking", hint: "No open alerts" },
   learning: { tone: "waiting", label: "Learning", hint: "Finding the rhythm and the usual shape." },
   ended: { tone: "off", label: "Ended", hint: "Its run has ended." },
@@ -31,7 +32,7 @@ const STATUSES = {
 
 /** @type {Record<string, string>} */
 const ENDINGS = {
-  returned: "Back to normal",
+  returned: "Cleared",
   adopted: "Became the baseline",
   superseded: "Changed again",
   reset: "Baseline reset",
@@ -56,8 +57,9 @@ export function endingLabel(reason) {
  * @param {Stream} stream
  * @returns {Status}
  */
-export function statusOf({ state, connected, ended }) {
-  const name = ended ? "ended" : connected ? state : "disconnected";
+export function statusOf({ state, connected, ended, firing }) {
+  const silent = firing.some(({ kind }) => kind === "stream_silent");
+  const name = ended ? "ended" : !connected ? "disconnected" : silent ? "silent" : state;
   return STATUSES[name] ?? { tone: "doubt", label: name, hint: "" };
 }
 

@@ -3,7 +3,7 @@
 import { UnreachableError } from "../../js/src/index.js";
 import { Chart } from "../charts/chart.js";
 import { drawHarmonics } from "../charts/shapes.js";
-import { drawWaveform } from "../charts/waveform.js";
+
 import { RETRY_PAUSE, episodeKey } from "../state/lookups.js";
 import { streamAddress } from "../ui/addresses.js";
 import { element, refill } from "../ui/dom.js";
@@ -11,7 +11,7 @@ import { duration, moment, sentence } from "../ui/format.js";
 import { caption, facts, key, panel, quoted } from "../ui/parts.js";
 import { kindLabel } from "../ui/words.js";
 import { AcknowledgementForm } from "./acknowledgement.js";
-import { changePicture } from "./change-picture.js";
+import { changePicture, onsetPicture } from "./alert-pictures.js";
 import { stateBadge } from "./episode-list.js";
 
 /** @import { Alert, Api, Waveform } from "../../js/src/index.js" */
@@ -160,9 +160,7 @@ function pictures(alert, waveform, profile) {
     panel(
       "Around the onset",
       [],
-      waveform
-        ? new Chart("The samples around the onset", (surface) => drawWaveform(surface, waveform, alert.time))
-        : caption("No samples are stored with this alert."),
+      waveform ? onsetPicture(alert, waveform) : caption("No samples are stored with this alert."),
     ),
   ];
 }

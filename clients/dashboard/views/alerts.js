@@ -94,8 +94,9 @@ export class AlertsView {
   }
 
   #filter() {
-    history.replaceState(null, "", alertsAddress(null, this.#filters()));
-    if (this.#showList()) this.#open(null);
+    if (!this.#showList()) return;
+    history.replaceState(null, "", this.#back.href);
+    this.#open(null);
   }
 
   /** Says whether the filters had changed. */

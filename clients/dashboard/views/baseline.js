@@ -8,9 +8,12 @@ import { whyNot } from "../ui/words.js";
 /** @import { Session } from "../state/session.js" */
 
 const FOR_EVERYONE = "Open alerts about the shape end, for every viewer.";
+// Milliseconds. Later, what it says may no longer be so.
+const REPORT_SHOWN = 15_000;
 
 export class BaselineButtons {
   #outcome = element("p", { role: "status" });
+  #reportedAt = 0;
   #session;
   #id;
   #accept;
@@ -45,6 +48,7 @@ export class BaselineButtons {
 
   update() {
     this.#accept.disabled = !this.#session.traces.of(this.#id)?.shape;
+    if (Date.now() > this.#reportedAt + REPORT_SHOWN) write(this.#outcome, "");
   }
 
   /** @param {{question: string, effect: string, verb: string, request: () => Promise<Stream>, done: string}} change */
@@ -70,6 +74,7 @@ export class BaselineButtons {
    * @param {string} className
    */
   #report(words, className) {
+    this.#reportedAt = Date.now();
     this.#outcome.className = className;
     write(this.#outcome, words);
   }

@@ -7,7 +7,7 @@ import { counted, duration, moment, sentence } from "../ui/format.js";
 import { badge, button, panel, quoted } from "../ui/parts.js";
 import { SteadyList } from "../ui/steady-list.js";
 import { endingLabel, kindLabel } from "../ui/words.js";
-import { changePicture } from "./change-picture.js";
+import { changePicture } from "./alert-pictures.js";
 
 /** @import { Episode, Feed } from "../state/feeds.js" */
 /** @import { Session } from "../state/session.js" */
@@ -72,6 +72,7 @@ export class EpisodeList {
 
 class Row {
   #link;
+  #namesStream;
 
   /**
    * @param {number} id
@@ -79,6 +80,7 @@ class Row {
    */
   constructor(id, filters) {
     this.#link = element("a", { className: "row", href: alertsAddress(id, filters) });
+    this.#namesStream = !filters.stream;
     this.root = element("li", {}, this.#link);
   }
 
@@ -91,13 +93,19 @@ class Row {
     const { first, resolved } = episode;
     const seen = Boolean(session.acknowledgements.of(first));
     const profile = session.streams.byId.get(first.stream)?.options.profile;
+    const kind = kindLabel(first.kind);
     this.#link.ariaCurrent = selected ? "true" : null;
     refill(this.#link, [first.received_at, resolved?.id, seen, profile, new Date().getDate()], () => [
       element(
         "div",
         "words",
-        element("p", "line", element("strong", {}, quoted(first.stream)), element("time", {}, moment(first.timestamp))),
-        element("p", "kind", kindLabel(first.kind)),
+        element(
+          "p",
+          "line",
+          element("strong", {}, this.#namesStream ? quoted(first.stream) : kind),
+          element("time", {}, moment(first.timestamp)),
+        ),
+        this.#namesStream && element("p", {}, kind),
         element("p", "message", first.message),
         element("p", "line", stateBadge(episode), seen && badge("seen", "Acknowledged")),
       ),

@@ -1,5 +1,6 @@
 /** One-shot: the shape of a file. */
 
+import { ClientError } from "../../js/src/index.js";
 import { element, fill, write } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { choice, field } from "../ui/parts.js";
@@ -17,7 +18,7 @@ export class ExtractView {
   title = "One-shot";
   #picker = element("input", { type: "file", className: "unseen", onchange: () => this.#take(this.#picker.files) });
   #name = element("strong", {}, "Drop a recording here, or choose a file");
-  #channel = choice({ "": "The first" }, () => this.#run());
+  #channel = choice({}, () => this.#run());
   #profile = choice(PROFILES, () => this.#run());
   #fs = element("input", { type: "number", min: "0", step: "any", placeholder: "From the file" });
   #progress = element("p", { className: "empty", role: "status" });
@@ -78,7 +79,7 @@ export class ExtractView {
 
   /**
    * @param {string[]} names
-   * @param {string | null} [chosen]
+   * @param {unknown} [chosen]
    */
   #offerChannels(names, chosen) {
     if (names.length && names.length === this.#channel.length && !this.#channel.disabled) return;
@@ -86,7 +87,10 @@ export class ExtractView {
     const byName = names.some((name) => /^\d+$/.test(name));
     const options = names.map((name, number) => new Option(name, byName ? name : String(number)));
     fill(this.#channel, ...(names.length ? options : [new Option("From the file", "")]));
-    this.#channel.selectedIndex = Math.max(0, names.indexOf(chosen ?? ""));
+    this.#channel.selectedIndex = Math.max(
+      0,
+      names.findIndex((name) => name === chosen),
+    );
     this.#channel.disabled = !names.length;
   }
 
@@ -107,8 +111,9 @@ export class ExtractView {
       fill(this.#result, ...extractionResult(result, file.name, profile));
     } catch (error) {
       if (signal.aborted) return;
-      const problem = /** @type {{problem?: {channels?: string[], channel?: string}}} */ (error).problem;
-      if (problem?.channels) this.#offerChannels(problem.channels, problem.channel);
+      // A channel without a rhythm is refused, but another may have one.
+      const { channels, channel } = (error instanceof ClientError && error.problem) || {};
+      if (Array.isArray(channels)) this.#offerChannels(channels, channel);
       write(this.#problem, whyNot(error));
     }
     write(this.#progress, "");

@@ -49,7 +49,13 @@ function fitPanel({ series, frequency }) {
   if (!series) return null;
   const [first, last] = [series.time[0] ?? 0, series.time.at(-1) ?? 0];
   const span = Math.min(FIT_CYCLES / frequency, last - first);
-  const slider = element("input", { type: "range", min: "0", max: "1000", ariaLabel: "Where in the recording" });
+  const slider = element("input", {
+    type: "range",
+    min: "0",
+    max: "1000",
+    value: "0",
+    ariaLabel: "Where in the recording",
+  });
   slider.hidden = span === last - first;
   const start = () => first + (slider.valueAsNumber / 1000) * (last - first - span);
   const chart = new Chart(

@@ -27,6 +27,7 @@ export class Overview {
   #summary = element("p", "summary");
   #search = element("input", { type: "search", placeholder: "Search", ariaLabel: "Search streams", value: lastSearch });
   #notice = element("p", { className: "empty", role: "status" });
+  #loading = element("p", "empty", "Waiting for the server…");
   #welcome = welcome();
   /** @type {string[]} */
   #order = [];
@@ -55,7 +56,7 @@ export class Overview {
     this.#latest = new EpisodeList(session, "Latest alerts", history, { most: LATEST_ALERTS });
     const head = element("header", "heading", element("h1", {}, "Streams"), this.#summary, this.#sortNow, this.#search);
     this.#board = element("div", "board", element("div", {}, head, this.#notice, grid), this.#latest.root);
-    this.root = element("div", {}, this.#board, this.#welcome);
+    this.root = element("div", {}, this.#loading, this.#board, this.#welcome);
   }
 
   update() {
@@ -67,6 +68,7 @@ export class Overview {
       this.#order = ordered([...byId.values()], search);
       this.#summarise([...byId.values()]);
     }
+    this.#loading.hidden = loaded;
     this.#welcome.hidden = !loaded || byId.size > 0;
     this.#board.hidden = !byId.size;
     this.#board.classList.toggle("roomy", byId.size <= FEW_STREAMS);

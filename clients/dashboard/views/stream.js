@@ -73,25 +73,28 @@ export class StreamView {
       "alarming",
       stream.firing.some(({ kind }) => kind === "shape_change" || kind === "nonlinearity"),
     );
-    this.#showFacts(stream);
+    this.#showFacts(stream, tone !== "off");
     this.#showOpenAlerts(stream);
     this.#baseline.update();
     this.#latest.update();
   }
 
-  /** @param {Stream} stream */
-  #showFacts({ options, frequency, connected, time, offset, timestamp }) {
-    const cycle = connected ? this.#session.traces.of(this.title)?.cycles.at(-1) : undefined;
+  /**
+   * @param {Stream} stream
+   * @param {boolean} running
+   */
+  #showFacts({ options, frequency, time, offset, timestamp }, running) {
+    const cycle = running ? this.#session.traces.of(this.title)?.cycles.at(-1) : undefined;
     /** @type {[string, string | null][]} */
     const pairs = [
-      ["Rate", frequency && connected ? rate(frequency, options.profile) : null],
+      ["Rate", frequency && running ? rate(frequency, options.profile) : null],
       ["Amplitude", cycle ? cycle.amplitude.toPrecision(3) : null],
       ["Profile", options.profile],
       ["Sampled at", `${figure(options.fs, 6)} Hz`],
-      [connected ? "Running for" : "Ran for", duration(time - offset)],
-      ["Last sample", !connected && timestamp ? moment(timestamp) : null],
+      [running ? "Running for" : "Ran for", duration(time - offset)],
+      ["Last sample", !running && timestamp ? moment(timestamp) : null],
     ];
-    refill(this.#facts, [thisSecond(), connected], () => facts(pairs));
+    refill(this.#facts, [thisSecond(), running], () => facts(pairs));
   }
 
   /** @param {Stream} stream */

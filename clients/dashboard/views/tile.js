@@ -6,14 +6,16 @@ import { element, refill, write } from "../ui/dom.js";
 import { ago, rate, thisSecond } from "../ui/format.js";
 import { badge, key, quoted } from "../ui/parts.js";
 import { kindLabel, statusOf, worstFirst } from "../ui/words.js";
-import { changePicture } from "./change-picture.js";
+import { changePicture, onsetPicture } from "./alert-pictures.js";
 
+/** @import { Alert, OpenEpisode } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
+/** @import { Status } from "../ui/words.js" */
 
 export class Tile {
   #rate = element("span", "rate");
   #status = element("span", "status");
-  #change = element("figure", "change");
+  #evidence = element("figure", "evidence");
   #news = element("div", "news");
   #since = element("span", "muted");
   #session;
@@ -30,7 +32,7 @@ export class Tile {
     this.#trace = new LiveTrace("Its live trace", () => session.traces.of(id), { bare: true }).chart;
     const name = element("h2", {}, element("a", { href: streamAddress(id), title: id }, quoted(id)));
     const head = element("header", {}, name, this.#rate, this.#status);
-    this.root = element("li", "tile", head, element("div", "pictures", this.#trace, this.#change), this.#news);
+    this.root = element("li", "tile", head, element("div", "pictures", this.#trace, this.#evidence), this.#news);
     this.update();
   }
 
@@ -39,36 +41,56 @@ export class Tile {
   }
 
   update() {
-    const { streams, openAlerts, acknowledgements } = this.#session;
+    const { streams, openAlerts } = this.#session;
     const stream = streams.byId.get(this.#id);
     if (!stream) return refill(this.#status, [], () => [badge("off", "Deleted")]);
     const { profile } = stream.options;
-    const { tone, label, hint } = statusOf(stream);
+    const status = statusOf(stream);
     const firing = worstFirst(stream.firing);
-    const [worst] = firing;
-    this.root.dataset.tone = worst ? "alert" : tone;
-    const hertz = stream.connected ? stream.frequency : null;
+    this.root.dataset.tone = firing.length ? "alert" : status.tone;
+    const hertz = status.tone === "off" ? null : stream.frequency;
     refill(this.#rate, [thisSecond(), !hertz], () => [hertz ? rate(hertz, profile) : ""]);
-    refill(this.#status, [label], () => [badge(tone, label)]);
-
+    refill(this.#status, [status.label], () => [badge(status.tone, status.label)]);
     const alerts = this.inView ? firing.map((episode) => openAlerts.of(this.#id, episode)) : [];
-    const pictured = alerts.find((alert) => alert?.before && alert.after);
-    refill(this.#change, [pictured?.id], () => [
-      pictured && changePicture(pictured, profile, { bare: true }),
-      pictured && element("figcaption", {}, key("dashed", "before"), key("solid", "after")),
-    ]);
+    this.#showEvidence(alerts, profile);
+    this.#showNews(status, firing, alerts[0]);
+  }
 
-    const [alert] = alerts;
-    const seen = Boolean(alert && acknowledgements.of(alert));
+  /**
+   * The trace may have moved on, so this keeps what raised the alert in sight.
+   * @param {(Alert | null | undefined)[]} alerts The worst first.
+   * @param {string} profile
+   */
+  #showEvidence([worst, ...others], profile) {
+    const change = [worst, ...others].find((alert) => alert?.before && alert.after);
+    const waveform = !change && worst && worst.kind !== "stream_silent" && this.#session.waveforms.of(worst);
+    refill(this.#evidence, [change?.id, waveform], () => {
+      if (change) {
+        const legend = element("figcaption", {}, key("dashed", "before"), key("solid", "after"));
+        return [changePicture(change, profile, { bare: true }), legend];
+      }
+      if (!waveform) return [];
+      return [onsetPicture(worst, waveform, { bare: true }), element("figcaption", "key", "how it began")];
+    });
+  }
+
+  /**
+   * @param {Status} status
+   * @param {OpenEpisode[]} firing The worst first.
+   * @param {Alert | null | undefined} alert Of the worst.
+   */
+  #showNews({ tone, hint }, [worst, ...others], alert) {
+    const seen = Boolean(alert && this.#session.acknowledgements.of(alert));
+    const more = others.map(({ kind }) => ` + ${kindLabel(kind)}`).join("");
+    const hadFocus = this.#news.contains(document.activeElement);
     write(this.#since, worst ? ago(alert?.received_at ?? worst.timestamp) : "");
-    refill(this.#news, [hint, worst?.message, firing.length, alert?.id, seen], () => {
+    refill(this.#news, [hint, worst?.message, more, alert?.id, seen], () => {
       if (!worst) return [tone === "tracking" ? badge("fine", hint) : element("p", "muted", hint)];
       const href = alertsAddress(alert?.id ?? null, alert ? {} : { stream: this.#id });
       const title = element("a", { href }, badge("alert", kindLabel(worst.kind)));
-      const others = firing.slice(1).map(({ kind }) => kindLabel(kind));
-      const more = others.length > 0 && element("span", "others", `+ ${others.join(", ")}`);
-      const head = element("p", "line", title, seen && badge("seen", "Acknowledged"), more, this.#since);
-      return [head, element("p", "message", worst.message)];
+      const notes = [this.#since, seen && badge("seen", "Acknowledged"), more && element("span", "others", more)];
+      return [element("p", "line", title, ...notes), element("p", "message", worst.message)];
     });
+    if (hadFocus) [...this.root.querySelectorAll("a")].at(-1)?.focus({ preventScroll: true });
   }
 }

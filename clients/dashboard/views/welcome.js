@@ -1,5 +1,6 @@
 /** What the overview shows while the server has no streams. */
 
+import { recall } from "../state/memory.js";
 import { element } from "../ui/dom.js";
 
 export function welcome() {
@@ -13,7 +14,7 @@ export function welcome() {
   return element(
     "section",
     "panel welcome",
-    element("h2", {}, "No streams yet"),
+    element("h1", {}, "No streams yet"),
     element(
       "p",
       "muted",
@@ -22,6 +23,8 @@ export function welcome() {
     ...way("Replay a recording", `intrawave stream recording.csv --url ${url}`),
     ...way("Pipe in a device, one sample a line", `your-device | intrawave stream - --fs 250 --id bed-1 --url ${url}`),
     ...way("Send from Python", python.join("\n")),
+    recall("token") &&
+      element("p", "muted", "A producer needs a token with the send scope: INTRAWAVE_TOKEN, or token= in Python."),
     element(
       "p",
       "muted",
@@ -39,5 +42,5 @@ export function welcome() {
  * @param {string} code
  */
 function way(title, code) {
-  return [element("h3", {}, title), element("pre", {}, element("code", {}, code))];
+  return [element("h2", {}, title), element("pre", {}, element("code", {}, code))];
 }
