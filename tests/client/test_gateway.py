@@ -16,6 +16,15 @@ from tests.service.talk import ECG, FS, PATIENCE, alerts_of, bare, describe, eve
 
 TOKEN = "0123456789abcdef"
 START = datetime(2031, 2, 3, 4, 5, 6, tzinfo=UTC)
+FAIL_ONCE_AT_THE_ANSWER = """
+import intrawave
+push, failures = intrawave.Monitor.push, [RuntimeError]
+def failing_push(monitor, samples):
+    if failures and 42 in samples:
+        raise failures.pop()
+    return push(monitor, samples)
+intrawave.Monitor.push = failing_push
+"""
 
 
 @pytest.fixture
@@ -24,7 +33,8 @@ def secure_server(tmp_path):
     authority, ca, certificate = trustme.CA(), tmp_path / "ca.pem", tmp_path / "server.pem"
     authority.cert_pem.write_to_path(ca)
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(certificate)
-    server = RunningServer(tmp_path / "data", token=TOKEN, tls_cert=str(certificate), silent_after=0)
+    settings = {"token": TOKEN, "tls_cert": str(certificate), "silent_after": 0}
+    server = RunningServer(tmp_path / "data", prelude=FAIL_ONCE_AT_THE_ANSWER, **settings)
     server.url, server.ca, trust = server.url.replace("http", "https"), ca, ssl.create_default_context(cafile=ca)
     server.http.close()
     with httpx.Client(base_url=server.url, headers=server.headers, verify=trust, trust_env=False) as server.http:
@@ -35,10 +45,11 @@ def secure_server(tmp_path):
             server.kill()
 
 
-def test_a_kill_of_the_server_loses_and_repeats_nothing_over_tls(secure_server):
+def test_a_kill_and_a_failed_monitor_lose_and_repeat_nothing_over_tls(secure_server):
     server, notices = secure_server, []
     access = {"token": TOKEN, "ca": server.ca}
     names, table = ["bed <1> ?#%20", "Bett-ü 🫀"], np.array([troubled_ecg(), -troubled_ecg()])
+    table[1, 220 * FS] = 42
     with Gateway(server.url, **access, dtype="float32", on_notice=notices.append) as gateway:
         gateway.open(names, **ECG, start=START)
         gateway.send(table[:, : 100 * FS])
@@ -56,7 +67,7 @@ def test_a_kill_of_the_server_loses_and_repeats_nothing_over_tls(secure_server):
         assert bare(server.alerts(name)) == library_alerts(samples, ended=True)
         assert gateway.progress(name).acknowledged == len(samples)
     assert datetime.fromisoformat(describe(server, names[1])["timestamp"]) == START + timedelta(seconds=300)
-    assert [notice.split()[0] for notice in notices] == ["lost", "connected"]
+    assert [notice.split()[0] for notice in notices] == ["lost", "connected", "stream", "every"]
 
     with Subscriber(server.url, **access, after=0) as alerts, Producer(server.url, "one", fs=1, **access):
         assert alerts.receive(PATIENCE) == server.alerts()[0]
@@ -80,6 +91,11 @@ def test_streams_come_and_go_with_their_own_options_runs_gaps_and_clocks(server,
             gateway.send({heart: samples.tolist(), pump: [1, None, 3]})
             gateway.skip(20 * FS, heart)
             assert gateway.progress(heart).offset == offset
+            with pytest.raises(TimeoutError):
+                gateway.end(heart, timeout=0)
+            eventually(lambda: describe(server, heart)["ended"])
+            with pytest.raises(ClientError, match="ending"):
+                gateway.send({heart: [1]})
             gateway.end(heart)
             events += monitor.skip(FS if offset else 0) + monitor.push(samples) + monitor.skip(20 * FS)
             events += monitor.flush()

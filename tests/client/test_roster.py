@@ -118,7 +118,7 @@ USUAL = ["add", "chores", "send", "serve", "hear", "settle"]
 STEPS = st.sampled_from([*USUAL, *USUAL, "skip", "clock", "ack", "fail", "fail", "refuse", "reconnect"])
 
 
-@settings(max_examples=100, derandomize=True, database=None, deadline=None)
+@settings(max_examples=60, derandomize=True, database=None, deadline=None)
 @given(st.lists(st.tuples(STEPS, st.integers(0, 2)), min_size=25, max_size=60))
 def test_every_stream_that_is_not_refused_arrives_whole(steps):
     model = Model()

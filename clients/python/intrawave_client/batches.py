@@ -67,6 +67,9 @@ class Batch(NamedTuple):
         headers["length"] = self.counts * self.values.itemsize
         # A header is a whole number of samples long, so the frame is laid out in words of a sample's size.
         word = np.dtype(f"u{self.values.itemsize}")
+        if (self.counts == self.counts[0]).all():
+            # The usual tick, at a tenth of the cost.
+            return np.hstack([part.view(word).reshape(len(headers), -1) for part in (headers, self.values)]).tobytes()
         lengths = np.column_stack([np.full_like(self.counts, _HEADER.itemsize // word.itemsize), self.counts])
         is_header = np.repeat(np.tile([True, False], len(headers)), lengths.ravel())
         frame = np.empty(len(is_header), word)

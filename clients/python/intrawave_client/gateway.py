@@ -63,7 +63,8 @@ class Gateway(Sender):
         self._batches = self._roster.batches
         self._rows: Integers = np.zeros(0, np.int64)
         self._undated: set[int] = set()
-        self._unplaced: set[Channel] = set()
+        self._barred: set[Channel] = set()
+        """Those that the caller has ended, and named runs that lack their position."""
         # A call that waits for room lets go of `_changed`. This keeps its channels' numbers from being used again.
         self._numbering = threading.Lock()
         link.open({}, connect_for)
@@ -128,11 +129,11 @@ class Gateway(Sender):
             self._check_open()
             channels = self._roster.add(names, options, is_new_run=run is None)
             self._renumber_rows()
-            self._unplaced.update(channels if run is not None else ())
+            self._barred.update(channels if run is not None else ())
             self._changed.notify_all()
         with self._changed:
             self._wait_for_each(channels, self._is_launched, None)
-            self._unplaced.difference_update(channels)
+            self._barred.difference_update(channels if run is not None else ())
             for channel in channels:
                 channel.is_launched = True
                 self._date(channel.number, start)
@@ -189,11 +190,13 @@ class Gateway(Sender):
         with self._changed:
             channels = self._channels(streams)
             self._ending |= streams is None
+            self._barred.update(channels)
             self._roster.end(channels)
             self._changed.notify_all()
             self._wait_for_each(channels, lambda _: False, timeout)
             for channel in channels if streams is not None else ():
                 self._roster.forget(channel)
+                self._barred.discard(channel)
                 self._undated.discard(channel.number)
             self._renumber_rows()
         if streams is None:
@@ -262,10 +265,9 @@ class Gateway(Sender):
 
     def _check_taking(self, numbers: Integers) -> None:
         self._check_open()
-        if barred := self._roster.ending | self._unplaced:
-            given = set(numbers.tolist())
-            if channel := next((channel for channel in barred if channel.number in given), None):
-                raise ClosedError(f"stream {channel.stream!r} takes no samples: it is ending, or not open yet")
+        barred = {channel.number: channel.stream for channel in self._barred if not channel.refusal}
+        if barred and (given := barred.keys() & numbers.tolist()):
+            raise ClosedError(f"stream {barred[given.pop()]!r} takes no samples: it is ending, or not open yet")
 
     def _resume(self, ready: Message) -> None:
         self._roster.restart()

@@ -54,8 +54,6 @@ class Roster:
     def __init__(self, retry_for: float, notice: Callable[[str], None]) -> None:
         self.batches = Batches()
         self.channels: dict[str, Channel] = {}
-        self.ending: set[Channel] = set()
-        """Those that the caller has ended, and the server has not yet."""
         self.chores_due = math.inf
         """When `chores` has work, on the monotonic clock."""
         self._retry_for = retry_for
@@ -64,6 +62,7 @@ class Roster:
         self._free = deque(range(MOST_CHANNELS))
         self._in_phase: dict[Phase, set[Channel]] = {phase: set() for phase in Phase}
         self._stalled: set[Channel] = set()
+        self._ending: set[Channel] = set()
         self._to_close: list[int] = []
 
     def add(self, streams: list[str], options: Mapping[str, object], *, is_new_run: bool) -> list[Channel]:
@@ -85,7 +84,7 @@ class Roster:
         return [self.channels[stream] for stream in streams]
 
     def end(self, channels: list[Channel]) -> None:
-        self.ending.update(channel for channel in channels if channel.phase is not Phase.DONE)
+        self._ending.update(channel for channel in channels if channel.phase is not Phase.DONE)
         self._plan(0)
 
     def forget(self, channel: Channel) -> None:
@@ -106,7 +105,7 @@ class Roster:
         kind, channel = message.get("type"), self._numbered.get(message.get("channel", -1))
         if kind == "ack":
             self.batches.acknowledge(message["frames"])
-            if self.ending:
+            if self._ending:
                 self._plan(0)
         elif channel is None or channel.phase in (Phase.WAITING, Phase.DONE):
             return
@@ -137,7 +136,7 @@ class Roster:
             if channel.backoff.next_attempt <= now:
                 self._move(channel, Phase.OPENING)
                 messages.append(_encode({**channel.request, "channel": channel.number}))
-        for channel in self.ending & self._in_phase[Phase.FLOWING]:
+        for channel in self._ending & self._in_phase[Phase.FLOWING]:
             if batches.acknowledged[number := channel.number] >= batches.positions[number]:
                 self._move(channel, Phase.ENDING)
                 messages += filter(None, [batches.clocks.get(number), _encode({"type": "end", "channel": number})])
@@ -192,7 +191,7 @@ class Roster:
     def _finish(self, channel: Channel) -> None:
         self.batches.drop(channel.number)
         self._move(channel, Phase.DONE)
-        self.ending.discard(channel)
+        self._ending.discard(channel)
         self._stalled.discard(channel)
         self._plan(_GATHERING)
 
