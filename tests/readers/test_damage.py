@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import struct
 
 import numpy as np
 import pytest
@@ -83,6 +84,20 @@ def test_damage_inside_a_sound_archive(name):
     rng, parts = np.random.default_rng(0), members(SOUND[name])
     for part in rng.choice([part for part, content in parts.items() if content], 20):
         assert_read_or_refused(lambda: open_content(zipped(parts | {part: damaged(parts[part], rng)}), **LIMITS))  # noqa: B023
+
+
+@pytest.mark.parametrize(("place", "byte"), [(24, 0), (25, 1), (48, 0), (49, 1)])
+def test_a_heap_in_which_hdf5_would_go_round_for_ever_is_left_unread(place, byte):
+    content = bytearray(SOUND["MATLAB 7.3"])
+    assert open_content(bytes(content)).units == ("mV",)
+    content[content.index(b"GCOL") + place] = byte
+    assert open_content(bytes(content)).units == (None,)
+
+
+def test_a_text_that_claims_a_gigabyte_is_left_unread():
+    content = SOUND["MATLAB 7.3"]
+    heap = struct.pack("<Q", content.index(b"GCOL") - 512)
+    assert open_content(content.replace(struct.pack("<I", 2) + heap, struct.pack("<I", 2**30) + heap)).units == (None,)
 
 
 def test_a_damaged_wfdb_header(tmp_path):

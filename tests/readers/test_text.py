@@ -102,6 +102,15 @@ SPELLINGS = {
     "a clock called t, on the right": table("ecg,t\n", "{v},{t:.3f}"),
     "a label on each beat": table("time,ecg,beat\n", lambda t, v, **_: f"{t:.3f},{v},{'R' if v > 1.7 else 'none'}"),
     "a label for each activity": table("time,type,ecg\n", lambda n, t, v, **_: f"{t:.3f},{'ab'[n // 400 % 2]},{v}"),
+    "a label that alternates": table("time,ecg,side\n", lambda n, t, v, **_: f"{t},{v},{'LR'[n % 2]}"),
+    "a row for an event": table("time,ecg,event\n", lambda n, t, v, **_: f"{t},{v}," + f"\n{t},,blink" * (n == 70)),
+    "labels of several words": "fs: 250\n" + table("", "Raw ADC: {v}, Supply: 3.3 V"),
+    "labels with brackets": "fs: 250\n" + table("", "IR[{v}] Red[0]"),
+    "printed dictionaries": table("", "{{'time': {t}, 'ecg': {v}}}"),
+    "JSON in a serial monitor": table("", '09:15:{t:06.3f} -> {{"ecg":{v},"off":0}}'),
+    "a compact date": table("time,ecg\n", "20240503T0915{t:06.3f},{v}"),
+    "a date as one number": table("time,ecg\n", "202405030915{t:06.3f},{v}"),
+    "a time as one number": table("time,ecg\n", lambda t, v, **_: f"{t + (95958 if t < 2 else 99998):.3f},{v}"),
     "padding with NUL": PLAIN + "\0" * 512,
 }
 
@@ -262,6 +271,9 @@ class TestChannels:
     ("heading", "row", "name", "unit"),
     [
         ("x-axis,1\nsecond,Volt\n", "{t:.3f},{v}", "1", "Volt"),
+        ("Time in s,C1 in V\n", "{t:.3f},{v}", "C1", "V"),
+        (",Sea level\n", "{n},{v}", "Sea level", None),
+        ("12V,5V\n", "{v},{v}", "12V", None),
         ("t/s,U/mV\n", "{t:.3f},{v}", "U", "mV"),
         ("time,ecg\n", "{t:.3f},{v},0", "ecg", None),
         ("Age,54\n", "{t:.3f},{v}", "column 2", None),

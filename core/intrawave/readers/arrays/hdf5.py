@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from intrawave.errors import InputError
 from intrawave.readers.arrays.facts import Key
+from intrawave.readers.arrays.hdf5_heaps import texts_are_sound
 from intrawave.readers.arrays.matlab import OBJECTS, add_characters
 from intrawave.readers.arrays.variables import Variables
 from intrawave.readers.contents import MOST_CHANNELS, Channel
@@ -30,10 +31,10 @@ _MATLAB_STORES = ("#refs#", "#subsystem#")
 
 
 def read_hdf5(source: Source, request: Request) -> list[Channel]:
-    walk = _Walk(source, Variables(request))
+    found = Variables(request)
     with _opened(source) as file:
-        walk.visit(file, ())
-    return walk.found.channels()
+        _Walk(source, file, found).visit(file, ())
+    return found.channels()
 
 
 @contextlib.contextmanager
@@ -50,10 +51,14 @@ def _read(source: Source, reference: Any, part: tuple[slice, ...]) -> NDArray[An
 
 
 class _Walk:
-    def __init__(self, source: Source, found: Variables) -> None:
-        self.found, self._source = found, source
+    def __init__(self, source: Source, file: Any, found: Variables) -> None:
+        self.found, self._source, self._file = found, source, file
         self._seen: set[Any] = set()
         self._unpacked = 0
+
+    @functools.cached_property
+    def _texts_are_sound(self) -> bool:
+        return texts_are_sound(self._source, self._file.userblock_size, *self._file.id.get_create_plist().get_sizes())
 
     def visit(self, node: Any, key: Key) -> None:
         import h5py
@@ -68,9 +73,9 @@ class _Walk:
             return
         for name in sorted(attributes, key=str):
             if isinstance(name, str) and self.found.wants((name,)):
-                self.found.add_facts((*key, name), _plain(node.attrs[name]))
+                self.found.add_facts((*key, name), self._attribute(node, name))
         if isinstance(node, h5py.Dataset):
-            self._dataset(node, key, _plain(node.attrs["MATLAB_class"]) if "MATLAB_class" in attributes else [])
+            self._dataset(node, key, self._attribute(node, "MATLAB_class") if "MATLAB_class" in attributes else [])
         elif isinstance(node, h5py.Group):
             for name in node:
                 self.found.count()
@@ -79,6 +84,13 @@ class _Walk:
                     self.found.pass_over(1, _ELSEWHERE)
                 elif isinstance(link, h5py.HardLink) and name not in _MATLAB_STORES and "/" not in str(name):
                     self.visit(node[name], (*key, str(name)))
+
+    def _attribute(self, node: Any, name: str) -> list[object]:
+        import h5py
+
+        dtype = node.attrs.get_id(name).dtype
+        readable = not dtype.hasobject or (h5py.check_string_dtype(dtype) and self._texts_are_sound)
+        return _plain(node.attrs[name]) if readable else []
 
     def _dataset(self, dataset: Any, key: Key, matlab_class: list[object]) -> None:
         import h5py
@@ -100,11 +112,13 @@ class _Walk:
         if is_list:
             for place, reference in enumerate(np.ravel(dataset[()])):
                 if reference:
-                    self.visit(dataset.file[reference], (*key, str(place)) if size > 1 else key)
+                    self.visit(self._file[reference], (*key, str(place)) if size > 1 else key)
         elif matlab_class == ["char"]:
             add_characters(self.found, key, np.atleast_2d(dataset[()]).T)
         elif is_text:
-            self.found.add_facts(key, _plain(dataset[()]))
+            # In packed chunks, the lengths of texts cannot be checked.
+            if dataset.compression is None and not dataset.shuffle and self._texts_are_sound:
+                self.found.add_facts(key, _plain(dataset[()]))
         else:
             self.found.add_array(key, dataset.shape, dtype, functools.partial(_read, self._source, dataset.ref))
 

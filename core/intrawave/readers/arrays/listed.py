@@ -14,7 +14,7 @@ SIGNATURE = rf'[A-Za-z"][^\n]*+\n[^\n]*?[,;\t](?:{_LIST})'.encode()
 """A heading, and then a row that has a list after another cell."""
 
 _LIST_START = re.compile(rf"{_LIST}|\[")
-_CELLS = {mark: re.compile(rf'("[^"]*+"|\[[^\]\n]*+\]|[^{mark}\n]*+)([{mark}\n]?)') for mark in ",;\t"}
+_CELLS = {mark: re.compile(rf'("[^"]*+"|\[[^\[\]\n]*+\]|[^{mark}\n]*+)([{mark}\n]?)') for mark in ",;\t"}
 # Beside a list of samples, these are their rate.
 _RATE_NAMES = {"frequency": "fs", "freq": "fs"}
 

@@ -57,13 +57,21 @@ def _add_entries(found: Variables, key: Key, entries: dict[str, Any]) -> None:
         else:
             found.add_cells((*key[:-1], "index"), list(entries))
             _add(found, key or ("values",), values)
-    elif len(entries) >= _FEWEST_ROWS and all(
-        isinstance(row, dict) and row.keys() == values[0].keys() for row in values
-    ):
+    elif _are_records(values):
         _add_records(found, key, values)
     else:
         for name, value in entries.items():
             _add(found, (*key, name), value)
+
+
+def _are_records(values: list[Any]) -> bool:
+    """Whether a dictionary's keys only tell its rows apart, as a database's do, and do not name channels."""
+    if len(values) < _FEWEST_ROWS or not all(
+        isinstance(row, dict) and row.keys() == values[0].keys() for row in values
+    ):
+        return False
+    longest = max((len(cell) for cell in values[0].values() if isinstance(cell, list)), default=0)
+    return not longest or _are_packets([dict(_leaves((), row)) for row in values], longest)
 
 
 def _add_rows(found: Variables, key: Key, rows: list[list[Any]]) -> None:

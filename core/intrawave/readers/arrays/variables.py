@@ -54,6 +54,7 @@ class Variables:
         """Why the largest variable that was passed over holds no signal."""
         self._unusable_size = 0
         self._series: list[_Series] = []
+        self._listed: set[tuple[Key, int]] = set()
         self._facts = Facts()
         self._count = 0
 
@@ -84,7 +85,8 @@ class Variables:
             return
         if len(cells) <= MOST_CHANNELS and (len(cells) < _FEWEST_SAMPLES or not column or column.kind == "words"):
             self.add_facts(key, cells)
-        if column and len(cells) > 1 and not any((one.key, one.length) == (key, len(cells)) for one in self._series):
+        if column and len(cells) > 1 and (key, len(cells)) not in self._listed:
+            self._listed.add((key, len(cells)))
             self._add(_Series(key, len(cells), column))
 
     def add_matrix(self, key: Key, columns: Sequence[Sequence[object]]) -> None:

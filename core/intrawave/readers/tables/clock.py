@@ -46,7 +46,7 @@ def evenly_sampled(
         try:
             if fs and counted is not None and _counter_is_better(counted / fs, roles.counters, clock, signal):
                 break
-            samples, fs = _by_clock(clock, signal, _filled(rows, signal), table, fs, request, own_notes)
+            samples, fs = _by_clock(clock, signal, _filled(rows, signal, clock), table, fs, request, own_notes)
         except _UnusableClockError as error:
             failures.append(str(error))
             continue
@@ -80,11 +80,15 @@ def _own_rows(values: Floats) -> tuple[Rows, int]:
     return np.arange(len(values)), 1
 
 
-def _filled(rows: Rows, signal: Column) -> Rows:
-    """Where empty cells come all the time, their rows are those of other sensors, and the clock tells of true gaps."""
+def _filled(rows: Rows, signal: Column, clock: Column) -> Rows:
+    """The rows without those of other sensors and of events, in which the signal is empty but misses no sample."""
     empty = np.isnan(signal.values[rows]) & ~signal.spoilt[rows]
-    stretches = np.count_nonzero(empty[1:] & ~empty[:-1])
-    return rows[~empty] if stretches >= max(8, _SHARED_ROWS * np.count_nonzero(~empty)) else rows
+    # Where empty cells come all the time, the clock will tell which are true gaps.
+    if np.count_nonzero(empty[1:] & ~empty[:-1]) >= max(8, _SHARED_ROWS * np.count_nonzero(~empty)):
+        return rows[~empty]
+    times = clock.values[rows]
+    distinct = empty.any() and (np.diff(times[~empty]) != 0).all()
+    return rows[~(empty & np.isin(times, times[~empty]))] if distinct else rows
 
 
 def _counter_is_better(seconds: Floats, counters: list[Column], clock: Column, signal: Column) -> bool:
@@ -173,7 +177,11 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
 
 
 def _unwrapped(stamps: Floats) -> Floats:
+    """Stamps that run on, from a clock that fills up or one written as hhmmss."""
     steps = np.diff(stamps)
+    minutes = np.diff(stamps // 100) > 0
+    if minutes.any() and (stamps % 100 < 60).all() and (np.abs(steps[minutes] % 1000 - 40.5) <= 0.5).all():
+        return stamps // 10_000 * 3600 + stamps // 100 % 100 * 60 + stamps % 100
     for turn in (2.0**bits for bits in _CLOCK_BITS):
         if stamps.min() >= 0 and 0.9 * turn < stamps.max() < turn:
             return stamps + turn * np.concatenate([[0], np.cumsum(steps < -0.9 * turn)])

@@ -58,7 +58,7 @@ _VOCABULARY = re.compile(
     r"[a-z]|[a-z]{0,4}\d{1,2}|i{2,3}|av[rlf]|lead|ableitung|dérivation|derivación|ch|channel|signal|data|values?|"
     r"samples?|raw|filtered|clean|ampl|amplitude|volts?|voltage|current|power|pressure|blood|arterial|pulse|heart|rate|"
     r"wave|waveform|vibration|velocity|speed|force|flow|level|temperature|sensor|analog|input|output|adc|math|red|ir|"
-    r"infrared|left|right|chest|wrist|finger|spannung|strom|wert|messwert|tension|valeur|valor"
+    r"infrared|volume|left|right|chest|wrist|finger|spannung|strom|wert|messwert|tension|valeur|valor"
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[munpkµμ]?(v|a|volts?|amps?|pa|g|m|n|w|hz|ohm|bar|t)|mmhg|cmh2o|bpm|%|°\w?|deg\w*|rad|db|nu|"
@@ -66,7 +66,7 @@ _UNIT = re.compile(
     r"sequence|[hms:]+:[hms:]+(\.\w+)?",
     re.I,
 )
-_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|/ ?(m?s|[mµu]?V|mmHg))")
+_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/ ?|(?<= )in )(m?s|[mµu]?V|mmHg))")
 _LONGEST_NAME = 80
 
 

@@ -73,12 +73,9 @@ def _start_again(times: Floats, turns: Rows) -> bool:
 
 def _take_turns(codes: Rows, turns: Rows, times: Floats | None, values: Floats) -> bool:
     """Whether rows of different labels are different signals, and not one signal with a marker."""
-    if len(turns) > 0.9 * len(codes):
-        return True
     if times is not None:
-        steps = np.diff(times)
-        within = np.delete(steps, turns - 1)
-        if (steps[turns - 1] <= 0).mean() > 0.25 + (within <= 0).mean():
+        repeats = np.diff(times) <= 0
+        if repeats[turns - 1].mean() > 0.25 + np.delete(repeats, turns - 1).sum() / max(1, len(codes) - len(turns)):
             return True
     # After a turn, a signal goes on from its own last row, and a marker's from the row above.
     order = np.argsort(codes, kind="stable")
@@ -86,6 +83,8 @@ def _take_turns(codes: Rows, turns: Rows, times: Floats | None, values: Floats) 
     own_last[order[1:]] = np.where(np.diff(codes[order]) == 0, values[order[:-1]], np.nan)
     jumps = np.abs(values[turns] - np.array([own_last[turns], values[turns - 1]]))
     from_own, from_above = jumps[:, np.isfinite(jumps).all(axis=0)].sum(axis=1)
+    if len(turns) > 0.9 * len(codes):
+        return bool(from_own < 1.5 * from_above)
     # A marker on each beat's peak is close to the last such peak, but is not at a jump.
     usual = np.nansum(np.abs(np.delete(np.diff(values), turns - 1))) / max(1, len(codes) - 1 - len(turns))
     return bool(from_own < 0.5 * from_above and from_above > 4 * usual * len(turns))

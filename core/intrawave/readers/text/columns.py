@@ -30,6 +30,9 @@ def kind_of(cells: Sequence[str]) -> Kind:
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled:
         return "empty"
+    # 20240503091500 is a number too.
+    if all(map(stamps.is_stamp, filled)):
+        return "stamp"
     if 2 * sum(map(is_number, filled)) >= len(filled):
         return "number"
     return "stamp" if 2 * sum(map(stamps.is_stamp, filled)) >= len(filled) else "words"

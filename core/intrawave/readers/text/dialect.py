@@ -16,7 +16,8 @@ ONE_COLUMN = "\n"
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
 # What a serial monitor puts before each line: "12:00:01.250 -> " or "[12:00:01.250] ".
 _ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\] )")
-_LABEL = re.compile(r"(?<![\w.])([^\W\d]\w{0,40}) ?[:=] ?(?=[-+.\d])")
+_LABEL = re.compile(r"""(?<![\w.])['"]?([^\W\d]\w{0,40}(?: [^\W\d]\w{0,20}){0,3})['"]?(?: ?[:=] {0,8}|\[)(?=[-+.\d])""")
+_BRACKETS = str.maketrans("", "", "{}[]")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} (?=\d\d?:))?[^ \t]+(?: [AP]M\b)?)')
 _INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
 _WRAPPED = re.compile(r"""\s*(?:"([^"]*)"|\(([^()]*)\)|\[([^\[\]]*)\]|b'([^']*?)(?:\\[rn])*')""")
@@ -32,7 +33,7 @@ class Dialect:
     stamped: bool = False
     """Each line starts with the time at which a serial monitor received it."""
     labels: tuple[str, ...] = ()
-    """Each value follows its name, as in `red:512,ir:300`."""
+    """Each value follows its name, as in `red:512,ir:300`, `IR[300]` or `{'ir': 300}`."""
     wrapped: bool = False
     """Each whole line is in quotes or brackets, as a spreadsheet saves a CSV that it opened as one column."""
     keys: frozenset[str] = frozenset()
@@ -52,7 +53,7 @@ class Dialect:
         if self.suffixes and tuple(_SUFFIX.findall(line)) == self.suffixes:
             line = _SUFFIX.sub("", line)
         if self.labels and tuple(_LABEL.findall(line)) == self.labels:
-            line = _LABEL.sub("", line)
+            line = _LABEL.sub("", line).translate(_BRACKETS)
         if self.separator == SPACES:
             cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
         elif '"' in line and len(line) < _LONGEST_QUOTED_LINE:
@@ -73,9 +74,10 @@ class Dialect:
         """Whether a line is words and no row, as a program prints them between its samples."""
         if self.stamped and (prefix := _ARRIVAL.match(line)):
             line = line[prefix.end() :]
-        if not _MESSAGE.match(line) or (self.labels and tuple(_LABEL.findall(line)) == self.labels):
+        if not _MESSAGE.match(line):
             return False
         cells = self.split(line)
+        # Among spaces, any figure in a sentence is a cell of its own.
         return not any(map(is_value, cells[:1] if self.separator == SPACES else cells))
 
 
@@ -98,11 +100,12 @@ def _unwrapped(line: str) -> str:
 def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     stamped = 2 * sum(_ARRIVAL.match(row) is not None for row in rows) > len(rows)
     bare = [_ARRIVAL.sub("", row, count=1) for row in rows] if stamped else rows
-    base = Dialect(ONE_COLUMN, stamped, _usual(_LABEL, rows), suffixes=_usual(_SUFFIX, rows))
     keys = [pair[1] for pair in map(_KEYED.fullmatch, bare) if pair]
+    suffixes = _usual(_SUFFIX, bare)
+    bare = [_SUFFIX.sub("", row) for row in bare] if suffixes else bare
+    base = Dialect(ONE_COLUMN, stamped, _usual(_LABEL, bare), suffixes=suffixes)
     if not base.labels and len(keys) >= 0.9 * len(rows):
         return Dialect(ONE_COLUMN, stamped, keys=frozenset(keys))
-    bare = [_SUFFIX.sub("", row) for row in bare] if base.suffixes else bare
     candidates = [
         replace(base, separator=separator)
         for separator in _SEPARATORS

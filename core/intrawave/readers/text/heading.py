@@ -9,7 +9,7 @@ from intrawave.readers.text.metadata import stated_rate
 from intrawave.readers.text.stamps import is_stamp
 
 _HEADING_ROWS = 4
-_METADATA_KEY = re.compile(r"(units?|lead|device|source|sampl\w+ ?(rate|freq\w*|interval)|.*[:=])", re.I)
+_METADATA_KEY = re.compile(r"(units?|lead|device|source|sampl\w+ ?(rate|freq\w*|interval))", re.I)
 _DATE = re.compile(r"\d{4}|\d[-/.]\d\d?[-/.]\d")
 _CAPITALISED = r"[^\W\d_a-z][^\W\d_]+\.?"
 _FULL_NAME = re.compile(rf"{_CAPITALISED}((,? |_|-){_CAPITALISED})+")
@@ -82,7 +82,7 @@ def _is_remark(cells: Sequence[str], valued: Sequence[int]) -> bool:
     if stated_rate(",".join(cells[: valued[-1] + 1]), ".") or any(map(is_stamp, cells)):
         return True
     keyed = valued[0] == 0 and len(filled) <= 2 and _METADATA_KEY.fullmatch(cells[0]) is not None
-    keyed |= filled[0].endswith(("=", ":")) and not filled[-1].endswith(("=", ":"))
+    keyed |= filled[0].endswith(("=", ":")) and (len(filled) == 1 or not filled[-1].endswith(("=", ":")))
     personal = names_person(filled[0]) and not any(map(is_known, filled[1:]))
     # A column of names may have a heading too, but then it does not hold numbers.
     return keyed or (personal and (cells.index(filled[0]) in valued or len(valued) == 1))

@@ -82,9 +82,9 @@ def find_layout(head: Sequence[str]) -> Layout:
     below = [unit.strip("()[] ") or None for unit in ((units or dialect.units(lines[0])) + [""] * width)[:width]]
     merged = [unit or own for unit, (_, own) in zip(below, parts, strict=True)]
     shown = [name for name, _ in parts]
-    if sum(map(bool, names)) == 1 and not dialect.labels and not any(below):
-        title = max(names)
-        shown[names.index(title)] = lone_name(title, set_apart=not head[start - 1].strip(" \t,;"))
+    if names[0] and not any(names[1:]) and not dialect.labels and not any(below):
+        title = names[0]
+        shown[0] = lone_name(title, set_apart=not head[start - 1].strip(" \t,;"))
     return Layout(dialect, start, kinds, shown, merged, remarks, sample, title)
 
 
@@ -150,7 +150,7 @@ def _has_glitch(line: str, above: str, dialect: Dialect, valued: Sequence[int]) 
         name = split_unit(above.strip(' ",;\t'))[0]
         if is_known(name) and safe_name(name) == name and not stated_rate(line, "."):
             return True
-    return all(map(is_glitch, spoilt)) and not any(cells[valued[-1] + 1 :])
+    return len(spoilt) == 1 and is_glitch(spoilt[0]) and not any(cells[valued[-1] + 1 :])
 
 
 def _follows_only_a_preamble(head: Sequence[str], start: int, run: int) -> bool:

@@ -15,7 +15,7 @@ _SAMPLING = (
     r"próbkowania|дискретизации|采样|取樣|採樣|サンプル|サンプリング|샘플링?"
 )
 _RATE_KEY = (
-    rf"(?:{_SAMPLING})[ _-]?(?:rate|freq\w*|frekvens|at|per sec\w*|率|频率|頻率|レート|周波数|속도|"
+    rf"(?:{_SAMPLING})[ _-]?(?:rate|freq\w*|frekvens|at|per sec\w*\.?|率|频率|頻率|レート|周波数|속도|"
     r"(?=\W+[\d.,]+ ?k?h))|"
     r"(?:fréquence|taux|frecuencia|frequenza|frequência|taxa|częstotliwość|частота)[\w '’]{1,8}?"
     rf"(?:{_SAMPLING})|\b(?:fs|srate|sfreq|fsample|fsamp|odr|fps)(?![a-z])|"
@@ -41,11 +41,13 @@ _PER_SECOND = re.compile(r"\W*(\d[\d.,]*) ?samples(?:/| per )s(?:ec|econd)?\b", 
 _RATE_UNIT = re.compile(r"([kmg]?)(?:hz|hertz|sps|sa?/s(?:ec)?)", re.I)
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
 _NAME = re.compile(
-    r"\W*(?:labels?|lead|source|channel ?(?:title|name)s?|ableitung|dérivation|derivación)"
+    r"\W*(?:labels?|lead|source|channel ?(?:title|name)s?|trace ?name|ableitung|dérivation|derivación)"
     r"""[\s"]*[:=,;\t]+[\s"]*([^"]+)""",
     re.I,
 )
-_UNIT = re.compile(r"""\W*(?:(?:vertical |y ?)?unit(?:s|name)?|einheit|unité|unidad|unità)[\s"]*[:=,;\t]+(.+)""", re.I)
+_UNIT = re.compile(
+    r"""\W*(?:(?:vertical |y ?|v)?unit(?:s|name)?|einheit|unité|unidad|unità)[\s"]*[:=,;\t]+(.+)""", re.I
+)
 _CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?[\s,]*")
 
 
@@ -85,6 +87,7 @@ def parse_metadata(lines: Sequence[str], mark: Mark) -> Metadata:
 
 def stated_rate(line: str, mark: Mark) -> float | None:
     """The sampling rate in Hz that a line states, as such or as an interval."""
+    line = re.sub("  +", " ", line)
     if per_sample := _PER_SAMPLE.match(line):
         return _reciprocal(per_sample[1], per_sample[2], mark)
     if per_second := _PER_SECOND.match(line):

@@ -17,6 +17,7 @@ _CLOCK = re.compile(
     r"(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?(?![\d:])",
     re.I,
 )
+_COMPACT = re.compile(r"\s*(20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)[.,_]?(\d{0,9})Z?\s*")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})")
 _NAMED_MONTH_FORMATS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%a %b %d %Y", "%a %d %b %Y")
 _NO_STAMP = (math.nan,) * 4
@@ -70,6 +71,8 @@ def _parse(cell: str) -> tuple[float, ...]:
     """The day, both ways; the seconds into it; and when the clock starts again (0 never, -1 unknown)."""
     if len(cell) > _LONGEST_STAMP:
         return _NO_STAMP
+    if compact := _COMPACT.fullmatch(cell):
+        cell = "{}-{}-{} {}:{}:{}.{}0".format(*compact.groups())
     clock = _CLOCK.search(cell)
     rest = (cell[: clock.start()] + " " + cell[clock.end() :] if clock else cell).strip(" \t[]'\"T_,")
     days = _days(rest) if rest else (0.0, 0.0)
