@@ -55,6 +55,18 @@ class Channel:
         self._held.append(item)
         self._following = None
 
+    def write_at_once(self) -> bool:
+        """`write`, if one usual frame is held and the stream is free. Returns False, untouched, if not."""
+        if len(self._held) != 1 or not isinstance(item := self._held[0], tuple) or self.stream.lock.locked():
+            return False
+        try:
+            if not (self.refusal or self.stream.take_at_once(item[0], np.frombuffer(b"".join(item[1]), self._layout))):
+                return False
+        except Exception:
+            self._fail()
+        self._held, self._pieces, self._following, self._samples = [], [], None, 0
+        return True
+
     async def write(self, pause: Callable[[], bool]) -> None:
         """Analyse what is held, and queue it for the store. A failure becomes the refusal."""
         held, self._held, self._pieces, self._following, self._samples = self._held, [], [], None, 0
@@ -74,5 +86,8 @@ class Channel:
             except ServiceError as error:
                 self.refuse(error)
             except Exception:
-                log_of(self.stream.state.name).exception("the analysis failed")
-                self.refuse(UnavailableError(ANALYSIS_FAILED))
+                self._fail()
+
+    def _fail(self) -> None:
+        log_of(self.stream.state.name).exception("the analysis failed")
+        self.refuse(UnavailableError(ANALYSIS_FAILED))

@@ -37,8 +37,8 @@ MOST_CHANNELS = 10_000
 _WINDOW = 16 * MIB
 # What a waiting frame costs beyond its own bytes.
 _FRAME_OVERHEAD = 256
-# A round costs about the same for each stream however few its samples, so more streams get fewer rounds.
-_SECONDS_A_CHANNEL, _SHORTEST_ROUND, _LONGEST_ROUND = 50e-6, 0.02, 0.25
+# A round costs about the same for each stream however few its samples, so a node with more has fewer rounds.
+_SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 100e-6, 0.02, 0.4
 # Seconds of work after which the event loop is handed back.
 _TURN = 0.002
 # Streams claimed or released at once: enough to share their commits.
@@ -94,7 +94,7 @@ class Gateway:
         try:
             while self._waiting or not self._finished:
                 await self._arrived.wait()
-                length = min(max(len(self._channels) * _SECONDS_A_CHANNEL, _SHORTEST_ROUND), _LONGEST_ROUND)
+                length = min(max(self._hub.count * _SECONDS_A_STREAM, _SHORTEST_ROUND), _LONGEST_ROUND)
                 next_round = asyncio.get_running_loop().time() + length
                 await self._round()
                 if self.refusal:
@@ -164,10 +164,14 @@ class Gateway:
             leaving.append((channel, ChannelLeft(type="ended" if command.type == "end" else "closed", channel=number)))
 
     async def _store(self, channels: Iterable[Channel]) -> None:
-        on_threads = [channel for channel in channels if channel.heavy]
+        on_threads = []
         for channel in channels:
-            if not channel.heavy:
+            if channel.heavy:
+                on_threads.append(channel)
+            elif not channel.write_at_once():
                 await channel.write(self._pause)
+            elif self._pause():
+                await asyncio.sleep(0)
         for start in range(0, len(on_threads), _AT_ONCE):
             await asyncio.gather(*(channel.write(self._pause) for channel in on_threads[start : start + _AT_ONCE]))
         # The last one written is the last to be durable, so the others seldom wait.

@@ -43,6 +43,10 @@ class Hub:
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         self._creating = self._memory = 0
 
+    @property
+    def count(self) -> int:
+        return len(self._owned)
+
     def live(self, name: str) -> OwnedStream | None:
         stream = self._owned.get(name)
         if stream and stream.dropped:

@@ -1,9 +1,10 @@
 """What the service knows about a stream beside its monitor, and how the two are stored."""
 
 import contextlib
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
 from intrawave_service.models import Reading, Stream
 from intrawave_service.store.interface import Snapshot
@@ -16,20 +17,21 @@ from intrawave_service.streams.silence import Expectation
 from intrawave_service.streams.timeline import Timeline, rfc3339
 
 
-class Ledger(BaseModel):
-    """Stored as JSON: fields may be added, with defaults, but never renamed."""
+@dataclass(slots=True)
+class Ledger:
+    """Stored as JSON: fields may be added, with defaults, but never renamed. Not a model, since each frame sets it."""
 
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = field(default_factory=dict)
     """The monitor's keyword arguments."""
     dtype: Dtype = "float32"
     run: str | None = None
-    earlier_runs: list[str] = []
+    earlier_runs: list[str] = field(default_factory=list)
     run_start: int = 0
     """The stream's position at the run's sample 0."""
     next: int = 0
     ended: bool = False
-    timeline: Timeline = Timeline()
-    episodes: Episodes = Episodes()
+    timeline: Timeline = field(default_factory=Timeline)
+    episodes: Episodes = field(default_factory=Episodes)
     silent_after: float | None = None
     """The producer's own choice, in seconds."""
     heard_at: float | None = None
@@ -57,10 +59,13 @@ class Summary(BaseModel):
     reading: Reading = Reading()
 
 
-class _Head(Ledger):
-    """The first line of a snapshot's body."""
+class _Beside(BaseModel):
+    """The first line of a snapshot's body has the ledger's fields, and these."""
 
     recent: SavedRecent | None = None
+
+
+_LEDGER = TypeAdapter(Ledger)
 
 
 class Unpacked(NamedTuple):
@@ -71,7 +76,7 @@ class Unpacked(NamedTuple):
 
 def pack(summary: Summary, monitor: bytes, recent: SavedRecent | None = None) -> Snapshot:
     """Both parts hold the ledger, so damage to either one loses no sample's index and no episode's number."""
-    head = _Head.model_construct(**dict(summary.ledger), recent=recent).model_dump_json().encode()
+    head = _LEDGER.dump_json(summary.ledger)[:-1] + b"," + _Beside(recent=recent).model_dump_json().encode()[1:]
     return Snapshot(seal(summary.model_dump_json().encode()), seal(head + b"\n" + monitor))
 
 
@@ -88,7 +93,7 @@ def unpack(snapshot: Snapshot) -> Unpacked:
     """Only the ledger, if the body is damaged. Raises DamagedError if both parts are."""
     with contextlib.suppress(DamagedError):
         head, _, monitor = unseal(snapshot.body).partition(b"\n")
-        return Unpacked(Ledger.model_validate_json(head), monitor, _Head.model_validate_json(head).recent)
+        return Unpacked(_LEDGER.validate_json(head), monitor, _Beside.model_validate_json(head).recent)
     return Unpacked(unpack_summary(snapshot.summary).ledger)
 
 

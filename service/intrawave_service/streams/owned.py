@@ -9,10 +9,10 @@ from concurrent.futures import Executor
 from typing import NamedTuple, TypeVar
 
 from intrawave_service.errors import ServiceError, UnavailableError
-from intrawave_service.limits import MIB
-from intrawave_service.store.interface import Log, StoreError
+from intrawave_service.limits import INDEX_LIMIT, MIB
+from intrawave_service.store.interface import Log, NewAlert, StoreError
 from intrawave_service.streams import records
-from intrawave_service.streams.records import Clock, End, Record, Samples
+from intrawave_service.streams.records import Clock, End, Record, Samples, Values
 from intrawave_service.streams.state import StreamState
 from intrawave_service.tally import Tally
 
@@ -81,6 +81,24 @@ class OwnedStream:
                     await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
             self.tally.samples += len(values)
 
+    def take_at_once(self, index: int, values: Values) -> bool:
+        """`take` for the usual frame, which is small and follows on. Returns False, untouched, for any other.
+
+        It never waits, so it needs only that nobody else holds the lock.
+        """
+        ledger, count = self.state.ledger, len(values)
+        usual = 0 < index == ledger.next and 0 < count <= MOST_SAMPLES_INLINE and not ledger.ended
+        if not usual or self.written - self._saved > _SAVE_AFTER_BYTES or ledger.position + count >= INDEX_LIMIT:
+            return False
+        try:
+            alerts = self.state.extend(values)
+        except Exception:
+            self._fail()
+            raise
+        self._queue(records.encode_samples(index, values), alerts)
+        self.tally.samples += count
+        return True
+
     async def write(self, record: Record) -> None:
         """Analyse a record, and queue it with its alerts. If the monitor fails on it, it is never stored."""
         state = self.state
@@ -93,17 +111,22 @@ class OwnedStream:
                 alerts = await self._workshop.off_loop(lambda: state.apply(record))
         except ServiceError:
             raise
-        except BaseException as error:
-            self.tally.failures["analysis"] += isinstance(error, Exception)
-            self.drop(UnavailableError(ANALYSIS_FAILED))
+        except BaseException:
+            self._fail()
             raise
-        entry = records.encode(record)
+        self._queue(records.encode(record), alerts)
+        if self.written - self._saved > _SAVE_AFTER_BYTES:
+            await self.save()
+
+    def _fail(self) -> None:
+        self.tally.failures["analysis"] += 1
+        self.drop(UnavailableError(ANALYSIS_FAILED))
+
+    def _queue(self, entry: bytes, alerts: list[NewAlert]) -> None:
         self.log.append(entry, alerts)
         if self.written == self._saved:
             self.save_due = time.monotonic() + random.uniform(0.5, 1) * self._workshop.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD
-        if self.written - self._saved > _SAVE_AFTER_BYTES:
-            await self.save()
 
     async def save(self) -> None:
         self._saved, self.save_due = self.written, math.inf

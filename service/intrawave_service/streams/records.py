@@ -93,8 +93,12 @@ _TAG_OF_CLASS = {kind: tag for tag, kind in _CLASS_OF_TAG.items()}
 
 def encode(record: Record) -> bytes:
     if isinstance(record, Samples):
-        return seal(_SAMPLES.pack(_TAG_OF_DTYPE[record.values.dtype], record.index) + record.values.tobytes())
+        return encode_samples(record.index, record.values)
     return seal(bytes([_TAG_OF_CLASS[type(record)]]) + json.dumps(dataclasses.asdict(record)).encode())
+
+
+def encode_samples(index: int, values: Values) -> bytes:
+    return seal(_SAMPLES.pack(_TAG_OF_DTYPE[values.dtype], index) + values.tobytes())
 
 
 def decode(entry: bytes) -> Record:

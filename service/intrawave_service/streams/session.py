@@ -97,7 +97,8 @@ class Session:
     async def _write(self, frame: bytes | str) -> None:
         stream, ledger = self.stream, self.stream.state.ledger
         record = parse_binary(frame, ledger.dtype) if isinstance(frame, bytes) else parse_text(frame, ledger.next)
-        await stream.take(record)
+        if not (isinstance(record, Samples) and stream.take_at_once(record.index, record.values)):
+            await stream.take(record)
         if isinstance(record, Samples):
             self._queued, self._ack_due = ledger.next, True
         elif isinstance(record, End):

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from intrawave import Alert, Cycle, Event, InputError, Monitor, SnapshotError
@@ -19,7 +19,17 @@ from intrawave_service.streams.announcing import begin_silence, close_episodes, 
 from intrawave_service.streams.episodes import Episodes
 from intrawave_service.streams.ledger import Ledger, Summary, pack, unpack
 from intrawave_service.streams.recent import Recent, SavedRecent
-from intrawave_service.streams.records import AcceptBaseline, Clock, End, Record, RelearnBaseline, Run, Samples, Silence
+from intrawave_service.streams.records import (
+    AcceptBaseline,
+    Clock,
+    End,
+    Record,
+    RelearnBaseline,
+    Run,
+    Samples,
+    Silence,
+    Values,
+)
 from intrawave_service.streams.reporting import log_of, report_damage
 from intrawave_service.streams.sealing import DamagedError
 from intrawave_service.tally import Tally
@@ -146,12 +156,25 @@ class StreamState:
         self.check_index(stop)
         return frame if jump >= 0 else Samples(ledger.next, frame.values[-jump:])
 
-    def apply(self, record: Record) -> Sequence[NewAlert]:
-        alerts = self._silence_alerts(record) if self.ledger.episodes.open or type(record) is Silence else []
-        if events := self._advance(record):
-            alerts += self._announce(events)
+    def apply(self, record: Record) -> list[NewAlert]:
+        alerts = self._silence_alerts(record) + self._announce(self._advance(record))
         self.recent.trim()
         return alerts
+
+    def extend(self, values: Values) -> list[NewAlert]:
+        """`apply` for samples that follow on, which is nearly every record."""
+        if self.ledger.episodes.open:
+            return self.apply(Samples(self.ledger.next, values))
+        events = self._push(self.ledger.next, values)
+        alerts = self._announce(events) if events else []
+        self.recent.trim()
+        return alerts
+
+    def _push(self, index: int, values: Values) -> list[Event]:
+        ledger = self.ledger
+        gap, ledger.next, ledger.heard_at = index - ledger.next, index + len(values), time.time()
+        self.recent.add(ledger.run_start + index, values)
+        return self._monitor.skip(gap) + self._monitor.push(values) if gap > 0 else self._monitor.push(values)
 
     def _silence_alerts(self, record: Record) -> list[NewAlert]:
         ledger = self.ledger
@@ -168,11 +191,7 @@ class StreamState:
         ledger, monitor = self.ledger, self._monitor
         match record:
             case Samples():
-                index, values = record.index, record.values
-                gap = index - ledger.next
-                ledger.next, ledger.heard_at = index + len(values), time.time()
-                self.recent.add(ledger.run_start + index, values)
-                return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
+                return self._push(record.index, record.values)
             case Run():
                 ledger.dtype = record.dtype
                 if record.silent_after is not None:
