@@ -11,6 +11,7 @@ from tests.service.talk import (
     bare,
     describe,
     eventually,
+    gateway,
     library_alerts,
     producer,
     subscriber,
@@ -80,3 +81,20 @@ def test_only_a_run_that_is_due_is_silent_and_a_kill_does_not_repeat_that(tmp_pa
             server.http.delete(f"/v1/streams/{name}").raise_for_status()
             assert_episodes_pair_up(server.alerts(name))
             assert len(server.alerts(name)) == 2
+
+
+def test_a_gateway_that_the_server_keeps_waiting_is_not_silent(tmp_path):
+    prelude = """
+import time, intrawave
+push = intrawave.Monitor.push
+intrawave.Monitor.push = lambda monitor, samples: (time.sleep(4.5 * (len(samples) == 2222)), push(monitor, samples))[1]
+"""
+    with running_server(tmp_path / "data", prelude=prelude, silent_after=3) as server, gateway(server) as peer:
+        for channel, name in enumerate(["slow", "behind it"]):
+            peer.open(channel, name, fs=FS)
+        peer.send((0, 0, [0]), (1, 0, [0]), (0, 1, np.zeros(2222)))
+        eventually(lambda: describe(server, "behind it")["next"])
+        peer.send((1, 1, [0]))
+        peer.settle()
+        assert server.alerts() == []
+        eventually(lambda: server.alerts("behind it"))

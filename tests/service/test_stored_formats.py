@@ -1,34 +1,58 @@
-"""Data folders of every released format must open. The files in `stored/` are never made again.
+"""Stored data of every released format must open. The files in `stored/` are never made again.
 
-`version-1.db.gz` is what a killed server left, after a simulated pulse at 25 Hz that goes missing. The stream
-`deleted` had one episode. `finger` has a snapshot of its first run, and a second run in the journal alone, with a
-clock and an open episode.
+Each is what a killed server left, after a simulated pulse at 25 Hz that goes missing. The stream `deleted` had one
+episode. `finger` has a snapshot of its first run, and a second run in the log alone, with a clock and an open episode.
+In all but `version-1`, the first alert is acknowledged and `finger` has then gone silent. `jetstream-1` is the folder
+of a lone NATS server.
 """
 
 import gzip
+import tarfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
+from tests.brokers import running_cluster
 from tests.servers import running_server
 from tests.service.talk import assert_episodes_pair_up, describe, send_all, sql
 
+STORED = Path(__file__).with_name("stored")
 PULSE = {"fs": 25, "profile": "pulse"}
 
 
-def test_a_folder_of_version_1_is_carried_on(tmp_path):
+def assert_carried_on(server, *, with_waveforms):
+    finger = describe(server, "finger")
+    assert (finger["run"], finger["next"], finger["offset"]) == ("second", 2000, 61)
+    assert finger["timestamp"] == "2030-01-01T00:01:20.000000Z"
+    first = server.http.get("/v1/alerts/1").json()
+    assert (first["alert"]["stream"], first["alert"]["kind"]) == ("deleted", "signal_lost")
+    if with_waveforms:
+        assert first["acknowledgement"]["by"] == "night"
+        assert max(filter(None, first["waveform"]["samples"])) == pytest.approx(1, abs=0.01)
+        assert [episode["kind"] for episode in finger["firing"]] == ["signal_lost", "stream_silent"]
+    samples = np.append(np.cos(np.pi * 1.2 * np.arange(3000) / 25) ** 4, np.full(500, np.nan))
+    for name in ("finger", "deleted"):
+        send_all(server, name, samples, end=True, **PULSE)
+        assert_episodes_pair_up(server.alerts(name))
+    assert server.alerts("deleted")[-1]["episode"] > 1
+    assert "damaged" not in server.log()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_data_folder_is_carried_on(tmp_path, version):
     folder = tmp_path / "data"
     folder.mkdir()
-    packed = Path(__file__).with_name("stored") / "version-1.db.gz"
-    (folder / "intrawave.db").write_bytes(gzip.decompress(packed.read_bytes()))
+    (folder / "intrawave.db").write_bytes(gzip.decompress((STORED / f"version-{version}.db.gz").read_bytes()))
     stored = [document for (document,) in sql(folder, "SELECT document FROM alerts ORDER BY id")]
-    samples = np.append(np.cos(np.pi * 1.2 * np.arange(3000) / 25) ** 4, np.full(500, np.nan))
     with running_server(folder) as server:
         assert ",".join(stored) in server.http.get("/v1/alerts").text
-        finger = describe(server, "finger")
-        assert (finger["run"], finger["next"], finger["offset"]) == ("second", 2000, 61)
-        assert finger["timestamp"] == "2030-01-01T00:01:20.000000Z"
-        for name in ("finger", "deleted"):
-            send_all(server, name, samples, end=True, **PULSE)
-            assert_episodes_pair_up(server.alerts(name))
-        assert server.alerts("deleted")[-1]["episode"] > 1
+        assert_carried_on(server, with_waveforms=version > 1)
+
+
+def test_jetstream_data_is_carried_on(tmp_path):
+    with tarfile.open(STORED / "jetstream-1.tar.xz") as archive:
+        archive.extractall(tmp_path / "0", filter="data")
+    with running_cluster(tmp_path, size=1) as brokers, running_server(tmp_path / "data", nats=brokers.urls) as server:
+        assert [alert["id"] for alert in server.alerts()] == [1, 2, 3, 4]
+        assert_carried_on(server, with_waveforms=True)

@@ -13,9 +13,9 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from intrawave_service.delivery.batches import wait_for_more
 from intrawave_service.delivery.settings import DeliverySettings, Receiver
 from intrawave_service.delivery.sink import Sink
+from intrawave_service.feed import wait_for_more
 from intrawave_service.store.interface import AlertFilter, Store, StoredAlert
 from intrawave_service.streams.episodes import FiringEpisode
 from intrawave_service.streams.timeline import rfc3339

@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import AsyncGenerator
 
-from intrawave_service.delivery.batches import read_batch, wait_for_more
 from intrawave_service.errors import UnavailableError
+from intrawave_service.feed import read_batch, wait_for_more
 from intrawave_service.messages import Expired, SocketError
 from intrawave_service.service import Service
 from intrawave_service.store.interface import AlertFilter

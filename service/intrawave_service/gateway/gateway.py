@@ -39,6 +39,8 @@ _WINDOW = 16 * MIB
 _FRAME_OVERHEAD = 256
 # A round costs about the same for each stream however few its samples, so a node with more has fewer rounds.
 _SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 100e-6, 0.02, 0.4
+# Frames that wait longer than this, in seconds, show that it is the server and not the gateway that is behind.
+_BEHIND = 2
 # Seconds of work after which the event loop is handed back.
 _TURN = 0.002
 # Streams claimed or released at once: enough to share their commits.
@@ -62,6 +64,8 @@ class Gateway:
         self._waiting_since = self._turn_ends = 0.0
         self._arrived, self._urgent, self._room = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._replies: asyncio.Queue[str | None] = asyncio.Queue()
+        self._round_since: float | None = None
+        self._behind_at = 0.0
         self._frames = 0
         self._finished = False
 
@@ -116,7 +120,7 @@ class Gateway:
 
     async def _round(self) -> None:
         frames, since, acknowledged = self._waiting, self._waiting_since, self._frames
-        self._waiting, self._waiting_bytes = [], 0
+        self._waiting, self._waiting_bytes, self._round_since = [], 0, since if frames else None
         self._room.set()
         if not self._finished:
             self._arrived.clear()
@@ -134,6 +138,8 @@ class Gateway:
         except ServiceError as error:
             self.refusal = error
         await self._store(busy.values())
+        self._attended_since()
+        self._round_since = None
         if self._frames > acknowledged:
             self._send(GatewayAck(frames=self._frames))
             self._hub.workshop.tally.note_wait(time.perf_counter() - since)
@@ -181,6 +187,12 @@ class Gateway:
             except StoreError as error:
                 channel.refuse(error)
 
+    def _attended_since(self) -> float:
+        """The last time at which this gateway's frames were kept waiting for long."""
+        if self._round_since and time.perf_counter() - self._round_since > _BEHIND:
+            self._behind_at = time.time()
+        return self._behind_at
+
     def _pause(self) -> bool:
         """Whether it is time to hand the event loop back."""
         if (now := time.perf_counter()) < self._turn_ends:
@@ -218,6 +230,8 @@ class Gateway:
                     channel = await held.enter_async_context(attaching)
                 if not stay.is_set():
                     self._channels[number] = channel
+                    opened_at = time.time()
+                    channel.stream.attended_since = lambda: max(opened_at, self._attended_since())
                     self._send(Opened(channel=number, **channel.resumption))
                     await stay.wait()
                 async with self._doors:

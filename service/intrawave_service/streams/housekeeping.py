@@ -57,15 +57,17 @@ class Housekeeping:
             self._awaited[name] = expectation
 
     async def _save_when_due(self) -> None:
+        """Most streams are saved with their next frame. These are the quiet ones, and the large."""
         while True:
             await asyncio.sleep(_TICK)
             now = time.monotonic()
-            for stream in [stream for stream in self._hub.all_live() if stream.save_due <= now]:
+            for stream in [stream for stream in self._hub.all_live() if stream.save_due <= now - _TICK]:
                 await logging_failure(stream.state.name, "saving it", self._save(stream))
+                await asyncio.sleep(0)
 
     async def _save(self, stream: OwnedStream) -> None:
         async with stream.lock:
-            if not stream.dropped:
+            if not stream.dropped and stream.save_due <= time.monotonic():
                 await stream.save()
 
     async def _notice_quiet_producers(self) -> None:
@@ -77,12 +79,12 @@ class Housekeeping:
             # Most streams were heard within the last tick, and cost no more than this comparison.
             quiet = [one for one in self._hub.all_live() if (one.state.ledger.heard_at or now) < before]
             for stream in quiet:
-                if stream.connected and self._overdue(stream, stream.claimed_at):
+                if stream.connected and self._overdue(stream, stream.attended_since()):
                     await logging_failure(stream.state.name, "noting its silence", self._note_quiet(stream))
 
     async def _note_quiet(self, stream: OwnedStream) -> None:
         async with stream.lock:
-            if not stream.dropped and (silence := self._overdue(stream, stream.claimed_at)):
+            if not stream.dropped and (silence := self._overdue(stream, stream.attended_since())):
                 await stream.write(silence)
 
     def _overdue(self, stream: OwnedStream, since: float = 0) -> Silence | None:

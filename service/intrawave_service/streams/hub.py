@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import time
 import weakref
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -72,6 +73,8 @@ class Hub:
         """Make a producer the stream's only one. A refused query leaves the stream and its producer as they were."""
         async with self.lock(name):
             stream = await self._win(name, query)
+            arrived_at = time.time()
+            stream.attended_since = lambda: arrived_at
             producer = welcome(stream)
             dismiss = stream.dismiss_producer = producer.refuse
         try:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.limits import INDEX_LIMIT, MIB
-from intrawave_service.store.interface import Log, NewAlert, StoreError
+from intrawave_service.store.interface import Log, NewAlert, Snapshot, StoreError
 from intrawave_service.streams import records
 from intrawave_service.streams.records import Clock, End, Record, Samples, Values
 from intrawave_service.streams.state import StreamState
@@ -27,6 +27,8 @@ _MOST_SAMPLES_AN_ENTRY = 32_768
 # A snapshot follows `--keep-samples` seconds of unsaved entries, or down to half that: streams do not save together...
 # ...or this many bytes of them, which bounds the replay.
 _SAVE_AFTER_BYTES = 4 * MIB
+# A snapshot of a stream with up to this much memory takes a millisecond or two, and is not worth a thread.
+_LARGEST_SAVED_INLINE = MIB // 2
 # What an entry costs in memory and on disk beyond its own bytes.
 _ENTRY_OVERHEAD = 128
 
@@ -50,7 +52,8 @@ class OwnedStream:
         self.log = log
         self.lock = lock
         self.tally = workshop.tally
-        self.claimed_at = time.time()
+        self.attended_since: Callable[[], float] = time.time
+        """Since when its producer's frames have been read as they came. An earlier silence may be the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
         self.dropped = False
         """Memory and store may disagree, so nothing more is written: the next owner recovers from the store."""
@@ -58,6 +61,7 @@ class OwnedStream:
         """In bytes, since the claim."""
         self.save_due = math.inf
         self._saved = 0
+        self._small = state.footprint <= _LARGEST_SAVED_INLINE
         self._workshop = workshop
 
     @property
@@ -97,6 +101,9 @@ class OwnedStream:
             raise
         self._queue(records.encode_samples(index, values), alerts)
         self.tally.samples += count
+        # Saved here, a stream is saved in time however busy the server is.
+        if self._small and self.save_due <= time.monotonic():
+            self._store_snapshot(self.state.snapshot())
         return True
 
     async def write(self, record: Record) -> None:
@@ -129,8 +136,13 @@ class OwnedStream:
         self.written += len(entry) + _ENTRY_OVERHEAD
 
     async def save(self) -> None:
+        state = self.state
+        self.save_due = math.inf
+        self._store_snapshot(state.snapshot() if self._small else await self._workshop.off_loop(state.snapshot))
+
+    def _store_snapshot(self, snapshot: Snapshot) -> None:
         self._saved, self.save_due = self.written, math.inf
-        self.log.save(await self._workshop.off_loop(self.state.snapshot))
+        self.log.save(snapshot)
         self.tally.snapshots += 1
 
     async def sync(self, *, hurry: bool = False) -> None:
