@@ -113,6 +113,14 @@ def test_a_record_array_with_dates_and_dropped_rows():
     assert_is(parsed(npy(np.delete(rows, slice(200, 230)))), with_gap(WAVE, slice(200, 230)))
 
 
+def test_a_field_of_several_numbers():
+    rows = np.zeros(1000, [("t", "f8"), ("acc", "f8", 3)])
+    rows["t"], rows["acc"][:, 2] = TIMES, WAVE
+    found = parsed(npy(rows))
+    assert_is(found)
+    assert found.channel == "acc[2]"
+
+
 def test_infinities_are_missing():
     assert_is(parsed(npy(np.where(np.arange(1000) == 3, np.inf, WAVE)), fs=FS), with_gap(WAVE, 3))
 

@@ -2,11 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from intrawave import InputError
 from intrawave.readers import open_content
-from tests.readers.files import FS, WAVE, assert_is, noted, parsed, table, with_gap
+from tests.readers.files import FS, TIMES, WAVE, assert_is, noted, parsed, table, with_gap
 
 EPOCH = 1_714_727_700
 BARE = table("", "{v}")
@@ -219,7 +220,7 @@ def long_form(heading, row, order):
     [lambda row: row[0], lambda row: row[1], lambda row: (row[0] // 0.4, row[1])],
     ids=["time", "name", "packet"],
 )
-@pytest.mark.parametrize("heading", ["time,sensor,value\n", "time,variable,value\n"])
+@pytest.mark.parametrize("heading", ["time,sensor,value\n", "# fs: 250\ntime,name,value\n"])
 def test_a_long_table_is_sorted_into_its_signals(heading, order):
     text = long_form(heading, "{t:.3f},{name},{v}", order)
     assert_is(parsed(text))
@@ -243,6 +244,19 @@ def test_sensors_that_fill_their_own_columns_on_their_own_rows():
     text = "time,ecg,resp\n" + text.replace(",resp", ",,").replace(",ecg", ",")
     assert_is(parsed(text))
     assert_is(parsed(text, channel="resp"), 9 - WAVE[::5], 50)
+
+
+def test_a_slow_signal_on_rows_that_are_unevenly_far_apart():
+    slow = dict(zip((TIMES[:120] * FS**2 / 30).round().astype(int).tolist(), WAVE, strict=False))
+    text = table("fs: 250\ntime,ecg,resp\n", lambda n, t, v, **_: f"{t},{v},{slow.get(n, '')}")
+    found = parsed(text, channel="resp")
+    assert found.fs == pytest.approx(30, rel=1e-3)
+    np.testing.assert_allclose(found.samples, WAVE[: len(found.samples)], atol=0.01)
+
+
+def test_many_empty_cells_under_a_coarse_clock_stay_gaps():
+    holed = with_gap(WAVE, 1 + np.flatnonzero(np.random.default_rng(0).random(998) < 0.1))
+    assert_is(parsed(table("time,ecg,resp\n", "{t:.2f},{v},{v}", holed).replace("nan", "")), holed)
 
 
 @pytest.mark.parametrize("cells", ["{}", '"[{}]"'])

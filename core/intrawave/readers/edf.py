@@ -68,7 +68,7 @@ class _Records:
                 if onset is None:
                     raise InputError(f"the recording is discontinuous, but data record {record + 1:,} has no time")
                 onsets[record] = float(onset[0])
-        return onsets - onsets[0]
+        return onsets - float(onsets[0])
 
     def signal(self, number: int, start: int, end: int) -> "EdfSignal | BdfSignal":
         """One signal of some records."""

@@ -28,6 +28,8 @@ Sheet = Iterable[Sequence[object]]
 # Four times as many as Excel allows.
 _MOST_ROWS = 2**22
 _MOST_SHEETS = 256
+# Less than any format spends on a row with a value. An empty one costs the file nothing, but takes time.
+_BYTES_A_ROW = 16
 # Excel's "Strict" workbooks differ in their namespaces, which openpyxl does not know.
 _STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/")
 _USUAL_NAMESPACE = rb"http://schemas.openxmlformats.org/\1/2006/"
@@ -147,7 +149,7 @@ def _as_text(sheet: Sheet, size: int, request: Request) -> tuple[str, int]:
     lines = []
     for row in sheet:
         lines.append("\t".join(map(_cell_text, row)).rstrip("\t"))
-        size += len(lines[-1]) + len(row) + 1
+        size += len(lines[-1]) + len(row) + _BYTES_A_ROW
         request.check_bytes(size)
         if len(lines) > _MOST_ROWS:
             raise TooLargeError(f"a sheet has more than the limit of {_MOST_ROWS:,} rows; split it")

@@ -47,7 +47,7 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 
 def read_matlab(source: Source, request: Request) -> list[Channel]:
     content = memoryview(source.whole(request))
-    walk = _Walk(Variables(request), "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">")
+    walk = _Walk(Variables(request), "<" if source.read(_HEADER_BYTES - 2, 2) == b"IM" else ">")
     unpacked = 0
     for kind, body in walk.elements(content[_HEADER_BYTES:]):
         if kind == _COMPRESSED:
@@ -65,8 +65,9 @@ def read_matlab(source: Source, request: Request) -> list[Channel]:
 def read_matlab_4(source: Source, request: Request) -> list[Channel]:
     import scipy.io
 
+    stream: Any = io.BytesIO(source.whole(request))
     with warnings.catch_warnings(action="ignore"):
-        loaded = scipy.io.loadmat(io.BytesIO(source.whole(request)))
+        loaded = scipy.io.loadmat(stream)
     return _channels(Variables(request), {(n,): one for n, one in loaded.items() if isinstance(one, np.ndarray)})
 
 

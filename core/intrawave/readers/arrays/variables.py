@@ -103,10 +103,9 @@ class Variables:
         if size == 0:
             return
         if dtype.subdtype:
-            dtype, inner = dtype.subdtype
-            self.add_array(
-                key, (*shape, *inner), dtype, lambda part: read(part[: len(shape)])[..., *part[len(shape) :]]
-            )
+            # A field of several numbers adds its own axes.
+            (dtype, inner), outer = dtype.subdtype, len(shape)
+            self.add_array(key, shape + inner, dtype, lambda part: read(part[:outer])[everything + part[outer:]])
         elif dtype.names:
             for field in dtype.names:
                 self.add_array((*key, field), shape, dtype[field], functools.partial(_field, read, field))

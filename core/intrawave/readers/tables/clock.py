@@ -25,6 +25,7 @@ _MOST_STEPS_BACK = 4
 _LARGEST_STAMP = 1e30
 # A signal that breaks off after this share of its samples is sharing its rows, and not losing samples.
 _SHARED_ROWS = 0.02
+_MOST_ROWS = 0.5
 # A board's clock is a whole number of this many bits, and starts again when it is full.
 _CLOCK_BITS = (16, 24, 32)
 
@@ -46,12 +47,15 @@ def evenly_sampled(
         try:
             if fs and counted is not None and _counter_is_better(counted / fs, roles.counters, clock, signal):
                 break
-            samples, fs = _by_clock(clock, signal, _filled(rows, signal, clock), table, fs, request, own_notes)
+            own = _filled(rows, signal, clock, roles.signals)
+            # A rate stated for the table is not that of a signal which has only some of its rows.
+            is_stated = bool(stated.fs) and len(own) > _MOST_ROWS * len(rows)
+            samples, found = _by_clock(clock, signal, own, table, fs if is_stated else request.fs, request, own_notes)
         except _UnusableClockError as error:
             failures.append(str(error))
             continue
         notes += own_notes
-        return samples, stated if stated.fs else Rate(fs, f"the column {clock.name!r}")
+        return samples, stated if is_stated else Rate(found, f"the column {clock.name!r}")
     failures += [f"the cells of {name!r} are neither plain numbers nor dates and times" for name in table.unread_times]
     if fs and failures:
         notes.append(f"The rows were taken as evenly spaced, because {failures[0]}.")
@@ -80,12 +84,14 @@ def _own_rows(values: Floats) -> tuple[Rows, int]:
     return np.arange(len(values)), 1
 
 
-def _filled(rows: Rows, signal: Column, clock: Column) -> Rows:
+def _filled(rows: Rows, signal: Column, clock: Column, signals: list[Column]) -> Rows:
     """The rows without those of other sensors and of events, in which the signal is empty but misses no sample."""
     empty = np.isnan(signal.values[rows]) & ~signal.spoilt[rows]
-    # Where empty cells come all the time, the clock will tell which are true gaps.
     if np.count_nonzero(empty[1:] & ~empty[:-1]) >= max(8, _SHARED_ROWS * np.count_nonzero(~empty)):
-        return rows[~empty]
+        others = [~np.isnan(other.values[rows]) for other in signals if other is not signal]
+        in_turn = [filled for filled in others if filled[~empty].mean() < 0.9]
+        if (others and empty.mean() > _MOST_ROWS) or (in_turn and np.any(in_turn, axis=0)[empty].mean() > 0.9):
+            return rows[~empty]
     times = clock.values[rows]
     distinct = empty.any() and (np.diff(times[~empty]) != 0).all()
     return rows[~(empty & np.isin(times, times[~empty]))] if distinct else rows
@@ -184,7 +190,8 @@ def _unwrapped(stamps: Floats) -> Floats:
         return stamps // 10_000 * 3600 + stamps // 100 % 100 * 60 + stamps % 100
     for turn in (2.0**bits for bits in _CLOCK_BITS):
         if stamps.min() >= 0 and 0.9 * turn < stamps.max() < turn:
-            return stamps + turn * np.concatenate([[0], np.cumsum(steps < -0.9 * turn)])
+            stamps = stamps + turn * np.concatenate([[0], np.cumsum(steps < -0.9 * turn)])
+            break
     return stamps
 
 

@@ -30,7 +30,7 @@ _BOOKKEEPING = re.compile(
 )
 _SOURCE = re.compile(
     r"(channel|chan|ch|kanal|canal|sensor|lead|device|signal|axis|variable|series|metric|parameter|tag|topic|field)"
-    r"( (id|no|number|name|type|label))?|id|type|kind|type tag"
+    r"( (id|no|number|name|type|label))?|id"
 )
 _PERSON = re.compile(
     r"(\w+ )?(\w*name|patient\w*|subject|participant|proband\w*|person|user|athlete|operator|author|owner|doctor|dob|"

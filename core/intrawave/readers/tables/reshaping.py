@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.readers.tables.names import names_person, names_source, names_time
+from intrawave.readers.tables.names import names_person, names_source, names_time, safe_name
 from intrawave.readers.tables.roles import assign_roles, dullness
 from intrawave.readers.tables.table import Column, Rows, Table
 
@@ -55,14 +55,17 @@ def _split_by(labels: Column, table: Table) -> list[Table]:
         apart = _take_turns(codes, turns, times, min(signals, key=dullness).values[labelled])
     if not apart:
         return []
-    # Blocks under any other heading may be those of patients, by name.
-    shown = names_source(labels.name) or not (in_blocks or names_person(labels.name))
-    parts = []
-    for place, code in enumerate(np.argsort(firsts), 1):
-        figure = int(distinct[code])
-        label = labels.words[figure] if labels.words else f"{labels.name} {figure}"
-        parts.append(_part(rest, labelled[codes == code], signals, label if shown else f"group {place}", labels))
-    return parts
+    order = np.argsort(firsts)
+    words = [labels.words[int(code)] if labels.words else f"{labels.name} {code:.0f}" for code in distinct[order]]
+    # Under any other heading the labels may be patients' names, above all where each has a block of rows.
+    is_source = names_source(labels.name) and (labels.name.lower() != "id" or not in_blocks)
+    if not is_source and (in_blocks or names_person(labels.name)) and list(map(safe_name, words)) != words:
+        words = [f"group {place + 1}" for place in range(len(words))]
+    most = int(np.bincount(codes).max())
+    return [
+        _part(rest, labelled[codes == code], signals, word, labels, most)
+        for code, word in zip(order, words, strict=True)
+    ]
 
 
 def _start_again(times: Floats, turns: Rows) -> bool:
@@ -90,10 +93,12 @@ def _take_turns(codes: Rows, turns: Rows, times: Floats | None, values: Floats) 
     return bool(from_own < 0.5 * from_above and from_above > 4 * usual * len(turns))
 
 
-def _part(table: Table, rows: Rows, signals: list[Column], label: str, labels: Column) -> Table:
+def _part(table: Table, rows: Rows, signals: list[Column], label: str, labels: Column, most_rows: int) -> Table:
     columns = []
     for column in table.columns:
         own = column.at(rows)
+        # One stated rate cannot be that of a slower signal too.
+        own.rates = own.rates if len(rows) > 0.9 * most_rows else ()
         if column in signals:
             if np.isnan(own.values).all():
                 continue

@@ -64,15 +64,19 @@ def parse_numbers(cells: Sequence[str], mark: Mark) -> tuple[Floats, list[int]]:
     joined = "\n".join(cells)
     quick = "_" not in joined and (mark == "." or "." not in joined)
     plain = joined.replace(",", ".").split("\n") if quick and mark == "," else cells
-    values, spoilt = [], []
-    for place, cell in enumerate(plain):
-        try:
-            values.append(float(cell if quick else ""))
-        except ValueError:
-            value = parse_number(cells[place], mark) if cell else None
-            values.append(math.nan if value is None else value)
-            if value is None and not is_missing(cells[place]):
-                spoilt.append(place)
+    spoilt: list[int] = []
+    try:
+        values = list(map(float, plain if quick else [""]))
+    except ValueError:
+        values = []
+        for place, cell in enumerate(plain):
+            try:
+                values.append(float(cell if quick else ""))
+            except ValueError:
+                value = parse_number(cells[place], mark) if cell else None
+                values.append(math.nan if value is None else value)
+                if value is None and not is_missing(cells[place]):
+                    spoilt.append(place)
     array = np.array(values, dtype=np.float64)
     sizes = np.abs(array)
     array[(sizes > LARGEST_SAMPLE) | ((sizes > _OUT_OF_RANGE[0]) & (sizes < _OUT_OF_RANGE[1]))] = np.nan

@@ -1,7 +1,7 @@
 """A text file as columns of numbers. It is parsed a block at a time, so that its cells are never all in memory."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, zip_longest
 
@@ -22,6 +22,7 @@ _BLOCK_CHARACTERS = 1 << 20
 _MOST_SIDEWAYS_LINES = 64
 _FEWEST_SIDEWAYS_VALUES = 16
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|avg|min|max|std)\b", re.I)
+_FIGURES = re.compile(r"(?:[-+0-9.,;|\t\n ]++|(?<=\d)[eE])++")
 _WRAPPED_CELL = re.compile(r'"(?<![^,;\t\n]")[^"\n]{1,500}\n[^"]{0,500}"(?![^,;\t\n])')
 # A cell costs at least a character of text, except in rows that stop short.
 _MOST_CELLS_A_CHARACTER = 4
@@ -38,12 +39,12 @@ def parse_table(text: str, notes: list[str], line_word: str = "line") -> Table:
     parsers = {place: ColumnParser(kind, mark) for place, kind in enumerate(layout.kinds)}
     lines = []
     left_out: dict[str, list[int]] = {_MESSAGES: [], _SPACING: []}
-    for numbers, rows in _rows(_without_footer(text, layout), layout, left_out):
+    for numbers, cells in _cells(_without_footer(text, layout), layout, left_out):
         lines.append(np.array(numbers, dtype=np.intp))
         if sum(map(len, lines)) * len(layout.kinds) > _MOST_CELLS_A_CHARACTER * len(text):
             raise InputError("most rows are far shorter than the first ones; give every row the same columns")
         for place, parser in parsers.items():
-            parser.add([row[place] for row in rows])
+            parser.add(cells[place])
     if not sum(map(len, lines)):
         raise InputError("the file has no rows of numbers")
     notes += [f"{what}: {len(found):,} ({line_word} {found[0]})." for what, found in left_out.items() if found]
@@ -84,19 +85,25 @@ def _blocks(text: str) -> Iterator[list[str]]:
         start = end + 1
 
 
-def _rows(text: str, layout: Layout, left_out: dict[str, list[int]]) -> Iterator[tuple[list[int], list[list[str]]]]:
-    """Blocks of line numbers, and of the rows on those lines. Every row has a cell for each column."""
+def _cells(
+    text: str, layout: Layout, left_out: dict[str, list[int]]
+) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+    """Blocks of line numbers, and of each column's cells on those lines."""
     width, dialect = len(layout.kinds), layout.dialect
     lone = width - layout.kinds.count("empty") == 1
     above = set(next(_blocks(text), [])[: layout.start])
     number = blanks = 0
     for block in _blocks(text):
+        skipped = min(len(block), max(0, layout.start - number))
+        block, number = block[skipped:], number + skipped
+        if not blanks and (plain := _plain_cells(block, dialect, width)):
+            yield range(number + 1, number + 1 + len(block)), plain
+            number += len(block)
+            continue
         numbers: list[int] = []
         rows: list[list[str]] = []
         for line in block:
             number += 1
-            if number <= layout.start:
-                continue
             if not line or line.isspace():
                 blanks += 1
                 continue
@@ -117,7 +124,18 @@ def _rows(text: str, layout: Layout, left_out: dict[str, list[int]]) -> Iterator
             cells = dialect.split(line)
             numbers.append(number)
             rows.append(cells if len(cells) == width else _fitted(cells, width, dialect))
-        yield numbers, rows
+        yield numbers, [[row[place] for row in rows] for place in range(width)]
+
+
+def _plain_cells(lines: list[str], dialect: Dialect, width: int) -> list[list[str]] | None:
+    """Each column's cells, if the lines are nothing but whole rows of figures, which can be split all at once."""
+    text, separator = "\n".join(lines), dialect.separator
+    if dialect != Dialect(separator) or separator == SPACES or not _FIGURES.fullmatch(text):
+        return None
+    if not all(map(str.strip, lines)) or {line.count(separator) for line in lines} != {width - 1}:
+        return None
+    cells = text.replace("\n", separator).split(separator)
+    return [cells[place::width] for place in range(width)]
 
 
 def _fitted(cells: list[str], width: int, dialect: Dialect) -> list[str]:
