@@ -12,7 +12,8 @@ from intrawave_service.errors import InvalidError, TooLargeError, TooSlowError
 
 
 def check_declared_size(request: Request, most: int, too_large: str) -> None:
-    if int(request.headers.get("content-length", 0)) > most:
+    # The parser allows any number of leading zeros, and `int` does not.
+    if float(request.headers.get("content-length", 0)) > most:
         raise TooLargeError(too_large)
 
 

@@ -117,8 +117,14 @@ class HttpConnection(HttpToolsProtocol):
             self._lobby.enter(self, limits.LONGEST_PAUSE)
         super().on_response_complete()
 
+    def shutdown(self) -> None:
+        super().shutdown()
+        # A close with TLS waits for the peer's own, which an idle client does not send.
+        if not self._unanswered and not self.transport.get_write_buffer_size():
+            self.drop()
+
     def send_400_response(self, msg: str) -> None:
-        self.refuse(400, "the request is not HTTP/1.1: does the address have https:// where it needs http://?")
+        self.refuse(400, "the request is not valid HTTP/1.1")
 
     def _check_head(self, size: int) -> None:
         if size > limits.LARGEST_HEAD:

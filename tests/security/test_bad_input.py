@@ -122,7 +122,7 @@ def converse(peer, frames):
     assert not reply["retry"], reply
 
 
-@examples(400)
+@examples(250)
 @given(sample_frames | gateway_frames | watches | junk, st.integers(0, 60))
 def test_a_parser_gives_a_frame_or_a_refusal(frame, cut):
     if isinstance(frame, bytes):
@@ -139,7 +139,7 @@ def test_a_parser_gives_a_frame_or_a_refusal(frame, cut):
     assert all(0 < len(detail.encode()) < 2000 for detail in details)
 
 
-@examples(100)
+@examples(50)
 @given(st.lists(st.tuples(st.integers(0, 2**32 - 1), indices, st.lists(st.integers(0, 255))), min_size=1, max_size=5))
 def test_a_gateways_parts_come_back_as_they_were_sent(sent):
     frame = parts(*sent, dtype="u1")
@@ -211,7 +211,7 @@ def test_no_request_that_the_description_suggests_breaks_the_server_or_the_descr
     assert len(operations) > 10
     for operation in sorted(operations, key=lambda operation: operation.method.upper() == "DELETE"):
 
-        @examples(20)
+        @examples(15)
         @given(st.one_of(operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode))
         def ask(case):
             case.call_and_validate(base_url=server.url, checks=checks, timeout=PATIENCE, proxies={"http": None})

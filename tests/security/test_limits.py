@@ -99,7 +99,7 @@ def is_let_go(server, connection):
         (PROBE + b"Content-Length: %d\r\n\r\n" % FLOOD, b"a", 413, "64 KiB"),
         (f"PUT {ACKNOWLEDGE}".encode() + HOST + CHUNKED, CHUNK, 413, "64 KiB"),
         (UPLOAD + CHUNKED, CHUNK, 413, "--max-body-mb"),
-        (b"\x16\x03\x01", b"\0", 400, "https://"),
+        (b"\x16\x03\x01", b"\0", 400, "HTTP"),
     ],
     ids=["address", "header", "headers", "trailer", "probe's body", "acknowledgement", "upload", "not HTTP"],
 )
@@ -111,10 +111,12 @@ def test_a_flood_is_refused_and_not_kept(server, opening, piece, status, cause):
     assert cause in refusal[1]
 
 
-def test_what_real_clients_bring_is_within_the_limits(server):
+def test_the_largest_sound_requests_are_within_the_limits(server):
     names = [f"{number:0{limits.LONGEST_NAME}}" for number in range(limits.MOST_FILTERS)]
     assert server.http.get("/v1/alerts", params={"stream": names}, headers={"Cookie": "a" * 8000}).is_success
     problem(server.http.get("/v1/alerts", params={"stream": [*names, "more"]}), 422)
+    with wire(server, PROBE + b"Content-Length: %b\r\n\r\n" % (b"0" * 5000)) as connection:
+        assert answer(connection)[0] == 200
     longest = json.dumps({"by": "🫀" * 100, "note": "🫀" * 1000})
     problem(server.http.put(ACKNOWLEDGE, content=longest, headers={"Content-Type": "application/json"}), 404)
 

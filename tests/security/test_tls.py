@@ -52,10 +52,14 @@ def test_everything_works_over_tls_and_no_token_is_shown(tmp_path):
         check = [sys.executable, ROOT / "deploy/healthcheck.py"]
         subprocess.run(check, env={"INTRAWAVE_PORT": port, "INTRAWAVE_TLS_CERT": "server.pem"}, check=True)
 
-        # A handshake that never comes does not hold up a stop.
-        with socket.create_connection(("127.0.0.1", int(port))):
+        # Neither a handshake that never comes nor a client that never says goodbye holds up a stop.
+        with (
+            socket.create_connection(("127.0.0.1", int(port))),
+            httpx.Client(verify=trust, trust_env=False, timeout=PATIENCE) as idle,
+        ):
+            idle.get(f"{url}/healthz").raise_for_status()
             serving.terminate()
             log = serving.stderr.read()
         assert serving.wait() == 0
     assert "stopped" in log
-    assert not any(word in log for word in ("secret", "Traceback", "ERROR"))
+    assert not any(word in log for word in ("secret", "Traceback", "ERROR")), log
