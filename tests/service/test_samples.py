@@ -245,3 +245,10 @@ def test_wild_values_and_times_do_not_poison_a_stream(server, stream):
 
 def test_plain_http_is_told_to_use_a_socket(server):
     assert "WebSocket" in problem(server.http.get("/v1/streams/any/samples"), 426)
+
+
+def test_a_late_attempt_at_the_same_run_does_not_send_its_producer_away_for_good(server, stream):
+    with producer(server, stream, fs=FS, run="mine") as current:
+        current.deliver(np.zeros(9))
+        with producer(server, stream, fs=FS, run="mine"):
+            assert current.refusal()["retry"]

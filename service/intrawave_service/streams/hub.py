@@ -201,7 +201,11 @@ class Hub:
 def make_way(stream: OwnedStream, query: SamplesQuery) -> records.Run:
     """Send the stream's producer away for a newcomer, unless the newcomer's query is refused."""
     run = stream.state.run_for(query)
-    stream.dismiss(ConflictError("another producer has connected to this stream: give each its own id"))
+    if query.run is not None and query.run == stream.state.ledger.run:
+        # The newcomer may be an attempt that this very producer gave up, and that a frozen node now carries out.
+        stream.dismiss(UnavailableError("another connection has taken up this run"))
+    else:
+        stream.dismiss(ConflictError("another producer has connected to this stream: give each its own id"))
     return run
 
 
