@@ -291,6 +291,35 @@ def test_of_a_thousand_streams_only_those_in_view_are_drawn_and_watched(server, 
         expect(page.locator(".tile h2")).to_have_text(["bed-999"])
 
 
+def test_traces_outlast_a_new_backlog_and_axes_always_have_a_scale(server, view):
+    page = view(f"{server.url}/#/extract")
+    kept = page.evaluate(
+        """async (spans) => {
+            const trace = new (await import("/web/dashboard/state/trace.js")).Trace();
+            return spans.map(([time, end]) => {
+                const cycles = Array.from({ length: end - time }, (_, n) => ({ time: time + n, frequency: 1 }));
+                trace.add({ time, fs: 100, samples: Array(100 * (end - time)).fill(0), cycles });
+                return [trace.stretches.length, trace.cycles.length];
+            });
+        }""",
+        # Two messages, a backlog that overlaps the second, a stream made anew, and more than is kept.
+        [(0, 10), (10, 20), (12, 25), (0, 3), (3, 400), (400, 800)],
+    )
+    assert kept == [[1, 10], [2, 20], [2, 25], [1, 3], [1, 400], [1, 600]]
+
+    ranges = [(0.3, 3.9), (-1e-12, 1e-12), (49.9991, 50.0004), (2e9, 2e9 + 7), (-5.2, -5.1)]
+    ticks = page.evaluate(
+        """async (ranges) => {
+            const { numberTicks } = await import("/web/dashboard/charts/plot.js");
+            return ranges.map((range) => numberTicks(range, 2));
+        }""",
+        ranges,
+    )
+    for (low, high), marks in zip(ranges, ticks, strict=True):
+        assert 2 <= len({label for _, label in marks}) == len(marks) <= 5
+        assert all(low <= float(label.replace("−", "-")) <= high for _, label in marks)
+
+
 def test_behind_a_prefix_the_page_asks_for_a_token_keeps_to_its_scope_and_outlives_a_crash(tmp_path, view):
     tokens = f"{READING_TOKEN} read; {SENDING_TOKEN} send"
     with (

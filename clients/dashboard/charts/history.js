@@ -11,6 +11,8 @@ import { Plot, extent, placeholder } from "./plot.js";
 const FEWEST_CYCLES = 48;
 // A cycle stands for the time since the one before, unless that is more than this many periods.
 const LONGEST_STEP = 4;
+// Of a fast stream only some cycles come with a shape. One may stand in for this share of the time axis.
+const WIDEST_COLUMN = 0.04;
 // From dark to light, so that it reads without colour. styles/parts.css has the same for the legend.
 const RAMP = [
   [16, 28, 58],
@@ -63,9 +65,10 @@ export function drawHeatMap(surface, cycles, { baseline, profile, asDifference }
   const sheet = new OffscreenCanvas(columns.length, rows);
   sheet.getContext("2d")?.putImageData(picture, 0, 0);
   plot.pen.imageSmoothingEnabled = false;
+  const widest = WIDEST_COLUMN * (plot.across[1] - plot.across[0]);
   for (const [column, { time, period }] of columns.entries()) {
     const since = time - (columns[column - 1]?.time ?? -Infinity);
-    const left = Math.floor(plot.x(time - (since > LONGEST_STEP * period ? period : since)));
+    const left = Math.floor(plot.x(time - (since > Math.max(widest, LONGEST_STEP * period) ? period : since)));
     plot.pen.drawImage(sheet, column, 0, 1, rows, left, plot.top, Math.ceil(plot.x(time)) - left, plot.height);
   }
 }

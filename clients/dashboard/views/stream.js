@@ -88,7 +88,7 @@ export class StreamView {
     /** @type {[string, string | null][]} */
     const pairs = [
       ["Rate", frequency && running ? rate(frequency, options.profile) : null],
-      ["Amplitude", cycle ? cycle.amplitude.toPrecision(3) : null],
+      ["Amplitude", cycle ? figure(cycle.amplitude) : null],
       ["Profile", options.profile],
       ["Sampled at", `${figure(options.fs, 6)} Hz`],
       [running ? "Running for" : "Ran for", duration(time - offset)],
