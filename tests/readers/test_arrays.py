@@ -40,7 +40,7 @@ FORMATS = {
 
 # Each is the variables, the channel to ask for, and the name and unit that come back.
 LAYOUTS = {
-    "a rate beside it": ({"Fs": 250, "ecg": WAVE, "heart_rate": 72, "unit": "mV"}, None, "ecg", "mV"),
+    "a rate beside it": ({"Fs": 250, "ecg": WAVE, "heart_rate": 72, "rate": 71, "unit": "mV"}, None, "ecg", "mV"),
     "an interval beside it": ({"A": WAVE, "Tinterval": 0.004, "Length": 1000}, None, "A", None),
     "a clock": ({"ecg": WAVE, "t": TIMES}, None, "ecg", None),
     "a clock with a unit": ({"ecg": WAVE, "time": 1000 * TIMES, "time_unit": "ms", "unit": "V"}, None, "ecg", "V"),
@@ -84,9 +84,9 @@ def test_the_signal_is_found_among_the_variables(kind, layout):
 
 
 def test_another_signals_rate_is_not_borrowed():
-    for variables in ({"ecg": WAVE, "acc_fs": 50}, {"ecg": WAVE, "belt": WAVE[:500], "belt_fs": 50}):
+    for others in ({"acc_fs": 50}, {"belt": WAVE[:500], "belt_fs": 50}, {"heart/rate": 72}):
         with pytest.raises(InputError, match="states no sampling rate"):
-            parsed(npz(**variables))
+            parsed(npz(ecg=WAVE, **others))
 
 
 @pytest.mark.parametrize("dtype", ["<i2", ">i4", "f4", ">f8", np.longdouble])

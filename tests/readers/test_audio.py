@@ -33,8 +33,9 @@ def test_a_silent_side_is_not_the_default():
     assert_is(parsed(content, channel="left"), 0 * COUNTS)
 
 
-def test_a_cut_wav_gives_what_it_has():
-    found = parsed(audio()[:-1001])
+@pytest.mark.parametrize("kind", ["WAV", "AIFF"])
+def test_a_cut_file_gives_what_it_has(kind):
+    found = parsed(audio(kind=kind)[:-1001])
     assert_is(found, SCALED[:499])
     assert noted(found, "cut short")
 

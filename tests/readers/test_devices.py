@@ -174,6 +174,18 @@ EXPORTS = {
         None,
     ),
     "phyphox": (table('"Time (s)","Acceleration x (m/s^2)"\n', "{t:.9E},{v:.9E}"), "Acceleration x", "m/s^2"),
+    "Apple Watch": (
+        'Name,Quux\nDate of Birth,"May 1, 1970"\nRecorded Date,2024-05-03 09:15:00 -0700\nSymptoms,\n'
+        'Software Version,1.90\nDevice,"Watch6,2"\nSample Rate,250 hertz\n\n\nLead,Lead I\nUnit,µV\n\n' + BARE,
+        "Lead I",
+        "µV",
+    ),
+    "Apple Watch, in German": (
+        'Name,Quux\nGerät,"Watch6,2"\nMessrate,250 Hertz\n,\n,\nAbleitung,Ableitung I\nEinheit,µV\n,\n'
+        + BARE.replace(".", ","),
+        "Ableitung I",
+        "µV",
+    ),
     "a Japanese watch": (
         "名前,山田\nサンプルレート,250ヘルツ\n\n\nリード,リードI\n単位,µV\n\n" + BARE,
         "column 1",

@@ -1,7 +1,9 @@
 """JSON, in the shapes that programs and devices give it."""
 
 import json
+from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from intrawave import InputError
@@ -82,6 +84,28 @@ def test_channels_keep_their_own_names_and_rates():
 
 def test_a_dropped_packet_is_a_gap():
     assert_is(parsed(lines(PACKETS[:10] + PACKETS[11:])), with_gap(WAVE, slice(200, 220)))
+
+
+def test_a_missing_sample_inside_a_packet_moves_no_other():
+    holed = {**PACKETS[3], "Samples": [*V[60:65], None, *V[66:80]]}
+    assert_is(parsed(lines([*PACKETS[:3], holed, *PACKETS[4:]])), with_gap(WAVE, 65))
+
+
+@pytest.mark.parametrize("stamped", [0, 1], ids=["first", "last"])
+def test_packets_of_different_sizes_with_one_dropped(stamped):
+    starts = np.cumsum([0, *np.random.default_rng(0).integers(8, 30, 99)])
+    bounds = list(pairwise([*starts[starts < 990].tolist(), 1000]))
+    dropped = slice(*bounds.pop(20))
+    found = parsed(lines({"Timestamp": EPOCH_MS[0] + 4 * own[stamped], "Samples": V[slice(*own)]} for own in bounds))
+    assert_is(found, with_gap(WAVE, dropped))
+
+
+@pytest.mark.parametrize("lateness_ms", [1, 5, 15])
+def test_packets_that_are_stamped_as_they_arrive(lateness_ms):
+    late = np.random.default_rng(0).uniform(0, 2 * lateness_ms, len(PACKETS)).round().tolist()
+    found = parsed(lines({**one, "Timestamp": one["Timestamp"] + ms} for one, ms in zip(PACKETS, late, strict=True)))
+    np.testing.assert_array_equal(found.samples, WAVE)
+    assert found.fs == pytest.approx(FS, rel=3e-3)
 
 
 def test_a_log_that_was_cut_gives_what_it_has():

@@ -90,6 +90,14 @@ def test_an_uploaded_header_opens_no_file(tmp_path, monkeypatch):
         read_content(path.read_bytes(), fs=100)
 
 
+def test_a_header_opens_nothing_outside_its_folder(tmp_path):
+    write_record(tmp_path, "r", {"II": COUNTS})
+    (tmp_path / "inner").mkdir()
+    (tmp_path / "inner" / "r.hea").write_text("r 1 100 400\n../r.dat 16\n")
+    with pytest.raises(InputError, match="not a valid WFDB header"):
+        read(tmp_path / "inner" / "r.hea")
+
+
 def test_an_address_is_only_a_local_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="no such file"):

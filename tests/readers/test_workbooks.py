@@ -1,14 +1,16 @@
 """Workbooks of Excel and LibreOffice."""
 
 import datetime
+import io
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 
 from intrawave import InputError
 from tests.readers import files
-from tests.readers.files import assert_is, noted, parsed, with_gap
+from tests.readers.files import assert_is, noted, parsed, saved, with_gap
 from tests.readers.writers import members, ods, xls, xlsx, zipped
 
 WAVE = files.WAVE[:120]
@@ -65,6 +67,13 @@ def test_sheets_go_by_their_numbers():
     found = parsed(content, channel="sheet 2/ecg")
     assert_is(found, -WAVE)
     assert noted(found, "sheet 2 of 2")
+
+
+def test_a_chart_on_a_sheet_of_its_own():
+    book, chart = openpyxl.load_workbook(io.BytesIO(xlsx(PLAIN))), openpyxl.chart.LineChart()
+    chart.add_data(openpyxl.chart.Reference(book.active, min_col=2, min_row=1, max_row=100))
+    book.create_chartsheet("Chart", 0).add_chart(chart)
+    assert_is(parsed(saved(book.save)), WAVE)
 
 
 def rewritten(pattern, replacement):

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from intrawave.errors import InputError
 from intrawave.readers import physionet
-from intrawave.readers.formats import open_source
 from intrawave.readers.recording import Recording
 from intrawave.readers.request import MOST_BYTES, MOST_SAMPLES, Request, TooLargeError
 from intrawave.readers.signal_file import ChannelInfo, Signal, SignalFile
@@ -63,7 +62,7 @@ def open_file(path: str | os.PathLike[str], *, fs: float | None = None) -> Signa
         if header := physionet.header_of(file):
             return SignalFile("WFDB", physionet.read_record(header, request), request)
         if file.is_file():
-            return open_source(Source(file.absolute()), request)
+            return _open(Source(file.absolute()), request)
         # A pipe can be read only once.
         with file.open("rb") as stream:
             return open_content(stream.read(MOST_BYTES + 1), fs=fs)
@@ -75,4 +74,11 @@ def open_content(
     """Like `open_file`, for an upload or standard input: whatever the bytes say, no file is opened."""
     request = Request(fs, most_bytes, most_samples)
     request.check_bytes(len(content))
-    return open_source(Source(bytes(content)), request)
+    return _open(Source(bytes(content)), request)
+
+
+def _open(source: Source, request: Request) -> SignalFile:
+    # The parsers compile many patterns, which `import intrawave` should not wait for.
+    from intrawave.readers.formats import open_source
+
+    return open_source(source, request)

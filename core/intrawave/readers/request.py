@@ -39,7 +39,7 @@ class Request:
             raise TooLargeError(f"the signal has more than the limit of {self.most_samples:,} samples; split it")
 
 
-def choose(channel: str | int, names: Sequence[str], units: Sequence[str | None], aliases: Sequence[str] = ()) -> int:
+def choose(channel: str | int, names: Sequence[str], units: Sequence[str | None], aliases: Sequence[str]) -> int:
     """The number of the signal asked for. A name may carry its unit, and wins over a number that it resembles."""
     if isinstance(channel, bool) or not isinstance(channel, str | Integral):
         raise InputError(f"channel must be a name or a signal number, not {channel!r:.60}")

@@ -30,6 +30,8 @@ _MOST_ROWS = 2**22
 _MOST_SHEETS = 256
 # Less than any format spends on a row with a value. An empty one costs the file nothing, but takes time.
 _BYTES_A_ROW = 16
+# Charts, pictures and pivot tables may be large, and openpyxl fails on some.
+_NEEDED_PART = re.compile(r"(?!xl/(chart|drawing|pivot|externalLink)).*\.(xml|rels)")
 # Excel's "Strict" workbooks differ in their namespaces, which openpyxl does not know.
 _STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/")
 _USUAL_NAMESPACE = rb"http://schemas.openxmlformats.org/\1/2006/"
@@ -43,7 +45,7 @@ def read_xlsx(archive: Archive, request: Request) -> list[Channel]:
     # openpyxl would unpack the parts without a limit. It parses them with defusedxml, which refuses entities.
     checked = io.BytesIO()
     with zipfile.ZipFile(checked, "w") as copy:
-        for name, part in archive.unpacked([n for n in archive.names if n.endswith((".xml", ".rels"))]).items():
+        for name, part in archive.unpacked(list(filter(_NEEDED_PART.fullmatch, archive.names))).items():
             copy.writestr(name, _STRICT_NAMESPACE.sub(_USUAL_NAMESPACE, part))
     # It warns of every feature that it would not keep on saving.
     with warnings.catch_warnings(action="ignore"):

@@ -20,6 +20,7 @@ _COLUMN_NAMES = re.compile(
 )
 # A key that is nothing but one of these is a rate in Hz, or an interval.
 _BARE_KEYS = {"rate": "fs", "sr": "fs", "hz": "fs", "ts": "dt", "isi": "dt"}
+_OTHER_RATES = frozenset({"heart", "hr", "pulse", "breathing", "baud"})
 
 
 def describes_arrays(name: str) -> bool:
@@ -48,7 +49,7 @@ class Facts:
 
     def about(self, main: Sequence[Key], asides: Sequence[Key]) -> "Description":
         """The facts, ready to be matched with these arrays."""
-        rates, units, names = [], [], []
+        rates, bare_rates, units, names = [], [], [], []
         for key, values in self._values.items():
             spaced = " ".join(words_of(key[-1])) if key else ""
             if _UNITS.fullmatch(spaced):
@@ -57,8 +58,12 @@ class Facts:
                     units.append((_words(key), values))
             elif _COLUMN_NAMES.fullmatch(spaced):
                 names.append((_words(key), values))
-            else:
+            elif spaced not in _BARE_KEYS:
                 rates.append((_words(key), self._rates(key, values)))
+            elif not _words(key) & _OTHER_RATES:
+                bare_rates.append((_words(key), self._rates(key, values)))
+        # Beside `fs`, a bare `rate` is something else.
+        rates = [fact for fact in rates if any(fact[1])] or [fact for fact in bare_rates if any(fact[1])]
         telling = [next((part for part in reversed(key) if not is_plain(part)), "") for key in asides]
         return Description(rates, units, names, frozenset(_words(telling).union(*map(_words, main))))
 
@@ -79,8 +84,7 @@ class Description:
         names: list[tuple[set[str], list[str]]],
         telling_words: frozenset[str],
     ) -> None:
-        self._rates = [(words, values) for words, values in rates if any(values)]
-        self._units, self._names, self._telling_words = units, names, telling_words
+        self._rates, self._units, self._names, self._telling_words = rates, units, names, telling_words
 
     def rates(self, key: Key, place: int, width: int, *, aside: bool) -> tuple[float, ...]:
         """A rate for the whole file is not that of an array far shorter than the others."""

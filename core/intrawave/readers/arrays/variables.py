@@ -50,7 +50,7 @@ class Variables:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.notes: list[str] = []
-        self.unusable = ""
+        self._unusable = ""
         """Why the largest variable that was passed over holds no signal."""
         self._unusable_size = 0
         self._series: list[_Series] = []
@@ -66,7 +66,7 @@ class Variables:
 
     def pass_over(self, size: int, why: str) -> None:
         if size > self._unusable_size:
-            self._unusable_size, self.unusable = size, why
+            self._unusable_size, self._unusable = size, why
 
     def wants(self, key: Key) -> bool:
         """Whether a small variable may describe the arrays."""
@@ -119,7 +119,7 @@ class Variables:
             self.pass_over(size, f"its array holds {held.get(dtype.kind, 'no numbers')}")
         elif len(axes) > 2 or size // max(shape, default=1) > MOST_CHANNELS:
             self.pass_over(size, f"its array is {' × '.join(map(str, shape))}, which is no row or column of samples")
-        elif size <= MOST_CHANNELS and self.wants(key) and (size == 1 or names_rate(key[-1])):
+        elif size <= MOST_LABELS and self.wants(key) and (size == 1 or names_rate(key[-1])):
             self._facts.add(key, read(everything).ravel().tolist())
         elif dtype.kind in "mM" and len(axes) == 1:
             self.request.check_samples(size)
@@ -152,7 +152,7 @@ class Variables:
         longest = max((one.length for one in self._series), default=0)
         series = [one for one in self._series if one.length >= min(longest, _FEWEST_SAMPLES)]
         if not series or longest < min(self._unusable_size, _FEWEST_SAMPLES):
-            raise InputError(f"the file has no signal: {self.unusable or 'it holds no array of numbers'}")
+            raise InputError(f"the file has no signal: {self._unusable or 'it holds no array of numbers'}")
         main = [one.key for one in series if not is_aside(one.length, longest)]
         description = self._facts.about(main, [one.key for one in series if is_aside(one.length, longest)])
         paths = _paths([one.key for one in series], main)

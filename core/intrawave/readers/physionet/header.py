@@ -67,7 +67,7 @@ def _count(text: str) -> int:
 
 def _signal(fields: list[str], number: int) -> SignalLine:
     storage, calibration = _STORAGE.fullmatch(fields[1]), _CALIBRATION.fullmatch("".join(fields[2:3]))
-    if storage is None or calibration is None:
+    if storage is None or calibration is None or Path(fields[0]).name != fields[0]:
         raise ValueError
     kind, per_frame, skew, offset = (int(figure or 0) for figure in storage.groups())
     gain, baseline, unit = calibration.groups()

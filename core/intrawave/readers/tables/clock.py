@@ -25,7 +25,10 @@ _MOST_STEPS_BACK = 4
 _LARGEST_STAMP = 1e30
 # A signal that breaks off after this share of its samples is sharing its rows, and not losing samples.
 _SHARED_ROWS = 0.02
+# A signal in less than this share of the rows is slower than the table.
 _MOST_ROWS = 0.5
+# How long, in seconds, a radio link may hold a sample back.
+_LATEST_ARRIVAL = 0.5
 # A board's clock is a whole number of this many bits, and starts again when it is full.
 _CLOCK_BITS = (16, 24, 32)
 
@@ -109,7 +112,7 @@ def _counter_is_better(seconds: Floats, counters: list[Column], clock: Column, s
     span = times[-1] - times[0]
     duration = span * _unit(clock, signal, times, span / len(times), [])
     turn = seconds[-1] / max(1, np.count_nonzero(np.diff(wrapping[0]) < 0))
-    return bool(abs(duration - seconds[-1]) < 0.5 * turn)
+    return bool(abs(duration - seconds[-1]) < min(0.5 * turn, _LATEST_ARRIVAL))
 
 
 def _wraps(counter: Column) -> bool:
@@ -161,7 +164,11 @@ def _by_clock(
 
 def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: list[str]) -> tuple[Rows, Floats]:
     """The rows that hold samples, oldest first, and a time for each."""
-    rows = rows[~(np.isnan(clock.values[rows]) & (np.isnan(signal.values[rows]) | clock.spoilt[rows]))]
+    untimed, empty = np.isnan(clock.values[rows]), np.isnan(signal.values[rows])
+    # A row with neither is only padding, unless it lies inside a packet, whose later rows have no time.
+    in_packets = 2 * np.count_nonzero(untimed & ~empty) >= np.count_nonzero(~empty)
+    padding = ~np.logical_or.accumulate(~empty[::-1])[::-1] if in_packets else empty
+    rows = rows[~(untimed & (padding | clock.spoilt[rows]))]
     spoilt = clock.spoilt & ~np.isnan(signal.values)
     if spoilt.any():
         where = f"{table.where(clock.spoilt.argmax())} has {clock.first_spoilt}"
@@ -185,7 +192,8 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
 def _unwrapped(stamps: Floats) -> Floats:
     """Stamps that run on, from a clock that fills up or one written as hhmmss."""
     steps = np.diff(stamps)
-    minutes = np.diff(stamps // 100) > 0
+    # From 095959 to 100000, say.
+    minutes = (np.diff(stamps // 100) > 0) & (stamps[1:] > 1000)
     if minutes.any() and (stamps % 100 < 60).all() and (np.abs(steps[minutes] % 1000 - 40.5) <= 0.5).all():
         return stamps // 10_000 * 3600 + stamps // 100 % 100 * 60 + stamps % 100
     for turn in (2.0**bits for bits in _CLOCK_BITS):
@@ -196,13 +204,18 @@ def _unwrapped(stamps: Floats) -> Floats:
 
 
 def _filled_in(times: Floats, known: Rows) -> Floats:
-    """A time for every row, where a device stamps only the first row of each packet."""
-    places, steps = np.arange(len(times)), np.diff(times[known]) / np.diff(known)
-    usual = max(0.0, float(np.median(steps)))
-    # A packet before a gap is no longer than any other.
-    steps = np.append(np.where((steps > 1.5 * usual) & (usual > 0), usual, steps), usual)
-    packet = (np.searchsorted(known, places, side="right") - 1).clip(0)
-    filled: Floats = times[known[packet]] + (places - known[packet]) * np.where(places < known[0], usual, steps[packet])
+    """A time for every row. Where only the first row of each packet has one, the others arrived with it."""
+    places, stamps = np.arange(len(times)), times[known]
+    if 2 * len(known) <= len(times):
+        sizes, intervals = np.diff(known, append=len(times)), np.diff(stamps)
+        # A stamp is the time of its packet's first sample or of its last: whichever gives the steadier step.
+        from_first, from_last = intervals / sizes[:-1], intervals / sizes[1:]
+        spreads = [np.median(np.abs(steps - np.median(steps))) for steps in (from_first, from_last)]
+        ends = stamps + (sizes - sizes[0]) * np.median(from_first) * (spreads[0] <= spreads[1])
+        packet = np.searchsorted(known, places, side="right")
+        return np.concatenate([[ends[0] - np.median(intervals)], ends])[packet]
+    step = max(0.0, float(np.median(np.diff(stamps) / np.diff(known))))
+    filled: Floats = np.interp(places, known, stamps) + step * (places - places.clip(known[0], known[-1]))
     return filled
 
 
