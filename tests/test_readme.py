@@ -12,7 +12,13 @@ ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```(\w*)\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
 USUAL_URL = "http://127.0.0.1:8000"
-PRINTS = {"extract": "Nonlinearity", "scan": "shape_change", "stream": "Sent 12,000 samples", "watch": "shape_change"}
+PRINTS = {
+    "info": "200",
+    "extract": "Nonlinearity",
+    "scan": "shape_change",
+    "stream": "Sent 12,000 samples",
+    "watch": "shape_change",
+}
 
 
 def test_the_examples(tmp_path, monkeypatch):
