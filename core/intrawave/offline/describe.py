@@ -110,11 +110,13 @@ def intrawave_rate(harmonics: Complexes) -> Floats | None:
     harmonics = harmonics / np.abs(harmonics).max()
     beyond = np.cumsum(np.abs(harmonics[::-1]) ** 2)[::-1]
     fewest = np.count_nonzero(beyond > _RIPPLE**2 * beyond[0])
-    for count in np.unique(np.geomspace(fewest, len(harmonics), 24).round().astype(int))[::-1]:
+    counts = np.unique(np.geomspace(fewest, len(harmonics), 24).round().astype(int))[::-1]
+    # A wave that turns too often on a coarse grid does so on the fine one too.
+    cut = harmonics * (np.arange(len(harmonics)) < counts[:, None])
+    for count in counts[_turns(sampled(cut, 1 << (2 * len(harmonics)).bit_length())) <= 2]:
         kept = harmonics[:count]
         wave = sampled(kept, _INTRAWAVE_CELLS)
-        rising = np.roll(wave, -1) > wave
-        if np.count_nonzero(rising != np.roll(rising, 1)) == 2:
+        if _turns(wave) == 2:
             trough, peak = Shape(np.append(0, kept))([peak_phase(-kept), peak_phase(kept)])
             angle = np.arccos(np.clip((2 * wave - peak - trough) / (peak - trough), -1, 1))
             # The arccosine folds back at the peak and the trough; the sign of the slope unfolds it.
@@ -123,3 +125,9 @@ def intrawave_rate(harmonics: Complexes) -> Floats | None:
             rate: Floats = np.angle(np.roll(turn, -1) / np.roll(turn, 1)) * _INTRAWAVE_CELLS / (4 * np.pi)
             return rate
     return None
+
+
+def _turns(waves: Floats) -> Any:
+    """How often a periodic wave, or each row of them, turns up or down."""
+    rising = np.roll(waves, -1, axis=-1) > waves
+    return np.count_nonzero(rising != np.roll(rising, 1, axis=-1), axis=-1)
