@@ -14,6 +14,8 @@ LARGEST_SAMPLE = 1e60
 
 def as_samples(samples: ArrayLike, name: str = "samples") -> Floats:
     """One channel of real numbers as contiguous float64, copied only if need be. Masked values become NaN."""
+    if type(samples) is np.ndarray and samples.ndim == 1 and samples.dtype.kind in "fiub":
+        return np.ascontiguousarray(samples, np.float64)
     try:
         array = np.asanyarray(samples)
         if array.dtype.kind == "O" and not any(isinstance(value, str | bytes) for value in array.flat):

@@ -14,33 +14,39 @@ class Shape:
     [2.0, 0.0]
     """
 
-    __slots__ = ("_coefficients",)
+    # Bytes cannot change, and cost far less to make than an array. A monitor makes a shape for every cycle.
+    __slots__ = ("_packed",)
 
     def __init__(self, coefficients: ArrayLike) -> None:
-        self._coefficients: Complexes = np.array(coefficients, dtype=np.complex128)
+        self._packed = np.asarray(coefficients, dtype=np.complex128).tobytes()
 
     @property
     def coefficients(self) -> Complexes:
         """The complex c_0 … c_K, read-only; c_{-k} is the conjugate of c_k."""
-        view = self._coefficients.view()
-        view.flags.writeable = False
-        return view
+        return np.frombuffer(self._packed, np.complex128)
 
     def __call__(self, theta: ArrayLike) -> Floats:
         """s(θ) at phases in radians."""
         turn = np.exp(1j * np.asarray(theta, dtype=np.float64))
-        values: Floats = 2 * np.polyval(self._coefficients[::-1], turn).real - self._coefficients[0].real
+        values: Floats = 2 * np.polyval(self.coefficients[::-1], turn).real - self.coefficients[0].real
         return values
 
     def to_dict(self) -> dict[str, list[float]]:
         """The coefficients as plain JSON values, from c_0 up."""
-        return {"real": self._coefficients.real.tolist(), "imag": self._coefficients.imag.tolist()}
+        return {"real": self.coefficients.real.tolist(), "imag": self.coefficients.imag.tolist()}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Shape) and np.array_equal(self._coefficients, other._coefficients)
+        return isinstance(other, Shape) and np.array_equal(self.coefficients, other.coefficients)
 
     def __hash__(self) -> int:
-        return hash(tuple(self._coefficients.tolist()))
+        return hash(tuple(self.coefficients.tolist()))
 
     def __repr__(self) -> str:
-        return f"<Shape of {len(self._coefficients) - 1} harmonics>"
+        return f"<Shape of {len(self.coefficients) - 1} harmonics>"
+
+
+def unpack_shape(packed: bytes, count: int) -> Shape:
+    """The shape of the first `count` coefficients in the bytes of a complex128 array."""
+    shape = Shape.__new__(Shape)
+    shape._packed = packed[: 16 * count]
+    return shape

@@ -1,9 +1,14 @@
+import sys
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import FrozenInstanceError, replace
+
 import numpy as np
 import pytest
 
 import intrawave
 from intrawave.live.engine import advance
-from tests.live.feeds import wave
+from tests.live.feeds import cycles_in, steady, wave
 
 
 @pytest.mark.parametrize(
@@ -68,4 +73,30 @@ def test_every_kind_of_array_is_taken_by_the_one_compiled_engine():
     ]
     expected = intrawave.Monitor(fs=500).push(samples)
     assert all(intrawave.Monitor(fs=500).push(form) == expected for form in forms)
-    assert len(advance.signatures) == 1
+    assert len(advance.func.signatures) == 1
+
+
+def test_a_cycle_is_an_ordinary_frozen_dataclass():
+    cycle = cycles_in(steady("ecg").events())[-1]
+    assert type(cycle) is intrawave.Cycle
+    assert {cycle} == {replace(cycle, shape=intrawave.Shape(cycle.shape.coefficients))}
+    assert not cycle.shape.coefficients.flags.writeable
+    with pytest.raises(FrozenInstanceError):
+        cycle.odd = True
+
+
+def test_monitors_in_threads_keep_their_events_apart():
+    feeds = [steady(profile) for profile in ("auto", "ecg", "pulse")] * 4
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(lambda feed: feed.events(), feeds)) == [feed.events() for feed in feeds[:3]] * 4
+
+
+@pytest.mark.parametrize("profile", ["auto", "ecg"])
+def test_a_monitor_knows_its_size(profile):
+    intrawave.Monitor(fs=360, profile=profile)
+    tracemalloc.start()
+    try:
+        monitor = intrawave.Monitor(fs=360, profile=profile)
+        assert sys.getsizeof(monitor) == pytest.approx(tracemalloc.get_traced_memory()[0], rel=0.05)
+    finally:
+        tracemalloc.stop()

@@ -17,6 +17,7 @@ from intrawave.live import (
     phase,
     ring,
     signature,
+    vectors,
     window_svd,
 )
 from intrawave.live.design import checked_options, design_for
@@ -48,6 +49,19 @@ def landmarks_at(positions):
     return queue
 
 
+def written(kernel, shape, *arguments):
+    """What a kernel writes to its first argument."""
+    result = np.full(shape, np.nan)
+    kernel(result, *arguments)
+    return result
+
+
+def resampled(trace, positions, width):
+    points = np.array(positions)
+    ring.resample(trace, points, width)
+    return points
+
+
 def noise(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape)
 
@@ -73,19 +87,30 @@ def test_gaps_are_bridged_and_noted():
     assert condition.longest_damage(trace.signal["gaps"], 0.0, 110.0) == 10
 
 
-@pytest.mark.parametrize("width", [0.3, 1.5, 2.0, 17.3])
-@pytest.mark.parametrize("samples", [noise(500), np.full(500, 3.0)], ids=["noise", "flat"])
-def test_resampling(samples, width):
-    positions = np.random.default_rng(1).uniform(20, 480, 50)
-    assert ring.resample(trace_of(samples), positions, width) == pytest.approx(
-        naive.resampled(samples, positions, width)
-    )
-
-
-def test_reads_past_the_ends_of_the_ring_give_its_ends():
-    samples = np.sin(np.arange(40_000))
+@pytest.mark.parametrize("width", [0.3, 1.5, 2.0, 3.0, 3.1, 17.3])
+@pytest.mark.parametrize("samples", [noise(33_000), np.full(33_000, 3.0)], ids=["noise", "flat"])
+def test_resampling_on_both_sides_of_where_the_ring_wraps(samples, width):
     trace = trace_of(samples)
-    assert ring.resample(trace, np.array([-5.0, 1e9]), 1.0) == pytest.approx(samples[[-len(trace.ring), -1]])
+    positions = len(trace.ring) + np.sort(np.random.default_rng(1).uniform(-60, 60, 96))
+    assert resampled(trace, positions, width) == pytest.approx(naive.resampled(samples, positions, width))
+
+
+@pytest.mark.parametrize("width", [1.0, 2.5])
+def test_reads_past_the_ends_of_the_ring_give_its_ends(width):
+    samples = np.sin(np.arange(40_000) // 4)
+    trace = trace_of(samples)
+    assert resampled(trace, [-5.0, 1e9] * 4, width) == pytest.approx(samples[[-len(trace.ring), -1] * 4])
+
+
+@pytest.mark.parametrize("count", [8, 9, 31, 32, 33, 70])
+def test_loops_over_lanes_stay_within_lengths_that_are_no_multiple_of_them(count):
+    pattern, values, found = noise(5), noise(count + 4, seed=1), np.full(count + 16, np.nan)
+    vectors.sliding_dot(found[8:-8], pattern, values)
+    assert found[8:-8] == pytest.approx(np.correlate(values, pattern))
+    assert vectors.swing(found[8:-8]) == np.ptp(found[8:-8])
+    ring.strip(found[8:-8], trace_of(np.arange(400.0)), 20.0, 2.5)
+    assert found[8:-8] == pytest.approx(2.5 * (np.arange(count) - count // 2))
+    assert np.isnan(found).sum() == 16
 
 
 def test_bursts_in_the_qrs_band():
@@ -139,29 +164,32 @@ def test_each_network_was_fitted_to_the_evidence_that_it_gets(name, layout):
 def test_matching_a_template_at_every_shift():
     samples, template = 50 + noise(400), noise(match.GRID, seed=1)
     weights = 1 - (2 * (np.arange(match.GRID) - match.MIDDLE) / match.GRID) ** 4
-    fits, _, _ = match.correlate(trace_of(samples), template, 100 + match.MIDDLE, float(match.GRID), 90, 0)
+    fits, _, _ = written(match.correlate, (3, 90), trace_of(samples), template, 100 + match.MIDDLE, 64.0, 0)
     expected = [naive.weighted_correlation(template, samples[at : at + match.GRID], weights) for at in range(100, 190)]
     assert fits == pytest.approx(expected)
-    flat, _, _ = match.correlate(trace_of(np.ones(400)), template, 100.0, 64.0, 90, 2)
+    flat, _, _ = written(match.correlate, (3, 90), trace_of(np.ones(400)), template, 100.0, 64.0, 2)
     assert not flat.any()
 
 
 def test_refinement_finds_the_shift_and_the_stretch():
     trace = trace_of(wave(period=200, noise=0, sway=0, cycles=6).samples)
-    template = match.cycle_at(trace, 300.0, 200.0)
+    template = written(match.read_cycle, match.GRID, trace, 300.0, 200.0)
     assert match.refine(trace, template, 703.0, 204.0) == pytest.approx((700, 200), abs=0.3)
 
 
 def test_the_phase_between_landmarks():
     marks = np.cumsum(100 + 20 * np.sin(np.arange(10)))
-    positions = phase.cycle_positions(landmarks_at(marks), 5, trace_of([0.0]).design)
+    positions = written(phase.cycle_positions, fourier.POINTS, landmarks_at(marks), 5, trace_of([0.0]).design)
     assert positions == pytest.approx(naive.smooth_phase_positions(marks, 5, fourier.POINTS))
 
 
 @pytest.mark.parametrize("interval", [0.25, 0.5, 1.0, 2.4])
 def test_a_heartbeats_phase_rises_and_keeps_the_complexs_width(interval):
     queue, design = landmarks_at(360 * interval * np.arange(1.0, 6)), trace_of([0.0], profile="ecg").design
-    positions = np.concatenate([phase.cycle_positions(queue, serial, design) for serial in (2, 3)]) / 360
+    positions = (
+        np.concatenate([written(phase.cycle_positions, fourier.POINTS, queue, serial, design) for serial in (2, 3)])
+        / 360
+    )
     assert np.diff(positions).min() > 0
     assert positions[[48, 64, 80]] - 3 * interval == pytest.approx(min(0.1, interval / 4) * np.array([-1, 0, 1]))
 
@@ -170,14 +198,16 @@ def test_the_windows_cycles():
     samples, marks = noise(1500).cumsum(), 100 + np.cumsum(120 + 10 * np.sin(np.arange(10)))
     grids = [naive.smooth_phase_positions(marks, number, fourier.POINTS) for number in (4, 5, 6)]
     expected = naive.detrended_cycles(np.array([naive.resampled(samples, grid, 1) for grid in grids]))
-    assert window_svd.window_cycles(landmarks_at(marks), 5, trace_of(samples)) == pytest.approx(expected)
+    cycles = written(window_svd.window_cycles, expected.shape, landmarks_at(marks), 5, trace_of(samples))
+    assert cycles == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("mu", [3, 4, 7])
 def test_the_windows_svd_is_the_papers_algorithm(mu):
     count = 2 * (mu // 2) + 1
     cycles = np.linspace(1, 2, count)[:, None] * unit_wave(0) + 0.3 * np.array([unit_wave(n + 1) for n in range(count)])
-    shape, residual = window_svd.rank_one_shape(cycles, window_svd.window_basis(mu))
+    shape = np.empty(fourier.POINTS)
+    residual = window_svd.rank_one_shape(shape, cycles, window_svd.window_basis(mu))
     found = np.empty(fourier.HARMONICS, complex)
     fourier.harmonics_of(shape, found)
     expected, left = naive.algorithm_one(cycles, mu)
@@ -187,10 +217,10 @@ def test_the_windows_svd_is_the_papers_algorithm(mu):
 
 
 def test_the_svd_keeps_a_steady_shape_and_survives_a_flat_one():
-    basis = window_svd.window_basis(3)
-    shape, residual = window_svd.rank_one_shape(np.tile(5 * unit_wave(0), (3, 1)), basis)
+    shape, basis = np.empty(fourier.POINTS), window_svd.window_basis(3)
+    residual = window_svd.rank_one_shape(shape, np.tile(5 * unit_wave(0), (3, 1)), basis)
     assert (*shape, residual) == pytest.approx((*(5 * unit_wave(0)), 0), abs=1e-9)
-    assert not window_svd.rank_one_shape(np.zeros((3, fourier.POINTS)), basis)[0].any()
+    assert not written(window_svd.rank_one_shape, fourier.POINTS, np.zeros((3, fourier.POINTS)), basis).any()
 
 
 def test_the_fourier_transform():
@@ -205,7 +235,8 @@ def test_separation_and_alignment_ignore_the_phase(shift):
     b = np.roll(a + 0.3 * unit_wave(1), shift)
     b /= np.linalg.norm(b)
     assert signature.separation(a, b, design) == pytest.approx(naive.separation(a, b), abs=1e-3)
-    assert np.linalg.norm(signature.aligned(b, a, design) - a) == pytest.approx(naive.separation(a, b), abs=1e-3)
+    aligned = written(signature.align, fourier.POINTS, b, a, design)
+    assert np.linalg.norm(aligned - a) == pytest.approx(naive.separation(a, b), abs=1e-3)
 
 
 def test_novelty_is_the_left_matrix_profile():
@@ -220,7 +251,17 @@ def test_a_blocks_mean_variance_and_index():
     sizes = np.linalg.norm(shapes[:, 1:], axis=1)
     assert blocks.nonlinearity_index(shapes[0]) == pytest.approx((np.linalg.norm(shapes[0, 2:]) / sizes[0], sizes[0]))
     full = [blocks.gather_block(block, shape, size, 0.0, design) for shape, size in zip(shapes, sizes, strict=True)]
-    blocks.empty_block(block, row)
+    row["harmonics"] = fourier.HARMONICS
+    blocks.empty_block(block, row, design)
     assert full == [False] * (blocks.WINDOWS - 1) + [True]
     assert row["shape"] == pytest.approx((shapes / sizes[:, None]).mean(axis=0))
-    assert row["other"].real == pytest.approx((shapes / sizes[:, None]).var(axis=0, ddof=1))
+    independent = blocks.WINDOWS / (design["mu"] / 2)
+    assert row["other"].real == pytest.approx((shapes / sizes[:, None]).var(axis=0, ddof=1) / independent)
+
+
+def test_a_blocks_index_and_its_error_are_those_of_many_noisy_blocks():
+    truth, variance = np.array([0, 1, 0.4j, 0.3, 0, 0]), 1e-4
+    means = truth + np.sqrt(variance / 2) * (noise(500, 6) + 1j * noise(500, 6, seed=1))
+    indices, errors = np.transpose([blocks._index_in_noise(mean, np.full(6, variance + 0j)) for mean in means])
+    assert indices.mean() == pytest.approx(0.5 / np.hypot(1, 0.5), abs=0.001)
+    assert errors.mean() == pytest.approx(indices.std(), rel=0.1)

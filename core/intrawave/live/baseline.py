@@ -4,9 +4,10 @@ import math
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import scratch
 from intrawave.live.fourier import POINTS
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
-from intrawave.live.signature import aligned, separation
+from intrawave.live.signature import align, separation
 from intrawave.live.vectors import blend, copy, normalise, running_share
 
 # A baseline is two groups of this many windows that agree in shape, size and scatter. A bad start does not.
@@ -30,6 +31,14 @@ def absorb(mean: Record, signature: Floats, size: float, memory: float) -> None:
 
 
 @kernel
+def absorb_aligned(mean: Record, signature: Floats, size: float, memory: float, design: Record) -> None:
+    """Shift a signature to fit a running mean, and add it."""
+    shifted = scratch(POINTS)
+    align(shifted, signature, mean.signature, design)
+    absorb(mean, shifted, size, memory)
+
+
+@kernel
 def assign(mean: Record, source: Record, count: float) -> None:
     """Copy a mean, and give it the weight of `count` windows."""
     copy(mean.signature, source.signature)
@@ -41,7 +50,7 @@ def learn(baseline: Record, signature: Floats, size: float, design: Record) -> N
     older, newer = baseline.mean, baseline.newer
     if newer.count > 0:
         newer.scatter += (separation(signature, newer.signature, design) - newer.scatter) / newer.count
-        absorb(newer, aligned(signature, newer.signature, design), size, float(GROUP))
+        absorb_aligned(newer, signature, size, float(GROUP), design)
     else:
         absorb(newer, signature, size, float(GROUP))
     if newer.count < GROUP:
@@ -56,7 +65,7 @@ def learn(baseline: Record, signature: Floats, size: float, design: Record) -> N
         )
         baseline.failures += 1
     if baseline.ready:
-        absorb(older, aligned(newer.signature, older.signature, design), newer.size, 2.0)
+        absorb_aligned(older, newer.signature[:], newer.size, 2.0, design)
         older.count, older.scatter = 2.0 * GROUP, 0.5 * (older.scatter + newer.scatter)
     else:
         assign(older, newer, newer.count)

@@ -10,6 +10,8 @@ from intrawave.live.vectors import TINY
 
 # In windows. A heart's index moves little and means little, so it is looked at less often.
 WINDOWS, HEART_WINDOWS = 8, 64
+# A coefficient below this many times its noise's variance is left out of a block's index.
+SIGNIFICANT = 4.0
 
 BLOCK = layout(
     count=INT,
@@ -41,17 +43,40 @@ def gather_block(block: Record, coefficients: Complexes, size: float, position: 
     block.size += size
     scale = 1 / size
     for k in range(HARMONICS):
-        unit = scale * coefficients[k]
+        unit = complex(scale * coefficients[k].real, scale * coefficients[k].imag)
         block.sums[k] += unit
         block.powers[k] += unit.real**2 + unit.imag**2
     return bool(block.count >= (HEART_WINDOWS if design.is_ecg else max(WINDOWS, 2 * design.mu)))
 
 
 @kernel
-def empty_block(block: Record, row: Record) -> None:
+def empty_block(block: Record, row: Record, design: Record) -> None:
+    """Report the mean coefficients, the variance of that mean, and its index. `row.harmonics` must be set."""
     count = block.count
     for k in range(HARMONICS):
         mean = block.sums[k] / count
-        row.shape[k] = mean
-        row.other[k] = max(block.powers[k] / count - mean.real**2 - mean.imag**2, 0.0) * count / (count - 1)
+        variance = max(block.powers[k] / count - mean.real**2 - mean.imag**2, 0.0) * count / (count - 1)
+        # Neighbouring windows share samples: about μ/2 of them hold as much as one independent one.
+        row.shape[k], row.other[k] = mean, variance * (design.mu / 2) / count
+    row.nonlinearity, row.distance = _index_in_noise(row.shape[: row.harmonics], row.other)
     row.detail, row.amplitude, block.count = count, block.size / count, 0
+
+
+@kernel
+def _index_in_noise(mean: Complexes, noise: Complexes) -> tuple[float, float]:
+    """The index of what stands out from the noise, and its standard error."""
+    fundamental = overtones = along = loudest = 0.0
+    for k in range(1, len(mean)):
+        power = mean[k].real ** 2 + mean[k].imag ** 2
+        power = power - noise[k].real if power > SIGNIFICANT * noise[k].real else 0.0
+        if k == 1:
+            fundamental = power
+        else:
+            overtones, along = overtones + power, along + power * noise[k].real
+            loudest = max(loudest, noise[k].real) if k <= 4 else loudest
+    total = fundamental + overtones
+    if total == 0:
+        return 0.0, 1.0
+    along = along / overtones if overtones > 0 else loudest
+    variance = fundamental * (fundamental * along + overtones * noise[1].real) / (2 * total**3)
+    return math.sqrt(overtones / total), math.sqrt(variance)

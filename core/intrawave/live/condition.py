@@ -1,5 +1,7 @@
 """Stage 1: raw samples into the ring buffer, with gaps bridged, hum removed, and damage noted."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
@@ -47,27 +49,45 @@ SIGNAL = layout(
 )
 
 
-@kernel
-def band_pass(band: Record, state: Record, value: float) -> float:
-    passed = band.near * (value - state.x1) + band.far * (value - state.x2)
-    passed += band.second * state.y2 + band.first * state.y1
-    state.x2, state.x1, state.y2, state.y1 = state.x1, value, state.y1, passed
-    return float(passed)
+class Filter(NamedTuple):
+    """A `FILTER` as a value, which a loop can keep in registers. `y1` is the latest output."""
+
+    x1: float
+    x2: float
+    y1: float
+    y2: float
 
 
 @kernel
-def settle(state: Record, value: float) -> None:
-    """Put a filter at rest on a constant input, so that an offset causes no transient."""
-    state.x1 = state.x2 = value
-    state.y1 = state.y2 = 0.0
+def recall(kept: Record) -> Filter:
+    return Filter(kept.x1, kept.x2, kept.y1, kept.y2)
+
+
+@kernel
+def keep(kept: Record, state: Filter) -> None:
+    kept.x1, kept.x2, kept.y1, kept.y2 = state
+
+
+@kernel
+def at_rest(value: float) -> Filter:
+    """A filter that has settled on a constant input, so that an offset causes no transient."""
+    return Filter(value, value, 0.0, 0.0)
+
+
+@kernel
+def band_pass(band: Record, state: Filter, value: float) -> Filter:
+    # The latest output comes last, since the next sample has to wait for it.
+    passed = band.near * (value - state.x1) + band.far * (value - state.x2) + band.second * state.y2
+    return Filter(value, state.x1, passed + band.first * state.y1, state.y1)
 
 
 @kernel
 def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
     mask, fading = len(ring) - 1, 1 - 1 / (design.longest * design.decimation)
+    hum_50, hum_60, usual_step = recall(signal.hum_50), recall(signal.hum_60), signal.usual_step
     for value in samples:
         step = value - signal.held
-        signal.passed_over = not signal.passed_over and 0 < WILD_STEPS * signal.usual_step < abs(step) <= LARGEST_SAMPLE
+        signal.passed_over = not signal.passed_over and 0 < WILD_STEPS * usual_step < abs(step) <= LARGEST_SAMPLE
         if signal.passed_over or not abs(value) <= LARGEST_SAMPLE:
             signal.missing_run += 1
             signal.still_run += 1
@@ -75,12 +95,14 @@ def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
             signal.missing_run = 0
             signal.still_run += 1
         else:
+            if not signal.present:
+                hum_50 = hum_60 = at_rest(value)
             if signal.still_run >= CLIPPED_SAMPLES - 1 or signal.missing_run > 0 or not signal.present:
                 _move_again(signal, design, ring, value)
             signal.held, signal.last_step = value, step
             # The first step is from NaN, which no comparison passes.
             signal.least_step = abs(step) if abs(step) < signal.least_step else signal.least_step
-            signal.usual_step = abs(step) if abs(step) > signal.usual_step else fading * signal.usual_step
+            usual_step = abs(step) if abs(step) > usual_step else fading * usual_step
             signal.top.hits *= value <= signal.top.level
             signal.bottom.hits *= value >= signal.bottom.level
             signal.still_run = signal.missing_run = 0
@@ -94,10 +116,14 @@ def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
             working = signal.partial_sum / design.decimation
             signal.partial_sum, signal.partial_count = 0.0, 0
         if design.removes_hum and signal.present:
-            working -= band_pass(design.hum_50, signal.hum_50, working)
-            working -= band_pass(design.hum_60, signal.hum_60, working)
-        ring[signal.end & mask] = working
+            hum_50 = band_pass(design.hum_50, hum_50, working)
+            hum_60 = band_pass(design.hum_60, hum_60, working - hum_50.y1)
+            working = hum_60.x1 - hum_60.y1
+        ring[np.uintp(signal.end & mask)] = working
         signal.end += 1
+    keep(signal.hum_50, hum_50)
+    keep(signal.hum_60, hum_60)
+    signal.usual_step = usual_step
     signal.taken += len(samples)
 
 
@@ -111,8 +137,6 @@ def _move_again(signal: Record, design: Record, ring: Floats, value: float) -> N
         signal.start = signal.start if plateau and not design.is_ecg else signal.end
         signal.partial_sum = value * signal.partial_count
         signal.least_step = np.inf
-        settle(signal.hum_50, value)
-        settle(signal.hum_60, value)
     elif signal.missing_run > 0:
         length = min(signal.missing_run // design.decimation, signal.end - signal.start, len(ring))
         for back in range(1, length + 1):

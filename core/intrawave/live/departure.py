@@ -9,11 +9,11 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
-from intrawave.live.baseline import MEAN, absorb, assign
+from intrawave.live.baseline import MEAN, absorb, absorb_aligned, assign
 from intrawave.live.fourier import POINTS
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 from intrawave.live.scatter import SCATTER, assume, beyond, observe
-from intrawave.live.signature import aligned, separation
+from intrawave.live.signature import separation
 from intrawave.live.vectors import copy, running_share
 
 # The least distances that count, as a step and as a drift. A living heart's shape is never still.
@@ -123,7 +123,7 @@ def extend_streak(
         return False
     share = running_share(streak.count, POOL_MEMORY / 2)
     streak.scatter += share * (separation(signature, streak.signature, design) - streak.scatter)
-    absorb(streak, aligned(signature, streak.signature, design), size, float(POOL_MEMORY))
+    absorb_aligned(streak, signature, size, float(POOL_MEMORY), design)
     # Neighbouring windows overlap.
     independent = 1 + (min(streak.count, 2.0 * POOL_MEMORY) - 1) * 2 / design.mu
     error = streak.scatter / np.sqrt(independent)

@@ -1,5 +1,6 @@
 """A monitor's options, and the sizes and priors that follow from them."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -59,7 +60,7 @@ DESIGN = layout(
 )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Options:
     fs: float
     profile: Profile
@@ -90,8 +91,9 @@ def checked_options(
     )
 
 
+@functools.lru_cache(maxsize=64)
 def design_for(options: Options) -> Records:
-    """An array of one `DESIGN` record."""
+    """An array of one `DESIGN` record, which is shared and must not be changed."""
     fs, profile = options.fs, options.profile
     lowest, highest = options.frequency_range or HUMAN_RATES.get(profile, (fs / LONGEST_CYCLE, math.inf))
     highest = min(highest, fs / (FEWEST_SAMPLES_A_CYCLE if profile == "auto" else FEWEST_SAMPLES_A_CYCLE / 2))

@@ -5,14 +5,14 @@ from enum import IntEnum
 from intrawave.arrays import Floats
 from intrawave.jit import inlined, kernel
 from intrawave.live.condition import SIGNAL, take
-from intrawave.live.cycles import ANALYSIS, analyse, is_ready, relearn
+from intrawave.live.cycles import ANALYSIS, analyse, is_ready, relearn, report_landmark
 from intrawave.live.design import DESIGN
 from intrawave.live.ecg.finder import ECG_FINDER, find_beats
 from intrawave.live.ecg.ventricular import accept_latest, start_afresh
 from intrawave.live.landmarks import LANDMARKS, is_tracking, open_run
 from intrawave.live.presence import PRESENCE, review, stillness_limit
 from intrawave.live.quality import accept_clipping
-from intrawave.live.records import FLAG, INT, Record, Records, layout
+from intrawave.live.records import FLAG, INT, Record, Records, either, layout
 from intrawave.live.reports import MOST_AT_ONCE, Finding, report
 from intrawave.live.ring import Trace
 from intrawave.live.shape_change import Move, adopt, break_off, in_odd_run
@@ -32,17 +32,18 @@ class Command(IntEnum):
 
 STATE = layout(
     design=DESIGN,
+    # Cycles are reported by their position alone, with no shape and no alerts about it.
+    landmarks_only=FLAG,
     command=INT,
     # A tick has ended, and the stages have not finished with it.
     busy=FLAG,
     # The signal has ended or stood still too long: the finder is to decide what it can and close the run.
     ending=FLAG,
+    presence=PRESENCE,
     signal=SIGNAL,
     landmarks=LANDMARKS,
-    ecg=ECG_FINDER,
-    template=TEMPLATE_FINDER,
+    finder=either(ecg=ECG_FINDER, template=TEMPLATE_FINDER),
     analysis=ANALYSIS,
-    presence=PRESENCE,
 )
 
 
@@ -66,10 +67,12 @@ def advance(
             if count < to_tick:
                 break
             _end_tick(state)
+        elif state.landmarks_only and is_ready(landmarks, design):
+            report_landmark(analysis, landmarks, trace, rows)
         elif is_ready(landmarks, design):
             was_odd = in_odd_run(analysis.watch)
             if analyse(analysis, landmarks, trace, basis, rows) == Move.ADOPTED and was_odd:
-                accept_latest(state.ecg.judge, state.ecg.families)
+                accept_latest(state.finder.ecg.judge, state.finder.ecg.families)
         elif landmarks.closing:
             open_run(landmarks)
             break_off(analysis.watch)
@@ -91,11 +94,11 @@ def _end_tick(state: Record) -> None:
 def _find(state: Record, trace: Trace, rows: Records) -> bool:
     landmarks = state.landmarks
     if state.design.is_ecg:
-        worked = find_beats(state.ecg, landmarks, trace, state.ending)
+        worked = find_beats(state.finder.ecg, landmarks, trace, state.ending)
     else:
         was_tracking = is_tracking(landmarks)
-        worked = find_cycles(state.template, landmarks, trace, state.ending)
-        if not was_tracking and is_tracking(landmarks) and not state.template.rate_jumped:
+        worked = find_cycles(state.finder.template, landmarks, trace, state.ending)
+        if not was_tracking and is_tracking(landmarks) and not state.finder.template.rate_jumped:
             _doubt_baseline(state.analysis, landmarks, rows)
     if state.ending and not worked:
         state.signal.present = state.ending = False
@@ -113,16 +116,17 @@ def _doubt_baseline(analysis: Record, landmarks: Record, rows: Records) -> None:
 
 @kernel
 def _obey(state: Record) -> None:
-    analysis, families = state.analysis, state.ecg.families
+    analysis, ecg = state.analysis, state.finder.ecg
     if state.command == Command.FLUSH:
         state.busy, state.ending = True, state.signal.present
     elif state.command == Command.ACCEPT:
         if in_odd_run(analysis.watch):
-            accept_latest(state.ecg.judge, families)
+            accept_latest(ecg.judge, ecg.families)
         adopt(analysis.watch, analysis.baseline.mean)
         accept_clipping(analysis.quality)
         analysis.block.count = 0
     elif state.command == Command.RELEARN:
         relearn(analysis)
-        start_afresh(state.ecg.judge, families)
+        if state.design.is_ecg:
+            start_afresh(ecg.judge, ecg.families)
     state.command = Command.NONE.value

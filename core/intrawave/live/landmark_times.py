@@ -6,6 +6,7 @@ from intrawave.arrays import Floats
 from intrawave.live.design import checked_options
 from intrawave.live.engine import Command
 from intrawave.live.machine import Machine
+from intrawave.live.records import Records
 from intrawave.live.reports import Finding
 from intrawave.options import Profile
 
@@ -15,6 +16,9 @@ def landmark_times(
 ) -> Floats:
     """The time in seconds of each cycle that a monitor reports."""
     machine = Machine(checked_options(fs=fs, profile=profile, frequency_range=frequency_range))
-    positions = [rows["position"][rows["finding"] == Finding.CYCLE] for rows in machine.run(samples)]
-    positions += [rows["position"][rows["finding"] == Finding.CYCLE] for rows in machine.obey(Command.FLUSH)]
-    return np.array([machine.seconds(position) for batch in positions for position in batch.tolist()])
+    machine.state["landmarks_only"] = True
+
+    def read(rows: Records) -> list[float]:
+        return [machine.seconds(position) for position in rows["position"][rows["finding"] == Finding.CYCLE].tolist()]
+
+    return np.array(machine.run(samples, read) + machine.obey(Command.FLUSH, read))

@@ -1,7 +1,5 @@
 """The public face of the streaming monitor."""
 
-import dataclasses
-from collections.abc import Iterable
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -10,19 +8,22 @@ from intrawave.arrays import as_samples
 from intrawave.errors import InputError
 from intrawave.events import Alert, AlertKind, Event, State
 from intrawave.live.design import checked_options
-from intrawave.live.engine import Command
+from intrawave.live.engine import STATE, Command
 from intrawave.live.machine import Machine
-from intrawave.live.narrator import Narrator, state_name
-from intrawave.live.portable import mean_shape, shape_from_values
-from intrawave.live.records import Records
+from intrawave.live.narrator import STATE_NAMES, Narrator
+from intrawave.live.portable import mean_shape
+from intrawave.live.records import unpacker
 from intrawave.live.snapshot import dump, load
 from intrawave.options import Profile
-from intrawave.shape import Shape
+from intrawave.shape import Shape, unpack_shape
 
 # Positions are held as float64, which counts exactly up to here.
 MOST_SAMPLES = 2**53
 
 _AGAINST_BASELINE: tuple[AlertKind, ...] = ("shape_change", "nonlinearity")
+_STATUS = unpacker(STATE, "presence.state").unpack
+_RUN = unpacker(STATE, "landmarks.first", "landmarks.trusted", "landmarks.period").unpack
+_LATEST = unpacker(STATE, "analysis.interval", "analysis.harmonics", "analysis.shape").unpack
 
 
 class Monitor:
@@ -73,17 +74,17 @@ class Monitor:
 
     def push(self, chunk: ArrayLike) -> list[Event]:
         """Take the next samples, of any length and any real type. NaN and infinity are missing samples."""
-        return self._events(self._machine.run(as_samples(chunk)))
+        return self._machine.run(as_samples(chunk), self._narrator.events)
 
     def skip(self, count: int) -> list[Event]:
         """Take `count` missing samples. The events are those of as many NaN, and the cost is bounded."""
         if isinstance(count, bool) or not hasattr(count, "__index__") or not 0 <= count <= MOST_SAMPLES - self.position:
             raise InputError(f"count must be a whole number from 0 to {MOST_SAMPLES - self.position}, not {count!r}")
-        return self._events(self._machine.skip(int(count)))
+        return self._machine.skip(int(count), self._narrator.events)
 
     def flush(self) -> list[Event]:
         """End the recording: report the last cycles and close every episode. More samples may follow."""
-        events = self._events(self._machine.obey(Command.FLUSH))
+        events = self._machine.obey(Command.FLUSH, self._narrator.events)
         events += self._narrator.close(tuple(self._narrator.episodes.open), "ended", "The recording has ended.")
         self._machine.forget_episodes()
         self._narrator.nonlinearity.watch.cause = None
@@ -93,7 +94,7 @@ class Monitor:
         """Take the current shape as the baseline. Alerts against the old one resolve as `reset`."""
         if self.baseline is None or self.state in ("flat", "gap", "no_rhythm"):
             raise InputError(f"there is no current shape to accept while the status is {self.state}")
-        events = self._events(self._machine.obey(Command.ACCEPT))
+        events = self._machine.obey(Command.ACCEPT, self._narrator.events)
         self._narrator.nonlinearity.watch.forget()
         return events + self._narrator.close(
             _AGAINST_BASELINE, "reset", "The current shape was accepted as the baseline."
@@ -101,7 +102,7 @@ class Monitor:
 
     def relearn_baseline(self) -> list[Event]:
         """Forget the baseline, and learn one from the cycles to come. Alerts against the old one resolve as `reset`."""
-        events = self._events(self._machine.obey(Command.RELEARN))
+        events = self._machine.obey(Command.RELEARN, self._narrator.events)
         self._narrator.nonlinearity.watch.forget()
         kinds: tuple[AlertKind, ...] = (*_AGAINST_BASELINE, "odd_cycles")
         return events + self._narrator.close(kinds, "reset", "The baseline is being learnt afresh.")
@@ -117,10 +118,14 @@ class Monitor:
         monitor._options, monitor._machine, monitor._narrator = load(snapshot)
         return monitor
 
+    def __sizeof__(self) -> int:
+        """With the engine's buffers, which are nearly all of it and never grow."""
+        return int(object.__sizeof__(self) + self._machine.states.nbytes + self._machine.ring.nbytes)
+
     @property
     def options(self) -> dict[str, Any]:
         """The keyword arguments that make a monitor like this one."""
-        return dataclasses.asdict(self._options)
+        return dict(vars(self._options))
 
     @property
     def position(self) -> int:
@@ -130,21 +135,20 @@ class Monitor:
     @property
     def state(self) -> State:
         """The state of the latest status event."""
-        return state_name(self._machine.state["presence"]["state"])
+        condition: int = _STATUS(self._machine.states)[0]
+        return STATE_NAMES[condition]
 
     @property
     def frequency(self) -> float | None:
         """The usual rate of the latest cycles in Hz, or None while there are none."""
-        landmarks = self._machine.state["landmarks"]
-        if landmarks["trusted"] == landmarks["first"] or landmarks["period"] == 0:
-            return None
-        return self._options.fs / self._machine.decimation / float(landmarks["period"])
+        first, trusted, period = _RUN(self._machine.states)
+        return self._machine.fs / self._machine.decimation / period if trusted > first and period else None
 
     @property
     def shape(self) -> Shape | None:
         """The μ-window shape of the latest cycle, or None before the first."""
-        analysis = self._machine.state["analysis"]
-        return shape_from_values(analysis["shape"], int(analysis["harmonics"])) if analysis["interval"] else None
+        interval, harmonics, packed = _LATEST(self._machine.states)
+        return unpack_shape(packed, harmonics) if interval else None
 
     @property
     def baseline(self) -> Shape | None:
@@ -156,6 +160,3 @@ class Monitor:
     def firing(self) -> list[Alert]:
         """The alerts that opened the episodes still open."""
         return list(self._narrator.episodes.open.values())
-
-    def _events(self, batches: Iterable[Records]) -> list[Event]:
-        return [event for rows in batches for event in self._narrator.events(rows)]

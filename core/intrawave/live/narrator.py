@@ -1,5 +1,6 @@
 """Turns the engine's reports into events."""
 
+from dataclasses import fields, make_dataclass
 from typing import cast
 
 from intrawave.events import Alert, AlertKind, Cycle, Event, Reason, State, Status
@@ -9,14 +10,19 @@ from intrawave.live.machine import Machine
 from intrawave.live.nonlinearity_alerts import NonlinearityAlerts
 from intrawave.live.odd_rate import FREQUENT_SPAN, RARE, RARE_SPAN
 from intrawave.live.presence import Condition
-from intrawave.live.readings import Block
-from intrawave.live.records import Record, Records
-from intrawave.live.reports import Finding
+from intrawave.live.readings import Block, Reading
+from intrawave.live.records import Record, Records, unpacker
+from intrawave.live.reports import REPORT, Finding
 from intrawave.live.shape_change import ADOPTION_CYCLES
 from intrawave.live.wording import difference, in_phase_with
-from intrawave.shape import Shape
+from intrawave.shape import Shape, unpack_shape
 
-_CYCLE_FIELDS = ("finding", "position", "known_at", "interval", "amplitude", "distance", "odd", "nonlinearity")
+STATE_NAMES = tuple(cast(State, condition.name.lower()) for condition in Condition)
+
+_ROWS = unpacker(REPORT, *(name for name in REPORT.names or () if name != "other")).iter_unpack
+_CYCLE = Finding.CYCLE.value
+# A frozen dataclass is slow to fill in, field by field through a call. This twin is filled in, and then becomes one.
+_ThawedCycle = make_dataclass("_ThawedCycle", [field.name for field in fields(Cycle)], slots=True)
 _LOSSES = {
     Condition.GAP: "The signal has gone missing",
     Condition.FLAT: "The signal has gone flat",
@@ -24,11 +30,9 @@ _LOSSES = {
 }
 
 
-def state_name(condition: int) -> State:
-    return cast(State, Condition(condition).name.lower())
-
-
 class Narrator:
+    __slots__ = ("_cycles", "_machine", "_options", "_rate", "episodes", "nonlinearity")
+
     def __init__(self, options: Options, machine: Machine) -> None:
         self.episodes = Episodes()
         self.nonlinearity = NonlinearityAlerts(options)
@@ -39,17 +43,24 @@ class Narrator:
 
     def events(self, rows: Records) -> list[Event]:
         events: list[Event] = []
-        seconds, fs, shapes = self._machine.seconds, self._options.fs, rows["shape"]
-        columns = zip(*[rows[name].tolist() for name in (*_CYCLE_FIELDS, "harmonics")], strict=True)
-        for i, (finding, position, known_at, interval, amplitude, distance, odd, index, count) in enumerate(columns):
+        seconds, fs, rate = self._machine.seconds, self._machine.fs, self._rate
+        for number, row in enumerate(_ROWS(rows)):
+            finding, position, known_at, detail, interval, amplitude, distance, index, odd, count, packed = row
             time, now = seconds(position), known_at / fs
-            if finding == Finding.CYCLE:
-                shape = Shape(shapes[i, :count])
-                events.append(Cycle(min(time, now), now, self._rate / interval, amplitude, distance, odd, index, shape))
+            time = time if time < now else now
+            if finding == _CYCLE:
+                shape = unpack_shape(packed, count)
+                cycle = _ThawedCycle(time, now, rate / interval, amplitude, distance, odd, index, shape)
+                cycle.__class__ = Cycle
+                events.append(cycle)
             elif finding == Finding.STATUS:
-                events.append(Status(min(time, now) if position else 0.0, now, state_name(rows["detail"][i])))
+                events.append(Status(time if position else 0.0, now, STATE_NAMES[detail]))
+            elif finding == Finding.BLOCK:
+                block = Block(rows[number]["shape"][:count], rows[number]["other"][:count].real)
+                reading = Reading(time, detail, index, distance)
+                events += self.nonlinearity.take(block, reading, amplitude, now, self.episodes)
             else:
-                events += self._alerts(Finding(finding), rows[i], time, now)
+                events += self._alerts(Finding(finding), rows[number], time, now)
         return events
 
     def close(self, kinds: tuple[AlertKind, ...], reason: Reason, message: str) -> list[Alert]:
@@ -82,17 +93,11 @@ class Narrator:
                 return episodes.fire("signal_lost", time, now, message)
             case Finding.SIGNAL_BACK:
                 return episodes.resolve("signal_lost", "returned", time, now, "The signal is back, with a rhythm.")
-            case Finding.RELEARNING:
+            case _:  # Finding.RELEARNING
                 self.nonlinearity.watch.forget()
                 message = "A slower rhythm has come to light, and the baseline is being learnt from it."
                 kinds: tuple[AlertKind, ...] = ("shape_change", "nonlinearity", "odd_cycles")
                 return [alert for kind in kinds for alert in episodes.resolve(kind, "adopted", time, now, message)]
-            case _:
-                count, windows = row["harmonics"], int(row["detail"])
-                # Neighbouring windows share samples: about μ/2 of them hold as much as one independent one.
-                noise = row["other"][:count].real * (self._options.mu / 2) / windows
-                block = Block(time, windows, row["shape"][:count].copy(), noise)
-                return self.nonlinearity.take(block, float(row["amplitude"]), now, episodes)
 
     def _shapes(self, row: Record) -> tuple[Shape, Shape]:
         before, after = (Shape(row[name][: row["harmonics"]]) for name in ("other", "shape"))

@@ -14,8 +14,9 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, total, zeros
 from intrawave.live.records import FLOAT, Record, Records, layout
-from intrawave.live.vectors import clamp
+from intrawave.live.vectors import clamp, mix
 
 INPUTS = 40
 UNITS = 32
@@ -51,17 +52,13 @@ def closeness(correlation: float) -> float:
 
 @kernel
 def log_odds(network: Record, evidence: Floats) -> float:
-    sums = np.empty(UNITS)
-    for unit in range(UNITS):
-        sums[unit] = network.biases[unit]
+    limited, sums, votes = scratch(len(evidence)), scratch(UNITS), zeros()
     for i in range(len(evidence)):
-        value = min(max(evidence[i], -LARGEST_EVIDENCE), LARGEST_EVIDENCE)
-        for unit in range(UNITS):
-            sums[unit] += value * network.weights[i, unit]
-    total: float = network.offset
-    for unit in range(UNITS):
-        total += max(sums[unit], 0.0) * network.votes[unit]
-    return total
+        limited[i] = clamp(evidence[i], -LARGEST_EVIDENCE, LARGEST_EVIDENCE)
+    mix(sums, limited, network.weights, UNITS)
+    for unit in range(0, UNITS, LANES):
+        votes += max(0.0, load(sums, unit) + load(network.biases, unit)) * load(network.votes, unit)
+    return float(network.offset + total(votes))
 
 
 def networks_from(described: dict[str, Any]) -> Records:

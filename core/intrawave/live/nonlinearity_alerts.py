@@ -1,13 +1,12 @@
 """From blocks of cycles to `nonlinearity` alerts."""
 
-import dataclasses
 from typing import Any
 
 from intrawave.events import Alert
 from intrawave.live.design import Options
 from intrawave.live.episodes import Episodes, shape_from
 from intrawave.live.nonlinearity import NonlinearityWatch, Verdict
-from intrawave.live.readings import Block, DegreeMeter, Reading, reading_of
+from intrawave.live.readings import Block, DegreeMeter, Reading
 from intrawave.live.wording import in_phase_with
 from intrawave.shape import Shape
 
@@ -20,10 +19,10 @@ class NonlinearityAlerts:
         # A block's shape from when the index was at its baseline.
         self._before: Shape | None = None
 
-    def take(self, block: Block, size: float, now: float, episodes: Episodes) -> list[Alert]:
-        watch, reading = self.watch, reading_of(block)
+    def take(self, block: Block, reading: Reading, size: float, now: float, episodes: Episodes) -> list[Alert]:
+        watch = self.watch
         if self._options.profile == "auto":
-            self._meter.take(block, reading.index)
+            self._meter.take(block, reading)
         elif "shape_change" in episodes.open:
             self.shape_moved()
         shape = Shape(size * block.mean)
@@ -66,8 +65,8 @@ class NonlinearityAlerts:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "watch": dataclasses.asdict(self.watch),
-            "meter": dataclasses.asdict(self._meter),
+            "watch": vars(self.watch) | {"recent": [vars(reading) for reading in self.watch.recent]},
+            "meter": vars(self._meter),
             "before": self._before and self._before.to_dict(),
         }
 

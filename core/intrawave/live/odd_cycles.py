@@ -2,13 +2,26 @@
 
 import math
 
+import numpy as np
+
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
+from intrawave.jit import allocating, kernel
+from intrawave.lanes import LANES, scratch
 from intrawave.live.fourier import POINTS
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest, strip
-from intrawave.live.signature import aligned
-from intrawave.live.vectors import TINY, blend, copy, dot, normalise, running_share, sliding_dot, vertex
+from intrawave.live.signature import align
+from intrawave.live.vectors import (
+    TINY,
+    blend,
+    copy,
+    dot,
+    highest_at,
+    normalise,
+    running_share,
+    sliding_dot,
+    summit,
+)
 
 # A cycle is odd beyond this distance from the running shape and this multiple of the usual distance.
 LEAST_ODD, ODD_SCATTERS = 0.3, 3.5
@@ -29,11 +42,12 @@ def judge_cycle(
 ) -> tuple[float, bool]:
     """The distance of a cycle that lies between two positions, and whether it is odd."""
     oddity.cycles += 1
-    signature = cycle.copy()
-    normalise(signature)
+    own, signature = scratch(POINTS), scratch(POINTS)
+    copy(own, cycle)
+    normalise(own)
     if oddity.cycles == 1:
-        copy(oddity.usual, signature)
-    signature = aligned(signature, oddity.usual, trace.design)
+        copy(oddity.usual, own)
+    align(signature, own, oddity.usual, trace.design)
     distance = math.sqrt(max(2 - 2 * dot(signature, oddity.usual), 0.0))
     known = oddity.cycles > FEWEST_KNOWN
     odd = known and distance * trace.design.sensitivity > max(LEAST_ODD, ODD_SCATTERS * oddity.scatter)
@@ -52,7 +66,7 @@ def judge_cycle(
     return distance, odd
 
 
-@kernel
+@allocating
 def _novelty(trace: Trace, start: float, end: float, period: float) -> float:
     """The distance from the signal between two positions to the nearest earlier stretch: a left matrix profile."""
     step = period / SEARCH_POINTS
@@ -61,14 +75,16 @@ def _novelty(trace: Trace, start: float, end: float, period: float) -> float:
     shifts = min(int((start - oldest(trace)) / step), SEARCH_CYCLES * SEARCH_POINTS) - width // 2
     if shifts < SEARCH_POINTS:
         return 0.0
-    values = strip(trace, start - (shifts + width // 2) * step, step, shifts + width // 2 + width)
-    pattern, mean = values[-width:].copy(), 0.0
-    for value in pattern:
+    # These are too large for the stack. The pattern ends in zeros, up to a whole number of lanes.
+    values, fits, pattern = np.empty(shifts + width // 2 + width), np.empty(shifts), np.zeros(width + width % LANES)
+    strip(values, trace, start - (shifts + width // 2) * step, step)
+    mean = 0.0
+    for value in values[-width:]:
         mean += value / width
     for i in range(width):
-        pattern[i] -= mean
+        pattern[i] = values[i - width] - mean
     normalise(pattern)
-    fits = sliding_dot(pattern, values, shifts)
+    sliding_dot(fits, pattern, values)
     total = squares = 0.0
     for i in range(width):
         total, squares = total + values[i], squares + values[i] ** 2
@@ -76,10 +92,5 @@ def _novelty(trace: Trace, start: float, end: float, period: float) -> float:
         fits[shift] /= math.sqrt(max(squares - total**2 / width, 1e-9 * abs(squares)) + TINY)
         total += values[shift + width] - values[shift]
         squares += values[shift + width] ** 2 - values[shift] ** 2
-    best = 1
-    for shift in range(1, shifts - 1):
-        if fits[shift] > fits[best]:
-            best = shift
-    part = vertex(fits[best - 1], fits[best], fits[best + 1])
-    fit = fits[best] + 0.25 * part * (fits[best + 1] - fits[best - 1])
+    fit = summit(fits, highest_at(fits, 1, shifts - 1, 1))[1]
     return math.sqrt(min(max(2 - 2 * fit, 0.0), 2.0))

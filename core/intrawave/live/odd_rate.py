@@ -24,20 +24,28 @@ def count_odd(rate: Record, position: float, odd: bool) -> bool:
     rate.bouts[rate.cycles % RARE_SPAN] = max(position, 1e-9) if odd and not rate.last_odd else 0.0
     rate.cycles += 1
     rate.last_odd = odd
-    if odd and bouts_within(rate, FREQUENT_SPAN) > 1:
+    if odd and latest_bouts(rate) > 1:
         rate.dense_at = position
     if not (rate.frequent or odd):
         return False
-    bouts = bouts_within(rate, RARE_SPAN if rate.frequent else FREQUENT_SPAN)
-    changed = bouts <= RARE if rate.frequent else bouts >= FREQUENT
+    changed = _all_bouts(rate) <= RARE if rate.frequent else latest_bouts(rate) >= FREQUENT
     rate.frequent ^= changed
     return bool(changed)
 
 
 @kernel
-def bouts_within(rate: Record, span: int) -> int:
+def _all_bouts(rate: Record) -> int:
     bouts = 0
-    for back in range(min(span, rate.cycles), 0, -1):
+    for i in range(min(rate.cycles, RARE_SPAN)):
+        bouts += rate.bouts[i] > 0
+    return bouts
+
+
+@kernel
+def latest_bouts(rate: Record) -> int:
+    """How many began in the last `FREQUENT_SPAN` cycles."""
+    bouts = 0
+    for back in range(min(FREQUENT_SPAN, rate.cycles), 0, -1):
         began = rate.bouts[(rate.cycles - back) % RARE_SPAN]
         if began > 0:
             rate.first_at = rate.first_at if bouts else began

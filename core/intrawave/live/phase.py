@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, counting, store
 from intrawave.live.fourier import POINTS
 from intrawave.live.landmarks import landmark
 from intrawave.live.records import Record
@@ -24,18 +23,16 @@ _EIGHTH = POINTS // 8
 
 
 @kernel
-def cycle_positions(landmarks: Record, serial: int, design: Record) -> Floats:
-    """The positions of θ = −π … π about a landmark. Past the ends of the run the rate is taken to stay."""
+def cycle_positions(positions: Floats, landmarks: Record, serial: int, design: Record) -> None:
+    """Write the positions of θ = −π … π about a landmark. Past the ends of the run the rate is taken to stay."""
     at = landmark(landmarks, serial).position
     before, after = interval_after(landmarks, serial - 1), interval_after(landmarks, serial)
-    positions = np.empty(POINTS)
     if design.is_ecg or design.is_pulse:
         _heartbeat(positions, at, before, after, landmarks.period, design.second)
-        return positions
+        return
     slope = slope_at(landmarks, serial)
-    _cubic(positions[:_HALF], at - before, before, slope_at(landmarks, serial - 1), slope, _HALF)
-    _cubic(positions[_HALF:], at, after, slope, slope_at(landmarks, serial + 1), 0)
-    return positions
+    _hermite(positions[:_HALF], at - before, before, slope_at(landmarks, serial - 1), slope, _HALF)
+    _hermite(positions[_HALF:], at, after, slope, slope_at(landmarks, serial + 1), 0)
 
 
 @kernel
@@ -69,12 +66,12 @@ def slope_at(landmarks: Record, serial: int) -> float:
 
 
 @kernel
-def _cubic(positions: Floats, start: float, length: float, slope: float, end_slope: float, first_point: int) -> None:
+def _hermite(positions: Floats, start: float, length: float, slope: float, end_slope: float, first_point: int) -> None:
     """Part of the Hermite cubic from one landmark to the next."""
     square, cube = 3 * length - 2 * slope - end_slope, slope + end_slope - 2 * length
-    for i in range(len(positions)):
-        u = (first_point + i) / POINTS
-        positions[i] = start + u * (slope + u * (square + u * cube))
+    for i in range(0, len(positions), LANES):
+        u = (counting() + float(first_point + i)) * (1 / POINTS)
+        store(positions, i, start + u * (slope + u * (square + u * cube)))
 
 
 @kernel
@@ -101,5 +98,5 @@ def _spans(interval: float, period: float, second: float) -> tuple[float, float,
 @kernel
 def _line(positions: Floats, start: float, length: float) -> None:
     step = length / len(positions)
-    for i in range(len(positions)):
-        positions[i] = start + i * step
+    for i in range(0, len(positions), LANES):
+        store(positions, i, start + (counting() + float(i)) * step)

@@ -8,8 +8,9 @@ from intrawave.arrays import Floats
 from intrawave.live.baseline import GROUP
 from intrawave.live.departure import POOL_MEMORY, POOL_SHARE
 from intrawave.live.episodes import shape_from
+from intrawave.live.fourier import HARMONICS, POINTS
 from intrawave.live.machine import Machine
-from intrawave.live.narrator import Narrator, state_name
+from intrawave.live.narrator import STATE_NAMES, Narrator
 from intrawave.live.presence import Condition
 from intrawave.live.records import Record
 from intrawave.live.scatter import FIRST_SPREAD
@@ -18,17 +19,15 @@ from intrawave.live.wording import values_of
 from intrawave.shape import Shape
 
 _NONLINEARITY = ("baseline", "baseline_degree", "cause", "settled", "stayed")
-
-
-def shape_from_values(values: Floats, harmonics: int) -> Shape:
-    coefficients = np.fft.rfft(np.fft.ifftshift(values))[:harmonics] / len(values)
-    coefficients[0] = 0
-    return Shape(coefficients)
+# The grid starts at −π, and the mean of a window is trend.
+_FROM_GRID = np.array([0, *((-1) ** k / POINTS for k in range(1, HARMONICS))], complex)
 
 
 def mean_shape(machine: Machine, mean: Record) -> Shape:
-    emphasis = ECG_EMPHASIS if machine.state["design"]["is_ecg"] else 1.0
-    return shape_from_values(mean["size"] * mean["signature"] / emphasis, int(machine.state["analysis"]["harmonics"]))
+    state = machine.state
+    values = mean["signature"] / ECG_EMPHASIS if state["design"]["is_ecg"] else mean["signature"]
+    count = state["analysis"]["harmonics"]
+    return Shape(np.fft.rfft(mean["size"] * values)[:count] * _FROM_GRID[:count])
 
 
 def portable_state(machine: Machine, narrator: Narrator) -> dict[str, Any]:
@@ -39,7 +38,7 @@ def portable_state(machine: Machine, narrator: Narrator) -> dict[str, Any]:
     return {
         "position": machine.position,
         "decimation": scale,
-        "status": state_name(state["presence"]["state"]),
+        "status": STATE_NAMES[state["presence"]["state"]],
         "present": bool(state["signal"]["present"]),
         "tracked": bool(state["presence"]["tracked"]),
         "period": float(landmarks["period"]) * scale,

@@ -8,8 +8,6 @@ import numpy as np
 from intrawave.arrays import Complexes, Floats
 from intrawave.offline.oscillator import fit_oscillator
 
-# A coefficient below this many times its noise's variance is left out of the index.
-SIGNIFICANT = 4.0
 # The degree is fitted to this many blocks together, in their first harmonics, and holds once two fits agree.
 DEGREE_BLOCKS, DEGREE_HARMONICS = 2, 16
 # The window's own error in a coefficient, as shares of the fundamental and of the overtones. No pooling removes it.
@@ -24,13 +22,11 @@ LARGEST_OSCILLATOR_INDEX = 0.6
 class Block:
     """The mean coefficients of some windows, each of unit length, and the variance of that mean."""
 
-    time: float
-    cycles: int
     mean: Complexes
     noise: Floats
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Reading:
     """One block's index, with the standard error that its noise gives it."""
 
@@ -38,18 +34,6 @@ class Reading:
     cycles: int
     index: float
     error: float
-
-
-def reading_of(block: Block) -> Reading:
-    power, noise = np.abs(block.mean[1:]) ** 2, block.noise[1:]
-    power = np.where(power > SIGNIFICANT * noise, power - noise, 0.0)
-    fundamental, overtones = float(power[0]), float(power[1:].sum())
-    total = fundamental + overtones
-    if total == 0:
-        return Reading(block.time, block.cycles, 0.0, 1.0)
-    along = float(power[1:] @ noise[1:]) / overtones if overtones > 0 else float(noise[1:4].max(initial=0.0))
-    variance = fundamental * (fundamental * along + overtones * float(noise[0])) / (2 * total**3)
-    return Reading(block.time, block.cycles, math.sqrt(overtones / total), math.sqrt(variance))
 
 
 @dataclass
@@ -64,16 +48,16 @@ class DegreeMeter:
     # Each waiting block's time, then its real parts, imaginary parts and noise: plain lists, for the snapshot.
     waiting: list[tuple[float, list[list[float]]]] = field(default_factory=list)
 
-    def take(self, block: Block, index: float) -> None:
+    def take(self, block: Block, reading: Reading) -> None:
         size = abs(block.mean[1])
-        if index > LARGEST_OSCILLATOR_INDEX or size == 0:
+        if reading.index > LARGEST_OSCILLATOR_INDEX or size == 0:
             self.degree, self.last_fit, self.waiting = None, None, []
             return
         # With the fundamental at 1, blocks add up wherever their landmarks lay.
         count = min(len(block.mean), DEGREE_HARMONICS)
         mean = block.mean[:count] * (size / block.mean[1]) ** np.arange(count) / size
         parts = np.array([mean.real, mean.imag, block.noise[:count] / size**2])
-        self.waiting.append((block.time, parts.tolist()))
+        self.waiting.append((reading.time, parts.tolist()))
         if len(self.waiting) >= DEGREE_BLOCKS:
             self._fit()
 

@@ -35,13 +35,14 @@ REPORT = layout(
     detail=INT,
     interval=FLOAT,
     amplitude=FLOAT,
+    # Of a block: the standard error of its index.
     distance=FLOAT,
     nonlinearity=FLOAT,
     odd=FLAG,
-    shape=(COMPLEX, (HARMONICS,)),
-    # The baseline beside a changed shape; the variance of each coefficient beside a block's.
-    other=(COMPLEX, (HARMONICS,)),
     harmonics=INT,
+    shape=(COMPLEX, (HARMONICS,)),
+    # The baseline beside a changed shape; the variance of each mean coefficient beside a block's.
+    other=(COMPLEX, (HARMONICS,)),
 )
 OUTBOX = layout(count=INT, known_at=INT)
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
-from intrawave.live.baseline import MEAN, absorb, assign
+from intrawave.lanes import scratch
+from intrawave.live.baseline import MEAN, absorb, absorb_aligned, assign
 from intrawave.live.departure import (
     DEPARTURE,
     POOL_MEMORY,
@@ -28,7 +29,7 @@ from intrawave.live.departure import (
 )
 from intrawave.live.fourier import POINTS
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
-from intrawave.live.signature import aligned, separation
+from intrawave.live.signature import align, separation
 
 # A step of this many times the windows' scatter is plain. Any other must last twice as long.
 PLAIN_STEP, ECG_PLAIN_STEP = 2.5, 4.0
@@ -98,7 +99,8 @@ def break_off(watch: Record) -> None:
 @kernel
 def compare(watch: Record, baseline: Record, window: Record, design: Record) -> Move:
     departure, reference = watch.departure, watch.after if watch.changed else baseline
-    signature = aligned(window.signature, departure.pool.signature, design)
+    signature = scratch(POINTS)
+    align(signature, window.signature[:], departure.pool.signature, design)
     from_baseline = separation(signature, baseline.signature, design)
     from_reference = separation(signature, reference.signature, design) if watch.changed else from_baseline
     note_window(departure, signature, window.position, from_reference, design)
@@ -125,9 +127,7 @@ def compare(watch: Record, baseline: Record, window: Record, design: Record) -> 
             return _change(watch, signature, window.size, position_back(departure, run), run)
     elif stepped and window.clean and departure.away >= needed:
         scatter = max(departure.streak.scatter, 0.7 * departure.scatter.mean)
-        move = _change(
-            watch, departure.streak.signature.copy(), window.size, position_back(departure, departure.away), run
-        )
+        move = _change(watch, departure.streak.signature[:], window.size, position_back(departure, departure.away), run)
         start_from(departure, watch.after, scatter, True)
         return move
     if watch.changed:
@@ -135,7 +135,7 @@ def compare(watch: Record, baseline: Record, window: Record, design: Record) -> 
         if move != Move.NONE:
             return move
     if window.clean and _has_drifted(watch, baseline, signature, window.size, from_baseline, drift, design):
-        move = _change(watch, departure.pool.signature.copy(), departure.pool.size, drift_onset(departure), run)
+        move = _change(watch, departure.pool.signature[:], departure.pool.size, drift_onset(departure), run)
         interrupt(departure)
         return move
     return Move.NONE
@@ -176,7 +176,7 @@ def _has_drifted(
         if baseline.count < BASELINE_WINDOWS:
             # An ECG's first beats may have been counted amid the electrodes' settling.
             memory = POOL_MEMORY if design.is_ecg else BASELINE_WINDOWS / 2
-            absorb(baseline, aligned(signature, baseline.signature, design), size, memory)
+            absorb_aligned(baseline, signature, size, memory, design)
     departure.drifting = departure.drifting + 1 if drifted else 0
     return bool(departure.drifting >= (ECG_DRIFT_WINDOWS if design.is_ecg else DRIFT_WINDOWS))
 
@@ -205,7 +205,7 @@ def _follow_change(
     if not is_home and watch.home == 0:
         watch.stayed += 1
         if after.count < SETTLING_WINDOWS and departure.away == 0 and (window.clean or watch.by_odd_run):
-            absorb(after, aligned(signature, after.signature, design), window.size, float(POOL_MEMORY))
+            absorb_aligned(after, signature, window.size, float(POOL_MEMORY), design)
     if watch.stayed >= ADOPTION_CYCLES:
         watch.moved_at = window.position
         return Move.ADOPTED

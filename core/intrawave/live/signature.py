@@ -6,9 +6,10 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, store
 from intrawave.live.fourier import POINTS
 from intrawave.live.records import Record
-from intrawave.live.vectors import dot, normalise, sliding_dot, vertex
+from intrawave.live.vectors import copy, cubic, dot, highest_at, normalise, sliding_dot, summit
 
 # On an ECG the complex and the ST segment count most. The T wave moves with the rate, and wander bends the rest.
 ECG_EMPHASIS = np.interp(
@@ -20,23 +21,22 @@ _ECG_LEVEL = ECG_EMPHASIS**2 / (ECG_EMPHASIS**2).sum()
 
 
 @kernel
-def signature_of(shape: Floats, design: Record) -> tuple[Floats, float]:
-    """The signature, and the length that was divided out."""
-    signature = shape.copy()
+def write_signature(signature: Floats, shape: Floats, design: Record) -> float:
+    """Returns the length that was divided out."""
     if design.is_ecg:
         level = dot(_ECG_LEVEL, shape)
-        for i in range(POINTS):
-            signature[i] = ECG_EMPHASIS[i] * (shape[i] - level)
-    return signature, normalise(signature)
+        for i in range(0, POINTS, LANES):
+            store(signature, i, load(ECG_EMPHASIS, i) * (load(shape, i) - level))
+    else:
+        copy(signature, shape)
+    return normalise(signature)
 
 
 @kernel
-def shape_of(signature: Floats, size: float, design: Record) -> Floats:
-    """The shape that has this signature, up to an offset."""
-    shape = np.empty(POINTS)
+def recover_shape(shape: Floats, signature: Floats, size: float, design: Record) -> None:
+    """Write the shape that has this signature, up to an offset."""
     for i in range(POINTS):
         shape[i] = size * signature[i] / (ECG_EMPHASIS[i] if design.is_ecg else 1.0)
-    return shape
 
 
 @kernel
@@ -50,37 +50,35 @@ def separation(a: Floats, b: Floats, design: Record) -> float:
 
 
 @kernel
-def aligned(signature: Floats, reference: Floats, design: Record) -> Floats:
-    """The signature, shifted in phase to fit the reference best."""
-    result = signature.copy()
+def align(result: Floats, signature: Floats, reference: Floats, design: Record) -> None:
+    """Write the signature, shifted in phase to fit the reference best."""
     shift = _best_shift(reference, signature, design)[0] + POINTS
     if shift == POINTS:
-        return result
-    at = int(shift)
-    part = shift - at
-    for i in range(POINTS):
-        b = signature[(at + i) % POINTS]
-        a = signature[(at + i - 1) % POINTS] - b
-        c, d = signature[(at + i + 1) % POINTS] - b, signature[(at + i + 2) % POINTS] - b
-        result[i] = b + part * (c - a / 3 - d / 6 + part * ((a + c) / 2 + part * ((d - a) / 6 - c / 2)))
+        copy(result, signature)
+        return
+    tiled, part = scratch(3 * POINTS), shift - int(shift)
+    _tile(tiled, signature)
+    for i in range(0, POINTS, LANES):
+        at = int(shift) + i
+        store(result, i, cubic(load(tiled, at - 1), load(tiled, at), load(tiled, at + 1), load(tiled, at + 2), part))
     normalise(result)
-    return result
 
 
 @kernel
 def _best_shift(a: Floats, b: Floats, design: Record) -> tuple[float, float]:
     """How many points `b` must move left to fit `a` best, and the correlation there."""
-    if design.is_ecg and dot(a, b) > ECG_IN_PLACE:
-        return 0.0, dot(a, b)
+    in_place = dot(a, b)
+    if design.is_ecg and in_place > ECG_IN_PLACE:
+        return 0.0, in_place
     reach = ECG_REACH if design.is_ecg else POINTS // 2 + 1
-    wrapped = np.empty(POINTS + 2 * reach)
-    for i in range(len(wrapped)):
-        wrapped[i] = b[(i + POINTS - reach) % POINTS]
-    fits = sliding_dot(a, wrapped, 2 * reach + 1)
-    best = reach
-    for shift in range(1, 2 * reach):
-        if fits[shift] > fits[best]:
-            best = shift
-    before, after = fits[best - 1], fits[best + 1]
-    part = vertex(before, fits[best], after)
-    return best - reach + part, fits[best] + 0.25 * part * (after - before)
+    tiled, fits = scratch(3 * POINTS), scratch(2 * reach + 1)
+    _tile(tiled, b)
+    sliding_dot(fits, a, tiled[POINTS - reach :])
+    shift, fit = summit(fits, highest_at(fits, 1, 2 * reach, reach))
+    return shift - reach, fit
+
+
+@kernel
+def _tile(tiled: Floats, cycle: Floats) -> None:
+    for i in range(0, len(tiled), LANES):
+        store(tiled, i, load(cycle, i % POINTS))

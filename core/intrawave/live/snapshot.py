@@ -5,18 +5,20 @@ each after its length (uint32); all little-endian.
 
 1. Portable, as JSON: options, position, baseline and episodes. Every later release carries on from this.
 2. Portable: the newest samples of the ring, as float64.
-3. Exact, compressed with zlib: the engine's state. It is used only where the engine's layout is the same.
+3. Exact: the engine's state. It is used only by the same engine, so each engine packs it in its own way.
 """
 
 import dataclasses
 import functools
 import hashlib
 import json
+import math
 import struct
 import zlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from intrawave.errors import InputError, SnapshotError
 from intrawave.live.design import Options, checked_options
@@ -27,6 +29,7 @@ from intrawave.live.narrator import Narrator
 from intrawave.live.nonlinearity import NonlinearityWatch
 from intrawave.live.portable import carry_on, portable_state
 from intrawave.live.readings import DegreeMeter, Reading
+from intrawave.live.records import Records
 
 FORMAT = 1
 # Raise this when the engine's state keeps its layout and changes its meaning.
@@ -39,7 +42,7 @@ _LENGTH = struct.Struct("<I")
 
 def dump(options: Options, machine: Machine, narrator: Narrator) -> bytes:
     described = {
-        "options": dataclasses.asdict(options),
+        "options": vars(options),
         "episodes": narrator.episodes.to_dict(),
         "state": portable_state(machine, narrator),
         "engine": _engine_id(),
@@ -47,8 +50,8 @@ def dump(options: Options, machine: Machine, narrator: Narrator) -> bytes:
     }
     parts = (
         json.dumps(described, allow_nan=False, separators=(",", ":")).encode(),
-        machine.needed_samples().astype("<f8").tobytes(),
-        zlib.compress(machine.states.tobytes(), 1),
+        machine.needed_samples().astype("<f8", copy=False).tobytes(),
+        _packed(machine.states),
     )
     body = b"".join(_LENGTH.pack(len(part)) + part for part in parts)
     return _HEAD.pack(_MAGIC, FORMAT, zlib.crc32(body)) + body
@@ -59,7 +62,7 @@ def load(snapshot: bytes) -> tuple[Options, Machine, Narrator]:
     try:
         text, samples, exact = _parts(body)
         return _rebuild(json.loads(text), np.frombuffer(samples, "<f8"), exact)
-    except (InputError, KeyError, TypeError, ValueError, OverflowError, struct.error, zlib.error) as error:
+    except (InputError, KeyError, TypeError, ValueError, OverflowError, struct.error) as error:
         raise SnapshotError(f"the snapshot is damaged: {error!r}") from error
 
 
@@ -93,7 +96,7 @@ def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Opt
     narrator = Narrator(options, machine)
     narrator.episodes = Episodes.from_dict(described["episodes"])
     if described["engine"] == _engine_id():
-        states = np.frombuffer(bytearray(zlib.decompressobj().decompress(exact, STATE.itemsize)), STATE, 1)
+        states = _unpacked(exact)
         if states["design"] == machine.states["design"]:
             machine.states = states
             machine.put_back(samples)
@@ -101,6 +104,21 @@ def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Opt
             return options, machine, narrator
     carry_on(machine, narrator, described["state"], samples)
     return options, machine, narrator
+
+
+def _packed(states: Records) -> bytes:
+    """A bit for each 8 bytes, then those that are not 0. Floats hardly compress, and zlib took a millisecond to try."""
+    words: NDArray[np.uint64] = states.view(np.uint8).view(np.uint64)
+    used = words != 0
+    return np.packbits(used).tobytes() + words[used].tobytes()
+
+
+def _unpacked(exact: bytes) -> Records:
+    states = np.zeros(1, STATE)
+    words = states.view(np.uint8).view(np.uint64)
+    bits = np.frombuffer(exact, np.uint8, math.ceil(len(words) / 8))
+    words[np.unpackbits(bits, count=len(words)).view(bool)] = np.frombuffer(exact, np.uint64, offset=len(bits))
+    return states
 
 
 @functools.cache

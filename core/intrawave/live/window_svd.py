@@ -13,17 +13,20 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, store, zeros
 from intrawave.live.fourier import POINTS
 from intrawave.live.landmarks import landmark
 from intrawave.live.phase import cycle_positions
 from intrawave.live.records import Record
-from intrawave.live.ring import Trace, resample
-from intrawave.live.vectors import TINY, dot
+from intrawave.live.ring import Trace, resample, sample
+from intrawave.live.vectors import TINY, dot, mean_of, mix
 
 # The first guess is a constant envelope, which is close; each pass cuts the error by (σ₂/σ₁)².
+# The count is even, since the passes swap two buffers.
 POWER_PASSES = 12
 
 _OFFSETS = np.arange(POINTS) / POINTS - 0.5
+_PARABOLA = 0.5 * (_OFFSETS**2 - 1 / 12)
 
 
 @functools.cache
@@ -37,84 +40,86 @@ def window_basis(mu: int) -> Floats:
 
 
 @kernel
-def window_cycles(landmarks: Record, serial: int, trace: Trace) -> Floats:
-    """The cycles of the window about a landmark, uniform in θ and without their trend, one a row.
+def window_cycles(cycles: Floats, landmarks: Record, serial: int, trace: Trace) -> None:
+    """Write the cycles of the window about a landmark, uniform in θ and without their trend, one a row.
 
     Where the window would pass an end of the run, the cycle at that end stands in.
     """
-    side = trace.design.mu // 2
-    cycles, means = np.empty((2 * side + 1, POINTS)), np.zeros(2 * side + 1)
-    origin = trace.ring[int(landmark(landmarks, serial).position) & (len(trace.ring) - 1)]
+    means, origin = scratch(len(cycles)), sample(trace.ring, int(landmark(landmarks, serial).position))
     for row in range(len(cycles)):
-        member = min(max(serial - side + row, landmarks.first), landmarks.trusted - 1)
-        positions = cycle_positions(landmarks, member, trace.design)
-        spacing = positions[POINTS // 2 + 1] - positions[POINTS // 2]
-        values = resample(trace, positions, spacing)
-        total = 0.0
-        for i in range(POINTS):
-            cycles[row, i] = values[i] - origin
-            total += values[i] - origin
-        means[row] = total / POINTS
+        cycle, member = cycles[row], min(max(serial - len(cycles) // 2 + row, landmarks.first), landmarks.trusted - 1)
+        cycle_positions(cycle, landmarks, member, trace.design)
+        resample(trace, cycle, cycle[POINTS // 2 + 1] - cycle[POINTS // 2])
+        _lower(cycle, origin)
+        means[row] = mean_of(cycle)
     for row in range(len(cycles)):
         # The parabola whose means over three neighbouring cycles are theirs.
         middle = min(max(row, 1), len(cycles) - 2)
         bend = means[middle - 1] - 2 * means[middle] + means[middle + 1]
         slope = 0.5 * (means[middle + 1] - means[middle - 1]) + (row - middle) * bend
-        for i in range(POINTS):
-            cycles[row, i] -= means[row] + slope * _OFFSETS[i] + 0.5 * bend * (_OFFSETS[i] ** 2 - 1 / 12)
-    return cycles
+        for i in range(0, POINTS, LANES):
+            trend = means[row] + slope * load(_OFFSETS, i) + bend * load(_PARABOLA, i)
+            store(cycles[row], i, load(cycles[row], i) - trend)
 
 
 @kernel
-def rank_one_shape(cycles: Floats, basis: Floats) -> tuple[Floats, float]:
-    """The first singular vector as a shape in the signal's units, and the share of the energy that it leaves."""
+def rank_one_shape(shape: Floats, cycles: Floats, basis: Floats) -> float:
+    """Write the first singular vector as a shape in the signal's units. Returns the share of the energy left over."""
     count = len(basis)
-    rows, steady = np.zeros((count, POINTS)), np.zeros(count)
+    rows, gram, envelope, steady = scratch((count, POINTS)), scratch((count, count)), scratch(count), scratch(count)
+    energy = TINY
     for r in range(count):
-        row = rows[r]
-        for c in range(len(cycles)):
-            weights, cycle = basis[r, c], cycles[c]
-            steady[r] += weights[0]
-            for i in range(POINTS):
-                row[i] += weights[i] * cycle[i]
-        # The band k = 0 stays out, or an offset would take over the first singular vector.
-        mean = 0.0
-        for i in range(POINTS):
-            mean += row[i]
-        for i in range(POINTS):
-            row[i] -= mean / POINTS
-    gram, energy = np.empty((count, count)), TINY
-    for r in range(count):
+        _fold(rows[r], cycles, basis[r])
         for other in range(r + 1):
             gram[r, other] = gram[other, r] = dot(rows[r], rows[other])
         energy += gram[r, r]
+        steady[r] = 0.0
+        for c in range(len(cycles)):
+            steady[r] += basis[r, c, 0]
+        envelope[r] = steady[r]
 
-    envelope, explained = _leading_vector(gram, energy, steady)
+    explained = _lead(envelope, gram, energy)
     along = length = 0.0
     for r in range(count):
         along += envelope[r] * steady[r]
         length += steady[r] ** 2
-    scale = math.copysign(1 / math.sqrt(length), along)
-    shape = np.zeros(POINTS)
     for r in range(count):
-        for i in range(POINTS):
-            shape[i] += scale * envelope[r] * rows[r, i]
-    return shape, max(0.0, 1 - explained)
+        envelope[r] *= math.copysign(1 / math.sqrt(length), along)
+    mix(shape, envelope, rows, POINTS)
+    return max(0.0, 1 - explained)
 
 
 @kernel
-def _leading_vector(gram: Floats, energy: float, guess: Floats) -> tuple[Floats, float]:
-    """By power iteration, with its eigenvalue as a share of `energy`."""
-    vector, product, length = guess.copy(), np.empty(len(guess)), 0.0
+def _fold(row: Floats, cycles: Floats, weights: Floats) -> None:
+    for i in range(0, POINTS, LANES):
+        folded = zeros()
+        for c in range(len(cycles)):
+            folded += load(weights, c * POINTS + i) * load(cycles, c * POINTS + i)
+        store(row, i, folded)
+    # The band k = 0 stays out, or an offset would take over the first singular vector.
+    _lower(row, mean_of(row))
+
+
+@kernel
+def _lower(values: Floats, by: float) -> None:
+    for i in range(0, POINTS, LANES):
+        store(values, i, load(values, i) - by)
+
+
+@kernel
+def _lead(vector: Floats, gram: Floats, energy: float) -> float:
+    """Turn a guess into the leading eigenvector by power iteration. Returns its eigenvalue as a share of `energy`."""
+    product, scale, squares, earlier = scratch(len(vector)), 1 / energy, TINY, TINY
+    # That share is at least 1/μ, so the passes need not keep the length at 1.
     for _ in range(POWER_PASSES):
-        length = TINY
+        squares, earlier = TINY, squares
         for r in range(len(vector)):
-            product[r] = 0.0
+            entry = 0.0
             for other in range(len(vector)):
-                product[r] += gram[r, other] * vector[other]
-            product[r] /= energy
-            length += product[r] ** 2
-        length = math.sqrt(length)
-        for r in range(len(vector)):
-            vector[r] = product[r] / length
-    return vector, length
+                entry += gram[r, other] * vector[other]
+            product[r] = scale * entry
+            squares += product[r] ** 2
+        vector, product = product, vector
+    for r in range(len(vector)):
+        vector[r] /= math.sqrt(squares)
+    return math.sqrt(squares / earlier) if squares > TINY else 0.0

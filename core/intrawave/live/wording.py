@@ -57,14 +57,22 @@ def difference(before: Shape, after: Shape, profile: Profile) -> str:
     if height == 0 or np.ptp(new) == 0:
         return "all through the cycle"
     reach = ECG_REACH if profile == "ecg" else 0
-    fits = [np.corrcoef(weights * old, weights * np.roll(new, shift))[0, 1] for shift in range(-reach, reach + 1)]
-    if min(fits) < _INVERTED < -max(fits):
+    shifts = np.arange(-reach, reach + 1)[:, None]
+    fits = _standardised(weights * new[(np.arange(POINTS) - shifts) % POINTS]) @ _standardised(weights * old)
+    if fits.min() < _INVERTED < -fits.max():
         return "and is now upside down"
     change = new / np.ptp(new) - old / height
     smoothed = np.convolve(np.tile(change, 3), np.ones(_SMOOTHING) / _SMOOTHING, "same")[POINTS : 2 * POINTS]
     at = int(np.argmax(np.abs(smoothed) * np.sqrt(weights)))
     size = f"{'higher' if smoothed[at] > 0 else 'lower'} by {abs(smoothed[at]):.0%} of the wave's height"
     return f"most {_place(old, at, profile)}, where it is {size}"
+
+
+def _standardised(rows: Floats) -> Floats:
+    """Each row with a mean of 0 and a length of 1."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    standard: Floats = centred / np.linalg.norm(centred, axis=-1, keepdims=True)
+    return standard
 
 
 def _place(values: Floats, at: int, profile: Profile) -> str:

@@ -6,7 +6,7 @@ A matrix is kept by rows from the diagonal rightwards: `band[i, d]` is the entry
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
+from intrawave.jit import allocating, kernel
 
 
 @kernel
@@ -36,7 +36,7 @@ def solve(factors: Floats, vector: Floats) -> None:
         vector[row] = value
 
 
-@kernel
+@allocating
 def inverse_band(factors: Floats) -> Floats:
     """The entries of the inverse that lie within the band (Takahashi's recursion)."""
     size, width = factors.shape

@@ -32,7 +32,7 @@ _PRODUCTS = np.array([[np.convolve(one, other) for other in BASIS] for one in BA
 
 def pieces_of(knots: Floats) -> Floats:
     """The cubics of each span, from the B-spline coefficients: (spans + 3, curves) to (spans, curves, 4)."""
-    return np.ascontiguousarray(sliding_window_view(knots, 4, axis=0) @ BASIS)
+    return (sliding_window_view(knots, 4, axis=0).reshape(-1, 4) @ BASIS).reshape(-1, knots.shape[1], 4)
 
 
 def step_curves(
@@ -100,7 +100,7 @@ def _normal_equations(moments: Floats, first: int) -> tuple[Floats, Floats]:
     for pair, (one, other) in enumerate(PAIRS):
         if one < first:
             continue
-        block = (_PRODUCTS.reshape(16, 7) @ moments[:, pair].T).reshape(4, 4, spans)
+        block = (_PRODUCTS.reshape(16, 7) @ moments[:, pair, :7].T).reshape(4, 4, spans)
         for row in range(4):
             for column in range(row, 4):
                 apart = (column - row) * curves

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from intrawave.arrays import Complexes, Floats
 from intrawave.errors import NoRhythmError
+from intrawave.live.vectors import cubic
 from intrawave.offline.describe import nonlinearity_index
 from intrawave.offline.extraction import settle
 from intrawave.offline.grid import fast_length
@@ -107,7 +108,7 @@ class _Source:
             faded: Floats = sliding_window_view(values, width * cells)[::cells] * window
             return faded
 
-        rows = windows(envelope * wave + _cubic(self.residual, places)).reshape(-1, width, cells)
+        rows = windows(envelope * wave + _between(self.residual, places)).reshape(-1, width, cells)
         sizes, shapes = rank_one(bands(rows, harmonics))
         # The window starts μ/2 cycles before its centre, and its mean is ½.
         shapes *= 2 * sizes.mean(axis=1, keepdims=True) * (-1.0) ** (width * np.arange(1, harmonics + 1))
@@ -118,11 +119,9 @@ class _Source:
         return coefficients, seen
 
 
-def _cubic(values: Floats, places: Floats) -> Floats:
+def _between(values: Floats, places: Floats) -> Floats:
     """Read between samples, by the cubic through the nearest four."""
     index = np.clip(places, 1, len(values) - 3).astype(np.intp)
-    part = places - index
     before, at, after, beyond = (values[index + step] for step in (-1, 0, 1, 2))
-    bend = (before - 2 * at + after) * (2 - part) + (at - 2 * after + beyond) * (1 + part)
-    read: Floats = at + part * (after - at) + part * (part - 1) * bend / 6
+    read: Floats = cubic(before, at, after, beyond, places - index)
     return read

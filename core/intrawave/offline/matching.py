@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
+from intrawave.jit import allocating
 from intrawave.offline.coherence import cycle_bands, levelled
 from intrawave.offline.grid import Averager, cells_for, cycle_count, cycles_at, positions_at, smoothed
 from intrawave.offline.low_rank import commonest_shape
@@ -79,7 +79,7 @@ def _template(slopes: Floats) -> Floats:
     return template
 
 
-@kernel
+@allocating
 def best_chain(cycles: Floats, gains: Floats) -> NDArray[np.bool_]:
     """Which matches to keep, for the largest sum of gains less the cost of irregular intervals."""
     count = len(cycles)

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
+from intrawave.jit import allocating
 from intrawave.offline.grid import STEPS, period_of, warp_through
 
 # The rates tried, in octaves from the starting one.
@@ -59,7 +59,7 @@ def _probes() -> NDArray[np.float32]:
     return probes
 
 
-@kernel
+@allocating
 def best_path(height: Floats) -> NDArray[np.int64]:
     """The bin in each frame that makes the sum of heights, less the cost of the jumps, largest (Viterbi)."""
     frames, bins = height.shape

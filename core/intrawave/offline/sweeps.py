@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.jit import kernel
+from intrawave.jit import allocating, kernel
+from intrawave.lanes import LANES, load, store
 
 PHASE, ENVELOPE, TREND = range(3)
 # Row j has the powers of the j-th of the four cubic B-splines that overlap a span.
@@ -19,6 +20,9 @@ BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) /
 PAIRS = ((PHASE, PHASE), (PHASE, ENVELOPE), (PHASE, TREND), (ENVELOPE, ENVELOPE), (ENVELOPE, TREND), (TREND, TREND))
 # The products whose plain sums are the number of samples and the residual's sum of squares.
 COUNT, SQUARES = 5, 9
+
+# Row b is 1 in the lanes whose number has bit b. Each lane's power of a number is a product of its squarings.
+_BITS = (np.arange(LANES) >> np.arange(3)[:, None] & 1).astype(float)
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -52,7 +56,7 @@ def _shape_at(table: Floats, cell: int, part: float) -> tuple[float, float]:
     return value, len(table) * (table[cell, 1] + part * (2 * table[cell, 2] + 3 * part * table[cell, 3]))
 
 
-@kernel
+@allocating
 def evaluate(clock: Floats, starts: Indices, pieces: Floats, table: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The phase, the envelope, the trend and the wave (envelope times shape) at every sample."""
     count = len(clock)
@@ -66,16 +70,18 @@ def evaluate(clock: Floats, starts: Indices, pieces: Floats, table: Floats) -> t
     return phases, envelopes, trends, waves
 
 
-@kernel
+@allocating
 def curve_moments(
     values: Floats, present: Mask, clock: Floats, starts: Indices, pieces: Floats, table: Floats
 ) -> Floats:
-    """For each span, the sums of ten products times the powers 0 … 6 of the place in it.
+    """For each span, the sums of ten products times the powers 0 … 7 of the place in it.
 
-    The products are the six PAIRS, each gradient times the residual (up to the cube), and the residual squared.
+    The products are the six PAIRS, each gradient times the residual, and the residual squared, which has no powers.
     """
-    moments = np.zeros((len(pieces), 10, 7))
+    moments = np.zeros((len(pieces), 10, LANES))
+    ones, twos, fours = load(_BITS[0], 0), load(_BITS[1], 0), load(_BITS[2], 0)
     for span in range(len(pieces)):
+        sums = moments[span]
         for sample in range(starts[span], starts[span + 1]):
             if not present[sample]:
                 continue
@@ -85,25 +91,20 @@ def curve_moments(
             shape, slope = _shape_at(table, cell, part)
             slope *= envelope
             residual = values[sample] - trend - envelope * shape
-            moments[span, 9, 0] += residual * residual
-            power = 1.0
-            for order in range(7):
-                by_slope, by_shape = power * slope, power * shape
-                moments[span, 0, order] += by_slope * slope
-                moments[span, 1, order] += by_slope * shape
-                moments[span, 2, order] += by_slope
-                moments[span, 3, order] += by_shape * shape
-                moments[span, 4, order] += by_shape
-                moments[span, 5, order] += power
-                if order < 4:
-                    moments[span, 6, order] += by_slope * residual
-                    moments[span, 7, order] += by_shape * residual
-                    moments[span, 8, order] += power * residual
-                power *= along
+            sums[SQUARES, 0] += residual * residual
+            powers = (ones * along + (1.0 - ones)) * (twos * along**2 + (1.0 - twos))
+            powers = powers * (fours * along**4 + (1.0 - fours))
+            by_slope, by_shape = powers * slope, powers * shape
+            for row, product in enumerate(
+                (by_slope * slope, by_slope * shape, by_slope, by_shape * shape, by_shape, powers)
+            ):
+                store(sums, row * LANES, load(sums, row * LANES) + product)
+            for row, gradient in enumerate((by_slope, by_shape, powers), len(PAIRS)):
+                store(sums, row * LANES, load(sums, row * LANES) + gradient * residual)
     return moments
 
 
-@kernel
+@allocating
 def fold(
     values: Floats,
     present: Mask,

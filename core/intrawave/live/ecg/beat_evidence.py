@@ -1,6 +1,7 @@
 """What speaks for and against a candidate being a beat. All of it is free of the signal's gain."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,6 +83,14 @@ BEAT_EVIDENCE = evidence_layout(
 )
 
 
+class _Twin(NamedTuple):
+    fit: float
+    # In seconds, either way.
+    delay: float
+    # The difference in height.
+    rise: float
+
+
 @kernel
 def gather(
     evidence: Record, candidates: Record, serial: int, known: int, rhythm: Record, families: Record, second: float
@@ -149,21 +158,27 @@ def _neighbours(evidence: Record, candidates: Record, serial: int, known: int, s
 def _twins(evidence: Record, candidates: Record, serial: int, known: int, second: float) -> None:
     """The most like candidate on each side. A rhythm spaces them evenly, even before any beat is known."""
     this = candidate(candidates, serial)
-    # Before and after: the correlation, the delay, and the difference in height.
-    twins = np.zeros((2, 3))
-    for other_serial in range(max(0, candidates.count - CAPACITY), known):
-        other = candidate(candidates, other_serial)
+    before = _twin(candidates, this, max(0, candidates.count - CAPACITY), serial, TWIN_SECONDS, second)
+    after = _twin(candidates, this, serial + 1, known, LOOKAHEAD_SECONDS, second)
+    both = before.delay > 0 and after.delay > 0
+    evidence.twin_before, evidence.twin_after = closeness(before.fit), closeness(after.fit)
+    evidence.twins_off_beat = _off_beat(before.delay, after.delay) if both else 2.0
+    evidence.twins_off_height = math.sqrt(3 * (abs(before.rise) + abs(after.rise))) if both else 2.0
+
+
+@kernel
+def _twin(candidates: Record, this: Record, first: int, stop: int, reach: float, second: float) -> _Twin:
+    """Among some serial numbers, within `reach` seconds. All is 0 where there is none."""
+    twin = _Twin(0.0, 0.0, 0.0)
+    for serial in range(first, stop):
+        other = candidate(candidates, serial)
         delay, rise = abs(other.position - this.position) / second, other.height - this.height
-        twin = twins[1 if other_serial > serial else 0]
-        if abs(rise) < 0.7 and 0.1 < delay <= (LOOKAHEAD_SECONDS if other_serial > serial else TWIN_SECONDS):
+        if 0.1 < delay <= reach and abs(rise) < 0.7:
             fit = dot(this.outline, other.outline)
             # Of two that are as like, the nearer is the neighbouring beat.
-            if fit - 0.05 * delay > twin[0] - 0.05 * twin[1]:
-                twin[0], twin[1], twin[2] = fit, delay, rise
-    both = twins[0, 1] > 0 and twins[1, 1] > 0
-    evidence.twin_before, evidence.twin_after = closeness(twins[0, 0]), closeness(twins[1, 0])
-    evidence.twins_off_beat = _off_beat(twins[0, 1], twins[1, 1]) if both else 2.0
-    evidence.twins_off_height = math.sqrt(3 * (abs(twins[0, 2]) + abs(twins[1, 2]))) if both else 2.0
+            if fit - 0.05 * delay > twin.fit - 0.05 * twin.delay:
+                twin = _Twin(fit, delay, rise)
+    return twin
 
 
 @kernel

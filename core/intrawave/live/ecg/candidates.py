@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
-from intrawave.live.condition import FILTER, band_pass, settle
+from intrawave.live.condition import FILTER, at_rest, band_pass, keep, recall
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
+from intrawave.live.ring import sample
 from intrawave.live.vectors import TINY
 
 # Each of two smoothers; together they merge a complex's lobes into one burst.
@@ -49,37 +52,40 @@ CANDIDATES = layout(
 
 @kernel
 def candidate(candidates: Record, serial: int) -> Record:
-    return candidates.items[serial % CAPACITY]
+    return candidates.items[np.uintp(serial) % np.uintp(CAPACITY)]
 
 
 @kernel
 def start_at(candidates: Record, ring: Floats, position: int) -> None:
     candidates.cursor, candidates.count, candidates.rising = position, 0, False
     candidates.smoothed = candidates.energy = candidates.peak = candidates.lull_since = 0.0
-    settle(candidates.first_band, ring[position & (len(ring) - 1)])
-    settle(candidates.second_band, 0.0)
+    keep(candidates.first_band, at_rest(sample(ring, position)))
+    keep(candidates.second_band, at_rest(0.0))
 
 
 @kernel
 def scan(candidates: Record, design: Record, ring: Floats, end: int) -> None:
     """Follow the energy up to `end`, and add the bursts that are complete."""
     share, merge = 1 / (1 + SMOOTHING_SECONDS * design.second), int(MERGE_SECONDS * design.second) + 1
-    smoothed, energy, mask = candidates.smoothed, candidates.energy, len(ring) - 1
+    first, second = recall(candidates.first_band), recall(candidates.second_band)
+    smoothed, energy, lull, rising = candidates.smoothed, candidates.energy, candidates.lull_since, candidates.rising
     for at in range(candidates.cursor, end):
-        passed = band_pass(design.qrs, candidates.first_band, ring[at & mask])
-        passed = band_pass(design.qrs, candidates.second_band, passed)
-        smoothed += share * (passed * passed - smoothed)
-        rising = smoothed > energy
-        if candidates.rising and not rising and energy > candidates.peak:
+        first = band_pass(design.qrs, first, sample(ring, at))
+        second = band_pass(design.qrs, second, first.y1)
+        smoothed = (1 - share) * smoothed + share * second.y1**2
+        was_rising, rising = rising, smoothed > energy
+        if energy > candidates.peak and was_rising and not rising:
             if candidates.peak == 0:
-                candidates.lull_before = candidates.lull_since
-            candidates.peak, candidates.peak_at, candidates.lull_since = energy, at - 1, energy
-        candidates.rising = rising
-        energy += share * (smoothed - energy)
-        candidates.lull_since = min(candidates.lull_since, energy)
-        if candidates.peak > 0 and at - candidates.peak_at >= merge:
+                candidates.lull_before = lull
+            candidates.peak, candidates.peak_at, lull = energy, at - 1, energy
+        energy = (1 - share) * energy + share * smoothed
+        lull = min(lull, energy)
+        if at - candidates.peak_at == merge and candidates.peak > 0:
             end_burst(candidates, design)
-    candidates.smoothed, candidates.energy, candidates.cursor = smoothed, energy, end
+    keep(candidates.first_band, first)
+    keep(candidates.second_band, second)
+    candidates.smoothed, candidates.energy, candidates.lull_since, candidates.rising = smoothed, energy, lull, rising
+    candidates.cursor = end
 
 
 @kernel

@@ -14,7 +14,6 @@ from intrawave.live.landmarks import add, close_run, is_tracking, landmark, trus
 from intrawave.live.network import log_odds
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest
-from intrawave.live.vectors import copy
 
 # No heart beats twice within this.
 REFRACTORY_SECONDS = 0.17
@@ -24,6 +23,8 @@ CONFIDENT, CONFIDENT_IF_KIN, KIN, ESTABLISHED = 2.0, 0.3, 0.8, 30
 # While there is no rhythm: what such a beat's log-odds gain, and those from which a candidate that stands out joins
 # the run at first. It proves nothing, and is reported only if later beats do.
 KIN_WHILE_SEEKING, BACKFILL = 2.0, -3.0
+# A candidate stands out if the log of its height is at least this far over those of all around it.
+STANDS_OUT = -0.3
 # The rhythm is lost after this long without such a beat, and at least this many intervals.
 PATIENCE_SECONDS, PATIENCE_INTERVALS = 4.0, 2.5
 # A run is trusted once its beats' log-odds add up to this. Each counts up to `STRONGEST`, less what vouching needs.
@@ -100,49 +101,64 @@ def _start(finder: Record, landmarks: Record, trace: Trace) -> None:
 
 @inlined
 def _decide(finder: Record, landmarks: Record, trace: Trace) -> None:
-    design, signal = trace.design, trace.signal
+    """Take the next candidate for a beat, for a hint of the rhythm while there is none, or for clutter."""
+    design, evidence = trace.design, finder.evidence
     this, rhythm = candidate(finder.candidates, finder.decided), finder.rhythm
-    gather(finder.evidence, finder.candidates, finder.decided, finder.described, rhythm, finder.families, design.second)
-    odds = log_odds(trace.networks.beat, finder.evidence.values)
-    previous = finder.beat.position if landmarks.count > landmarks.first else landmarks.latest or -np.inf
-    too_soon = this.position - previous < max(REFRACTORY_SECONDS * design.second, 0.6 * design.shortest)
-    established = finder.vouched >= ESTABLISHED
-    is_kin = established and max(this.likeness, this.kinship) >= KIN
+    gather(evidence, finder.candidates, finder.decided, finder.described, rhythm, finder.families, design.second)
     seeking = not is_tracking(landmarks)
-    fresh = this.position - max(landmarks.latest, signal.resumed) < FRESH_SECONDS * design.second
-    stands_out = min(finder.evidence.over_past, finder.evidence.over_future) > -0.3
-    odds += KIN_WHILE_SEEKING * (seeking and is_kin)
-    if (
-        odds <= (BACKFILL if seeking and fresh and stands_out else 0.0)
-        or too_soon
-        or not signal.start <= this.position < signal.end
-    ):
-        if stands_out and seeking and this.position > rhythm.last_position + design.shortest:
-            # With no beat accepted there would be no rhythm to judge the next by, and it would fail in turn.
-            expect_more(rhythm, this, 1 / (1 + math.exp(min(-odds, 30.0))), design.second)
-        else:
-            rhythm.clutter = max(rhythm.clutter, this.height)
-        return
-
-    if landmarks.count > landmarks.first:
-        _judge_newest(finder, landmarks, this, trace)
+    odds = log_odds(trace.networks.beat, evidence.values) + KIN_WHILE_SEEKING * (seeking and _is_kin(finder, this))
+    chance = 1 / (1 + math.exp(min(-odds, 30.0)))
+    hints = seeking and min(evidence.over_past, evidence.over_future) > STANDS_OUT
+    fresh = this.position - max(landmarks.latest, trace.signal.resumed) < FRESH_SECONDS * design.second
+    if odds > (BACKFILL if hints and fresh else 0.0) and _has_room(finder, landmarks, this.position, trace):
+        expect_more(rhythm, this, chance, design.second)
+        _add_beat(finder, landmarks, this, trace)
+        _weigh_proof(finder, landmarks, odds, fresh)
+    elif hints and this.position > rhythm.last_position + design.shortest:
+        # With no beat accepted there would be no rhythm to judge the next by, and it would fail in turn.
+        expect_more(rhythm, this, chance, design.second)
     else:
-        finder.confident_at = this.position
+        rhythm.clutter = max(rhythm.clutter, this.height)
+
+
+@kernel
+def _is_kin(finder: Record, found: Record) -> bool:
+    return bool(finder.vouched >= ESTABLISHED and max(found.likeness, found.kinship) >= KIN)
+
+
+@kernel
+def _has_room(finder: Record, landmarks: Record, position: float, trace: Trace) -> bool:
+    """Whether a beat here would lie within the signal, and not too soon after the last."""
+    previous = finder.beat.position if landmarks.count > landmarks.first else landmarks.latest or -np.inf
+    refractory = max(REFRACTORY_SECONDS * trace.design.second, 0.6 * trace.design.shortest)
+    return bool(position - previous >= refractory and trace.signal.start <= position < trace.signal.end)
+
+
+@inlined
+def _add_beat(finder: Record, landmarks: Record, beat: Record, trace: Trace) -> None:
+    if landmarks.count > landmarks.first:
+        _judge_newest(finder, landmarks, beat, trace)
+    else:
+        finder.confident_at = beat.position
     if landmarks.count - landmarks.trusted >= MOST_UNTRUSTED and not is_tracking(landmarks):
         landmarks.first = landmarks.analysed = landmarks.trusted = landmarks.first + 1
-    add(landmarks, this.position)
-    expect_more(rhythm, this, 1 / (1 + math.exp(-odds)), design.second)
-    confident = CONFIDENT_IF_KIN if is_kin else CONFIDENT
+    add(landmarks, beat.position)
+    finder.beat = beat
+
+
+@kernel
+def _weigh_proof(finder: Record, landmarks: Record, odds: float, fresh: bool) -> None:
+    """Say whether the newest beat vouches for the run: it must be confident, and the rhythm proven."""
+    beat, established = finder.beat, finder.vouched >= ESTABLISHED
+    confident = CONFIDENT_IF_KIN if _is_kin(finder, beat) else CONFIDENT
     finder.proof = max(0.0, finder.proof + min(odds, STRONGEST) - confident)
-    needed = PROOF if established or fresh else LATE_PROOF
-    familiar = established and odds >= STRONGEST and this.kinship >= FAMILIAR
-    proven = is_tracking(landmarks) or finder.proof >= needed or familiar
+    familiar = established and odds >= STRONGEST and beat.kinship >= FAMILIAR
+    proven = is_tracking(landmarks) or familiar or finder.proof >= (PROOF if established or fresh else LATE_PROOF)
     finder.beat_odds, finder.beat_vouches = odds, odds >= confident and proven
     if odds >= confident:
-        finder.confident_at = this.position
-    if proven and rhythm.beats > 1:
-        landmarks.period = rhythm.interval
-    _keep(finder.beat, this)
+        finder.confident_at = beat.position
+    if proven and finder.rhythm.beats > 1:
+        landmarks.period = finder.rhythm.interval
 
 
 @kernel
@@ -163,10 +179,3 @@ def _judge_newest(finder: Record, landmarks: Record, following: Record, trace: T
     if finder.beat_vouches:
         trust(landmarks, landmarks.count)
         finder.vouched += 1
-
-
-@kernel
-def _keep(beat: Record, found: Record) -> None:
-    beat.position, beat.height, beat.swing, beat.sharpness = found.position, found.height, found.swing, found.sharpness
-    beat.likeness, beat.kinship = found.likeness, found.kinship
-    copy(beat.outline, found.outline)

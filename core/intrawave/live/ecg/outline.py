@@ -6,11 +6,12 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, store, total, zeros
 from intrawave.live.ecg.candidates import OUTLINE_POINTS
 from intrawave.live.ecg.families import STEP_SECONDS, kinship, usual_family
 from intrawave.live.records import Record
 from intrawave.live.ring import Trace, strip
-from intrawave.live.vectors import TINY, dot, normalise, sliding_dot, swing, vertex
+from intrawave.live.vectors import TINY, highest_at, normalise, sliding_dot, summit, swing, vertex
 
 # In steps of 8 ms. The landmark lies within `REACH` of the burst's centre, at this point of the outline.
 REACH = 9
@@ -22,7 +23,8 @@ LEAST_LIKENESS = 0.8
 PULL = 0.25
 
 _TAPER = 1 - np.linspace(-1, 1, OUTLINE_POINTS + 2)[1:-1] ** 4
-_TAPER_SQUARED = _TAPER**2
+# A straight line from the mean of the first three points to that of the last three.
+_RAMP = (np.arange(OUTLINE_POINTS) - 1) / (OUTLINE_POINTS - 3)
 _SHIFTS = 2 * REACH + 1
 _POINTS = _SHIFTS + OUTLINE_POINTS + 2
 _MIDDLE = REACH + OUTLINE_CENTRE + 1
@@ -31,8 +33,8 @@ _MIDDLE = REACH + OUTLINE_CENTRE + 1
 @kernel
 def describe(candidate: Record, families: Record, trace: Trace) -> None:
     step = STEP_SECONDS * trace.design.second
-    values = strip(trace, candidate.position - _MIDDLE * step, step, _POINTS)
-    slopes = np.empty(_POINTS - 2)
+    values, slopes = scratch(_POINTS), scratch(_POINTS - 2)
+    strip(values, trace, candidate.position - _MIDDLE * step, step)
     for i in range(len(slopes)):
         slopes[i] = values[i + 2] - values[i]
     shift, likeness = _best_match(slopes, usual_family(families).outline)
@@ -46,8 +48,9 @@ def describe(candidate: Record, families: Record, trace: Trace) -> None:
 
     at = int(max(shift, 0.0))
     part = shift - at
-    for i in range(OUTLINE_POINTS):
-        candidate.outline[i] = _TAPER[i] * ((1 - part) * slopes[at + i] + part * slopes[at + i + 1])
+    for i in range(0, OUTLINE_POINTS, LANES):
+        between = (1 - part) * load(slopes, at + i) + part * load(slopes, at + i + 1)
+        store(candidate.outline, i, load(_TAPER, i) * between)
     size = normalise(candidate.outline)
     centre = at + OUTLINE_CENTRE + 1
     candidate.swing = math.log(swing(values[centre - 10 : centre + 12]) + TINY)
@@ -58,21 +61,19 @@ def describe(candidate: Record, families: Record, trace: Trace) -> None:
 @kernel
 def _best_match(slopes: Floats, outline: Floats) -> tuple[float, float]:
     """The shift at which the slopes correlate best with an outline, and that correlation."""
-    pattern, squares = np.empty(OUTLINE_POINTS), np.empty(len(slopes))
-    for i in range(OUTLINE_POINTS):
-        pattern[i] = outline[i] * _TAPER[i]
-    for i in range(len(slopes)):
-        squares[i] = slopes[i] ** 2
-    fits = sliding_dot(pattern, slopes, _SHIFTS)
-    best = 0
-    for shift in range(_SHIFTS):
-        if fits[shift] > fits[best]:
-            best = shift
-    size = math.sqrt(dot(_TAPER_SQUARED, squares[best:]) + TINY)
+    pattern, fits, energy = scratch(OUTLINE_POINTS), scratch(_SHIFTS), zeros()
+    for i in range(0, OUTLINE_POINTS, LANES):
+        store(pattern, i, load(outline, i) * load(_TAPER, i))
+    sliding_dot(fits, pattern, slopes)
+    best = highest_at(fits, 1, _SHIFTS, 0)
+    for i in range(0, OUTLINE_POINTS, LANES):
+        tapered = load(_TAPER, i) * load(slopes, best + i)
+        energy += tapered * tapered
+    size = math.sqrt(total(energy) + TINY)
     if best == 0 or best == _SHIFTS - 1:
         return float(best), fits[best] / size
-    part = vertex(fits[best - 1], fits[best], fits[best + 1])
-    return best + part, min(1.0, (fits[best] + 0.25 * part * (fits[best + 1] - fits[best - 1])) / size)
+    shift, fit = summit(fits, best)
+    return shift, min(1.0, fit / size)
 
 
 @kernel
@@ -92,7 +93,8 @@ def _highest_point(values: Floats, near: int, reach: int) -> float:
 def _sharpness(values: Floats, slope_size: float) -> float:
     """The log of the slopes' size over the wave's: high for a narrow complex, low for a wide one."""
     first, last = (values[0] + values[1] + values[2]) / 3, (values[-1] + values[-2] + values[-3]) / 3
-    energy = 0.0
-    for i in range(OUTLINE_POINTS):
-        energy += _TAPER_SQUARED[i] * (values[i] - first - (last - first) * (i - 1) / (OUTLINE_POINTS - 3)) ** 2
-    return min(max(math.log(slope_size / math.sqrt(energy + TINY)), -3.0), 1.0)
+    energy = zeros()
+    for i in range(0, OUTLINE_POINTS, LANES):
+        tapered = load(_TAPER, i) * (load(values, i) - first - (last - first) * load(_RAMP, i))
+        energy += tapered * tapered
+    return min(max(math.log(slope_size / math.sqrt(total(energy) + TINY)), -3.0), 1.0)

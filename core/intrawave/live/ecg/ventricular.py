@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, total, zeros
 from intrawave.live.ecg.families import (
     STEP_SECONDS,
     WAVE_CENTRE,
@@ -107,7 +106,8 @@ def judge_beat(
 ) -> None:
     """Write a beat's distance and odd chance on its landmark, `verdict`. An unknown interval is 0."""
     step = STEP_SECONDS * trace.design.second
-    wave = strip(trace, beat.position - WAVE_CENTRE * step, step, WAVE_POINTS)
+    wave = scratch(WAVE_POINTS)
+    strip(wave, trace, beat.position - WAVE_CENTRE * step, step)
     evidence, index = judge.evidence, family_for(families, beat)
     _timing(evidence, judge, before, after)
     comparable = usual_family(families).count >= FEWEST_USUAL
@@ -257,10 +257,10 @@ def _correlation(a: Floats, b: Floats, span: tuple[int, int]) -> float:
 @kernel
 def _width(outline: Floats) -> float:
     """The log of how many points carry an outline's slope, about 0 for a normal complex."""
-    total = 0.0
-    for slope in outline:
-        total += abs(slope)
-    return 4 * math.log(total / 3 + 0.01)
+    sizes = zeros()
+    for i in range(0, len(outline), LANES):
+        sizes += max(load(outline, i), 0.0 - load(outline, i))
+    return 4 * math.log(total(sizes) / 3 + 0.01)
 
 
 @kernel
@@ -279,8 +279,8 @@ def _discordance(wave: Floats) -> float:
 @kernel
 def _roughness(wave: Floats) -> float:
     """The mean bend of the waveform away from the complex, on its quieter side: there a clean ECG is smooth."""
-    bends = np.zeros(2)
+    early = late = 0.0
     for i in range(3, 19):
-        bends[0] += abs(wave[i - 3] - 2 * wave[i] + wave[i + 3])
-        bends[1] += abs(wave[i + 52] - 2 * wave[i + 55] + wave[i + 58])
-    return float(min(bends[0], bends[1]) / 16)
+        early += abs(wave[i - 3] - 2 * wave[i] + wave[i + 3])
+        late += abs(wave[i + 52] - 2 * wave[i + 55] + wave[i + 58])
+    return min(early, late) / 16

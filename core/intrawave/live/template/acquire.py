@@ -5,15 +5,17 @@ import math
 import numpy as np
 
 from intrawave.jit import inlined, kernel
+from intrawave.lanes import scratch
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest, strip
 from intrawave.live.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
-from intrawave.live.vectors import TINY, clamp, vertex
+from intrawave.live.vectors import TINY, clamp, sliding_dot, vertex
 
 # The ring's bound leaves room for no more.
 MOST_OCTAVES = 20
 # Points in the shortest period of an octave.
 LAG = 12
+_LAGS = 2 * LAG + 4
 # A period is tried if its autocorrelation reaches this, or if the signal is spiky: irregular spikes have none.
 LEAST_CORRELATION = 0.15
 SPIKY_KURTOSIS = 4.5
@@ -57,8 +59,12 @@ def suggest(trace: Trace, shortest: float, cycles: int) -> float:
     count = min(int((trace.signal.end - oldest(trace)) / step), (cycles + 1) * 2 * LAG)
     if count < (FEWEST_CYCLES + 1) * LAG:
         return 0.0
-    values = strip(trace, trace.signal.end - (count - 0.5) * step - 0.5, step, count)
-    sums = np.zeros(count + 1)
+    # The values end in zeros, for the longest lag to run into.
+    values, sums, correlations = scratch(count + _LAGS), scratch(count + 1), scratch(_LAGS)
+    strip(values[:count], trace, trace.signal.end - (count - 0.5) * step - 0.5, step)
+    for i in range(count, len(values)):
+        values[i] = 0.0
+    sums[0] = 0.0
     for i in range(count):
         sums[i + 1] = sums[i] + values[i]
     power = fourth = 0.0
@@ -68,13 +74,11 @@ def suggest(trace: Trace, shortest: float, cycles: int) -> float:
         power += values[i] ** 2
         fourth += values[i] ** 4
 
-    correlations = np.zeros(2 * LAG + 4)
-    for lag in range(LAG - 2, 2 * LAG + 4):
-        for i in range(count - lag):
-            correlations[lag] += values[i] * values[i + lag]
+    sliding_dot(correlations, values[:count], values)
+    for lag in range(LAG - 2, _LAGS):
         correlations[lag] *= count / (count - lag) / (power + TINY)
     best, most = 0.0, LEAST_CORRELATION
-    for lag in range(LAG - 1, 2 * LAG + 3):
+    for lag in range(LAG - 1, _LAGS - 1):
         before, at, after = correlations[lag - 1], correlations[lag], correlations[lag + 1]
         if before < at >= after and at > most:
             best, most = lag + vertex(before, at, after), at + 0.1

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, store
 from intrawave.live.network import log_odds
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace
-from intrawave.live.template.match import GRID, correlate, cycle_at, refine, tapered, warped
+from intrawave.live.template.match import GRID, correlate, read_cycle, refine, taper, warp
 from intrawave.live.template.peaks import centring_shift, main_peak
 from intrawave.live.template.rhythm_evidence import RHYTHM_EVIDENCE, weigh_shape
 from intrawave.live.vectors import blend, clamp, copy, dot, normalise, running_share, vertex
@@ -73,10 +74,8 @@ def seed(follower: Record, trace: Trace, start: float, period: float) -> None:
     follower.period = follower.span = follower.interval = period
     follower.cycles, follower.misses, follower.rival_wins = 1, 0, 0
     follower.jitter, follower.usual_fit, follower.blanks = FIRST_JITTER, 0.8, 0.0
-    cycle, size = _unit_cycle(trace, follower.position, period)
-    follower.size = math.log(size)
-    copy(follower.template, cycle)
-    copy(follower.rival, cycle)
+    follower.size = math.log(_read_unit_cycle(follower.template[:], trace, follower.position, period))
+    copy(follower.rival, follower.template)
 
 
 @kernel
@@ -96,7 +95,7 @@ def follow(follower: Record, trace: Trace, reach: float) -> bool:
         other = _best_match(follower, follower.rival, trace, reach)
         by_rival = other.fit > GOOD_FIT and other.score > match.score + 2 and other.size > 0.3 * math.exp(follower.size)
         # A wave's troughs are not odd cycles between its peaks: the period has doubled.
-        by_rival &= dot(tapered(follower.rival), tapered(follower.template)) > -0.6
+        by_rival &= _likeness(follower.rival, follower.template) > -0.6
         match = other if by_rival else match
     template = follower.rival if by_rival else follower.template
     position, span, pull = match.position, match.span, 0.0
@@ -109,6 +108,14 @@ def follow(follower: Record, trace: Trace, reach: float) -> bool:
     _weigh(follower, template, trace, position + pull, span)
     _learn_shape(follower, trace, _learn_pace(follower, trace.design, position, pull, span), by_rival)
     return True
+
+
+@kernel
+def _likeness(a: Floats, b: Floats) -> float:
+    first, second = scratch(GRID), scratch(GRID)
+    taper(first, a)
+    taper(second, b)
+    return dot(first, second)
 
 
 @kernel
@@ -125,9 +132,11 @@ def _best_match(follower: Record, template: Floats, trace: Trace, reach: float) 
     """The peak of the correlation that is likeliest by its fit, timing and size. If all are poor, one period on."""
     step = follower.span / GRID
     first = follower.position + max(NEAREST * follower.period, 0.6 * trace.design.shortest)
-    shifts = max(3, int((follower.position + reach * follower.period - first) / step))
+    shifts = max(LANES, int((follower.position + reach * follower.period - first) / step))
     stretches = int(clamp(follower.jitter / 0.025, 1.0, 4.0))
-    fits, stretched, sizes = correlate(trace, template, first, follower.span, shifts, stretches)
+    found = scratch((3, shifts))
+    correlate(found, trace, template, first, follower.span, stretches)
+    fits, stretched, sizes = found[0], found[1], found[2]
     best, most, on_time = -1, -2.0, round((follower.position + follower.period - first) / step)
     # Where the correlation has no peak near the expected place, that place is itself a candidate.
     for shift in range(max(1, on_time - 4), min(shifts - 1, on_time + 5)):
@@ -155,8 +164,9 @@ def _best_match(follower: Record, template: Floats, trace: Trace, reach: float) 
 
 @kernel
 def _weigh(follower: Record, template: Floats, trace: Trace, position: float, span: float) -> None:
-    clues = follower.clues
-    follower.fit, size, odd_tilt = weigh_shape(clues, template, cycle_at(trace, position, span))
+    clues, cycle = follower.clues, scratch(GRID)
+    read_cycle(cycle, trace, position, span)
+    follower.fit, size, odd_tilt = weigh_shape(clues, template, cycle)
     interval = position - follower.position
     clues.samples = math.log(min(span, 2.0 * GRID) / 32)
     clues.lateness = math.log(0.01 + abs(math.log(interval / follower.period))) + 3
@@ -202,7 +212,8 @@ def _learn_pace(follower: Record, design: Record, position: float, pull: float, 
 
 @kernel
 def _learn_shape(follower: Record, trace: Trace, span: float, by_rival: bool) -> None:
-    cycle, size = _unit_cycle(trace, follower.position, span)
+    cycle = scratch(GRID)
+    size = _read_unit_cycle(cycle, trace, follower.position, span)
     follower.size += running_share(follower.cycles, 3.0) * clamp(math.log(size) - follower.size, -1.0, 1.0)
     follower.rival_wins = follower.rival_wins + 1 if by_rival else 0
     if by_rival:
@@ -213,7 +224,7 @@ def _learn_shape(follower: Record, trace: Trace, span: float, by_rival: bool) ->
             copy(follower.template, cycle)
     elif follower.misses > 0 and follower.cycles > 3:
         peak = main_peak(trace, follower.position - 0.5 * follower.period, 0.9, follower.period)
-        copy(follower.rival, _unit_cycle(trace, peak, span)[0])
+        _read_unit_cycle(follower.rival[:], trace, peak, span)
         # A new shape too noisy for one cycle to stand for it must be learnt before the rhythm is given up.
         blend(follower.template, cycle, 0.3 if follower.misses > RIVAL_WINS else 0.02)
     else:
@@ -222,13 +233,17 @@ def _learn_shape(follower: Record, trace: Trace, span: float, by_rival: bool) ->
         blend(follower.template, cycle, running_share(follower.cycles, memory))
         shift = centring_shift(follower.template, trace.design.is_pulse, follower.cycles)
         if shift != 0:
-            copy(follower.template, warped(follower.template, shift, 1.0))
+            warp(cycle, follower.template, shift, 1.0)
+            copy(follower.template, cycle)
 
 
 @kernel
-def _unit_cycle(trace: Trace, position: float, span: float) -> tuple[Floats, float]:
-    cycle = cycle_at(trace, position, span)
-    size = normalise(tapered(cycle))
-    for i in range(GRID):
-        cycle[i] /= size
-    return cycle, size
+def _read_unit_cycle(cycle: Floats, trace: Trace, position: float, span: float) -> float:
+    """Write a cycle that has length 1 once tapered. Returns the length that it had."""
+    tapered = scratch(GRID)
+    read_cycle(cycle, trace, position, span)
+    taper(tapered, cycle)
+    size = normalise(tapered)
+    for i in range(0, GRID, LANES):
+        store(cycle, i, load(cycle, i) * (1 / size))
+    return size

@@ -6,6 +6,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, store
 from intrawave.live.ring import Trace, strip
 from intrawave.live.vectors import TINY, clamp, dot, normalise, sliding_dot
 
@@ -25,88 +26,87 @@ _LEVEL_WEIGHTS, _TILT_WEIGHTS = _LEVEL * _TAPER, _TILT * _TAPER
 
 
 @kernel
-def cycle_at(trace: Trace, position: float, span: float) -> Floats:
-    return strip(trace, position - MIDDLE * span / GRID, span / GRID, GRID)
+def read_cycle(cycle: Floats, trace: Trace, position: float, span: float) -> None:
+    strip(cycle, trace, position - MIDDLE * span / GRID, span / GRID)
 
 
 @kernel
-def tapered(values: Floats) -> Floats:
-    """A cycle as it is compared: tapered, and without its level and tilt."""
+def taper(result: Floats, values: Floats) -> None:
+    """Write a cycle as it is compared: tapered, and without its level and tilt. It may replace itself."""
     level, tilt = dot(_LEVEL_WEIGHTS, values), dot(_TILT_WEIGHTS, values)
-    result = np.empty(GRID)
-    for i in range(GRID):
-        result[i] = _TAPER[i] * values[i] - level * _LEVEL[i] - tilt * _TILT[i]
-    return result
+    for i in range(0, GRID, LANES):
+        store(result, i, load(_TAPER, i) * load(values, i) - level * load(_LEVEL, i) - tilt * load(_TILT, i))
 
 
 @kernel
 def tilt_of(values: Floats) -> float:
-    """The straight-line trend that `tapered` takes out."""
+    """The straight-line trend that `taper` takes out."""
     return dot(_TILT_WEIGHTS, values)
 
 
 @kernel
-def warped(template: Floats, shift: float, stretch: float) -> Floats:
-    """The template, taken as periodic, moved left by `shift` points and widened by the factor `stretch`."""
-    result = np.empty(GRID)
+def warp(result: Floats, template: Floats, shift: float, stretch: float) -> None:
+    """Write the template, taken as periodic, moved left by `shift` points and widened by the factor `stretch`."""
     for i in range(GRID):
         position = MIDDLE + shift + _OFFSETS[i] / stretch + GRID
         at = int(position)
         part = position - at
         result[i] = (1 - part) * template[at % GRID] + part * template[(at + 1) % GRID]
-    return result
 
 
 @kernel
-def correlate(
-    trace: Trace, template: Floats, first: float, span: float, shifts: int, stretches: int
-) -> tuple[Floats, Floats, Floats]:
-    """For each shift from `first` on: the best correlation, its log stretch, and the signal's size there."""
-    step = span / GRID
-    values = strip(trace, first - MIDDLE * step, step, GRID + shifts)
-    squares = np.empty(len(values))
+def correlate(found: Floats, trace: Trace, template: Floats, first: float, span: float, stretches: int) -> None:
+    """Write three rows, for each shift from `first` on: the best correlation, its log stretch, the signal's size."""
+    fits, stretched, sizes = found[0], found[1], found[2]
+    step, shifts = span / GRID, len(fits)
+    values, squares, pattern = scratch(GRID + shifts), scratch(GRID + shifts), scratch(GRID)
+    levels, tilts, products = scratch(shifts), scratch(shifts), scratch(shifts)
+    strip(values, trace, first - MIDDLE * step, step)
     for i in range(len(values)):
         squares[i] = values[i] ** 2
-    sizes = sliding_dot(_WEIGHTS, squares, shifts)
-    levels, tilts = sliding_dot(_LEVEL_WEIGHTS, values, shifts), sliding_dot(_TILT_WEIGHTS, values, shifts)
+    sliding_dot(sizes, _WEIGHTS, squares)
+    sliding_dot(levels, _LEVEL_WEIGHTS, values)
+    sliding_dot(tilts, _TILT_WEIGHTS, values)
     for shift in range(shifts):
         # Where the signal is flat, what is left is rounding.
         sizes[shift] = math.sqrt(
             max(sizes[shift] - levels[shift] ** 2 - tilts[shift] ** 2, 1e-12 * sizes[shift]) + TINY
         )
 
-    fits, stretched = np.empty(shifts), np.zeros(shifts)
     for k in range(-stretches, stretches + 1):
-        pattern = tapered(warped(template, 0.0, math.exp(k * STRETCH_STEP)))
+        warp(pattern, template, 0.0, math.exp(k * STRETCH_STEP))
+        taper(pattern, pattern)
         normalise(pattern)
-        for i in range(GRID):
-            pattern[i] *= _TAPER[i]
-        products = sliding_dot(pattern, values, shifts)
+        for i in range(0, GRID, LANES):
+            store(pattern, i, load(pattern, i) * load(_TAPER, i))
+        sliding_dot(products, pattern, values)
         # A stretch must earn its place, since more tries flatter noise.
         handicap = 1 - 0.004 * abs(k)
         for shift in range(shifts):
             fit = handicap * products[shift] / sizes[shift]
             if k == -stretches or fit > fits[shift]:
                 fits[shift], stretched[shift] = fit, k * STRETCH_STEP
-    return fits, stretched, sizes
 
 
 @kernel
 def refine(trace: Trace, template: Floats, position: float, span: float) -> tuple[float, float]:
     """Two Gauss-Newton steps on the position and the span of a match."""
-    slopes, spreads = np.empty(GRID), np.empty(GRID)
+    pattern, slopes, spreads, values = scratch(GRID), scratch(GRID), scratch(GRID), scratch(GRID)
     for i in range(GRID):
         left, right = max(i - 1, 0), min(i + 1, GRID - 1)
         slopes[i] = (template[right] - template[left]) / (right - left)
         spreads[i] = slopes[i] * _OFFSETS[i]
-    pattern, slopes, spreads = tapered(template), tapered(slopes), tapered(spreads)
+    taper(pattern, template)
+    taper(slopes, slopes)
+    taper(spreads, spreads)
     size = normalise(pattern)
     slope_along, spread_along = dot(slopes, pattern), dot(spreads, pattern)
-    for i in range(GRID):
-        slopes[i] = (slopes[i] - slope_along * pattern[i]) / size
-        spreads[i] = (spreads[i] - spread_along * pattern[i]) / size
+    for i in range(0, GRID, LANES):
+        store(slopes, i, (load(slopes, i) - slope_along * load(pattern, i)) * (1 / size))
+        store(spreads, i, (load(spreads, i) - spread_along * load(pattern, i)) * (1 / size))
     for _ in range(2):
-        values = tapered(cycle_at(trace, position, span))
+        read_cycle(values, trace, position, span)
+        taper(values, values)
         normalise(values)
         fit = max(dot(values, pattern), 0.2)
         # The worse the fit, the less a stretch is believed.

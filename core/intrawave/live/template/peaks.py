@@ -4,9 +4,10 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import scratch
 from intrawave.live.ring import Trace, strip
 from intrawave.live.template.match import GRID, MIDDLE
-from intrawave.live.vectors import clamp
+from intrawave.live.vectors import clamp, mean_of
 
 # A trough is preferred to the peak if it is this many times deeper.
 TROUGH = 1.6
@@ -19,10 +20,9 @@ CENTRING, FIRST_CENTRING = 0.4, 4.0
 def main_peak(trace: Trace, start: float, periods: float, period: float) -> float:
     """The position of the main peak within `periods` of `start`, measured from the mean of the period around it."""
     step, reach = period / GRID, int(periods * GRID)
-    values = strip(trace, start - (GRID // 2) * step, step, reach + GRID)
-    level = 0.0
-    for i in range(GRID):
-        level += values[i] / GRID
+    values = scratch(reach + GRID)
+    strip(values, trace, start - (GRID // 2) * step, step)
+    level = mean_of(values[:GRID])
     high = low = 0
     highest, lowest = -np.inf, np.inf
     for i in range(reach):
@@ -39,9 +39,7 @@ def main_peak(trace: Trace, start: float, periods: float, period: float) -> floa
 @kernel
 def centring_shift(template: Floats, upward: bool, cycles: int) -> float:
     """How far to move a template towards its peak. Errors of matching would else carry the landmark round."""
-    level = 0.0
-    for i in range(GRID):
-        level += template[i] / GRID
+    level = mean_of(template)
     # The peak in place keeps the landmark unless another stands out far more.
     peak, most = 0, -np.inf
     for i in range(GRID):

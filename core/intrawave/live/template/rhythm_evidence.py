@@ -2,14 +2,13 @@
 
 import math
 
-import numpy as np
-
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, load, scratch, store, zeros
 from intrawave.live.network import closeness, evidence_layout
 from intrawave.live.records import Record
-from intrawave.live.template.match import GRID, tapered, tilt_of
-from intrawave.live.vectors import clamp, dot, normalise
+from intrawave.live.template.match import GRID, taper, tilt_of
+from intrawave.live.vectors import clamp, dot, normalise, sliding_dot
 
 RHYTHM_EVIDENCE = evidence_layout(
     "fit",
@@ -34,11 +33,13 @@ def weigh_shape(evidence: Record, template: Floats, cycle: Floats) -> tuple[floa
 
     Returns its correlation with the template, its size, and how far its tilt is from the template's.
     """
-    pattern, values = tapered(template), tapered(cycle)
+    pattern, values, residual = scratch(GRID), scratch(GRID), scratch(GRID)
+    taper(pattern, template)
+    taper(values, cycle)
     usual_tilt = tilt_of(template) / normalise(pattern)
     size = normalise(values)
     fit = clamp(dot(pattern, values), 0.0, 1.0)
-    residual, peak = np.empty(GRID), 0.0
+    peak = 0.0
     for i in range(GRID):
         residual[i] = values[i] - fit * pattern[i]
         peak = max(peak, abs(values[i]))
@@ -63,9 +64,16 @@ def _roughness(values: Floats) -> float:
 @kernel
 def _freedom(pattern: Floats, values: Floats) -> float:
     """Bartlett's degrees of freedom for the correlation of two unit vectors: 2 for sinusoids, many for spikes."""
-    own, theirs = np.zeros(GRID), np.zeros(GRID)
-    for i in range(GRID):
-        for lag in range(GRID - i):
-            own[lag] += pattern[i] * pattern[i + lag]
-            theirs[lag] += values[i] * values[i + lag]
+    own, theirs = scratch(GRID), scratch(GRID)
+    _autocorrelate(own, pattern)
+    _autocorrelate(theirs, values)
     return clamp(GRID / max(2 * dot(own, theirs) - 1, 1.0), 2.0, float(GRID))
+
+
+@kernel
+def _autocorrelate(sums: Floats, values: Floats) -> None:
+    padded = scratch(2 * GRID)
+    for i in range(0, GRID, LANES):
+        store(padded, i, load(values, i))
+        store(padded, GRID + i, zeros())
+    sliding_dot(sums, values, padded)

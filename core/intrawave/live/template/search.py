@@ -3,6 +3,7 @@
 import math
 
 from intrawave.jit import inlined, kernel
+from intrawave.lanes import scratch
 from intrawave.live.records import FLOAT, INT, Record, layout
 from intrawave.live.ring import Trace, oldest, strip
 from intrawave.live.template.acquire import (
@@ -81,7 +82,8 @@ def _is_believed(search: Record, trial: Record, spare_evidence: float, latest: f
     if HUM_RATIO * trial.period < familiar.period and trace.signal.end - latest < HUM_PERIODS * familiar.period:
         return False
     span = min(trace.signal.end - oldest(trace), FAINT_CYCLES * trial.period)
-    values, faintness = strip(trace, trace.signal.end - span, span / 64, 64), 0.0
+    values, faintness = scratch(64), 0.0
+    strip(values, trace, trace.signal.end - span, span / 64)
     for value in values:
         faintness += clamp(math.log((value - values[-2]) ** 2 / trial.power / FAINT_RATIO + TINY), 0.0, 4.0) / 64
     return bool(spare_evidence >= FAINT_PROOF * faintness)
