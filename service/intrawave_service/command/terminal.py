@@ -12,9 +12,9 @@ from typing import Any, TextIO
 
 _RED, _GREEN, _PLAIN = "\x1b[31m", "\x1b[32m", "\x1b[0m"
 
-# The last line of a terminal may hold a status, which another thread draws and every other line must wipe first.
+# The last line of a terminal may hold a status, which another thread draws. Other lines are written above it.
 _writing = threading.RLock()
-_status_width = 0
+_status = ""
 
 
 def prepare_output() -> None:
@@ -34,17 +34,19 @@ def speaks_unicode(stream: TextIO) -> bool:
 
 def set_status(text: str) -> None:
     """Draw over the status on standard error. An empty text wipes it."""
-    global _status_width
+    global _status
     with _writing:
-        if text or _status_width:
-            print(f"\r{text:<{_status_width}}\r", end="", file=sys.stderr, flush=True)
-        _status_width = len(text)
+        if text or _status:
+            print(f"\r{text:<{len(_status)}}\r", end="", file=sys.stderr, flush=True)
+        _status = text
 
 
 def _write(line: str, stream: TextIO) -> None:
     with _writing:
+        status = _status
         set_status("")
         print(line, file=stream, flush=True)
+        set_status(status)
 
 
 def show(line: str = "") -> None:
