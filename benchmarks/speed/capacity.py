@@ -4,7 +4,6 @@ The fleet grows until the server falls behind. Then it shrinks until the server 
 when the streams are being snapshotted at least as often as in a steady state.
 """
 
-import asyncio
 import time
 
 from benchmarks.speed.load import Fleet, Gateway, run
@@ -17,7 +16,7 @@ LONGEST_DELAY = 0.5
 # ...and to take this share of the snapshots that fall due, which leaves room for chance. Without them the log grows.
 LEAST_SNAPSHOTS = 0.8
 WIDTH, FIRST, MOST = 250, 1000, 30_000
-PROBE_SECONDS, HOLD_SECONDS = 3, 20
+PROBE_SECONDS, HOLD_SECONDS, RECOVERY_SECONDS = 3, 20, 1
 # A step of the search, as a share of the fleet: the figure is right to within about this.
 STEP = 0.1
 MOST_HOLDS = 12
@@ -102,7 +101,8 @@ async def _await_snapshots(fleet, keep_samples, probe):
 
 async def _shed(fleet):
     await fleet.shrink_to(max(int(fleet.streams * (1 - STEP)), fleet.streams // len(fleet.senders)))
-    await asyncio.sleep(LONGEST_DELAY)
+    # The snapshots that fell due meanwhile come all at once, which is not held against the smaller fleet.
+    await fleet.run(RECOVERY_SECONDS, give_up=2 * LONGEST_DELAY)
 
 
 def _share_learning(rig):
