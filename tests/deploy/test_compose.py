@@ -75,11 +75,13 @@ def test_one_node_is_confined_and_keeps_its_data_in_the_volume(project, tmp_path
 
 
 KERNEL = """
+from numba.core import event
 from intrawave.jit import kernel
 @kernel
 def double(x):
     return 2 * x
-print(double(2), len(double.stats.cache_hits))
+with event.install_recorder("numba:compile") as compiles:
+    print(double(2), "compiled" if compiles.buffer else "found")
 """
 
 
@@ -95,8 +97,8 @@ def test_kernels_compiled_for_the_image_are_found_again_from_a_copy(tmp_path):
         variables = image | {"NUMBA_CACHE_DIR": str(tmp_path / cache), "PATH": f"{tmp_path}:{os.defpath}"}
         return subprocess.check_output(words, env=os.environ | variables, text=True).split()
 
-    assert run([command], "kernels") == ["4", "0"]
-    assert run(["sh", start], "copy") == ["4", "1"]
+    assert run([command], "kernels") == ["4", "compiled"]
+    assert run(["sh", start], "copy") == ["4", "found"]
     # This key is all that Numba asks of the CPU, and there is nothing of this machine's in it.
     (index,) = (tmp_path / "kernels").rglob("*.nbi")
     assert b"generic" in index.read_bytes()

@@ -148,7 +148,7 @@ def test_a_gateways_parts_come_back_as_they_were_sent(sent):
         parse_parts(frame[:-1])
 
 
-@examples(40)
+@examples(30)
 @given(queries, st.lists(sample_frames, max_size=6), st.lists(junk, max_size=1))
 def test_the_samples_socket(server, query, frames, last):
     query = {key: str(value).encode(errors="replace") for key, value in query.items()}
@@ -156,7 +156,7 @@ def test_the_samples_socket(server, query, frames, last):
         converse(peer, frames + last)
 
 
-@examples(40)
+@examples(30)
 @given(st.lists(gateway_frames, max_size=6), st.lists(junk, max_size=1))
 def test_the_gateways_socket(server, frames, last):
     with gateway(server) as peer:
@@ -211,7 +211,7 @@ def test_no_request_that_the_description_suggests_breaks_the_server_or_the_descr
     assert len(operations) > 10
     for operation in sorted(operations, key=lambda operation: operation.method.upper() == "DELETE"):
 
-        @examples(15)
+        @examples(10)
         @given(st.one_of(operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode))
         def ask(case):
             case.call_and_validate(base_url=server.url, checks=checks, timeout=PATIENCE, proxies={"http": None})

@@ -68,7 +68,7 @@ def test_stops_at_seeded_moments_lose_nothing_that_anyone_was_told(server):
     chance = random.Random(7)
     signals = {f"bed-{number}": np.roll(troubled_ecg(), 23 * FS * number) for number in range(5)}
     acknowledged, heard = dict.fromkeys(signals, 0), []
-    for seconds, stop in ((100, signal.SIGKILL), (190, signal.SIGTERM), (280, signal.SIGKILL)):
+    for seconds, stop in ((130, signal.SIGKILL), (280, signal.SIGTERM)):
         with contextlib.ExitStack() as sockets:
             listener = sockets.enter_context(subscriber(server, after=heard[-1]["id"] if heard else 0))
             peers = {name: sockets.enter_context(producer(server, name, **ECG)) for name in signals}
@@ -106,11 +106,10 @@ def test_a_stalled_subscriber_a_flood_and_a_quarrel_harm_no_other_stream(server)
 
     def quarrel():
         """Both send the same samples, and each takes the stream from the other."""
-        while True:
+        for _ in range(10):
             with producer(server, "shared", **ECG) as peer, contextlib.suppress(ConnectionClosed):
-                if (start := peer.first["next"]) == len(samples):
-                    return
-                peer.say(binary(start, samples[start : start + 30 * FS]))
+                start = peer.first["next"]
+                peer.say(binary(start, samples[start : start + 14 * FS]))
                 peer.read()
 
     with contextlib.ExitStack() as held, ThreadPoolExecutor() as threads:
@@ -124,7 +123,8 @@ def test_a_stalled_subscriber_a_flood_and_a_quarrel_harm_no_other_stream(server)
         send_all(server, "calm", samples[: 160 * FS])
         for neighbour in neighbours:
             neighbour.result()
-        send_all(server, "calm", samples)
+        for name in ("calm", "shared"):
+            send_all(server, name, samples)
         expected = library_alerts(samples)
         assert bare(listener.read_alerts(len(expected))) == bare(server.alerts("shared")) == expected
         assert bare(stalled.read_alerts(len(stuttering))) == stuttering

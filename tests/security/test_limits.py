@@ -211,12 +211,12 @@ def test_pings_whose_pongs_are_never_read_are_not_kept(server):
 
 
 def test_a_flooding_producer_is_slowed_and_not_kept(server):
-    nothing = np.full(MIB, np.nan, "<f4")
-    with producer(server, "flood", fs=1) as flood, producer(server, "calm", fs=1) as calm:
+    nothing = np.full(MIB // 2, np.nan)
+    with producer(server, "flood", fs=1, dtype="float64") as flood, producer(server, "calm", fs=1) as calm:
         for number in range(count := FLOOD // nothing.nbytes):
-            flood.say(binary(number * MIB, nothing))
+            flood.say(binary(number * len(nothing), nothing, "<f8"))
         calm.deliver([1.0])
-        flood.wait_for_ack(count * MIB)
+        flood.wait_for_ack(count * len(nothing))
 
 
 def test_whatever_stalls_is_let_go(impatient):
