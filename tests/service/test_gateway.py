@@ -4,7 +4,11 @@ import random
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from intrawave_service.gateway.frames import parse_parts
+from intrawave_service.gateway.tables import as_table
 from tests.service.talk import (
     ECG,
     FS,
@@ -128,3 +132,30 @@ def test_a_malformed_frame_changes_nothing_and_closes_the_socket(server, stream,
         assert peer.read() == {"type": "ack", "frames": 1}
         assert cause in peer.refusal()["detail"]
     assert describe(server, stream)["next"] == 2
+
+
+def test_frames_that_are_all_alike_give_what_their_parts_would(server, stream):
+    leads = [np.roll(troubled_ecg(), 1000 * number)[: 100 * FS] for number in range(9)]
+    with gateway(server) as peer:
+        for channel in range(8):
+            peer.open(channel, f"{stream}-{channel}", **ECG)
+        for index in range(0, 100 * FS, 36):
+            peer.send(*((channel, index, lead[index : index + 36]) for channel, lead in enumerate(leads)))
+        peer.settle()
+    for channel in range(8):
+        assert bare(server.alerts(f"{stream}-{channel}")) == library_alerts(leads[channel])
+
+
+@settings(max_examples=300, derandomize=True, database=None, deadline=None)
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 8 * 24 - 1), st.integers(0, 9)), max_size=2))
+def test_a_table_is_the_parts_of_its_frames_or_is_not_taken(changes):
+    frames = [bytearray(parts(*((lead, 2 * tick, [lead, tick]) for lead in range(8)))) for tick in range(3)]
+    for frame, place, value in changes:
+        frames[frame][place] = value
+    table = as_table([bytes(frame) for frame in frames])
+    assert table or changes
+    if table:
+        for place, column in enumerate(zip(*(parse_parts(bytes(frame)) for frame in frames), strict=True)):
+            starts = [table.indices[place] + tick * 8 // table.sample_size for tick in range(3)]
+            assert [part[:2] for part in column] == [(table.channels[place], start) for start in starts]
+            assert b"".join(part[2] for part in column) == table.samples[place]

@@ -14,6 +14,20 @@ from intrawave_service.streams.reporting import log_of
 class Channel:
     """Parts that follow on from each other are joined, since a small record costs as much as a larger one."""
 
+    __slots__ = (
+        "_dtype",
+        "_following",
+        "_held",
+        "_layout",
+        "_on_refusal",
+        "_pieces",
+        "_samples",
+        "joins",
+        "refusal",
+        "resumption",
+        "stream",
+    )
+
     def __init__(self, stream: OwnedStream, on_refusal: Callable[[ServiceError], None]) -> None:
         self.stream = stream
         self.resumption = stream.state.resumption()
@@ -25,7 +39,8 @@ class Channel:
         self._pieces: list[bytes] = []
         self._following: int | None = None
         self._samples = 0
-        self._dated = bool(stream.state.ledger.next)
+        self.joins = self._layout.itemsize if stream.state.ledger.next else 0
+        """The size of a sample, once parts may be joined. The first of a run sets its clock, and stays apart."""
 
     @property
     def heavy(self) -> bool:
@@ -48,8 +63,7 @@ class Channel:
             self._pieces = [data]
             self._held.append((index, self._pieces))
         self._samples += count
-        # The first samples of a run set its clock, so nothing is joined to them.
-        self._following, self._dated = index + count if self._dated else None, True
+        self._following, self.joins = index + count if self.joins else None, self._layout.itemsize
 
     def hold(self, item: Clock | End | ServiceError) -> None:
         self._held.append(item)

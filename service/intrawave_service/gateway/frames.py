@@ -14,7 +14,7 @@ LARGEST_FRAME = 4 * MIB
 # Parts are sorted on the event loop, at about a microsecond each.
 MOST_PARTS = 32_768
 LONGEST_COMMAND = 8192
-_HEAD = struct.Struct("<IIQ")
+HEAD = struct.Struct("<IIQ")
 
 ChannelNumber = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
 Part = tuple[int, int, bytes]
@@ -82,9 +82,9 @@ def parse_parts(frame: bytes) -> list[Part]:
         raise TooLargeError(f"a gateway's frame has at most {LARGEST_FRAME} bytes, not {size}: split it")
     parts, stop = [], 0
     for _ in range(MOST_PARTS):
-        if (start := stop + _HEAD.size) > size:
+        if (start := stop + HEAD.size) > size:
             break
-        channel, length, index = _HEAD.unpack_from(frame, stop)
+        channel, length, index = HEAD.unpack_from(frame, stop)
         stop = start + length
         parts.append((channel, index, frame[start:stop]))
     else:

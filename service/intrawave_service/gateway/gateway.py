@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections.abc import Iterable
+from typing import cast
 
 from pydantic import BaseModel
 
@@ -22,6 +24,7 @@ from intrawave_service.gateway.frames import (
     parse_command,
     parse_parts,
 )
+from intrawave_service.gateway.tables import as_table
 from intrawave_service.limits import MIB, checked_stream_id
 from intrawave_service.messages import SamplesQuery, checked_query
 from intrawave_service.store.interface import StoreError
@@ -128,13 +131,17 @@ class Gateway:
         busy: dict[int, Channel] = {}
         leaving: list[tuple[Channel, ChannelLeft]] = []
         try:
-            for frame in frames:
-                if isinstance(frame, bytes):
-                    self._sort(frame, busy)
-                else:
-                    self._obey(parse_command(frame), busy, leaving)
-                if self._pause():
-                    await asyncio.sleep(0)
+            for is_binary, alike in itertools.groupby(frames, lambda frame: isinstance(frame, bytes)):
+                group = list(alike)
+                if is_binary and self._sort_as_table(cast(list[bytes], group), busy):
+                    continue
+                for frame in group:
+                    if isinstance(frame, bytes):
+                        self._sort(frame, busy)
+                    else:
+                        self._obey(parse_command(frame), busy, leaving)
+                    if self._pause():
+                        await asyncio.sleep(0)
         except ServiceError as error:
             self.refusal = error
         await self._store(busy.values())
@@ -146,6 +153,19 @@ class Gateway:
         for channel, farewell in leaving:
             if not channel.refusal:
                 self._free(farewell.channel, farewell)
+
+    def _sort_as_table(self, frames: list[bytes], busy: dict[int, Channel]) -> bool:
+        if not (table := as_table(frames)):
+            return False
+        channels = list(map(self._channels.get, table.channels))
+        if not all(channel is None or channel.joins == table.sample_size for channel in channels):
+            return False
+        for channel, number, index, data in zip(channels, *table[1:], strict=True):
+            if channel:
+                busy[number] = channel
+                channel.hold_samples(index, data)
+        self._frames += len(frames)
+        return True
 
     def _sort(self, frame: bytes, busy: dict[int, Channel]) -> None:
         channels = self._channels

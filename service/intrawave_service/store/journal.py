@@ -39,10 +39,8 @@ class Claim:
     failure: StoreError | None = None
 
 
-class Append(NamedTuple):
-    claim: Claim
-    entry: bytes
-    alerts: Sequence[NewAlert]
+Append = tuple[Claim, bytes, Sequence[NewAlert]]
+"""An entry and its alerts. A plain tuple, because there is one for every frame."""
 
 
 class Save(NamedTuple):
@@ -94,9 +92,8 @@ class Journal:
         row = self._database.execute(query, values).fetchone()
         return int(row[0] or 0) if row else 0
 
-    def _head(self, stream: str) -> int:
-        tail = self._tails.get(stream)
-        return tail.head if tail else self._number("SELECT sequence FROM streams WHERE stream = ?", stream)
+    def _saved_at(self, stream: str) -> int:
+        return self._number("SELECT sequence FROM streams WHERE stream = ?", stream)
 
     def unsettled(self) -> list[str]:
         self._settle_doubt()
@@ -125,15 +122,16 @@ class Journal:
         self._database.execute("BEGIN IMMEDIATE")
         rows = _Rows()
         for write in writes:
-            claim = write.claim
-            if claim.failure is None and claim.version != self._head(claim.stream):
+            claim = write[0]
+            tail = self._tails.get(claim.stream)
+            if claim.failure is None and claim.version != (tail.head if tail else self._saved_at(claim.stream)):
                 claim.failure = FencedError()
             if claim.failure is not None:
                 continue
-            if isinstance(write, Append):
-                self._append(write, rows)
-            else:
+            if isinstance(write, Save):
                 self._save(write)
+            else:
+                self._append(write, tail, rows)
         self._insert("journal", rows.entries)
         self._insert("alerts", rows.alerts)
         if rows.waveforms:
@@ -153,12 +151,12 @@ class Journal:
         self._settle_doubt()
         self._database.execute(f"PRAGMA user_version = {self._number('PRAGMA user_version')}")
 
-    def _append(self, write: Append, rows: _Rows) -> None:
+    def _append(self, write: Append, tail: _Tail | None, rows: _Rows) -> None:
         claim, entry, alerts = write
         self._sequence += 1
         rows.entries.append((self._sequence, claim.stream, claim.version, entry))
         claim.version = self._sequence
-        if tail := self._tails.get(claim.stream):
+        if tail:
             tail.head = self._sequence
         else:
             self._tails[claim.stream] = _Tail(self._sequence, self._sequence, self.last_alert)

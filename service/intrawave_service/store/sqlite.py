@@ -183,8 +183,9 @@ class SqliteStore:
         return await _run(self._reader, lambda: self._reading.execute(query, values).fetchall())
 
     def queue(self, write: Append | Save) -> _Batch:
+        if not self._batch.writes:
+            self._wake_committer()
         self._batch.writes.append(write)
-        self._wake_committer()
         return self._batch
 
     def _wake_committer(self) -> None:
@@ -215,7 +216,7 @@ class SqliteStore:
                 logger.error("acknowledgements have stopped: %s", error, exc_info=not isinstance(error, StoreError))
             self._failing = True
             for write in batch.writes:
-                write.claim.failure = StoreError(str(error))
+                write[0].failure = StoreError(str(error))
         else:
             self._failing = False
             self._note_committed(alerts)
@@ -235,13 +236,15 @@ class SqliteStore:
 
 
 class _Log:
+    __slots__ = ("_batch", "_claim", "_store")
+
     def __init__(self, store: SqliteStore, claim: Claim) -> None:
         self._store = store
         self._claim = claim
         self._batch = _Batch(done=True)
 
     def append(self, entry: bytes, alerts: Sequence[NewAlert] = ()) -> None:
-        self._batch = self._store.queue(Append(self._claim, entry, alerts))
+        self._batch = self._store.queue((self._claim, entry, alerts))
 
     def save(self, snapshot: Snapshot) -> None:
         self._batch = self._store.queue(Save(self._claim, snapshot))

@@ -130,7 +130,7 @@ class OwnedStream:
         self.drop(UnavailableError(ANALYSIS_FAILED))
 
     def _queue(self, entry: bytes, alerts: list[NewAlert]) -> None:
-        self.log.append(entry, alerts)
+        self.log.append(entry, alerts or ())
         if self.written == self._saved:
             self.save_due = time.monotonic() + random.uniform(0.5, 1) * self._workshop.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import struct
 import time
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from intrawave_service.streams.waveform import Waveform
 
 # Raw samples are kept for this many cycles, which outlasts the wait for an alert...
 _CYCLES_OF_SAMPLES = 20
-# ...within these bounds, and a tenth more between two trimmings.
+# ...within these bounds, and a quarter more between two trimmings.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2048, 32_768
 _MARKS_KEPT, _MARKS_KEPT_FOR_A_VIEWER = 32, 256
 # Seconds after a viewer's last look until it counts as gone.
@@ -36,6 +37,10 @@ class Mark(NamedTuple):
     nonlinearity: float
 
 
+# Packed, because thousands of streams' small objects would all miss the processor's cache.
+_MARK = struct.Struct("<4d?d")
+
+
 class SavedRecent(BaseModel):
     """Stored in a snapshot."""
 
@@ -47,21 +52,23 @@ class SavedRecent(BaseModel):
 
 
 class Recent:
+    __slots__ = ("_data", "_dtype", "_marks", "_shapes_until", "_trim_above", "_watched_until", "end", "fs", "shapes")
+
     def __init__(self, fs: float, end: int = 0, saved: SavedRecent | None = None) -> None:
         self.fs = fs
         self.end = end
         """The stream's position after the last sample kept."""
-        self.marks = saved.marks if saved else []
         self.shapes: dict[float, Shape] = {}
         """By their cycle's time. Kept only for a viewer that asks for them."""
         self._dtype = _SINGLE
-        self._data = bytearray()
+        self._data, self._marks = bytearray(), bytearray()
         self._trim_above = 0
-        self._watched_until = self._shapes_until = -math.inf
+        self._watched_until = self._shapes_until = 0.0
         if saved:
             samples = Waveform.unpack(saved.waveform).samples
             self._dtype = _DOUBLE if saved.double else _SINGLE
             self._data += samples.astype(self._dtype).data
+            self._marks += b"".join(_MARK.pack(*mark) for mark in saved.marks)
 
     @property
     def start(self) -> int:
@@ -91,17 +98,16 @@ class Recent:
             return values.astype(self._dtype)
 
     def mark(self, cycle: Cycle) -> None:
-        self.marks.append(
-            Mark(cycle.time, cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity)
+        self._marks += _MARK.pack(
+            cycle.time, cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity
         )
-        now = time.monotonic()
-        if now < self._shapes_until:
+        if self._shapes_until:
             self.shapes[cycle.time] = cycle.shape
             if len(self.shapes) > _MARKS_KEPT:
                 del self.shapes[next(iter(self.shapes))]
-        elif self.shapes:
-            self.shapes.clear()
-        del self.marks[: -(_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
+
+    def marks(self, most: int = _MARKS_KEPT_FOR_A_VIEWER) -> list[Mark]:
+        return list(map(Mark._make, _MARK.iter_unpack(self._marks[-most * _MARK.size :])))
 
     def note_viewer(self, *, shapes: bool) -> None:
         self._watched_until = time.monotonic() + _VIEWER_LINGERS
@@ -109,16 +115,23 @@ class Recent:
             self._shapes_until = self._watched_until
 
     def trim(self) -> None:
-        if len(self._data) > self._trim_above:
-            count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
-            kept = count * self._dtype.itemsize
-            del self._data[:-kept]
-            self._trim_above = kept + kept // 10
+        if len(self._data) <= self._trim_above:
+            return
+        count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
+        kept, now = count * self._dtype.itemsize, time.monotonic()
+        del self._data[:-kept]
+        self._trim_above = kept + kept // 4
+        del self._marks[: -_MARK.size * (_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
+        if now > self._shapes_until > 0:
+            self._shapes_until = 0.0
+            self.shapes.clear()
 
     def period(self) -> float:
         """The usual length of a cycle in samples, or a second's worth while there are none."""
-        rates = [mark.frequency for mark in self.marks[-_MARKS_KEPT:]]
-        return self.fs / statistics.median(rates) if rates else max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
+        rates = [fields[1] for fields in _MARK.iter_unpack(self._marks[-_MARKS_KEPT * _MARK.size :])]
+        return (
+            float(self.fs / statistics.median(rates)) if rates else max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
+        )
 
     def waveform(self, start: int, stop: int, block: int = 1) -> Waveform:
         return Waveform.of(start, self.fs, self._samples(start, stop), block)
@@ -135,7 +148,7 @@ class Recent:
         """`end` is the stream's position, which is all that says where restored samples lie."""
         self.add(end, np.empty(0, self._dtype))
         self.trim()
-        packed, marks = self.waveform(self.start, self.end).pack(), self.marks[-_MARKS_KEPT:]
+        packed, marks = self.waveform(self.start, self.end).pack(), self.marks(_MARKS_KEPT)
         return SavedRecent.model_construct(waveform=packed, marks=marks, double=self._dtype is _DOUBLE)
 
     def _samples(self, start: int, stop: int) -> Floats:

@@ -42,6 +42,8 @@ _BYTES_BESIDE_THE_MONITOR = 64 * 1024
 
 
 class StreamState:
+    __slots__ = ("_monitor", "_numbers", "_silent", "_tally", "footprint", "fs", "ledger", "name", "recent")
+
     def __init__(self, name: str, ledger: Ledger, monitor: Monitor, tally: Tally, recent: SavedRecent | None) -> None:
         self.name = name
         self.ledger = ledger
@@ -50,6 +52,8 @@ class StreamState:
         self.footprint = sys.getsizeof(monitor) + _BYTES_BESIDE_THE_MONITOR
         self._monitor = monitor
         self._tally = tally
+        # Whether `stream_silent` may be firing. The ledger knows, but is too slow to ask for every frame.
+        self._silent = True
         # The number on the wire of each of the monitor's open episodes.
         self._numbers: dict[tuple[str, int], int] = {}
 
@@ -158,12 +162,13 @@ class StreamState:
 
     def apply(self, record: Record) -> list[NewAlert]:
         alerts = self._silence_alerts(record) + self._announce(self._advance(record))
+        self._silent = self.ledger.episodes.find(silence.KIND) is not None
         self.recent.trim()
         return alerts
 
     def extend(self, values: Values) -> list[NewAlert]:
         """`apply` for samples that follow on, which is nearly every record."""
-        if self.ledger.episodes.open:
+        if self._silent:
             return self.apply(Samples(self.ledger.next, values))
         events = self._push(self.ledger.next, values)
         alerts = self._announce(events) if events else []

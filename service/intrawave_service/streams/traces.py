@@ -34,12 +34,13 @@ class Glimpse(BaseModel):
 def glimpse(stream: str, recent: Recent, reading: Reading, seen: Bookmark, *, connected: bool, shapes: bool) -> Glimpse:
     if seen.end is not None and seen.end > recent.end:
         seen = Bookmark()
-    marks = [mark for mark in recent.marks if mark.time > seen.cycle]
+    kept = recent.marks()
+    marks = [mark for mark in kept if mark.time > seen.cycle]
     condition = (reading.state, connected)
     if not marks and (seen.end, seen.condition) == (recent.end, condition):
         return Glimpse(message=None, bookmark=seen)
 
-    block = 2 ** max(0, math.ceil(math.log2(recent.period() / _MOST_POINTS_A_CYCLE))) if recent.marks else 1
+    block = 2 ** max(0, math.ceil(math.log2(recent.period() / _MOST_POINTS_A_CYCLE))) if kept else 1
     start = max(seen.position, recent.start, recent.end - _MOST_POINTS * block)
     waveform = recent.waveform(start, recent.end, block)
     cycles = [TracedCycle(**mark._asdict()) for mark in marks]
