@@ -73,9 +73,11 @@ class Service:
             on_ready()
             await _together(self._housekeeping.for_own_streams(), self.store.peers.lead(self._lead))
         except Exception as error:
-            if not isinstance(error, StartupError):
-                logger.exception("the server cannot go on")
             self.failure = error
+            while isinstance(self.failure, ExceptionGroup):
+                self.failure = self.failure.exceptions[0]
+            if not isinstance(self.failure, StartupError):
+                logger.exception("the server cannot go on")
             on_failure()
 
     async def _until_stored(self, step: Callable[[], Awaitable[None]]) -> None:

@@ -85,3 +85,11 @@ def test_the_leader_notices_a_producer_that_has_left_another_node(nodes, stream)
         ("stream_silent", None),
         ("stream_silent", "returned"),
     ]
+
+
+@pytest.mark.parametrize("name", ["x" * 3200, "%00"], ids=["long", "unprintable"])
+def test_an_id_that_no_stream_can_have_never_reaches_nats(nodes, name):
+    for method, path in [("GET", ""), ("DELETE", ""), ("POST", "/baseline/accept"), ("POST", "/baseline/relearn")]:
+        assert "no such stream" in problem(nodes[0].http.request(method, f"/v1/streams/{name}{path}"), 404)
+    assert nodes[0].http.get(f"/v1/alerts?newest=true&stream={name}&stream=").json()["alerts"] == []
+    assert nodes[0].http.get("/readyz").is_success

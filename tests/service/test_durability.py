@@ -4,6 +4,7 @@ import queue
 import random
 import sys
 import threading
+import zlib
 
 import httpx
 import pytest
@@ -58,7 +59,7 @@ def test_kills_lose_repeat_and_renumber_nothing(tmp_path):
 def test_sigterm_saves_every_stream_and_damage_costs_one_relearning(tmp_path):
     samples, cut = troubled_ecg(), 80 * FS
     with running_server(tmp_path / "data") as server:
-        for name in ("body", "summary", "both"):
+        for name in ("body", "summary", "both", "later"):
             send_all(server, name, samples[:cut])
         with producer(server, "whole", **ECG) as peer, subscriber(server):
             peer.deliver(samples[:cut])
@@ -73,7 +74,12 @@ def test_sigterm_saves_every_stream_and_damage_costs_one_relearning(tmp_path):
         )
         sql(server.data_dir, "UPDATE snapshots SET body = substr(body, 1, 5000) WHERE stream IN ('body', 'both')")
         sql(server.data_dir, "UPDATE streams SET summary = zeroblob(99) WHERE stream IN ('summary', 'both')")
+        later = zlib.crc32(b"new", 200).to_bytes(4, "little") + bytes([200]) + b"new"
+        sql(server.data_dir, "UPDATE snapshots SET body = ? WHERE stream = 'later'", later)
         server.start()
+        assert "later release" in problem(server.http.get("/v1/streams/later"), 409)
+        server.http.delete("/v1/streams/later").raise_for_status()
+        assert_episodes_pair_up(server.alerts("later"))
         listed = server.http.get("/v1/streams").json()["streams"]
         assert {item["id"]: item["next"] for item in listed} == {"body": cut, "summary": cut, "whole": cut}
         for name in ("body", "summary", "both", "whole"):
@@ -102,6 +108,14 @@ def test_a_full_disk_stops_the_acknowledgements_until_there_is_room(tmp_path):
         eventually(lambda: server.http.get("/readyz").is_success)
         send_all(server, "bed", samples)
         assert bare(server.alerts()) == library_alerts(samples)
+
+        with producer(server, "quiet", fs=FS, silent_after=2) as quiet:
+            quiet.deliver(samples[:9])
+            resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
+            assert "storage" in quiet.refusal()["detail"]
+        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+        with producer(server, "quiet"):
+            eventually(lambda: [alert["kind"] for alert in server.alerts("quiet")] == ["stream_silent"])
 
 
 HELD_AND_FRAGILE = """

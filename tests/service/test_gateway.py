@@ -159,3 +159,16 @@ def test_a_table_is_the_parts_of_its_frames_or_is_not_taken(changes):
             starts = [table.indices[place] + tick * 8 // table.sample_size for tick in range(3)]
             assert [part[:2] for part in column] == [(table.channels[place], start) for start in starts]
             assert b"".join(part[2] for part in column) == table.samples[place]
+
+
+def test_a_part_before_its_channel_is_open_is_refused_and_not_silently_dropped(server, stream):
+    with gateway(server) as peer:
+        # A round is under way, so that the next two frames fall into one.
+        peer.send((9, 0, [0]))
+        peer.say({"type": "open", "channel": 0, "stream": stream, "fs": FS})
+        peer.send((0, 0, [1, 2]))
+        if (reply := peer.read_about(0))["type"] == "opened":
+            peer.settle()
+            assert describe(server, stream)["next"] == 2
+        else:
+            assert "wait for `opened`" in reply["detail"]

@@ -23,6 +23,7 @@ from tests.service.talk import (
     bare,
     describe,
     eventually,
+    gateway,
     library_alerts,
     producer,
     send_all,
@@ -107,12 +108,18 @@ def test_a_quiet_stream_is_saved_in_time_and_recovers_from_that(tmp_path):
         assert bare(server.alerts()) == library_alerts(samples)
 
 
-def test_connected_streams_have_a_bound_on_their_memory(tmp_path):
+def test_streams_have_a_bound_on_their_memory_and_on_their_number(tmp_path):
     greedy = {"fs": 48_000, "mu": 64}
-    with running_server(tmp_path / "data", max_memory_mb=12) as server:
+    with running_server(tmp_path / "data", max_memory_mb=12, max_streams=40) as server:
         with producer(server, "first", **greedy) as first, producer(server, "second", **greedy) as second:
             assert (first.first["type"], "--max-memory-mb" in second.refusal()["detail"]) == ("ready", True)
             send_all(server, "modest", troubled_ecg()[:99])
         eventually(lambda: not describe(server, "first")["connected"])
         with producer(server, "second", **greedy) as second:
             assert second.first["type"] == "ready"
+        eventually(lambda: not describe(server, "second")["connected"])
+        with gateway(server) as peer:
+            for channel in range(40):
+                peer.say({"type": "open", "channel": channel, "stream": f"lead-{channel}", **ECG})
+            refusals = [reply["detail"] for reply in (peer.read() for _ in range(40)) if reply["type"] == "error"]
+        assert ["--max-streams" in detail for detail in refusals] == [True] * 3

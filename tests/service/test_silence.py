@@ -1,5 +1,8 @@
 """`stream_silent`."""
 
+import contextlib
+import time
+
 import numpy as np
 import pytest
 
@@ -98,3 +101,15 @@ intrawave.Monitor.push = lambda monitor, samples: (time.sleep(4.5 * (len(samples
         peer.settle()
         assert server.alerts() == []
         eventually(lambda: server.alerts("behind it"))
+
+
+def test_reconnecting_without_samples_is_still_silence(server, stream):
+    with producer(server, stream, fs=FS, silent_after=1) as peer, contextlib.ExitStack() as connections:
+        peer.deliver(np.zeros(9))
+
+        def reconnect():
+            connections.enter_context(producer(server, stream))
+            time.sleep(0.2)
+            return server.alerts(stream)
+
+        eventually(reconnect)

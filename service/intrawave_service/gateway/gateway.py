@@ -40,6 +40,8 @@ MOST_CHANNELS = 10_000
 _WINDOW = 16 * MIB
 # What a waiting frame costs beyond its own bytes.
 _FRAME_OVERHEAD = 256
+# A part that is held costs about 200 bytes however small it is, so a round with more than this is stored in steps.
+_MOST_PARTS_HELD = 100_000
 # A round costs about the same for each stream however few its samples, so a node with more has fewer rounds.
 _SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 100e-6, 0.02, 0.4
 # Frames that wait longer than this, in seconds, show that it is the server and not the gateway that is behind.
@@ -60,6 +62,7 @@ class Gateway:
         self._channels: dict[int, Channel] = {}
         self._stays: dict[int, asyncio.Event] = {}
         """For each channel that is open or opening: set, it releases the stream."""
+        self._opening: set[int] = set()
         self._tasks: set[asyncio.Task[None]] = set()
         self._doors = asyncio.Semaphore(_AT_ONCE)
         self._waiting: list[bytes | str] = []
@@ -69,7 +72,7 @@ class Gateway:
         self._replies: asyncio.Queue[str | None] = asyncio.Queue()
         self._round_since: float | None = None
         self._behind_at = 0.0
-        self._frames = 0
+        self._frames = self._parts_held = 0
         self._finished = False
 
     async def take(self, frame: bytes | str) -> None:
@@ -134,18 +137,18 @@ class Gateway:
             for is_binary, alike in itertools.groupby(frames, lambda frame: isinstance(frame, bytes)):
                 group = list(alike)
                 if is_binary and self._sort_as_table(cast(list[bytes], group), busy):
+                    await self._take_breath(busy)
                     continue
                 for frame in group:
                     if isinstance(frame, bytes):
                         self._sort(frame, busy)
                     else:
                         self._obey(parse_command(frame), busy, leaving)
-                    if self._pause():
-                        await asyncio.sleep(0)
+                    await self._take_breath(busy)
         except ServiceError as error:
             self.refusal = error
         await self._store(busy.values())
-        self._attended_since()
+        self._held_back_at()
         self._round_since = None
         if self._frames > acknowledged:
             self._send(GatewayAck(frames=self._frames))
@@ -154,8 +157,14 @@ class Gateway:
             if not channel.refusal:
                 self._free(farewell.channel, farewell)
 
+    async def _take_breath(self, busy: dict[int, Channel]) -> None:
+        if self._parts_held > _MOST_PARTS_HELD:
+            await self._store(busy.values())
+        elif self._pause():
+            await asyncio.sleep(0)
+
     def _sort_as_table(self, frames: list[bytes], busy: dict[int, Channel]) -> bool:
-        if not (table := as_table(frames)):
+        if not (table := as_table(frames)) or not self._opening.isdisjoint(table.channels):
             return False
         channels = list(map(self._channels.get, table.channels))
         if not all(channel is None or channel.joins == table.sample_size for channel in channels):
@@ -165,20 +174,29 @@ class Gateway:
                 busy[number] = channel
                 channel.hold_samples(index, data)
         self._frames += len(frames)
+        self._parts_held += len(channels)
         return True
 
     def _sort(self, frame: bytes, busy: dict[int, Channel]) -> None:
-        channels = self._channels
-        for number, index, data in parse_parts(frame):
+        channels, parts = self._channels, parse_parts(frame)
+        self._parts_held += len(parts)
+        for number, index, data in parts:
             if channel := channels.get(number):
                 busy[number] = channel
                 channel.hold_samples(index, data)
+            elif number in self._opening:
+                self._refuse_early(number)
         self._frames += 1
+
+    def _refuse_early(self, number: int) -> None:
+        self._free(number, ChannelError(channel=number, detail="wait for `opened` before using a channel", retry=False))
 
     def _obey(self, command: Command, busy: dict[int, Channel], leaving: list[tuple[Channel, ChannelLeft]]) -> None:
         number = command.channel
         if isinstance(command, OpenChannel):
             self._open(command)
+        elif number in self._opening:
+            self._refuse_early(number)
         elif channel := self._channels.get(number):
             busy[number] = channel
             if isinstance(command, ChannelClock):
@@ -190,7 +208,7 @@ class Gateway:
             leaving.append((channel, ChannelLeft(type="ended" if command.type == "end" else "closed", channel=number)))
 
     async def _store(self, channels: Iterable[Channel]) -> None:
-        on_threads = []
+        on_threads, self._parts_held = [], 0
         for channel in channels:
             if channel.heavy:
                 on_threads.append(channel)
@@ -207,7 +225,7 @@ class Gateway:
             except StoreError as error:
                 channel.refuse(error)
 
-    def _attended_since(self) -> float:
+    def _held_back_at(self) -> float:
         """The last time at which this gateway's frames were kept waiting for long."""
         if self._round_since and time.perf_counter() - self._round_since > _BEHIND:
             self._behind_at = time.time()
@@ -227,6 +245,7 @@ class Gateway:
             raise TooLargeError(f"a gateway's socket has at most {MOST_CHANNELS} channels: open another socket")
         if len(self._tasks) > 2 * MOST_CHANNELS:
             raise UnavailableError("the gateway opens and closes channels faster than their streams can be saved")
+        self._opening.add(command.channel)
         stay = self._stays[command.channel] = asyncio.Event()
         task = asyncio.create_task(self._host(command, stay))
         self._tasks.add(task)
@@ -250,8 +269,8 @@ class Gateway:
                     channel = await held.enter_async_context(attaching)
                 if not stay.is_set():
                     self._channels[number] = channel
-                    opened_at = time.time()
-                    channel.stream.attended_since = lambda: max(opened_at, self._attended_since())
+                    self._opening.remove(number)
+                    channel.stream.held_back_at = self._held_back_at
                     self._send(Opened(channel=number, **channel.resumption))
                     await stay.wait()
                 async with self._doors:
@@ -271,6 +290,7 @@ class Gateway:
 
     def _free(self, number: int, farewell: BaseModel) -> None:
         self._channels.pop(number, None)
+        self._opening.discard(number)
         self._stays.pop(number).set()
         self._send(farewell)
 

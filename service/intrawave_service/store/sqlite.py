@@ -218,7 +218,8 @@ class SqliteStore:
             for write in batch.writes:
                 write[0].failure = StoreError(str(error))
         else:
-            self._failing = False
+            # A commit that had nothing to write says nothing about the disk.
+            self._failing &= all(write[0].failure for write in batch.writes)
             self._note_committed(alerts)
         batch.done = True
         for waiter in batch.waiters:

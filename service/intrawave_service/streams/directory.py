@@ -6,17 +6,17 @@ import contextlib
 from pydantic import ValidationError
 
 from intrawave_service.cluster.talk import QUESTIONS, Answer, Change, Describe, HandOver, Peek, Question
-from intrawave_service.errors import ConflictError, NotFoundError, ServiceError
-from intrawave_service.limits import LARGEST_PAGE
+from intrawave_service.errors import InvalidError, NotFoundError, ServiceError
+from intrawave_service.limits import LARGEST_PAGE, checked_stream_id
 from intrawave_service.models import Stream
 from intrawave_service.streams.episodes import FiringEpisode
 from intrawave_service.streams.hub import Hub, make_way, not_found
 from intrawave_service.streams.ledger import Summary, describe, tombstone, unpack_summary
 from intrawave_service.streams.owned import OwnedStream
 from intrawave_service.streams.records import AcceptBaseline, End, RelearnBaseline
-from intrawave_service.streams.recovery import recover
+from intrawave_service.streams.recovery import recover, write_off_unread
 from intrawave_service.streams.reporting import log_of
-from intrawave_service.streams.sealing import DamagedError
+from intrawave_service.streams.sealing import DamagedError, LaterFormatError
 from intrawave_service.streams.state import StreamState
 from intrawave_service.streams.traces import Glimpse, glimpse
 
@@ -53,7 +53,7 @@ class Directory:
         stored = await self._store.summaries([name for name in names if name not in found])
         for count, (name, packed) in enumerate(stored.items(), 1):
             # One may be deleted meanwhile, or belong to a later release.
-            with contextlib.suppress(NotFoundError, ConflictError):
+            with contextlib.suppress(NotFoundError, LaterFormatError):
                 summary = await self._unpacked(name, packed)
                 if not shapes:
                     summary.reading.shape = summary.reading.baseline = None
@@ -77,10 +77,18 @@ class Directory:
 
     async def change(self, name: str, change: Change) -> Stream | None:
         """Returns the stream, unless it was deleted."""
-        if not (answer := await self._from_owner(name, change)):
+        if answer := await self._from_owner(name, change):
+            return answer.stream
+        try:
             async with self._hub.borrow(name) as stream:
-                answer = await self._answer(stream, change)
-        return answer.stream
+                return (await self._answer(stream, change)).stream
+        except LaterFormatError:
+            if change.ask != "delete":
+                raise
+        # Its log holds back the trimming of all others, so there must be a way to be rid of it.
+        async with self._hub.lock(name):
+            await write_off_unread(self._store, name, (await self._store.load(name)).version)
+        return None
 
     async def peek(self, name: str, question: Peek) -> Glimpse | None:
         """None if no node owns the stream."""
@@ -99,6 +107,11 @@ class Directory:
         return state
 
     async def _from_owner(self, name: str, question: Question) -> Answer | None:
+        try:
+            checked_stream_id(name)
+        except InvalidError as error:
+            # It must not reach a NATS subject: one that is too long costs the connection.
+            raise NotFoundError(f"there is no such stream: {error}") from None
         return await self._answer_if_owned(name, question) or await self._hub.ask_owner(name, question)
 
     async def answer_peer(self, name: str, question: bytes) -> bytes | None:

@@ -4,17 +4,18 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Set
 
 from intrawave_service.cluster.talk import Describe
-from intrawave_service.errors import ConflictError, NotFoundError
+from intrawave_service.errors import NotFoundError
 from intrawave_service.limits import LARGEST_PAGE
+from intrawave_service.store.interface import StoreError
 from intrawave_service.streams.hub import Hub
 from intrawave_service.streams.ledger import unpack_summary
 from intrawave_service.streams.owned import OwnedStream
 from intrawave_service.streams.records import Silence
 from intrawave_service.streams.reporting import logging_failure
-from intrawave_service.streams.sealing import DamagedError
+from intrawave_service.streams.sealing import DamagedError, LaterFormatError
 from intrawave_service.streams.silence import Expectation
 
 logger = logging.getLogger(__name__)
@@ -37,12 +38,36 @@ class Housekeeping:
         self._store = hub.store
         self._silent_after = hub.settings.silent_after
         self._listening_since = time.time()
+        self._elsewhere: Set[str] = frozenset()
         self._awaited: dict[str, Expectation] | None = None
         """Streams with no owner whose runs are not over. None unless this node leads."""
 
     async def for_own_streams(self) -> None:
         """Runs on every node."""
-        await asyncio.gather(self._save_when_due(), self._notice_quiet_producers())
+        while True:
+            before = time.time()
+            await asyncio.sleep(_TICK)
+            if (now := time.time()) - before > _STALL:
+                self._listening_since = now
+            # Most streams were heard within the last tick, and were saved with a frame if that was due.
+            late = time.monotonic() - _TICK
+            streams = self._hub.all_live()
+            quiet = [one for one in streams if one.save_due < late or (one.state.ledger.heard_at or now) < before]
+            written = [one for one in quiet if one.save_due < late or self._overdue(one, one.held_back_at())]
+            for stream in written:
+                await logging_failure(stream.state.name, "looking after it", self._look_after(stream))
+                await asyncio.sleep(0)
+            # No producer waits for these writes, so nothing else would notice that one has failed.
+            for stream in written:
+                with contextlib.suppress(StoreError):
+                    await stream.sync()
+
+    async def _look_after(self, stream: OwnedStream) -> None:
+        async with stream.lock:
+            if not stream.dropped and (silence := self._overdue(stream, stream.held_back_at())):
+                await stream.write(silence)
+            if not stream.dropped and stream.save_due <= time.monotonic():
+                await stream.save()
 
     async def for_ownerless_streams(self) -> None:
         """Runs on the node that leads."""
@@ -56,37 +81,6 @@ class Housekeeping:
         if self._awaited is not None:
             self._awaited[name] = expectation
 
-    async def _save_when_due(self) -> None:
-        """Most streams are saved with their next frame. These are the quiet ones, and the large."""
-        while True:
-            await asyncio.sleep(_TICK)
-            now = time.monotonic()
-            for stream in [stream for stream in self._hub.all_live() if stream.save_due <= now - _TICK]:
-                await logging_failure(stream.state.name, "saving it", self._save(stream))
-                await asyncio.sleep(0)
-
-    async def _save(self, stream: OwnedStream) -> None:
-        async with stream.lock:
-            if not stream.dropped and stream.save_due <= time.monotonic():
-                await stream.save()
-
-    async def _notice_quiet_producers(self) -> None:
-        while True:
-            before = time.time()
-            await asyncio.sleep(_TICK)
-            if (now := time.time()) - before > _STALL:
-                self._listening_since = now
-            # Most streams were heard within the last tick, and cost no more than this comparison.
-            quiet = [one for one in self._hub.all_live() if (one.state.ledger.heard_at or now) < before]
-            for stream in quiet:
-                if stream.connected and self._overdue(stream, stream.attended_since()):
-                    await logging_failure(stream.state.name, "noting its silence", self._note_quiet(stream))
-
-    async def _note_quiet(self, stream: OwnedStream) -> None:
-        async with stream.lock:
-            if not stream.dropped and (silence := self._overdue(stream, stream.attended_since())):
-                await stream.write(silence)
-
     def _overdue(self, stream: OwnedStream, since: float = 0) -> Silence | None:
         expectation, now = stream.state.ledger.expectation(self._silent_after), time.time()
         if expectation and expectation.due(max(since, self._listening_since)) <= now:
@@ -98,7 +92,7 @@ class Housekeeping:
         while True:
             if time.monotonic() >= survey_due:
                 survey_due = time.monotonic() + _SURVEY_INTERVAL
-                await logging_failure(None, "looking for silent streams", self._survey(awaited))
+                await logging_failure(None, "looking for silent streams", self._survey())
             await asyncio.sleep(_TICK)
             now = time.time()
             due = [name for name, expectation in awaited.items() if expectation.due(self._listening_since) <= now]
@@ -107,24 +101,30 @@ class Housekeeping:
                 del awaited[name]
             await _for_each(due, "noting its silence", self._note_absence)
 
-    async def _survey(self, awaited: dict[str, Expectation]) -> None:
+    async def _survey(self) -> None:
         after = ""
         while names := await self._store.names(after, LARGEST_PAGE, ""):
             after = names[-1]
-            summaries = await self._store.summaries([name for name in names if not self._hub.live(name)])
-            for name, summary in summaries.items():
-                with contextlib.suppress(DamagedError, ConflictError):
-                    if expectation := unpack_summary(summary).ledger.expectation(self._silent_after):
-                        awaited.setdefault(name, expectation)
-                await asyncio.sleep(0)
+            await self._expect_as_stored(names)
+
+    async def _expect_as_stored(self, names: list[str]) -> None:
+        summaries = await self._store.summaries([name for name in names if not self._hub.live(name)])
+        for name, summary in summaries.items():
+            with contextlib.suppress(DamagedError, LaterFormatError):
+                if expectation := unpack_summary(summary).ledger.expectation(self._silent_after):
+                    self.expect(name, expectation)
+            await asyncio.sleep(0)
 
     async def _note_absence(self, name: str) -> None:
-        if await self._has_owner(name):
-            return
-        with contextlib.suppress(NotFoundError):
-            async with self._hub.borrow(name) as stream:
-                if not stream.connected and (silence := self._overdue(stream)):
-                    await stream.write(silence)
+        try:
+            if not await self._has_owner(name):
+                async with self._hub.borrow(name) as stream:
+                    if not stream.connected and (silence := self._overdue(stream)):
+                        await stream.write(silence)
+        except NotFoundError:
+            pass
+        except StoreError:
+            self.expect(name, Expectation(time.time(), _SETTLE_INTERVAL))
 
     async def _has_owner(self, name: str) -> bool:
         return bool(self._hub.live(name) or await self._hub.ask_owner(name, Describe(shapes=False), patient=True))
@@ -137,6 +137,9 @@ class Housekeeping:
     async def settle(self) -> None:
         """Replay and save the streams that a crash or a failure has left with no owner."""
         elsewhere = await self._store.peers.owned_elsewhere()
+        # A node that dies says nothing of the streams that it had saved.
+        await self._expect_as_stored([name for name in self._elsewhere if name not in elsewhere])
+        self._elsewhere = elsewhere
         names = [name for name in await self._store.unsettled() if not (name in elsewhere or self._hub.live(name))]
         # Asked all at once, so that a frozen node costs one wait in all.
         owned = await asyncio.gather(*map(self._has_owner, names))

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import os
-import time
 import weakref
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +15,7 @@ from intrawave_service.messages import SamplesQuery
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import FencedError, Store, StoreError, Version
 from intrawave_service.streams import records
-from intrawave_service.streams.owned import OwnedStream, Workshop
+from intrawave_service.streams.owned import OwnedStream, Workshop, never
 from intrawave_service.streams.recovery import recover, write_off
 from intrawave_service.streams.state import StreamState
 from intrawave_service.tally import Tally
@@ -43,6 +42,7 @@ class Hub:
         self._owned: dict[str, OwnedStream] = {}
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         self._creating = self._memory = 0
+        self._created = asyncio.Event()
 
     @property
     def count(self) -> int:
@@ -73,8 +73,7 @@ class Hub:
         """Make a producer the stream's only one. A refused query leaves the stream and its producer as they were."""
         async with self.lock(name):
             stream = await self._win(name, query)
-            arrived_at = time.time()
-            stream.attended_since = lambda: arrived_at
+            stream.held_back_at = never
             producer = welcome(stream)
             dismiss = stream.dismiss_producer = producer.refuse
         try:
@@ -119,13 +118,19 @@ class Hub:
 
     @contextlib.asynccontextmanager
     async def _room_for_a_stream(self) -> AsyncIterator[None]:
-        if await self.store.count_streams() + self._creating >= (most := self.settings.max_streams):
-            raise ConflictError(f"the server has its limit of {most} streams: delete one, or raise --max-streams")
+        most = self.settings.max_streams
+        # A stream that is being created is counted twice for a moment, so only the store's own count refuses.
+        while await self.store.count_streams() + self._creating >= most:
+            if not self._creating:
+                raise ConflictError(f"the server has its limit of {most} streams: delete one, or raise --max-streams")
+            await self._created.wait()
         self._creating += 1
         try:
             yield
         finally:
             self._creating -= 1
+            self._created.set()
+            self._created.clear()
 
     @contextlib.contextmanager
     def _memory_for(self, state: StreamState) -> Iterator[None]:

@@ -33,6 +33,10 @@ _LARGEST_SAVED_INLINE = MIB // 2
 _ENTRY_OVERHEAD = 128
 
 
+def never() -> float:
+    return 0.0
+
+
 class Workshop(NamedTuple):
     """What all of a node's streams share."""
 
@@ -52,8 +56,8 @@ class OwnedStream:
         self.log = log
         self.lock = lock
         self.tally = workshop.tally
-        self.attended_since: Callable[[], float] = time.time
-        """Since when its producer's frames have been read as they came. An earlier silence may be the server's own."""
+        self.held_back_at: Callable[[], float] = never
+        """When the server last kept its producer's frames waiting. A silence until then is the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
         self.dropped = False
         """Memory and store may disagree, so nothing more is written: the next owner recovers from the store."""

@@ -34,8 +34,7 @@ async def recover(store: Store, workshop: Workshop, name: str) -> Found:
         return Found(stored.version, state, state.ledger.episodes)
     except DamagedError:
         report_damage(name, workshop.tally, "both parts of its snapshot are damaged, so it starts anew")
-    episodes = await _episodes_in_history(store, name)
-    await write_off(store, name, stored.version, episodes)
+    episodes = await write_off_unread(store, name, stored.version)
     return Found((await store.load(name)).version, None, episodes)
 
 
@@ -47,11 +46,13 @@ async def write_off(store: Store, name: str, version: Version, episodes: Episode
     await log.sync(hurry=True)
 
 
-async def _episodes_in_history(store: Store, name: str) -> Episodes:
+async def write_off_unread(store: Store, name: str, version: Version) -> Episodes:
+    """Delete a stream whose snapshot cannot be read. The history says which of its episodes are open."""
     episodes, cursor, wanted = Episodes(), 0, AlertFilter(streams=frozenset([name]))
     await store.last_alert()
     while (page := await store.alerts(cursor, LARGEST_PAGE, wanted)).alerts:
         for alert in page.alerts:
             episodes.note(json.loads(alert.document))
         cursor = page.cursor
+    await write_off(store, name, version, episodes)
     return episodes

@@ -13,6 +13,10 @@ class DamagedError(Exception):
     """Stored bytes are not those that were written."""
 
 
+class LaterFormatError(ConflictError):
+    """A later release wrote this."""
+
+
 def seal(content: bytes) -> bytes:
     return _HEAD.pack(zlib.crc32(content, FORMAT), FORMAT) + content
 
@@ -25,5 +29,5 @@ def unseal(sealed: bytes) -> bytes:
     if not version or checksum != zlib.crc32(content, version):
         raise DamagedError
     if version > FORMAT:
-        raise ConflictError(f"the stream was stored by a later release (format {version}): upgrade the server")
+        raise LaterFormatError(f"the stream was stored by a later release (format {version}): upgrade the server")
     return content

@@ -55,7 +55,10 @@ class Session:
         self._reply_due.set()
         if stream.written - self._synced > _WINDOW:
             self._synced = stream.written
+            stream.held_back_at = time.time
             await stream.sync(hurry=True)
+            resumed_at = time.time()
+            stream.held_back_at = lambda: resumed_at
         self._busy += _RECEIVING
         if self._busy > _TURN:
             self._busy = 0.0

@@ -6,7 +6,7 @@ KIND = "stream_silent"
 # A slow signal is not silent between two of its samples.
 FEWEST_MISSED_SAMPLES = 3
 # Seconds that a producer gets to be heard again after the server itself was away.
-_GRACE = 15
+_GRACE = 30
 
 
 class Expectation(NamedTuple):

@@ -12,6 +12,7 @@ from collections.abc import AsyncGenerator
 
 from nats.aio.msg import Msg
 
+from intrawave_service.limits import LONGEST_NAME
 from intrawave_service.store import newest
 from intrawave_service.store.interface import AlertFilter, AlertPage, NewAlert, Retention, StoredAlert, StoreError
 from intrawave_service.store.jetstream.link import Link
@@ -88,8 +89,10 @@ class Alerts:
                     found.append(alert)
                     if len(found) == limit:
                         break
-            # Retention may have passed the cursor meanwhile.
+            # Retention may have overtaken the scan and left a hole, which must show as an expiry.
             await self.last()
+            if found and found[0].id < self.oldest:
+                return AlertPage([one for one in found if one.id >= self.oldest], found[-1].id, self.oldest)
         return AlertPage(found, found[-1].id if len(found) == limit else max(last, after), self.oldest)
 
     async def latest(self, after: int, before: int, limit: int, wanted: AlertFilter) -> AlertPage:
@@ -106,10 +109,12 @@ class Alerts:
     async def _scan(self, after: int, through: int, batch: int, wanted: AlertFilter) -> AsyncGenerator[StoredAlert]:
         """A read takes one pattern of subjects, so several streams or kinds are read side by side and merged."""
         if wanted.streams:
-            patterns = [self.subjects_of(stream) for stream in wanted.streams]
+            patterns = [self.subjects_of(stream) for stream in wanted.streams if 0 < len(stream) <= LONGEST_NAME]
         else:
             patterns = [f"{self.shelf.root}.*.{kind}" for kind in wanted.kinds or "*"]
-        batch = newest.KEPT if wanted.prefix and not wanted.streams else max(batch // len(patterns), _SMALLEST_BATCH)
+        batch = (
+            newest.KEPT if wanted.prefix and not wanted.streams else max(batch // (len(patterns) or 1), _SMALLEST_BATCH)
+        )
         scans = [self.shelf.scan(pattern, after, through, batch) for pattern in patterns]
         heads = {scan: head for scan in scans if (head := await anext(scan, None))}
         while heads:
