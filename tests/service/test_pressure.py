@@ -4,10 +4,12 @@ import asyncio
 import contextlib
 import io
 import json
+import sys
 
 import numpy as np
 import pytest
 
+import intrawave
 from intrawave_service.errors import UnavailableError
 from intrawave_service.extraction.models import ExtractionQuery
 from intrawave_service.extraction.pool import MOST_WAITING, ExtractionPool
@@ -110,7 +112,8 @@ def test_a_quiet_stream_is_saved_in_time_and_recovers_from_that(tmp_path):
 
 def test_streams_have_a_bound_on_their_memory_and_on_their_number(tmp_path):
     greedy = {"fs": 48_000, "mu": 64}
-    with running_server(tmp_path / "data", max_memory_mb=12, max_streams=40) as server:
+    room = round(1.8 * sys.getsizeof(intrawave.Monitor(**greedy)) / 2**20)
+    with running_server(tmp_path / "data", max_memory_mb=room, max_streams=40) as server:
         with producer(server, "first", **greedy) as first, producer(server, "second", **greedy) as second:
             assert (first.first["type"], "--max-memory-mb" in second.refusal()["detail"]) == ("ready", True)
             send_all(server, "modest", troubled_ecg()[:99])
@@ -120,6 +123,8 @@ def test_streams_have_a_bound_on_their_memory_and_on_their_number(tmp_path):
         eventually(lambda: not describe(server, "second")["connected"])
         with gateway(server) as peer:
             for channel in range(40):
-                peer.say({"type": "open", "channel": channel, "stream": f"lead-{channel}", **ECG})
+                peer.say(
+                    {"type": "open", "channel": channel, "stream": f"lead-{channel}", "fs": 25, "profile": "pulse"}
+                )
             refusals = [reply["detail"] for reply in (peer.read() for _ in range(40)) if reply["type"] == "error"]
         assert ["--max-streams" in detail for detail in refusals] == [True] * 3
