@@ -1,9 +1,9 @@
 """What a monitor reports. Times are seconds since sample 0."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, make_dataclass
 from typing import Any, ClassVar, Literal
 
-from intrawave.shape import Shape
+from intrawave.shape import Shape, unpack_shape
 
 AlertKind = Literal["shape_change", "nonlinearity", "odd_cycles", "signal_lost"]
 AlertState = Literal["firing", "resolved"]
@@ -45,6 +45,20 @@ class Cycle:
             "odd": self.odd,
             "nonlinearity": self.nonlinearity,
         }
+
+
+# A monitor makes too many cycles to do so the usual way. So it fills in this twin, which is not
+# frozen, and then sets its `__class__`. It gives the shape as bytes, which become a `Shape` only when asked for.
+DraftCycle = make_dataclass("DraftCycle", [each.name for each in fields(Cycle)], slots=True)
+_SHAPE_SLOT = vars(Cycle)["shape"]
+
+
+def _shape_of(cycle: Cycle) -> Shape:
+    kept: Shape | bytes = _SHAPE_SLOT.__get__(cycle)
+    return unpack_shape(kept) if isinstance(kept, bytes) else kept
+
+
+Cycle.shape = property(_shape_of, _SHAPE_SLOT.__set__)  # type: ignore[misc, assignment]
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,7 +14,7 @@ class Shape:
     [2.0, 0.0]
     """
 
-    # Bytes cannot change, and cost far less to make than an array. A monitor makes a shape for every cycle.
+    # Bytes cannot change, and cost a monitor far less to make than an array.
     __slots__ = ("_packed",)
 
     def __init__(self, coefficients: ArrayLike) -> None:
@@ -45,8 +45,8 @@ class Shape:
         return f"<Shape of {len(self.coefficients) - 1} harmonics>"
 
 
-def unpack_shape(packed: bytes, count: int) -> Shape:
-    """The shape of the first `count` coefficients in the bytes of a complex128 array."""
+def unpack_shape(packed: bytes) -> Shape:
+    """From the bytes of a complex128 array."""
     shape = Shape.__new__(Shape)
-    shape._packed = packed[: 16 * count]
+    shape._packed = packed
     return shape

@@ -16,7 +16,7 @@ from intrawave.live.reports import MOST_AT_ONCE, REPORT
 from intrawave.live.window_svd import window_basis
 
 # The most reports that one call of the engine makes, and the most samples made or copied at a time.
-MOST_ROWS = 256
+MOST_ROWS = 64
 PIECE = 2**16
 
 _Item = TypeVar("_Item")

@@ -12,7 +12,7 @@ from intrawave.live.engine import STATE, Command
 from intrawave.live.machine import Machine
 from intrawave.live.narrator import STATE_NAMES, Narrator
 from intrawave.live.portable import mean_shape
-from intrawave.live.records import unpacker
+from intrawave.live.records import COMPLEX_BYTES, unpacker
 from intrawave.live.snapshot import dump, load
 from intrawave.options import Profile
 from intrawave.shape import Shape, unpack_shape
@@ -148,7 +148,7 @@ class Monitor:
     def shape(self) -> Shape | None:
         """The μ-window shape of the latest cycle, or None before the first."""
         interval, harmonics, packed = _LATEST(self._machine.states)
-        return unpack_shape(packed, harmonics) if interval else None
+        return unpack_shape(packed[: COMPLEX_BYTES * harmonics]) if interval else None
 
     @property
     def baseline(self) -> Shape | None:

@@ -1,9 +1,8 @@
 """Turns the engine's reports into events."""
 
-from dataclasses import fields, make_dataclass
 from typing import cast
 
-from intrawave.events import Alert, AlertKind, Cycle, Event, Reason, State, Status
+from intrawave.events import Alert, AlertKind, Cycle, DraftCycle, Event, Reason, State, Status
 from intrawave.live.design import Options
 from intrawave.live.episodes import Episodes
 from intrawave.live.machine import Machine
@@ -11,18 +10,16 @@ from intrawave.live.nonlinearity_alerts import NonlinearityAlerts
 from intrawave.live.odd_rate import FREQUENT_SPAN, RARE, RARE_SPAN
 from intrawave.live.presence import Condition
 from intrawave.live.readings import Block, Reading
-from intrawave.live.records import Record, Records, unpacker
+from intrawave.live.records import COMPLEX_BYTES, Record, Records, unpacker
 from intrawave.live.reports import REPORT, Finding
 from intrawave.live.shape_change import ADOPTION_CYCLES
 from intrawave.live.wording import difference, in_phase_with
-from intrawave.shape import Shape, unpack_shape
+from intrawave.shape import Shape
 
 STATE_NAMES = tuple(cast(State, condition.name.lower()) for condition in Condition)
 
 _ROWS = unpacker(REPORT, *(name for name in REPORT.names or () if name != "other")).iter_unpack
 _CYCLE = Finding.CYCLE.value
-# A frozen dataclass is slow to fill in, field by field through a call. This twin is filled in, and then becomes one.
-_ThawedCycle = make_dataclass("_ThawedCycle", [field.name for field in fields(Cycle)], slots=True)
 _LOSSES = {
     Condition.GAP: "The signal has gone missing",
     Condition.FLAT: "The signal has gone flat",
@@ -43,14 +40,15 @@ class Narrator:
 
     def events(self, rows: Records) -> list[Event]:
         events: list[Event] = []
-        seconds, fs, rate = self._machine.seconds, self._machine.fs, self._rate
+        fs, rate, lag = self._machine.fs, self._rate, self._machine.seconds(0)
         for number, row in enumerate(_ROWS(rows)):
             finding, position, known_at, detail, interval, amplitude, distance, index, odd, count, packed = row
-            time, now = seconds(position), known_at / fs
-            time = time if time < now else now
+            time, now = position / rate + lag, known_at / fs
+            if not 0.0 <= time <= now:
+                time = min(max(time, 0.0), now)
             if finding == _CYCLE:
-                shape = unpack_shape(packed, count)
-                cycle = _ThawedCycle(time, now, rate / interval, amplitude, distance, odd, index, shape)
+                shape = packed[: COMPLEX_BYTES * count]
+                cycle = DraftCycle(time, now, rate / interval, amplitude, distance, odd, index, shape)
                 cycle.__class__ = Cycle
                 events.append(cycle)
             elif finding == Finding.STATUS:

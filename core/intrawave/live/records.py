@@ -10,6 +10,7 @@ Record = Any
 Records = Any
 
 INT, FLOAT, FLAG, COMPLEX = np.int64, np.float64, np.bool_, np.complex128
+COMPLEX_BYTES = np.dtype(COMPLEX).itemsize
 
 _CODES = {INT: "q", FLOAT: "d", FLAG: "?"}
 

@@ -28,13 +28,18 @@ _PARTS = {
 _OFFSETS = np.arange(POINTS) / POINTS - 0.5
 # A difference is placed by its mean over this many points, so that one noisy point does not decide.
 _SMOOTHING = 5
+_NEIGHBOURS = (np.arange(POINTS) + np.arange(_SMOOTHING)[:, None] - _SMOOTHING // 2) % POINTS
 # Shapes that correlate below this are mirror images.
 _INVERTED = -0.85
+# A heartbeat's level is read just before the complex, as a cardiologist would.
+_ECG_LEVEL = (_OFFSETS > -0.12) & (_OFFSETS < -0.07)
+# Each row indexes the points of a shape that has moved, as an ECG's may.
+_ECG_SHIFTS = (np.arange(POINTS) - np.arange(-ECG_REACH, ECG_REACH + 1)[:, None]) % POINTS
 
 
 def values_of(shape: Shape) -> Floats:
     """The shape on the monitor's grid, from θ = −π."""
-    return np.fft.fftshift(np.fft.irfft(shape.coefficients, POINTS)) * POINTS
+    return np.fft.irfft(shape.coefficients * (-1.0) ** np.arange(len(shape.coefficients)), POINTS, norm="forward")
 
 
 def in_phase_with(shape: Shape, reference: Shape) -> Shape:
@@ -49,20 +54,16 @@ def in_phase_with(shape: Shape, reference: Shape) -> Shape:
 def difference(before: Shape, after: Shape, profile: Profile) -> str:
     """A clause such as "most in the ST segment, which is higher by 14% of the beat's height"."""
     old, new = values_of(before), values_of(after)
-    weights = ECG_EMPHASIS if profile == "ecg" else np.ones(POINTS)
-    # A heartbeat's level is read just before the complex, as a cardiologist would.
-    level = (_OFFSETS > -0.12) & (_OFFSETS < -0.07) if profile == "ecg" else np.full(POINTS, True)
+    weights, level, shifts = (ECG_EMPHASIS, _ECG_LEVEL, _ECG_SHIFTS) if profile == "ecg" else (1.0, ..., ...)
     old, new = old - old[level].mean(), new - new[level].mean()
     height = np.ptp(old)
     if height == 0 or np.ptp(new) == 0:
         return "all through the cycle"
-    reach = ECG_REACH if profile == "ecg" else 0
-    shifts = np.arange(-reach, reach + 1)[:, None]
-    fits = _standardised(weights * new[(np.arange(POINTS) - shifts) % POINTS]) @ _standardised(weights * old)
+    fits = _standardised(weights * new[shifts]) @ _standardised(weights * old)
     if fits.min() < _INVERTED < -fits.max():
         return "and is now upside down"
     change = new / np.ptp(new) - old / height
-    smoothed = np.convolve(np.tile(change, 3), np.ones(_SMOOTHING) / _SMOOTHING, "same")[POINTS : 2 * POINTS]
+    smoothed = change[_NEIGHBOURS].mean(axis=0)
     at = int(np.argmax(np.abs(smoothed) * np.sqrt(weights)))
     size = f"{'higher' if smoothed[at] > 0 else 'lower'} by {abs(smoothed[at]):.0%} of the wave's height"
     return f"most {_place(old, at, profile)}, where it is {size}"
