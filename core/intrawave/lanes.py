@@ -1,8 +1,8 @@
 """Eight floats as one value, for the inner loops of kernels; and arrays on the stack.
 
-Lanes take `+ - * /`, `min` and `max`, with each other and with floats. LLVM maps them to the processor's vectors,
-whatever their width. Unlike a loop left to `fastmath`, they fix the order of every sum, so that a result depends
-neither on the processor nor on where the compiler has inlined the loop.
+Lanes take `+ - * /`, `min`, `max` and `>`, with each other and with floats; `>` gives 1 or 0. LLVM maps them to the
+processor's vectors, whatever their width. Unlike a loop left to `fastmath`, they fix the order of every sum, so that
+a result depends neither on the processor nor on where the compiler has inlined the loop.
 
 Nothing here checks bounds, or can be called from Python.
 """
@@ -72,6 +72,19 @@ def _store(_: Any, array: Any, _at: Any, _lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
 
     return (types.void(array, types.intp, _LANES), build) if _is_plain(array) and array.mutable else None
+
+
+def _prefetch(_: Any, array: Any, _at: Any) -> Any:
+    """Start to bring an element into the cache. An index outside the array does no harm."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        to_read, keep_near, is_data = _INDEX(0), _INDEX(3), _INDEX(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, to_read, keep_near, is_data])
+
+    return (types.void(array, types.intp), build) if _is_plain(array) else None
 
 
 def _fours(_: Any, array: Any, _at: Any) -> Any:
@@ -163,11 +176,12 @@ for _function, _operation in {
     operator.sub: ir.IRBuilder.fsub,
     operator.mul: ir.IRBuilder.fmul,
     operator.truediv: ir.IRBuilder.fdiv,
+    operator.gt: lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR),
     max: _choosing(">"),
     min: _choosing("<"),
 }.items():
     _teach(_function, _operation)
 
-scratch, load, store, zeros = intrinsic(_scratch), intrinsic(_load), intrinsic(_store), intrinsic(_zeros)
-fours, floor, counting = intrinsic(_fours), intrinsic(_floor), intrinsic(_counting)
+scratch, load, store, prefetch = intrinsic(_scratch), intrinsic(_load), intrinsic(_store), intrinsic(_prefetch)
+zeros, fours, floor, counting = intrinsic(_zeros), intrinsic(_fours), intrinsic(_floor), intrinsic(_counting)
 total, highest, lowest = _folding(ir.IRBuilder.fadd), _folding(_choosing(">")), _folding(_choosing("<"))

@@ -6,8 +6,8 @@ from scipy import interpolate, signal
 
 
 def band_pass(band, values):
-    near, far, first, second = band.item()
-    return signal.lfilter([near + far, -near, -far], [1, -first, -second], values - values[0])
+    high_pass, gain, first, second = band.item()
+    return signal.lfilter([gain, -gain] if high_pass else [gain, 0, -gain], [1, -first, -second], values - values[0])
 
 
 def conditioned(samples, design):

@@ -87,6 +87,23 @@ def test_gaps_are_bridged_and_noted():
     assert condition.longest_damage(trace.signal["gaps"], 0.0, 110.0) == 10
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_samples_taken_together_leave_just_the_state_that_single_ones_do(seed):
+    rng = np.random.default_rng(seed)
+    coarse = np.round((4, 12, 40, 400)[seed] * np.resize(toy_ecg()[0], 20_000) / toy_ecg()[0].std())
+    samples = np.clip(coarse, *np.quantile(coarse, (0.01, 0.99)))
+    samples[rng.integers(len(samples), size=40)] = rng.choice([np.nan, np.inf, 1e5, 1e61], 40)
+    together, singly = trace_of([], profile="ecg"), trace_of([], profile="ecg")
+    quick = []
+    for piece in np.split(samples, np.unique(rng.integers(len(samples), size=1000))):
+        quick.append(condition._take_together(together.signal, together.design, together.ring, piece))
+        for trace in (singly,) if quick[-1] else (singly, together):
+            condition._take_singly(trace.signal, trace.design, trace.ring, piece)
+        assert together.signal.tobytes() == singly.signal.tobytes()
+    assert np.array_equal(together.ring, singly.ring)
+    assert 0.1 < np.mean(quick) < 0.9
+
+
 @pytest.mark.parametrize("width", [0.3, 1.5, 2.0, 3.0, 3.1, 17.3])
 @pytest.mark.parametrize("samples", [noise(33_000), np.full(33_000, 3.0)], ids=["noise", "flat"])
 def test_resampling_on_both_sides_of_where_the_ring_wraps(samples, width):

@@ -6,7 +6,9 @@ import numpy as np
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
 from intrawave.jit import kernel
+from intrawave.lanes import LANES, highest, load, lowest, prefetch, scratch, store, total, zeros
 from intrawave.live.records import FLAG, FLOAT, INT, Record, layout
+from intrawave.live.ring import sample
 
 # A flat top or bottom is clipping if it is hit this many times and never passed, has this many samples...
 CLIPPED_HITS, CLIPPED_SAMPLES = 3, 3
@@ -16,6 +18,10 @@ CLIPPED_STEPS = 3.5
 WILD_STEPS = 20.0
 # The latest spans of each kind of damage that are remembered.
 SPANS = 16
+# The most samples that are screened at once. A tick of ECG has fewer.
+MOST_SCREENED = 64
+# Samples are fetched this far ahead: the work between two ticks hides their sequence from the processor.
+FETCH_AHEAD = 96
 
 FILTER = layout(x1=FLOAT, x2=FLOAT, y1=FLOAT, y2=FLOAT)
 DAMAGE = layout(count=INT, starts=(INT, (SPANS,)), ends=(INT, (SPANS,)))
@@ -28,6 +34,8 @@ SIGNAL = layout(
     # The ring holds working samples up to `end`, unbroken since `start`.
     start=INT,
     end=INT,
+    # Those from here on still have their hum. None do once `take` returns.
+    filtered=INT,
     # False at first, and once the input has stood still for too long, until it moves again.
     present=FLAG,
     resumed=INT,
@@ -37,8 +45,9 @@ SIGNAL = layout(
     missing_run=INT,
     last_step=FLOAT,
     least_step=FLOAT,
-    # The largest recent step, fading; and whether the last sample was passed over as wild.
+    # The largest recent step, which fades with each tick that moves.
     usual_step=FLOAT,
+    # The last sample was passed over as wild.
     passed_over=FLAG,
     top=RAIL,
     bottom=RAIL,
@@ -77,17 +86,26 @@ def at_rest(value: float) -> Filter:
 @kernel
 def band_pass(band: Record, state: Filter, value: float) -> Filter:
     # The latest output comes last, since the next sample has to wait for it.
-    passed = band.near * (value - state.x1) + band.far * (value - state.x2) + band.second * state.y2
+    passed = band.gain * (value - (state.x1 if band.high_pass else state.x2)) + band.second * state.y2
     return Filter(value, state.x1, passed + band.first * state.y1, state.y1)
 
 
 @kernel
 def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
-    mask, fading = len(ring) - 1, 1 - 1 / (design.longest * design.decimation)
-    hum_50, hum_60, usual_step = recall(signal.hum_50), recall(signal.hum_60), signal.usual_step
+    if not _take_together(signal, design, ring, samples):
+        _take_singly(signal, design, ring, samples)
+    _remove_hum(signal, design, ring)
+    signal.taken += len(samples)
+    tick = design.tick * design.decimation
+    if len(samples) > 0 and signal.taken % tick == 0 and signal.still_run < tick:
+        signal.usual_step *= 1 - min(design.tick / design.longest, 0.5)
+
+
+@kernel
+def _take_singly(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
     for value in samples:
         step = value - signal.held
-        signal.passed_over = not signal.passed_over and 0 < WILD_STEPS * usual_step < abs(step) <= LARGEST_SAMPLE
+        signal.passed_over = not signal.passed_over and 0 < WILD_STEPS * signal.usual_step < abs(step) <= LARGEST_SAMPLE
         if signal.passed_over or not abs(value) <= LARGEST_SAMPLE:
             signal.missing_run += 1
             signal.still_run += 1
@@ -95,17 +113,10 @@ def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
             signal.missing_run = 0
             signal.still_run += 1
         else:
-            if not signal.present:
-                hum_50 = hum_60 = at_rest(value)
             if signal.still_run >= CLIPPED_SAMPLES - 1 or signal.missing_run > 0 or not signal.present:
                 _move_again(signal, design, ring, value)
-            signal.held, signal.last_step = value, step
-            # The first step is from NaN, which no comparison passes.
-            signal.least_step = abs(step) if abs(step) < signal.least_step else signal.least_step
-            usual_step = abs(step) if abs(step) > usual_step else fading * usual_step
-            signal.top.hits *= value <= signal.top.level
-            signal.bottom.hits *= value >= signal.bottom.level
-            signal.still_run = signal.missing_run = 0
+            signal.held, signal.last_step, signal.still_run, signal.missing_run = value, step, 0, 0
+            _note_extremes(signal, abs(step), abs(step), value, value)
 
         working = signal.held
         if design.decimation > 1:
@@ -115,16 +126,75 @@ def take(signal: Record, design: Record, ring: Floats, samples: Floats) -> None:
                 continue
             working = signal.partial_sum / design.decimation
             signal.partial_sum, signal.partial_count = 0.0, 0
-        if design.removes_hum and signal.present:
-            hum_50 = band_pass(design.hum_50, hum_50, working)
-            hum_60 = band_pass(design.hum_60, hum_60, working - hum_50.y1)
-            working = hum_60.x1 - hum_60.y1
-        ring[np.uintp(signal.end & mask)] = working
+        ring[np.uintp(signal.end & (len(ring) - 1))] = working
         signal.end += 1
-    keep(signal.hum_50, hum_50)
-    keep(signal.hum_60, hum_60)
-    signal.usual_step = usual_step
-    signal.taken += len(samples)
+
+
+@kernel
+def _take_together(signal: Record, design: Record, ring: Floats, samples: Floats) -> bool:
+    """Do just what `_take_singly` would and say so, or do nothing if a sample may be missing, wild or clipped.
+
+    A converter repeats its values at random, and a branch for each sample would be guessed wrong all the time.
+    """
+    count, at = len(samples), signal.end & (len(ring) - 1)
+    settled = signal.present and signal.missing_run == 0 and signal.still_run < CLIPPED_SAMPLES - 1
+    if not (settled and design.decimation == 1 and LANES < count <= min(MOST_SCREENED, len(ring) - at)):
+        return False
+    # The size of each step, after the two that came before.
+    sizes, last = scratch(MOST_SCREENED + 2), count - LANES
+    sizes[0], sizes[1] = abs(signal.last_step), abs(signal.last_step) * (1 - signal.still_run)
+    sizes[2] = abs(samples[0] - signal.held)
+    for i in range(1, count, LANES):
+        prefetch(samples, i + FETCH_AHEAD)
+        steps = load(samples, min(i, last)) - load(samples, min(i, last) - 1)
+        store(sizes, min(i, last) + 2, max(steps, 0.0 - steps))
+    low = high = load(samples, 0)
+    least, most, wild, edges = zeros() + np.inf, zeros(), zeros(), zeros()
+    for start in range(0, count, LANES):
+        i = min(start, last)
+        earlier, previous, size = load(sizes, i), load(sizes, i + 1), load(sizes, i + 2)
+        low, high, most = min(low, load(samples, i)), max(high, load(samples, i)), max(most, size)
+        # A step of 0 becomes NaN, which `min` passes over.
+        least = min(size / (size > 0.0), least)
+        wild += 1.0 - (WILD_STEPS * signal.usual_step > size)
+        # The steps into and out of plateaus.
+        edges = max(edges, (earlier + size) * (1.0 - (previous + min(earlier, size) > 0.0)))
+    steep = highest(edges) > CLIPPED_STEPS * min(lowest(least), signal.least_step)
+    if total(wild) > 0 or steep or highest(most) == 0 or max(highest(high), -lowest(low)) > LARGEST_SAMPLE:
+        return False
+
+    moved = count - 1
+    while sizes[moved + 2] == 0:
+        moved -= 1
+    signal.last_step = samples[moved] - (samples[moved - 1] if moved else signal.held)
+    signal.held, signal.still_run = samples[moved], count - 1 - moved
+    _note_extremes(signal, lowest(least), highest(most), lowest(low), highest(high))
+    for i in range(0, count, LANES):
+        store(ring, at + min(i, last), load(samples, min(i, last)))
+    signal.end += count
+    return True
+
+
+@kernel
+def _note_extremes(signal: Record, least_step: float, largest_step: float, low: float, high: float) -> None:
+    # The first step is from NaN, which no comparison passes.
+    signal.least_step = least_step if least_step < signal.least_step else signal.least_step
+    signal.usual_step = largest_step if largest_step > signal.usual_step else signal.usual_step
+    signal.top.hits *= high <= signal.top.level
+    signal.bottom.hits *= low >= signal.bottom.level
+
+
+@kernel
+def _remove_hum(signal: Record, design: Record, ring: Floats) -> None:
+    if design.removes_hum and signal.present:
+        hum_50, hum_60 = recall(signal.hum_50), recall(signal.hum_60)
+        for at in range(signal.filtered, signal.end):
+            hum_50 = band_pass(design.hum_50, hum_50, sample(ring, at))
+            hum_60 = band_pass(design.hum_60, hum_60, hum_50.x1 - hum_50.y1)
+            ring[np.uintp(at & (len(ring) - 1))] = hum_60.x1 - hum_60.y1
+        keep(signal.hum_50, hum_50)
+        keep(signal.hum_60, hum_60)
+    signal.filtered = signal.end
 
 
 @kernel
@@ -133,11 +203,14 @@ def _move_again(signal: Record, design: Record, ring: Floats, value: float) -> N
     if not signal.present:
         # A plateau may be part of a slow wave that has yet to be found, so the ring keeps what came before it.
         plateau = signal.missing_run == 0 and 0 < signal.still_run < design.longest * design.decimation
-        signal.present, signal.resumed = True, signal.end
+        signal.present, signal.resumed, signal.filtered = True, signal.end, signal.end
         signal.start = signal.start if plateau and not design.is_ecg else signal.end
         signal.partial_sum = value * signal.partial_count
         signal.least_step = np.inf
+        keep(signal.hum_50, at_rest(value))
+        keep(signal.hum_60, at_rest(value))
     elif signal.missing_run > 0:
+        _remove_hum(signal, design, ring)
         length = min(signal.missing_run // design.decimation, signal.end - signal.start, len(ring))
         for back in range(1, length + 1):
             ring[(signal.end - back) & (len(ring) - 1)] += (value - signal.held) * (1 - back / (length + 1))

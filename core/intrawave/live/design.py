@@ -39,8 +39,8 @@ LOWEST_HUM_RATE = 95.0
 # Where a QRS complex stands out most from P and T waves, movement and muscle noise.
 QRS_CENTRE_HZ, QRS_WIDTH_HZ = 13.0, 18.0
 
-# y[n] = near·(x[n] − x[n−1]) + far·(x[n] − x[n−2]) + first·y[n−1] + second·y[n−2]
-BAND = layout(near=FLOAT, far=FLOAT, first=FLOAT, second=FLOAT)
+# y[n] = gain·(x[n] − x[n−2]) + first·y[n−1] + second·y[n−2]; a high-pass has x[n−1] in place of x[n−2].
+BAND = layout(high_pass=FLAG, gain=FLOAT, first=FLOAT, second=FLOAT)
 DESIGN = layout(
     is_ecg=FLAG,
     is_pulse=FLAG,
@@ -130,11 +130,11 @@ def design_for(options: Options) -> Records:
     return design
 
 
-def _band(centre: float, width: float, rate: float) -> tuple[float, float, float, float]:
+def _band(centre: float, width: float, rate: float) -> tuple[bool, float, float, float]:
     """A band-pass of unit gain at `centre`, or at its alias where that lies past half the rate."""
     turn, damping = abs(centre / rate - round(centre / rate)), math.tan(math.pi * width / rate)
     gain, echo = damping / (1 + damping), (damping - 1) / (1 + damping)
     if 0.5 - turn < width / rate / 2:
         # This close to half the rate, a resonator would ring for minutes.
-        return gain, 0.0, echo, 0.0
-    return 0.0, gain, 2 * math.cos(2 * math.pi * turn) / (1 + damping), echo
+        return True, gain, echo, 0.0
+    return False, gain, 2 * math.cos(2 * math.pi * turn) / (1 + damping), echo

@@ -58,7 +58,7 @@ def carry_on(machine: Machine, narrator: Narrator, saved: dict[str, Any], sample
     signal, analysis, presence = state["signal"], state["analysis"], state["presence"]
     signal["taken"] = saved["position"]
     signal["end"], signal["partial_count"] = divmod(saved["position"], scale)
-    signal["start"] = signal["resumed"] = signal["end"]
+    signal["start"] = signal["resumed"] = signal["filtered"] = signal["end"]
     if len(samples) and saved["present"]:
         step = scale / saved["decimation"]
         wanted = len(samples) - 1 - step * np.arange(min(len(machine.ring), int(len(samples) / step)))[::-1]

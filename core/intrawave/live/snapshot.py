@@ -110,7 +110,7 @@ def _packed(states: Records) -> bytes:
     """A bit for each 8 bytes, then those that are not 0. Floats hardly compress, and zlib took a millisecond to try."""
     words: NDArray[np.uint64] = states.view(np.uint8).view(np.uint64)
     used = words != 0
-    return np.packbits(used).tobytes() + words[used].tobytes()
+    return b"".join((np.packbits(used).tobytes(), words[used].tobytes()))
 
 
 def _unpacked(exact: bytes) -> Records:

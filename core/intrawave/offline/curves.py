@@ -32,7 +32,8 @@ _PRODUCTS = np.array([[np.convolve(one, other) for other in BASIS] for one in BA
 
 def pieces_of(knots: Floats) -> Floats:
     """The cubics of each span, from the B-spline coefficients: (spans + 3, curves) to (spans, curves, 4)."""
-    return (sliding_window_view(knots, 4, axis=0).reshape(-1, 4) @ BASIS).reshape(-1, knots.shape[1], 4)
+    pieces: Floats = sliding_window_view(knots, 4, axis=0).reshape(-1, 4) @ BASIS
+    return pieces.reshape(-1, knots.shape[1], 4)
 
 
 def step_curves(

@@ -19,6 +19,8 @@ LOOKBACK_SECONDS = 1.6
 TWIN_SECONDS = 2.8
 # Two candidates this close are seldom both beats.
 RIVALRY_SECONDS = 0.36
+# Placing a candidate exactly moves it, so two may be out of order by less than this.
+DISORDER_SECONDS = 0.2
 # In beats.
 LEVEL_MEMORY = 8.0
 # Stands for "none" among log ratios of heights.
@@ -134,9 +136,11 @@ def _neighbours(evidence: Record, candidates: Record, serial: int, known: int, s
     this = candidate(candidates, serial)
     past = future = this.height + ABSENT
     floor, count, crowding = 0.0, 0, 0.0
-    for other_serial in range(max(0, candidates.count - CAPACITY), known):
+    for other_serial in range(known - 1, max(0, candidates.count - CAPACITY) - 1, -1):
         other = candidate(candidates, other_serial)
         delay = (other.position - this.position) / second
+        if delay < -LOOKBACK_SECONDS - DISORDER_SECONDS:
+            break
         if not -LOOKBACK_SECONDS <= delay <= LOOKAHEAD_SECONDS:
             continue
         floor += other.lull
@@ -158,8 +162,10 @@ def _neighbours(evidence: Record, candidates: Record, serial: int, known: int, s
 def _twins(evidence: Record, candidates: Record, serial: int, known: int, second: float) -> None:
     """The most like candidate on each side. A rhythm spaces them evenly, even before any beat is known."""
     this = candidate(candidates, serial)
-    before = _twin(candidates, this, max(0, candidates.count - CAPACITY), serial, TWIN_SECONDS, second)
-    after = _twin(candidates, this, serial + 1, known, LOOKAHEAD_SECONDS, second)
+    before = _twin(
+        candidates, this, range(serial - 1, max(0, candidates.count - CAPACITY) - 1, -1), TWIN_SECONDS, second
+    )
+    after = _twin(candidates, this, range(serial + 1, known), LOOKAHEAD_SECONDS, second)
     both = before.delay > 0 and after.delay > 0
     evidence.twin_before, evidence.twin_after = closeness(before.fit), closeness(after.fit)
     evidence.twins_off_beat = _off_beat(before.delay, after.delay) if both else 2.0
@@ -167,12 +173,14 @@ def _twins(evidence: Record, candidates: Record, serial: int, known: int, second
 
 
 @kernel
-def _twin(candidates: Record, this: Record, first: int, stop: int, reach: float, second: float) -> _Twin:
-    """Among some serial numbers, within `reach` seconds. All is 0 where there is none."""
+def _twin(candidates: Record, this: Record, serials: range, reach: float, second: float) -> _Twin:
+    """Among serial numbers that lead away from it, within `reach` seconds. All is 0 where there is none."""
     twin = _Twin(0.0, 0.0, 0.0)
-    for serial in range(first, stop):
+    for serial in serials:
         other = candidate(candidates, serial)
         delay, rise = abs(other.position - this.position) / second, other.height - this.height
+        if delay > reach + DISORDER_SECONDS:
+            break
         if 0.1 < delay <= reach and abs(rise) < 0.7:
             fit = dot(this.outline, other.outline)
             # Of two that are as like, the nearer is the neighbouring beat.

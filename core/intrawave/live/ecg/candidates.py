@@ -74,7 +74,7 @@ def scan(candidates: Record, design: Record, ring: Floats, end: int) -> None:
         second = band_pass(design.qrs, second, first.y1)
         smoothed = (1 - share) * smoothed + share * second.y1**2
         was_rising, rising = rising, smoothed > energy
-        if energy > candidates.peak and was_rising and not rising:
+        if was_rising > rising and energy > candidates.peak:
             if candidates.peak == 0:
                 candidates.lull_before = lull
             candidates.peak, candidates.peak_at, lull = energy, at - 1, energy

@@ -4,7 +4,7 @@ import math
 
 from intrawave.arrays import Floats
 from intrawave.jit import kernel
-from intrawave.lanes import LANES, load, scratch, total, zeros
+from intrawave.lanes import LANES, counting, load, scratch, total, zeros
 from intrawave.live.ecg.families import (
     STEP_SECONDS,
     WAVE_CENTRE,
@@ -235,16 +235,21 @@ def _learn_timing(judge: Record, interval: float, odd_chance: float) -> None:
 def _moments(a: Floats, b: Floats, span: tuple[int, int]) -> tuple[float, float, float]:
     """The sums of a², b² and ab over a span, once each has lost its straight-line trend there."""
     count, middle = span[1] - span[0], (span[0] + span[1] - 1) / 2
-    sum_a = sum_b = tilt_a = tilt_b = aa = bb = ab = 0.0
-    for i in range(span[0], span[1]):
-        sum_a, tilt_a, aa = sum_a + a[i], tilt_a + a[i] * (i - middle), aa + a[i] * a[i]
-        sum_b, tilt_b, bb = sum_b + b[i], tilt_b + b[i] * (i - middle), bb + b[i] * b[i]
-        ab += a[i] * b[i]
+    sum_a = sum_b = tilt_a = tilt_b = aa = bb = ab = zeros()
+    for i in range(span[0] - span[0] % LANES, span[1], LANES):
+        offsets = counting() + (i - middle)
+        # 1 within the span, and 0 outside it.
+        inside = max(min((count + 1) / 2 - max(offsets, 0.0 - offsets), 1.0), 0.0)
+        x, y = inside * load(a, i), inside * load(b, i)
+        sum_a, tilt_a, aa = sum_a + x, tilt_a + x * offsets, aa + x * x
+        sum_b, tilt_b, bb = sum_b + y, tilt_b + y * offsets, bb + y * y
+        ab += x * y
+    level_a, level_b, slope_a, slope_b = total(sum_a), total(sum_b), total(tilt_a), total(tilt_b)
     spread = count * (count**2 - 1) / 12
     return (
-        max(aa - sum_a**2 / count - tilt_a**2 / spread, 0.0) + 1e-140,
-        max(bb - sum_b**2 / count - tilt_b**2 / spread, 0.0) + 1e-140,
-        ab - sum_a * sum_b / count - tilt_a * tilt_b / spread,
+        max(total(aa) - level_a**2 / count - slope_a**2 / spread, 0.0) + 1e-140,
+        max(total(bb) - level_b**2 / count - slope_b**2 / spread, 0.0) + 1e-140,
+        total(ab) - level_a * level_b / count - slope_a * slope_b / spread,
     )
 
 
