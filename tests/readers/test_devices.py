@@ -189,7 +189,7 @@ EXPORTS = {
     "a Japanese watch": (
         "名前,山田\nサンプルレート,250ヘルツ\n\n\nリード,リードI\n単位,µV\n\n" + BARE,
         "column 1",
-        None,
+        "µV",
     ),
     "a watch with a recording in a cell": (
         "date,type,frequency,duration,wearposition,signal,doctor_name\n"

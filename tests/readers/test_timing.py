@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from intrawave.readers import read
-from tests.readers.files import assert_is, noted, parsed, with_gap
+from tests.readers.files import assert_is, noted, parsed, saved, table, with_gap
 from tests.recordings import recording
 
 ROWS = np.arange(6000)
@@ -14,8 +14,9 @@ WAVE = np.sin(ROWS / 9).round(4)
 
 
 def timed(times, samples=WAVE, dropped=(), **options):
-    rows = zip(np.delete(times, dropped).tolist(), np.delete(samples, dropped).tolist(), strict=True)
-    return parsed("time (s),x\n" + "".join(f"{t},{v}\n" for t, v in rows), **options)
+    """Read as arrays, which are timed just as text is, and cost nothing to parse."""
+    columns = {"time (s)": np.delete(times, dropped), "x": np.delete(samples, dropped)}
+    return parsed(saved(lambda stream: np.savez(stream, **columns)), **options)
 
 
 def packets(size, fs, rng):
@@ -78,7 +79,7 @@ def test_whole_seconds_give_the_rate():
 def test_a_lone_wrong_time_is_ignored():
     times = ROWS / 250
     times[[1000, 3000]] = 0.5, 9999
-    found = timed(times)
+    found = parsed(table("time (s),x\n", lambda n, v, **_: f"{times[n]},{v}", WAVE))
     assert_is(found, WAVE, 250)
     assert noted(found, "line 1002")
 

@@ -27,6 +27,8 @@ def later(seconds):
 BOOKS = {
     "plain": [PLAIN],
     "a title and a total": [[("Bench test 4",), (), *PLAIN, ("Total", 3.5)]],
+    "totals without a label": [[*PLAIN, (), (None, 3.5), (None, 1.9)]],
+    "double spacing": [[("Sample rate", 250), ("ecg",), *(row for _, v in ROWS for row in ((v,), ()))]],
     "away from the corner": [[(), *((None, None, *row) for row in PLAIN)]],
     "after and before notes": [NOTES, [], PLAIN, NOTES],
     "a lone column under its rate": [[("Sample rate", 250), (), ("ecg",), *((v,) for _, v in ROWS)]],
@@ -59,6 +61,19 @@ def test_empty_and_spoilt_cells_are_gaps():
     found = parsed(xlsx([PLAIN[0], *rows]))
     assert_is(found, with_gap(WAVE, [5, 6, 7]))
     assert noted(found, "row 9 has 'err'")
+
+
+@pytest.mark.parametrize("write", [xlsx, xls, ods])
+def test_one_empty_cell_of_a_lone_column_is_a_gap(write):
+    rows = [() if n == 30 else (v,) for n, (_, v) in enumerate(ROWS)]
+    assert_is(parsed(write([("ecg",), *rows]), fs=250), with_gap(WAVE, 30))
+
+
+def test_a_date_that_libreoffice_shows_as_a_time():
+    parts = members(ods([PLAIN[0], *((later(t), v) for t, v in ROWS)]))
+    content, count = re.subn(rb'"PT0+H', b'"PT1089983H', parts["content.xml"])
+    assert count == len(ROWS)
+    assert_is(parsed(zipped({**parts, "content.xml": content})), WAVE)
 
 
 def test_sheets_go_by_their_numbers():

@@ -28,6 +28,8 @@ Sheet = Iterable[Sequence[object]]
 # Four times as many as Excel allows.
 _MOST_ROWS = 2**22
 _MOST_SHEETS = 256
+# A date that is shown as a time is stored as a duration of a century, too long to spell in hours.
+_MOST_DAYS_AS_HOURS = 365
 # Less than any format spends on a row with a value. An empty one costs the file nothing, but takes time.
 _BYTES_A_ROW = 16
 # Charts, pictures and pivot tables may be large, and openpyxl fails on some.
@@ -117,7 +119,8 @@ def _ods_value(cell: Any) -> object:
     if (number := cell.get(f"{_ODS_OFFICE}value")) is not None and not "".join(cell.itertext()).startswith("#"):
         return float(number)
     if duration := _ODS_DURATION.fullmatch(cell.get(f"{_ODS_OFFICE}time-value", "")):
-        return ":".join(duration.groups())
+        hours, minutes, seconds = map(float, duration.groups())
+        return datetime.timedelta(hours=hours, minutes=minutes, seconds=seconds)
     paragraphs = (child for child in cell if child.tag.endswith("}p"))
     return cell.get(f"{_ODS_OFFICE}date-value") or " ".join("".join(part.itertext()) for part in paragraphs)
 
@@ -131,7 +134,7 @@ def _channels(sheets: Iterable[Sheet], request: Request) -> list[Channel]:
             raise TooLargeError(f"the workbook has more than the limit of {_MOST_SHEETS} sheets; split it")
         text, size = _as_text(sheet, size, request)
         try:
-            tables[count] = parse_table(text, [], "row")
+            tables[count] = parse_table(text, [], is_sheet=True)
         except InputError as error:
             failures.append((len(text), str(error)))
     if not tables:
@@ -164,6 +167,8 @@ def _as_text(sheet: Sheet, size: int, request: Request) -> tuple[str, int]:
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, datetime.timedelta):
+        if cell.days > _MOST_DAYS_AS_HOURS:
+            return f"{cell.days} days {_cell_text(cell % datetime.timedelta(days=1))}"
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return " ".join(cell.replace('"', "").split()) if isinstance(cell, str) else as_text(cell)

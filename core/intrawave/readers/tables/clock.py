@@ -27,6 +27,8 @@ _LARGEST_STAMP = 1e30
 _SHARED_ROWS = 0.02
 # A signal in less than this share of the rows is slower than the table.
 _MOST_ROWS = 0.5
+# This many rows below a table may hold its sum, its mean and the like.
+_MOST_TOTALS = 8
 # How long, in seconds, a radio link may hold a sample back.
 _LATEST_ARRIVAL = 0.5
 # A board's clock is a whole number of this many bits, and starts again when it is full.
@@ -169,6 +171,10 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
     in_packets = 2 * np.count_nonzero(untimed & ~empty) >= np.count_nonzero(~empty)
     padding = ~np.logical_or.accumulate(~empty[::-1])[::-1] if in_packets else empty
     rows = rows[~(untimed & (padding | clock.spoilt[rows]))]
+    timed = np.count_nonzero(~np.isnan(clock.values[rows]))
+    if not in_packets and 0 < len(rows) - timed <= _MOST_TOTALS and np.isnan(clock.values[rows[timed:]]).all():
+        notes.append(f"The last rows have no time, and were left out as totals ({table.where(rows[timed])}).")
+        rows = rows[:timed]
     spoilt = clock.spoilt & ~np.isnan(signal.values)
     if spoilt.any():
         where = f"{table.where(clock.spoilt.argmax())} has {clock.first_spoilt}"
@@ -249,6 +255,8 @@ def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list
         if _EPOCH[0] < times[0] * seconds < _EPOCH[1] and (seconds < 1 or step < 61 or round(step) % 300 == 0):
             notes.append(f"{clock.name!r} was read as Unix time in {word}.")
             return seconds
+    if clock.named and any(map(str.isalpha, clock.unit or "")) and not names_clock(clock.name):
+        raise _UnusableClockError(f"{clock.name!r} is in {clock.unit}, which is no unit of time")
     is_serial = _SERIAL_DAYS[0] < times[0] < _SERIAL_DAYS[1]
     if is_serial and ("dat" in clock.name.lower() or step < 1e-4):
         notes.append(f"{clock.name!r} was read as a spreadsheet's dates, in days.")
@@ -267,7 +275,9 @@ def _may_be_days(start: float, seconds: float) -> bool:
     """Whether a column starts like a spreadsheet's date or time of day, and then has a round step of `seconds`."""
     if _SERIAL_DAYS[0] < start < _SERIAL_DAYS[1]:
         return any(abs(seconds / usual - 1) < 1e-3 for usual in (10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600))
-    return 0.01 < start < 1 and 1e-4 < seconds <= 1.001 and abs(1 / seconds - round(1 / seconds)) < 0.02
+    # Durations start near 0, as an oscilloscope's seconds do, so there the rate must be a whole number exactly.
+    slack = 0.02 if start > 0.01 else 1e-4
+    return 0 <= start < 1 and 1e-4 < seconds <= 1.001 and abs(1 / seconds - round(1 / seconds)) < slack
 
 
 def _counted_slots(counters: list[Column], rows: Rows) -> Floats | None:

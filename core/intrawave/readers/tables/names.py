@@ -7,9 +7,12 @@ DAY = 86_400.0
 TIME_UNITS = {
     spelling: seconds
     for seconds, spellings in {
-        1e-9: "ns nsec nsecs nanosec nanos nanosecond nanoseconds",
-        1e-6: "us µs μs usec usecs µsec micros microsecond microseconds",
-        1e-3: "ms msec msecs millis millisec millisecond milliseconds millisekunden мс",
+        1e-12: "ps picoseconds",
+        1e-9: "ns nsec nsecs nanosec nanos nanosecond nanoseconds нс 纳秒",
+        1e-6: "us µs μs usec usecs µsec micros microsecond microseconds mikrosekunden microsecondes "
+        "microsegundos microsecondi мкс 微秒 マイクロ秒",
+        1e-3: "ms msec msecs millis millisec millisecond milliseconds millisekunden millisecondes "
+        "milisegundos milissegundos millisecondi milliseconden millisekunder мс 毫秒 ミリ秒 밀리초",
         1.0: "s sec secs second seconds sek sekunden secondes segundos с сек 秒",
         60.0: "min mins minute minutes minuten",
         3600.0: "h hr hrs hour hours stunden",
@@ -67,6 +70,14 @@ _UNIT = re.compile(
     re.I,
 )
 _NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/ ?|(?<= )in )(m?s|[mµu]?V|mmHg))")
+# What another code page makes of (µs).
+_SPOILT_MICRO = re.compile(r"(?<=[(\[])(?:\?|[^\0-\x7f]{1,2})s(?=[)\]])")
+_GLUED_UNIT = re.compile(r"^(t|time|timestamp|zeit)(?=[mun]s$)", re.I)
+# A clock may count in (100 ns), (x0.1 ms), (1/256 s) or (10^-3 s).
+_SCALED_UNIT = re.compile(
+    r"[(\[][x×*]? ?(?:10\^(?P<power>-?\d)|1/(?P<parts>[1-9]\d*)|(?P<factor>\d+(?:\.\d+)?(?:e-?\d)?)) ?"
+    r"(?P<unit>[^\W\d]+)[)\]]"
+)
 _LONGEST_NAME = 80
 
 
@@ -84,6 +95,10 @@ def is_unit(text: str) -> bool:
 
 def seconds_in_unit(name: str, unit: str | None) -> float | None:
     """The length of a time column's unit, from the unit itself or from a name such as `t_ms` or `elapsedMillis`."""
+    scaled = _SCALED_UNIT.search(f"{name} ({unit})")
+    if scaled and (seconds := TIME_UNITS.get(scaled["unit"].lower())):
+        return seconds * float(scaled["factor"] or f"1e{scaled['power'] or 0}") / float(scaled["parts"] or 1)
+    name = _GLUED_UNIT.sub(r"\1 ", _SPOILT_MICRO.sub("us", name))
     # A lone "d" or "h" in a name is rarely a unit, nor is the "day" of "time of day".
     words = [word for word in reversed(words_of(name)) if word not in ("d", "day", "hr")]
     return next((TIME_UNITS[word] for word in [(unit or "").lower(), *words] if word in TIME_UNITS), None)
@@ -95,7 +110,7 @@ def names_time(name: str) -> bool:
 
 def names_clock(name: str) -> bool:
     """Whether a column that rises steadily is surely a time, though its name alone would not make it one."""
-    return names_time(name) or name.lower() in ("t", "ts") or seconds_in_unit(name, None) is not None
+    return names_time(name) or name.lower() in ("t", "ts", "tm") or seconds_in_unit(name, None) is not None
 
 
 def names_counter(name: str) -> bool:

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.readers.tables.names import names_person, names_source, names_time, safe_name
+from intrawave.readers.tables.names import names_clock, names_person, names_source, names_time, safe_name
 from intrawave.readers.tables.roles import assign_roles, dullness
 from intrawave.readers.tables.table import Column, Rows, Table
 
@@ -19,10 +20,33 @@ _PROBE_VALUES = 2**18
 
 def reshaped(table: Table) -> list[Table]:
     """One table for each source that the rows belong to, without columns of words."""
+    table = _with_fractions(table)
     for labels in table.columns:
         if (labels.kind == "words" or names_source(labels.name)) and (parts := _split_by(labels, table)):
             return parts
     return [_unpacked(_without(table, None))]
+
+
+def _with_fractions(table: Table) -> Table:
+    """Join a clock of whole seconds with the column after it, if that counts the parts of each second."""
+    for clock, parts in pairwise(table.columns):
+        in_seconds = clock.unit == "s" or (clock.kind == "number" and names_clock(clock.name))
+        if in_seconds and parts.kind == "number" and (times := _joined(clock.values, parts.values)) is not None:
+            joined = replace(clock, values=times)
+            return replace(table, columns=[joined if c is clock else c for c in table.columns if c is not parts])
+    return table
+
+
+def _joined(seconds: Floats, parts: Floats) -> Floats | None:
+    """The times, if they run on as evenly from one second to the next as they do within it."""
+    ticks = np.diff(seconds) != 0
+    if not 2 <= ticks.sum() <= len(ticks) / 2 or (seconds % 1).any() or (parts % 1).any() or parts.min() < 0:
+        return None
+    times: Floats = seconds + parts / 10.0 ** len(f"{parts.max():.0f}")
+    steps = np.diff(times)
+    within = steps[~ticks]
+    runs_on = np.median(steps[ticks]) < min(0.6, 2 * np.quantile(within, 0.99))
+    return times if runs_on and (within < 0).mean() < 0.01 else None
 
 
 def _without(table: Table, labels: Column | None) -> Table:

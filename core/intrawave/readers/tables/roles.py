@@ -6,13 +6,22 @@ from typing import Literal
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.readers.tables.names import names_bookkeeping, names_clock, names_counter, names_time, seconds_in_unit
+from intrawave.readers.tables.names import (
+    TIME_UNITS,
+    names_bookkeeping,
+    names_clock,
+    names_counter,
+    names_time,
+    seconds_in_unit,
+)
 from intrawave.readers.tables.table import Column, Table
 
 # A repeating signal cannot rise for this many rows and never fall; in a shorter table it may.
 _FEWEST_ROWS_TO_JUDGE = 16
 # Nothing counts rows up to here, where Unix time is.
 _LARGEST_COUNT = 9e8
+# A column that changes in less than this share of its rows holds a slow reading, such as a heart rate.
+_FEWEST_CHANGES = 0.02
 DULLEST = 4
 
 
@@ -72,7 +81,7 @@ def _counts_up(steps: Floats) -> bool:
 
 
 def dullness(column: Column) -> int:
-    """0 for a measurement, and more for flags, markers, columns that are mostly empty, and constants."""
+    """0 for a measurement, and more for flags, held readings, markers, mostly empty columns and constants."""
     values = column.values[~np.isnan(column.values)]
     if len(values) < 2 or values.min() == values.max():
         return DULLEST - 1
@@ -80,7 +89,9 @@ def dullness(column: Column) -> int:
         10 * len(values) < len(column.values)
         or names_bookkeeping(column.name)
         or names_time(column.name)
+        or TIME_UNITS.get(column.name, 1) < 1
         or _counts_up(np.diff(values))
     ):
         return 2
-    return int(((values == values.min()) | (values == values.max())).all())
+    is_held = np.count_nonzero(np.diff(values)) < _FEWEST_CHANGES * len(values)
+    return int(is_held or ((values == values.min()) | (values == values.max())).all())

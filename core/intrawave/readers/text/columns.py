@@ -45,6 +45,8 @@ class ColumnParser:
     kind: Kind
     table_mark: Mark | None = None
     mark: Mark | None = None
+    is_unsure: bool = False
+    """Its commas were taken as decimal marks, and nothing shows that they do not group thousands."""
     blocks: list[Floats] = field(default_factory=list)
     spoilt: list[int] = field(default_factory=list)
     first_spoilt: str = ""
@@ -68,7 +70,9 @@ class ColumnParser:
             spoilt = [n for n in np.flatnonzero(np.isnan(values[:, -1])).tolist() if not is_missing(cells[n])]
         else:
             if self.mark is None and (marked := [cell for cell in cells if "." in cell or "," in cell]):
-                self.mark = proven_mark(marked[:: len(marked) // 200 | 1]) or likely_mark(cells, self.table_mark)
+                proven = proven_mark(marked[:: len(marked) // 200 | 1])
+                self.mark = proven or likely_mark(cells, self.table_mark)
+                self.is_unsure = not (proven or self.table_mark) and self.mark == "," and "," in marked[0]
             values, spoilt = parse_numbers(cells, self.mark or ".")
         if spoilt and not self.spoilt:
             self.first_spoilt = _shown(cells[spoilt[0]])

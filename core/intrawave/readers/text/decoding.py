@@ -22,6 +22,7 @@ _CODE_PAGES = {
     "Windows-1251": "(?i)время|частота|напряжение|сигнал|экг",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
 _PROBE_LENGTH = 65_536
 # A serial port may start with a few bytes of noise; binary data is about a tenth control codes.
 _MOST_CONTROL_SHARE = 0.02
@@ -34,7 +35,7 @@ def decode(content: bytes, notes: list[str]) -> str:
     except UnicodeDecodeError:
         text = _guessed(content, notes)
     # Loggers pad their files with NUL, and DOS ended them with Ctrl-Z.
-    text = text.rstrip("\0\x1a")
+    text = _COLOUR.sub("", text.rstrip("\0\x1a").lstrip("\0"))
     probe = text[:_PROBE_LENGTH]
     if len(_CONTROL.findall(probe)) > _MOST_CONTROL_SHARE * len(probe):
         raise InputError(

@@ -15,14 +15,16 @@ ONE_COLUMN = "\n"
 # In order of precedence: a comma or a space may be part of a value, and the others cannot.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
 # What a serial monitor puts before each line: "12:00:01.250 -> " or "[12:00:01.250] ".
-_ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\] )")
+# ESP-IDF puts "I (1250) tag: ", whose brackets are no minus sign.
+_ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\] |[EWIDV] \((\d+)\) [\w.-]+: )")
+_TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
 _LABEL = re.compile(r"""(?<![\w.])['"]?([^\W\d]\w{0,40}(?: [^\W\d]\w{0,20}){0,3})['"]?(?: ?[:=] {0,8}|\[)(?=[-+.\d])""")
 _BRACKETS = str.maketrans("", "", "{}[]")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} (?=\d\d?:))?[^ \t]+(?: [AP]M\b)?)')
 _INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
 _WRAPPED = re.compile(r"""\s*(?:"([^"]*)"|\(([^()]*)\)|\[([^\[\]]*)\]|b'([^']*?)(?:\\[rn])*')""")
-_KEYED = re.compile(r"[\s>]*([^\W\d][\w ]{0,40}?) ?[:=] ?([-+.,\deE]+)\s*")
-_SUFFIX = re.compile(r"(?<=\d) ?([nuµμm]?s|[uµμmk]?V|m?A|mmHg|[hk]?Pa|g|%|°C|bpm|BPM|Hz)(?![\w/])")
+_KEYED = re.compile(r"[\s>]*([^\W\d][\w ]{0,40}?(?= ?[:=])|[A-Z](?=\d)) ?[:=]? ?([-+.,\deE]+)\s*")
+_SUFFIX = re.compile(r"(?<=\d)[ \xa0\u202f]?([nuµμm]?s|[uµμmk]?V|m?A|mmHg|[hk]?Pa|g|%|°C|bpm|BPM|Hz)(?![\w/])")
 _MESSAGE = re.compile(r"[^\w\"']*[^\W\d]{2,}(?: ?[:=]|[ ,;\t]+[^\W\d]{2})")
 _LONGEST_QUOTED_LINE = 100_000
 
@@ -37,7 +39,7 @@ class Dialect:
     wrapped: bool = False
     """Each whole line is in quotes or brackets, as a spreadsheet saves a CSV that it opened as one column."""
     keys: frozenset[str] = frozenset()
-    """Each line is one value after one of these names, as in `>red:512` and then `>ir:300`."""
+    """Each line is one value after one of these names, as in `>red:512` and then `>ir:300`, or `S512`."""
     suffixes: tuple[str, ...] = ()
     """The units that follow values in each line, as in `4 ms,0.5 mV`."""
 
@@ -46,7 +48,7 @@ class Dialect:
             line = _unwrapped(line)
         arrival = []
         if self.stamped and (prefix := _ARRIVAL.match(line)):
-            arrival, line = [prefix[1] or prefix[2]], line[prefix.end() :]
+            arrival, line = [prefix[prefix.lastindex or 0]], line[prefix.end() :]
         if self.keys:
             pair = _KEYED.fullmatch(line)
             return [*arrival, *(pair.groups() if pair and pair[1] in self.keys else ("", line))]
@@ -85,8 +87,9 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
-def find_dialect(rows: Sequence[str], heading: str) -> Dialect:
-    """The dialect that makes the most sense of some lines of data. `heading` is the line above the data, if any."""
+def find_dialect(rows: Sequence[str], above: Sequence[str] = ()) -> Dialect:
+    """The dialect that makes the most sense of some lines of data. `above` are the lines of words before them."""
+    heading = next((line for line in reversed(above) if not _TIME_OF_DAY.search(line)), "")
     if all(_unwrapped(row) != row and not (row[0] in '"(' and is_value(_unwrapped(row))) for row in rows):
         return replace(_find_separator([_unwrapped(row) for row in rows], heading), wrapped=True)
     return _find_separator(rows, heading)
@@ -111,6 +114,8 @@ def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
         for separator in _SEPARATORS
         if separator == ONE_COLUMN or 2 * sum(separator in row.strip(" ") for row in bare) >= len(bare)
     ]
+    if not stamped and _sets_stamps_apart(candidates[0], rows, heading):
+        return candidates[0]
     shares = [_value_share(dialect, rows) for dialect in candidates]
     # A column of words lowers every candidate's share, and spaces then win by chance on "1,5 marker".
     margins = {SPACES: 0.02, ONE_COLUMN: 0.02, ",": 0.02 if candidates[0].separator == "," else 0}
@@ -124,6 +129,15 @@ def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     if best.separator == SPACES and not heading.strip().count(" ") and _space_groups_thousands(bare):
         return base
     return best
+
+
+def _sets_stamps_apart(dialect: Dialect, rows: Sequence[str], heading: str) -> bool:
+    """Whether this separator stands between times and numbers. Spaces would find numbers in a date that is not read."""
+    if dialect.separator in (SPACES, ONE_COLUMN) or not all(map(_TIME_OF_DAY.search, rows)):
+        return False
+    table, names = [dialect.split(row) for row in rows], dialect.split(heading)
+    fitting = [cells for cells in table if dialect.separator == ";" or len(cells) == len(names) > 1]
+    return sum(any(map(is_number, cells)) for cells in fitting) >= 0.9 * len(rows)
 
 
 def _usual(pattern: re.Pattern[str], rows: Sequence[str]) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ def find_layout(head: Sequence[str]) -> Layout:
     if not lines:
         raise InputError(_NO_TABLE)
     wordy = [line for line in head[: head.index(lines[0])] if re.search(r"[^\W\deE]", line) and not is_missing(line)]
-    dialect = find_dialect(lines, next((line for line in reversed(wordy) if not is_glitch(line)), ""))
+    dialect = find_dialect(lines, [line for line in wordy if not is_glitch(line)])
     sample = [dialect.split(line) for line in lines]
     width = Counter(map(len, sample)).most_common(1)[0][0]
     if width > MOST_CHANNELS:

@@ -4,11 +4,14 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from intrawave.readers.tables.names import TIME_UNITS, is_unit, safe_name
 from intrawave.readers.text.numbers import Mark, parse_number
 
 _LONGEST_LINE = 16_384
+# In Hz. Above it, a figure like 250,000 is more often one with three decimals.
+_FASTEST_GROUPED = 100_000
 _SAMPLING = (
     r"sampl(?:e|es|ed|ing)|samp(?=[ _]?(?:rate|freq))|abtast|mess(?=rate)|échantillonnage|muestreo|"
     r"campionamento|amostragem|bemonstering|"
@@ -22,7 +25,8 @@ _RATE_KEY = (
     r"\b(?:data|frame|scan|acquisition|acq|record(?:ing)?|logging)[ _]?rate(?![a-z])|\bmeasurement frequency|"
     r"^\W*rate(?=\W+(?:[\d.,]+ ?)?k?hz)|\bdate format \S+ at(?= \d+ hz)|"
     # Watches translate the key but spell the unit out.
-    r"^(?!.*(?:filt|pass|notch|mains))[^\d,;]+(?=[,;]\W*[\d.,]+\s?hertz)"
+    r"^(?!.*(?:filt|pass|notch|mains))[^\d,;]+(?=[,;]\W*[\d.,]+\s?"
+    r"(?:her[tc]|герц|赫|ヘルツ|헤르츠|เฮิร|هرتز|הרץ))"
 )
 _INTERVAL_KEY = (
     r"(?:sampl(?:e|ing)|abtast)[ _-]?(?:intervall?|period|time)|\b(?:time[ _]?step|delta[ _]?[tx]|dt)(?![a-z])|"
@@ -31,7 +35,8 @@ _INTERVAL_KEY = (
 # After the key: perhaps a unit, then the figure, then perhaps a unit.
 _FIGURE = (
     r"""[ _]*(?:[(\[]?(?:in )?([a-zµμ/]{1,12})[)\]]?)?[\s:=,;"']++(?:c(?:h ?)?\d: ?)?\+?"""
-    r"(\d[\d.,]*(?:e[-+]?\d+)?)(?![\d:/-])\s?([a-zµμ/]*)"
+    r"(1/[1-9]\d*|[1-9]\d{0,2}(?:[ '’\xa0\u202f]\d{3}(?!\d))+(?:[.,]\d+)?|\d[\d.,]*(?:e[-+]?\d+)?)"
+    r"(?![\d:/-])\s?([a-zµμ/]*)"
 )
 _RATE = re.compile(f"(?:{_RATE_KEY}){_FIGURE}", re.I)
 _INTERVAL = re.compile(f"(?:{_INTERVAL_KEY}){_FIGURE}", re.I)
@@ -39,14 +44,17 @@ _INTERVAL = re.compile(f"(?:{_INTERVAL_KEY}){_FIGURE}", re.I)
 _PER_SAMPLE = re.compile(r"\W*(\d[\d.,]*) ?([a-zµμ]+)/sample\b", re.I)
 _PER_SECOND = re.compile(r"\W*(\d[\d.,]*) ?samples(?:/| per )s(?:ec|econd)?\b", re.I)
 _RATE_UNIT = re.compile(r"([kmg]?)(?:hz|hertz|sps|sa?/s(?:ec)?)", re.I)
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e6}
 _NAME = re.compile(
     r"\W*(?:labels?|lead|source|channel ?(?:title|name)s?|trace ?name|ableitung|dérivation|derivación)"
     r"""[\s"]*[:=,;\t]+[\s"]*([^"]+)""",
     re.I,
 )
 _UNIT = re.compile(
-    r"""\W*(?:(?:vertical |y ?|v)?unit(?:s|name)?|einheit|unité|unidad|unità)[\s"]*[:=,;\t]+(.+)""", re.I
+    r"\W*(?:(?:vertical |y ?|v)?unit(?:s|name)?|einheit|unité|unidade?|unità|eenheid|enhe[td]|"
+    r"jednostka|[単单單]位|단위)"
+    r"""[\s"]*[:=,;\t]+(.+)""",
+    re.I,
 )
 _CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?[\s,]*")
 
@@ -63,9 +71,9 @@ class Metadata:
     """The names say more than those of the heading."""
 
 
-def parse_metadata(lines: Sequence[str], mark: Mark) -> Metadata:
+def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
     lines = [line[:_LONGEST_LINE] for line in lines]
-    rates = [rate for line in lines if (rate := stated_rate(line, mark))]
+    rates = [rate for line in [*lines, *_keys_over_values(lines)] if (rate := stated_rate(line, mark))]
     names: list[str] = []
     units: list[str] = []
     overrides = False
@@ -85,7 +93,7 @@ def parse_metadata(lines: Sequence[str], mark: Mark) -> Metadata:
     return Metadata(tuple(sorted(distinct.values())), tuple(names), known_units, overrides)
 
 
-def stated_rate(line: str, mark: Mark) -> float | None:
+def stated_rate(line: str, mark: Mark | None) -> float | None:
     """The sampling rate in Hz that a line states, as such or as an interval."""
     line = re.sub("  +", " ", line)
     if per_sample := _PER_SAMPLE.match(line):
@@ -95,11 +103,21 @@ def stated_rate(line: str, mark: Mark) -> float | None:
     return _rate(line, mark) or _rate_from_interval(line, mark)
 
 
+def _keys_over_values(lines: Sequence[str]) -> list[str]:
+    """Settings that stand as a table of one row, each as a line of its own."""
+    settings: list[str] = []
+    for upper, lower in pairwise(lines):
+        keys, values = _listed(upper), _listed(lower)
+        if len(keys) == len(values) and not re.search(r"\d", upper):
+            settings += map(": ".join, zip(keys, values, strict=True))
+    return settings
+
+
 def _listed(text: str) -> list[str]:
     return [item for part in re.split("[\t,;]", text) if (item := part.strip('" '))]
 
 
-def _rate(line: str, mark: Mark) -> float | None:
+def _rate(line: str, mark: Mark | None) -> float | None:
     found = _RATE.search(line)
     if found is None:
         return None
@@ -107,13 +125,15 @@ def _rate(line: str, mark: Mark) -> float | None:
     if after.lower() in TIME_UNITS or (before or "").lower() in TIME_UNITS:
         # Some loggers call their interval a rate.
         return _reciprocal(figure, after or before, mark)
-    if re.search("min|bp", f"{before} {after}", re.I):
+    if re.search("min|bp|baud|bit", f"{before} {after}", re.I):
         return None
     unit = _RATE_UNIT.fullmatch(after) or _RATE_UNIT.fullmatch(before or "")
-    return _figure(figure, mark) * (_PREFIXES[unit[1]] if unit else 1e3 if after == "k" else 1.0)
+    scale = 1e-3 if "mHz" in (before, after) else _PREFIXES[unit[1]] if unit else 1e3 if after == "k" else 1.0
+    # Nobody groups the thousands of 1.250 kHz.
+    return _figure(figure, "." if scale > 1 and "." in figure else mark) * scale
 
 
-def _rate_from_interval(line: str, mark: Mark) -> float | None:
+def _rate_from_interval(line: str, mark: Mark | None) -> float | None:
     found = _INTERVAL.search(line)
     if found is None:
         return None
@@ -122,18 +142,24 @@ def _rate_from_interval(line: str, mark: Mark) -> float | None:
     return None if rate and rate <= 1 and "time" in found[0].lower() else rate
 
 
-def _reciprocal(figure: str, unit: str, mark: Mark) -> float | None:
+def _reciprocal(figure: str, unit: str, mark: Mark | None) -> float | None:
     interval = _figure(figure, mark)
     # Without a unit, 0.004 is seconds but 4 could be anything.
     seconds = interval * TIME_UNITS.get(unit.lower(), 1.0 if interval < 1 else 0.0)
     return float(f"{1 / seconds:.12g}") if seconds > 0 else None
 
 
-def _figure(text: str, mark: Mark) -> float:
+def _figure(text: str, mark: Mark | None) -> float:
     """A figure that may be spelt otherwise than the table's: 44,100 is thousands, but 512,469 is not."""
     text = text.rstrip(".,")
-    if re.fullmatch(r"\d+[.,]\d{3}", text) and not text.endswith(("00", "50")):
-        return float(text.replace(",", "."))
+    if text.startswith("1/"):
+        return 1 / float(text[2:])
+    if re.fullmatch(r"\d{1,3}[.,]\d{3}", text):
+        whole = int(re.sub("[.,]", "", text))
+        is_round = whole % 50 == 0 or whole % 512 == 0 or whole % 11_025 == 0
+        if not is_round or (mark is None and whole > _FASTEST_GROUPED):
+            return float(text.replace(",", "."))
+    mark = mark or "."
     return parse_number(text, mark) or parse_number(text, "," if mark == "." else ".") or 0.0
 
 

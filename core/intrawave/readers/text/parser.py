@@ -8,11 +8,12 @@ from itertools import pairwise, zip_longest
 import numpy as np
 
 from intrawave.errors import InputError
-from intrawave.readers.tables.names import DAY, TIME_UNITS, names_time, words_of
+from intrawave.readers.tables.names import DAY, TIME_UNITS, is_known, names_time, split_unit, words_of
 from intrawave.readers.tables.table import Column, Table
 from intrawave.readers.text import stamps
 from intrawave.readers.text.columns import RAGGED, ColumnParser
 from intrawave.readers.text.dialect import SPACES, Dialect, find_dialect, is_value
+from intrawave.readers.text.fragments import without_fragments
 from intrawave.readers.text.layout import COMMENT_MARKS, Layout, find_layout, is_comment
 from intrawave.readers.text.metadata import Metadata, parse_metadata, stated_rate
 from intrawave.readers.text.numbers import is_missing, is_number, proven_mark
@@ -24,35 +25,48 @@ _FEWEST_SIDEWAYS_VALUES = 16
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|mean|average|avg|min|max|std)\b", re.I)
 _FIGURES = re.compile(r"(?:[-+0-9.,;|\t\n ]++|(?<=\d)[eE])++")
 _WRAPPED_CELL = re.compile(r'"(?<![^,;\t\n]")[^"\n]{1,500}\n[^"]{0,500}"(?![^,;\t\n])')
+# A program writes ="0.10" to stop a spreadsheet from rounding it.
+_KEPT_AS_TEXT = re.compile(r'(?<![^,;\t\n])=(?="[-+\d])')
 # A cell costs at least a character of text, except in rows that stop short.
 _MOST_CELLS_A_CHARACTER = 4
 _MESSAGES = "Lines of words among the rows were left out"
+_BELOW = "Headings of another table were left out, with all below them"
 _SPACING = "Single empty lines were taken as spacing, and not as missing samples"
 
 
-def parse_table(text: str, notes: list[str], line_word: str = "line") -> Table:
+def parse_table(text: str, notes: list[str], *, is_sheet: bool = False) -> Table:
+    line_word = "row" if is_sheet else "line"
+    # An empty row of a sheet is an empty cell, unless it came from a text with doubled line ends.
+    spacing = 0 if is_sheet and 4 * text.count("\n\n") < text.count("\n") else 1
     if '"' in text:
+        text = _KEPT_AS_TEXT.sub("", text)
         text = _WRAPPED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     text = _upright(text, notes)
     layout = find_layout(next(_blocks(text), []))
     mark = proven_mark(cell for row in layout.sample[:50] for cell in row[:50])
-    parsers = {place: ColumnParser(kind, mark) for place, kind in enumerate(layout.kinds)}
+    parsers = {place: ColumnParser(kind) for place, kind in enumerate(layout.kinds)}
     lines = []
-    left_out: dict[str, list[int]] = {_MESSAGES: [], _SPACING: []}
-    for numbers, cells in _cells(_without_footer(text, layout), layout, left_out):
+    left_out: dict[str, list[int]] = {_MESSAGES: [], _SPACING: [], _BELOW: []}
+    for numbers, cells in _cells(_without_footer(text, layout), layout, spacing, left_out):
         lines.append(np.array(numbers, dtype=np.intp))
         if sum(map(len, lines)) * len(layout.kinds) > _MOST_CELLS_A_CHARACTER * len(text):
             raise InputError("most rows are far shorter than the first ones; give every row the same columns")
+        elsewhere = mark
         for place, parser in parsers.items():
+            parser.table_mark = elsewhere
             parser.add(cells[place])
+            elsewhere = elsewhere or parser.mark
     if not sum(map(len, lines)):
         raise InputError("the file has no rows of numbers")
+    if any(parser.is_unsure for parser in parsers.values()):
+        notes.append("Numbers like 1,234 were read as 1.234; if their commas group thousands, multiply by 1,000.")
     notes += [f"{what}: {len(found):,} ({line_word} {found[0]})." for what, found in left_out.items() if found]
 
     columns = _with_one_clock(_columns(parsers, layout))
     unread = [name for name, kind in zip(layout.names, layout.kinds, strict=True) if kind == "words"]
-    columns = _described(columns, parse_metadata(layout.remarks, mark or "."))
-    return Table(columns, np.concatenate(lines), line_word, list(filter(names_time, unread)), notes)
+    columns = _described(columns, parse_metadata(layout.remarks, mark))
+    table = Table(columns, np.concatenate(lines), line_word, list(filter(names_time, unread)), notes)
+    return without_fragments(table, ends_in_a_line=not is_sheet and not text.endswith("\n"))
 
 
 def _described(columns: list[Column], metadata: Metadata) -> list[Column]:
@@ -86,9 +100,9 @@ def _blocks(text: str) -> Iterator[list[str]]:
 
 
 def _cells(
-    text: str, layout: Layout, left_out: dict[str, list[int]]
+    text: str, layout: Layout, spacing: int, left_out: dict[str, list[int]]
 ) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
-    """Blocks of line numbers, and of each column's cells on those lines."""
+    """Blocks of line numbers, and of each column's cells on those lines. `spacing` empty lines in a row are no gap."""
     width, dialect = len(layout.kinds), layout.dialect
     lone = width - layout.kinds.count("empty") == 1
     above = set(next(_blocks(text), [])[: layout.start])
@@ -109,13 +123,17 @@ def _cells(
                 continue
             if (line in above and not is_value(line)) or (line.startswith(COMMENT_MARKS) and is_comment(line)):
                 continue
+            if blanks and _heads_another_table(line, layout):
+                left_out[_BELOW].append(number)
+                yield numbers, _by_column(rows, width)
+                return
             if dialect.is_message(line):
                 left_out[_MESSAGES].append(number)
                 continue
             if blanks > _BLOCK_CHARACTERS:
                 raise InputError(f"{blanks:,} empty lines come before line {number}; remove them")
-            if blanks > 1 and lone:
-                # A spreadsheet saves the empty cells of a lone column as empty lines. One alone is only spacing.
+            if blanks > spacing and lone:
+                # A spreadsheet saves the empty cells of a lone column as empty lines.
                 numbers += range(number - blanks, number)
                 rows += [[""] * width] * blanks
             elif blanks and lone:
@@ -124,7 +142,22 @@ def _cells(
             cells = dialect.split(line)
             numbers.append(number)
             rows.append(cells if len(cells) == width else _fitted(cells, width, dialect))
-        yield numbers, [[row[place] for row in rows] for place in range(width)]
+        yield numbers, _by_column(rows, width)
+
+
+def _by_column(rows: list[list[str]], width: int) -> list[list[str]]:
+    return [[row[place] for row in rows] for place in range(width)]
+
+
+def _heads_another_table(line: str, layout: Layout) -> bool:
+    """Whether a line after an empty one names other columns, whose values must not be joined to those above."""
+    cells = layout.dialect.split(line)
+    if not layout.names[0] or len(cells) != len(layout.names) or any(map(is_value, cells)):
+        return False
+    if len(cells) > 1:
+        return split_unit(cells[0])[0] == layout.names[0]
+    name = split_unit(cells[0])[0]
+    return name != layout.names[0] and name.isalpha() and (is_known(name) or _SUMMARY.fullmatch(name) is not None)
 
 
 def _plain_cells(lines: list[str], dialect: Dialect, width: int) -> list[list[str]] | None:
@@ -208,7 +241,7 @@ def _upright(text: str, notes: list[str]) -> str:
     longest = max(lines, key=len, default="")
     if len(longest) < _FEWEST_SIDEWAYS_VALUES or len(lines) > _MOST_SIDEWAYS_LINES:
         return text
-    dialect = find_dialect([longest[:2000]], "")
+    dialect = find_dialect([longest[:2000]])
     rows = [dialect.split(line) for line in lines]
     width = max(map(len, rows))
     long = [2 * len(row) > width and 2 * sum(map(is_value, row[:50])) > len(row[:50]) for row in rows]

@@ -1,7 +1,5 @@
 """Dates and times of day, as seconds."""
 
-import datetime
-import functools
 import math
 import re
 from collections.abc import Sequence
@@ -10,16 +8,16 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.readers.tables.names import DAY
+from intrawave.readers.text.dates import days_of, respelt
 
-_LONGEST_STAMP = 64
+_LONGEST_STAMP = 80
 _CLOCK = re.compile(
     r"(?<![\d:])(\d{1,4}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?\s*([ap]\.?m\.?)?\s*"
     r"(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?(?![\d:])",
     re.I,
 )
 _COMPACT = re.compile(r"\s*(20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)[.,_]?(\d{0,9})Z?\s*")
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})")
-_NAMED_MONTH_FORMATS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%a %b %d %Y", "%a %d %b %Y")
+_FIGURE = re.compile(r"-?\d{0,13}(\.\d*)?")
 _NO_STAMP = (math.nan,) * 4
 
 # The fields of a parsed stamp. A date is read both ways, and the whole column decides which is meant.
@@ -69,13 +67,18 @@ def with_dates(clock: Floats, dates: Floats) -> Floats | None:
 
 def _parse(cell: str) -> tuple[float, ...]:
     """The day, both ways; the seconds into it; and when the clock starts again (0 never, -1 unknown)."""
-    if len(cell) > _LONGEST_STAMP:
+    if len(cell) > _LONGEST_STAMP or _FIGURE.fullmatch(cell):
         return _NO_STAMP
+    fields = _parse_plain(cell)
+    return _parse_plain(respelt(cell)) if fields is _NO_STAMP else fields
+
+
+def _parse_plain(cell: str) -> tuple[float, ...]:
     if compact := _COMPACT.fullmatch(cell):
         cell = "{}-{}-{} {}:{}:{}.{}0".format(*compact.groups())
     clock = _CLOCK.search(cell)
     rest = (cell[: clock.start()] + " " + cell[clock.end() :] if clock else cell).strip(" \t[]'\"T_,")
-    days = _days(rest) if rest else (0.0, 0.0)
+    days = days_of(rest) if rest else (0.0, 0.0)
     if days is None or not (clock or rest):
         return _NO_STAMP
     if clock is None:
@@ -87,32 +90,3 @@ def _parse(cell: str) -> tuple[float, ...]:
     hours = int(first) % 12 + 12 * (half[0] in "pP") if half else int(first)
     zone = (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60) * (1 if sign == "+" else -1) if sign else 0
     return (*days, hours * 3600 + int(second) * 60 + int(third or 0) + part - zone, 0.0 if rest else DAY)
-
-
-@functools.lru_cache(maxsize=256)
-def _days(text: str) -> tuple[float, float] | None:
-    text = re.sub(r"\s+[A-Z]{2,4}$", "", text)  # a time zone's name, which is the same in every row
-    if elapsed := re.fullmatch(r"(\d{1,6}) days?", text):
-        return float(elapsed[1]), float(elapsed[1])
-    if numeric := _NUMERIC_DATE.fullmatch(text):
-        a, b, c = int(numeric[1]), int(numeric[3]), int(numeric[4])
-        year = c if c > 99 else 2000 + c
-        orders = [(a, b, c)] * 2 if len(numeric[1]) == 4 else [(year, b, a), (year, a, b)]
-        day_first, month_first = (_ordinal(*order) for order in orders)
-        return None if math.isnan(day_first) and math.isnan(month_first) else (day_first, month_first)
-    if re.search(r"\d", text) and re.search("[A-Za-z]{3}", text):
-        words = " ".join(re.findall(r"\w+", text))
-        for pattern in _NAMED_MONTH_FORMATS:
-            try:
-                day = float(datetime.datetime.strptime(words, pattern).toordinal())
-            except ValueError:
-                continue
-            return day, day
-    return None
-
-
-def _ordinal(year: int, month: int, day: int) -> float:
-    try:
-        return float(datetime.date(year, month, day).toordinal())
-    except ValueError:
-        return math.nan
