@@ -1,6 +1,5 @@
 """The compiled engine with its buffers, as an object that Python can drive."""
 
-import threading
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -25,16 +24,8 @@ Reader = Callable[[Records], list[_Item]]
 
 _NO_SAMPLES = np.empty(0)
 _POSITION = unpacker(STATE, "signal.taken").unpack
-
-
-class _Workspace(threading.local):
-    """What the machines of one thread share, so that it stays in the processor's cache."""
-
-    def __init__(self) -> None:
-        self.rows = np.zeros(MOST_ROWS, REPORT)
-
-
-_WORKSPACE = _Workspace()
+# Buffers for reports, which machines share so that they stay in the cache: as many as have ever run at once.
+_SPARE_ROWS: list[Records] = []
 
 
 class Machine:
@@ -73,12 +64,16 @@ class Machine:
             for start in range(0, len(samples), PIECE):
                 items += self.run(samples[start : start + PIECE].copy(), read)
             return items
-        rows = _WORKSPACE.rows
+        try:
+            rows = _SPARE_ROWS.pop()
+        except IndexError:
+            rows = np.zeros(MOST_ROWS, REPORT)
         while True:
             taken, filled = advance(self.states, self.ring, self._basis, self.networks, samples, rows)
             if filled:
                 items += read(rows[:filled])
             if filled + MOST_AT_ONCE <= MOST_ROWS:
+                _SPARE_ROWS.append(rows)
                 return items
             samples = samples[taken:]
 
