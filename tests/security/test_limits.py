@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="limits the memo
 
 MIB = 2**20
 # What the server may take beyond what it has when it is ready. Every flood below is larger.
-HEADROOM, FLOOD = 192 * MIB, 256 * MIB
+HEADROOM, FLOOD = 128 * MIB, 160 * MIB
 MOST_CONNECTIONS = 24
 HOST = b" HTTP/1.1\r\nHost: localhost\r\n"
 PROBE = b"GET /healthz" + HOST
