@@ -45,7 +45,8 @@ def _scratch(_: Any, shape: Any) -> Any:
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         lengths = cgutils.unpack_tuple(builder, values[0]) if kind.ndim > 1 else [values[0]]
-        count, strides, item = lengths[0].type(1), [], lengths[0].type(8)
+        strides: list[Any] = []
+        count, item = lengths[0].type(1), lengths[0].type(8)
         for length in reversed(lengths):
             strides.insert(0, builder.mul(count, item))
             count = builder.mul(count, length)
