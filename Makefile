@@ -17,7 +17,7 @@ test: $(VENV)/.dev $(if $(shell command -v npm),$(JS_TOOLS)) kernels
 
 # Compiled once here, so that the tests' workers and servers do not each do it.
 kernels: $(VENV)/.dev
-	$(BIN)/python -c 'import asyncio, intrawave_service.compiling as it; asyncio.run(it.compile_kernels())'
+	$(BIN)/python -m intrawave_service.compiling
 
 lint: $(VENV)/.dev $(JS_TOOLS)
 	$(BIN)/ruff check .

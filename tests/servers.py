@@ -16,9 +16,13 @@ STARTUP_SECONDS = 600
 
 
 class RunningServer:
-    """`settings` are fields of `Settings`. `prelude` is Python that runs in the server's process before it starts."""
+    """`settings` are fields of `Settings`. `prelude` is Python that runs in the server's process before it starts.
 
-    def __init__(self, data_dir, *, prelude="", **settings):
+    A `fresh` one has an interpreter of its own, and is not forked.
+    """
+
+    def __init__(self, data_dir, *, prelude="", fresh=False, **settings):
+        self._fresh = fresh or sys.platform != "linux"
         self.data_dir = Path(data_dir)
         self.prelude = prelude
         self.port = free_port()
@@ -31,9 +35,16 @@ class RunningServer:
 
     def start(self, wait_for="/readyz"):
         """Start on the same port and folder as before."""
+        arguments = [json.dumps(self.settings), self.prelude]
         with self._log.open("ab") as log:
-            command = [sys.executable, "-P", "-W", "error", __file__, json.dumps(self.settings), self.prelude]
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            if self._fresh:
+                command = [sys.executable, "-P", "-W", "error", __file__, *arguments]
+                self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            else:
+                # Not at the top, because this file also runs as a script.
+                from tests.forking import Forked
+
+                self.process = Forked(self._log, _serve, *arguments)
         deadline = time.monotonic() + STARTUP_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with contextlib.suppress(httpx.TransportError):
@@ -86,8 +97,9 @@ def _serve(settings, prelude):
 
     logging.basicConfig(level=logging.INFO)
     exec(prelude, {})
+    settings = json.loads(settings)
     Server(Settings(**settings | {"data_dir": Path(settings["data_dir"])})).run()
 
 
 if __name__ == "__main__":
-    _serve(json.loads(sys.argv[1]), sys.argv[2])
+    _serve(*sys.argv[1:])

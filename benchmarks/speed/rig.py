@@ -67,7 +67,7 @@ def real_server(store, *, pinned=False, **settings):
             cluster = stack.enter_context(running_cluster(folder))
             settings["nats"], brokers = cluster.urls, [psutil.Process(broker.pid) for broker in cluster.processes]
         with _on_cores(own):
-            server = stack.enter_context(running_server(folder / "data", **settings))
+            server = stack.enter_context(running_server(folder / "data", fresh=True, **settings))
         yield Rig(server.url, psutil.Process(server.process.pid), folder, brokers)
 
 

@@ -37,6 +37,8 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
         static_url="/docs/static",
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
+        # A trace would be made outside the guard, with the token still in the query.
+        telemetry={"tracing": False},
     )
     app.state.service = service
     for routes in (
