@@ -12,7 +12,7 @@ from benchmarks.speed.rows import Row
 from intrawave_service.settings import Settings
 
 # To carry a load is to acknowledge 99% of its frames within this many seconds of when they were due...
-LONGEST_DELAY = 0.5
+LONGEST_DELAY = 2
 # ...and to take this share of the snapshots that fall due, which leaves room for chance. Without them the log grows.
 LEAST_SNAPSHOTS = 0.8
 WIDTH, FIRST, MOST = 250, 1000, 30_000

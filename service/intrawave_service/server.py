@@ -73,6 +73,7 @@ class Server:
 
     def _announce(self, url: str) -> None:
         # The imports and the compiler leave so many objects that each full collection would stall the streams.
+        gc.collect()
         gc.freeze()
         logger.info("ready at %s", url)
         if self._on_ready:

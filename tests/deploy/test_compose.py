@@ -140,6 +140,8 @@ def test_the_cluster_serves_through_its_balancer_and_outlives_a_node(project):
             pass
 
         project.processes["node-1"].kill()
+        # A node that is still dying can take a connection, which the balancer then answers with 502.
+        project.processes["node-1"].wait()
         send_all(server, "bed", samples)
         browser = {"headers": {}, "origin": f"http://127.0.0.1:{server.port}"}
         with open_socket(server, "/v1/alerts", {"after": 0, "access_token": TOKEN}, **browser) as peer:

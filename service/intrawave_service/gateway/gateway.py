@@ -43,11 +43,11 @@ _FRAME_OVERHEAD = 256
 # A part that is held costs about 200 bytes however small it is, so a round with more than this is stored in steps.
 _MOST_PARTS_HELD = 100_000
 # A round costs about the same for each stream however few its samples, so a node with more has fewer rounds.
-_SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 100e-6, 0.02, 0.4
+_SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 160e-6, 0.02, 1.0
 # Frames that wait longer than this, in seconds, show that it is the server and not the gateway that is behind.
 _BEHIND = 2
 # Seconds of work after which the event loop is handed back.
-_TURN = 0.002
+_TURN = 0.005
 # Streams claimed or released at once: enough to share their commits.
 _AT_ONCE = 64
 
@@ -81,7 +81,7 @@ class Gateway:
         self._waiting.append(frame)
         self._waiting_bytes += len(frame) + _FRAME_OVERHEAD
         self._arrived.set()
-        if self._waiting_bytes > _WINDOW // 4:
+        if self._waiting_bytes > _WINDOW // 2:
             self._urgent.set()
         while self._waiting_bytes > _WINDOW and not self._finished:
             self._room.clear()
@@ -104,7 +104,9 @@ class Gateway:
         try:
             while self._waiting or not self._finished:
                 await self._arrived.wait()
-                length = min(max(self._hub.count * _SECONDS_A_STREAM, _SHORTEST_ROUND), _LONGEST_ROUND)
+                length = min(
+                    max(self._hub.workshop.count_streams() * _SECONDS_A_STREAM, _SHORTEST_ROUND), _LONGEST_ROUND
+                )
                 next_round = asyncio.get_running_loop().time() + length
                 await self._round()
                 if self.refusal:
@@ -221,7 +223,8 @@ class Gateway:
         # The last one written is the last to be durable, so the others seldom wait.
         for channel in reversed(list(channels)):
             try:
-                await channel.stream.sync(hurry=True)
+                if not channel.stream.log.is_durable:
+                    await channel.stream.sync(hurry=True)
             except StoreError as error:
                 channel.refuse(error)
 

@@ -112,6 +112,10 @@ class Log(Protocol):
     def save(self, snapshot: Snapshot) -> None:
         """Queue a snapshot of everything appended so far, which the store may then trim."""
 
+    @property
+    def is_durable(self) -> bool:
+        """`sync` would return at once."""
+
     async def sync(self, *, hurry: bool = False) -> None:
         """Wait until all that is queued is durable, or raise StoreError. `hurry` skips the wait for other writers."""
 

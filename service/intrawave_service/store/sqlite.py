@@ -250,6 +250,10 @@ class _Log:
     def save(self, snapshot: Snapshot) -> None:
         self._batch = self._store.queue(Save(self._claim, snapshot))
 
+    @property
+    def is_durable(self) -> bool:
+        return self._batch.done and not self._claim.failure
+
     async def sync(self, *, hurry: bool = False) -> None:
         if not self._batch.done:
             if hurry:

@@ -20,8 +20,8 @@ from intrawave_service.streams.silence import Expectation
 
 logger = logging.getLogger(__name__)
 
-# Seconds between looks at the streams.
-_TICK = 0.5
+# Seconds between looks at the streams, and more for each stream, so that looking stays a small share of the work.
+_TICK, _SECONDS_A_STREAM = 0.5, 500e-6
 # A pause longer than this, in seconds, was the server's own, and is not held against the producers.
 _STALL = 3
 # Seconds between looks for streams that a failure left without a snapshot. They hold back the trimming.
@@ -45,12 +45,12 @@ class Housekeeping:
     async def for_own_streams(self) -> None:
         """Runs on every node."""
         while True:
-            before = time.time()
-            await asyncio.sleep(_TICK)
-            if (now := time.time()) - before > _STALL:
+            before, pause = time.time(), _TICK + self._hub.workshop.count_streams() * _SECONDS_A_STREAM
+            await asyncio.sleep(pause)
+            if (now := time.time()) - before > pause + _STALL:
                 self._listening_since = now
             # Most streams were heard within the last tick, and were saved with a frame if that was due.
-            late = time.monotonic() - _TICK
+            late = time.monotonic() - pause
             streams = self._hub.all_live()
             quiet = [one for one in streams if one.save_due < late or (one.state.ledger.heard_at or now) < before]
             written = [one for one in quiet if one.save_due < late or self._overdue(one, one.held_back_at())]

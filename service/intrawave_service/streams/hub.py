@@ -22,6 +22,8 @@ from intrawave_service.tally import Tally
 
 # More threads than this mostly wait for the GIL.
 _MOST_THREADS = 4
+# Bounds the snapshots that wait in memory when many producers leave together.
+_MOST_RELEASES_AT_ONCE = 32
 # A claim loses its race if another node writes between the load and the claim, as one does when its producer leaves.
 _CLAIM_ATTEMPTS = 4
 
@@ -38,15 +40,12 @@ class Hub:
         self.store = store
         self.settings = settings
         threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "analysis")
-        self.workshop = Workshop(threads, tally, settings.keep_samples)
         self._owned: dict[str, OwnedStream] = {}
+        self.workshop = Workshop(threads, tally, settings.keep_samples, self._owned.__len__)
+        self._releasing = asyncio.Semaphore(_MOST_RELEASES_AT_ONCE)
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         self._creating = self._memory = 0
         self._created = asyncio.Event()
-
-    @property
-    def count(self) -> int:
-        return len(self._owned)
 
     def live(self, name: str) -> OwnedStream | None:
         stream = self._owned.get(name)
@@ -185,8 +184,9 @@ class Hub:
             return
         try:
             if not stream.dropped:
-                await stream.save()
-                await stream.sync(hurry=True)
+                async with self._releasing:
+                    await stream.save()
+                    await stream.sync(hurry=True)
                 if awaited := stream.state.ledger.expectation(self.settings.silent_after):
                     self.store.peers.tell(News(awaited=(stream.state.name, awaited)).model_dump_json().encode())
         finally:

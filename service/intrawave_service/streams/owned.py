@@ -43,6 +43,7 @@ class Workshop(NamedTuple):
     threads: Executor
     tally: Tally
     keep_samples: float
+    count_streams: Callable[[], int]
 
     async def off_loop(self, work: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self.threads, work)
@@ -51,11 +52,28 @@ class Workshop(NamedTuple):
 class OwnedStream:
     """Whoever calls `take`, `write` or `save`, or reads `state`, holds `lock`."""
 
+    __slots__ = (
+        "_saved",
+        "_small",
+        "_workshop",
+        "count_streams",
+        "dismiss_producer",
+        "dropped",
+        "held_back_at",
+        "lock",
+        "log",
+        "save_due",
+        "state",
+        "tally",
+        "written",
+    )
+
     def __init__(self, state: StreamState, log: Log, lock: asyncio.Lock, workshop: Workshop) -> None:
         self.state = state
         self.log = log
         self.lock = lock
         self.tally = workshop.tally
+        self.count_streams = workshop.count_streams
         self.held_back_at: Callable[[], float] = never
         """When the server last kept its producer's frames waiting. A silence until then is the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None

@@ -52,7 +52,18 @@ class SavedRecent(BaseModel):
 
 
 class Recent:
-    __slots__ = ("_data", "_dtype", "_marks", "_shapes_until", "_trim_above", "_watched_until", "end", "fs", "shapes")
+    __slots__ = (
+        "_data",
+        "_dtype",
+        "_marks",
+        "_room",
+        "_shapes_until",
+        "_size",
+        "_watched_until",
+        "end",
+        "fs",
+        "shapes",
+    )
 
     def __init__(self, fs: float, end: int = 0, saved: SavedRecent | None = None) -> None:
         self.fs = fs
@@ -62,17 +73,18 @@ class Recent:
         """By their cycle's time. Kept only for a viewer that asks for them."""
         self._dtype = _SINGLE
         self._data, self._marks = bytearray(), bytearray()
-        self._trim_above = 0
+        self._size = self._room = 0
+        """Of `_data`, in bytes: what is in use, and how much may be before the next trimming."""
         self._watched_until = self._shapes_until = 0.0
         if saved:
             samples = Waveform.unpack(saved.waveform).samples
             self._dtype = _DOUBLE if saved.double else _SINGLE
-            self._data += samples.astype(self._dtype).data
+            self._append(samples.astype(self._dtype))
             self._marks += b"".join(_MARK.pack(*mark) for mark in saved.marks)
 
     @property
     def start(self) -> int:
-        return self.end - len(self._data) // self._dtype.itemsize
+        return self.end - self._size // self._dtype.itemsize
 
     def add(self, position: int, values: Values) -> None:
         """Call `trim` afterwards."""
@@ -80,19 +92,26 @@ class Recent:
             values = self._converted(values)
         if position != self.end:
             self._leave_gap(position)
-        self._data += values.data
+        self._append(values)
         self.end = position + len(values)
+
+    def _append(self, values: Values) -> None:
+        # In place while there is room: buffers that grow and shrink by the thousand fragment the heap.
+        size = self._size + values.nbytes
+        self._data[self._size : size], self._size = values.data, size
 
     def _leave_gap(self, position: int) -> None:
         gap = position - self.end
         if 0 < gap < _MOST_SAMPLES:
-            self._data += np.full(gap, np.nan, self._dtype).data
+            self._append(np.full(gap, np.nan, self._dtype))
         else:
-            self._data.clear()
+            self._size = 0
 
     def _converted(self, values: Values) -> Values:
         if self._dtype is _SINGLE and not np.can_cast(values.dtype, _SINGLE):
-            self._data, self._dtype = bytearray(self._samples(self.start, self.end).data), _DOUBLE
+            kept = self._samples(self.start, self.end)
+            self._size, self._dtype = 0, _DOUBLE
+            self._append(kept)
         # A signalling NaN is as missing as any other.
         with np.errstate(invalid="ignore"):
             return values.astype(self._dtype)
@@ -115,12 +134,14 @@ class Recent:
             self._shapes_until = self._watched_until
 
     def trim(self) -> None:
-        if len(self._data) <= self._trim_above:
+        if self._size <= self._room:
             return
         count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
         kept, now = count * self._dtype.itemsize, time.monotonic()
-        del self._data[:-kept]
-        self._trim_above = kept + kept // 4
+        newest, self._room = self._data[max(0, self._size - kept) : self._size], kept + kept // 4
+        if len(self._data) > 2 * kept:
+            self._data = bytearray()
+        self._data[: len(newest)], self._size = newest, len(newest)
         del self._marks[: -_MARK.size * (_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
         if now > self._shapes_until > 0:
             self._shapes_until = 0.0
@@ -152,6 +173,7 @@ class Recent:
         return SavedRecent.model_construct(waveform=packed, marks=marks, double=self._dtype is _DOUBLE)
 
     def _samples(self, start: int, stop: int) -> Floats:
+        offset = (start - self.start) * self._dtype.itemsize
         # A copy, because a view would keep the bytes from growing.
         with np.errstate(invalid="ignore"):
-            return np.frombuffer(self._data, self._dtype)[start - self.start : stop - self.start].astype(np.float64)
+            return np.frombuffer(self._data, self._dtype, stop - start, offset).astype(np.float64)

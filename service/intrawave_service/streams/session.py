@@ -14,6 +14,8 @@ from intrawave_service.streams.reporting import log_of
 _WINDOW = MIB // 2
 # Frames that have piled up come without a pause, so the event loop is handed back after this many seconds of them.
 _TURN = 0.0005
+# On a node with many streams, small frames are left to gather for a moment: a reply costs more than their analysis.
+_SECONDS_A_STREAM, _LONGEST_PAUSE = 300e-6, 0.15
 # About what it costs to receive a frame, in seconds.
 _RECEIVING = 10e-6
 
@@ -34,7 +36,7 @@ class Session:
         self._synced = stream.written
         self._reply_due = asyncio.Event()
         self._ack_due = self._ended_due = self._preparing_reply = False
-        self._busy = self._waiting_since = 0.0
+        self._busy = self._waiting_since = self._next_reply = 0.0
         self._held = b""
         self._following: int | None = None
         self._sample_bytes = DTYPES[ledger.dtype].itemsize
@@ -111,7 +113,10 @@ class Session:
         """The next messages for the producer, once what they promise is durable. Raises the refusal after the last."""
         self._preparing_reply = True
         await self._reply_due.wait()
+        if self._held and (pause := self._next_reply - time.perf_counter()) > 0:
+            await asyncio.sleep(pause)
         since = self._waiting_since
+        self._next_reply = time.perf_counter() + min(self.stream.count_streams() * _SECONDS_A_STREAM, _LONGEST_PAUSE)
         if not self.refusal:
             self._reply_due.clear()
         if self._held:

@@ -54,6 +54,10 @@ class JetStreamLog:
     def save(self, snapshot: Snapshot) -> None:
         self._add(snapshot)
 
+    @property
+    def is_durable(self) -> bool:
+        return self._durable == self._queued and not self._failure
+
     async def sync(self, *, hurry: bool = False) -> None:
         target = self._queued
         while self._durable < target and not self._failure:
