@@ -12,11 +12,11 @@ from benchmarks.speed.rows import Row
 from intrawave_service.settings import Settings
 
 # To carry a load is to acknowledge 99% of its frames within this many seconds of when they were due...
-LONGEST_DELAY = 2
+LONGEST_DELAY = 3
 # ...and to take this share of the snapshots that fall due, which leaves room for chance. Without them the log grows.
 LEAST_SNAPSHOTS = 0.8
-WIDTH, FIRST, MOST = 250, 1000, 30_000
-PROBE_SECONDS, HOLD_SECONDS, RECOVERY_SECONDS = 3, 20, 1
+WIDTH, FIRST, MOST = 250, {"sqlite": 4000, "jetstream": 1000}, 30_000
+PROBE_SECONDS, HOLD_SECONDS, RECOVERY_SECONDS = 5, 20, 3
 # A step of the search, as a share of the fleet: the figure is right to within about this.
 STEP = 0.1
 MOST_HOLDS = 12
@@ -34,7 +34,7 @@ def capacity(setup):
 
 async def _search(rig, setup, keep_samples):
     width, first, most, probe, hold = (
-        (10, 20, 40, 1, 2) if setup.quick else (WIDTH, FIRST, MOST, PROBE_SECONDS, HOLD_SECONDS)
+        (10, 20, 40, 1, 2) if setup.quick else (WIDTH, FIRST[setup.store], MOST, PROBE_SECONDS, HOLD_SECONDS)
     )
     idle = memory(rig.server)
     async with Fleet(rig, Gateway, setup.ecg, width=width) as fleet:

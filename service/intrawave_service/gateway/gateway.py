@@ -43,7 +43,7 @@ _FRAME_OVERHEAD = 256
 # A part that is held costs about 200 bytes however small it is, so a round with more than this is stored in steps.
 _MOST_PARTS_HELD = 100_000
 # A round costs about the same for each stream however few its samples, so a node with more has fewer rounds.
-_SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 160e-6, 0.02, 1.0
+_SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 200e-6, 0.02, 1.5
 # Frames that wait longer than this, in seconds, show that it is the server and not the gateway that is behind.
 _BEHIND = 2
 # Seconds of work after which the event loop is handed back.

@@ -21,7 +21,7 @@ _Result = TypeVar("_Result")
 ANALYSIS_FAILED = "the stream's analysis failed; the server's log has the cause"
 
 # Up to this many samples cost less to analyse on the event loop than to hand to a thread.
-MOST_SAMPLES_INLINE = 1024
+MOST_SAMPLES_INLINE = 2048
 # A larger frame is split, so that streams take turns at the threads and an entry stays within 256 KiB.
 _MOST_SAMPLES_AN_ENTRY = 32_768
 # A snapshot follows `--keep-samples` seconds of unsaved entries, or down to half that: streams do not save together...
