@@ -15,7 +15,7 @@ from intrawave_service.settings import Settings
 LONGEST_DELAY = 3
 # ...and to take this share of the snapshots that fall due, which leaves room for chance. Without them the log grows.
 LEAST_SNAPSHOTS = 0.8
-WIDTH, FIRST, MOST = 250, {"sqlite": 4000, "jetstream": 1000}, 30_000
+WIDTH, FIRST, MOST = 250, {"sqlite": 5000, "jetstream": 1000}, 30_000
 PROBE_SECONDS, HOLD_SECONDS, RECOVERY_SECONDS = 5, 20, 3
 # A step of the search, as a share of the fleet: the figure is right to within about this.
 STEP = 0.1
@@ -49,7 +49,9 @@ async def _search(rig, setup, keep_samples):
             is_carried = _is_prompt(outcome) and snapshots >= LEAST_SNAPSHOTS * steady
             if is_carried or len(fleet.senders) == 1 or not holds_left:
                 break
-            await _shed(fleet)
+            # Streams that began together are snapshotted in waves, so a lull between two is only waited out.
+            if not _is_prompt(outcome):
+                await _shed(fleet)
         carried, learning = fleet.streams * is_carried, _share_learning(rig)
     remarks = [outcome.cores(), f"gateways of {width}"]
     remarks += ["the most that is tried"] * (carried >= most) + ["not pinned"] * (not CAN_PIN)

@@ -24,13 +24,11 @@ class Channel:
         "_samples",
         "joins",
         "refusal",
-        "resumption",
         "stream",
     )
 
     def __init__(self, stream: OwnedStream, on_refusal: Callable[[ServiceError], None]) -> None:
         self.stream = stream
-        self.resumption = stream.state.resumption()
         self.refusal: ServiceError | None = None
         self._on_refusal = on_refusal
         self._dtype = stream.state.ledger.dtype

@@ -11,31 +11,27 @@ from typing import cast
 from pydantic import BaseModel
 
 from intrawave_service.access import Grant
-from intrawave_service.errors import InvalidError, ServiceError, TooLargeError, UnavailableError
+from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.gateway.channel import Channel
 from intrawave_service.gateway.frames import (
     ChannelClock,
-    ChannelError,
     ChannelLeft,
     Command,
     GatewayAck,
     OpenChannel,
-    Opened,
     parse_command,
     parse_parts,
 )
+from intrawave_service.gateway.switchboard import AT_ONCE, MOST_CHANNELS, Switchboard
 from intrawave_service.gateway.tables import as_table
-from intrawave_service.limits import MIB, checked_stream_id
-from intrawave_service.messages import SamplesQuery, checked_query
+from intrawave_service.limits import MIB
 from intrawave_service.store.interface import StoreError
 from intrawave_service.streams.hub import Hub
 from intrawave_service.streams.owned import ANALYSIS_FAILED
 from intrawave_service.streams.records import Clock, End
-from intrawave_service.streams.reporting import log_of
 
 logger = logging.getLogger(__name__)
 
-MOST_CHANNELS = 10_000
 # With this many bytes waiting for the next round, no more are read.
 _WINDOW = 16 * MIB
 # What a waiting frame costs beyond its own bytes.
@@ -48,8 +44,6 @@ _SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 200e-6, 0.02, 1.5
 _BEHIND = 2
 # Seconds of work after which the event loop is handed back.
 _TURN = 0.005
-# Streams claimed or released at once: enough to share their commits.
-_AT_ONCE = 64
 
 
 class Gateway:
@@ -57,21 +51,15 @@ class Gateway:
 
     def __init__(self, hub: Hub, grant: Grant) -> None:
         self.refusal: ServiceError | None = None
-        self._hub = hub
-        self._grant = grant
-        self._channels: dict[int, Channel] = {}
-        self._stays: dict[int, asyncio.Event] = {}
-        """For each channel that is open or opening: set, it releases the stream."""
-        self._opening: set[int] = set()
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._doors = asyncio.Semaphore(_AT_ONCE)
+        self._workshop = hub.workshop
+        self._board = Switchboard(hub, grant, self._send, self._held_back_at)
         self._waiting: list[bytes | str] = []
         self._waiting_bytes = 0
         self._waiting_since = self._turn_ends = 0.0
         self._arrived, self._urgent, self._room = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._replies: asyncio.Queue[str | None] = asyncio.Queue()
         self._round_since: float | None = None
-        self._behind_at = 0.0
+        self._full_at = 0.0
         self._frames = self._parts_held = 0
         self._finished = False
 
@@ -86,6 +74,7 @@ class Gateway:
         while self._waiting_bytes > _WINDOW and not self._finished:
             self._room.clear()
             await self._room.wait()
+            self._full_at = time.time()
         if self._pause():
             await asyncio.sleep(0)
 
@@ -104,9 +93,7 @@ class Gateway:
         try:
             while self._waiting or not self._finished:
                 await self._arrived.wait()
-                length = min(
-                    max(self._hub.workshop.count_streams() * _SECONDS_A_STREAM, _SHORTEST_ROUND), _LONGEST_ROUND
-                )
+                length = min(max(self._workshop.count_streams() * _SECONDS_A_STREAM, _SHORTEST_ROUND), _LONGEST_ROUND)
                 next_round = asyncio.get_running_loop().time() + length
                 await self._round()
                 if self.refusal:
@@ -121,10 +108,7 @@ class Gateway:
             self._finished = True
             self._room.set()
             self._replies.put_nowait(None)
-            for stay in self._stays.values():
-                stay.set()
-            if self._tasks:
-                await asyncio.wait(self._tasks)
+            await self._board.release_all()
 
     async def _round(self) -> None:
         frames, since, acknowledged = self._waiting, self._waiting_since, self._frames
@@ -150,14 +134,13 @@ class Gateway:
         except ServiceError as error:
             self.refusal = error
         await self._store(busy.values())
-        self._held_back_at()
         self._round_since = None
         if self._frames > acknowledged:
             self._send(GatewayAck(frames=self._frames))
-            self._hub.workshop.tally.note_wait(time.perf_counter() - since)
+            self._workshop.tally.note_wait(time.perf_counter() - since)
         for channel, farewell in leaving:
             if not channel.refusal:
-                self._free(farewell.channel, farewell)
+                self._board.free(farewell.channel, farewell)
 
     async def _take_breath(self, busy: dict[int, Channel]) -> None:
         if self._parts_held > _MOST_PARTS_HELD:
@@ -166,9 +149,9 @@ class Gateway:
             await asyncio.sleep(0)
 
     def _sort_as_table(self, frames: list[bytes], busy: dict[int, Channel]) -> bool:
-        if not (table := as_table(frames)) or not self._opening.isdisjoint(table.channels):
+        if not (table := as_table(frames)) or not self._board.opening.isdisjoint(table.channels):
             return False
-        channels = list(map(self._channels.get, table.channels))
+        channels = list(map(self._board.channels.get, table.channels))
         if not all(channel is None or channel.joins == table.sample_size for channel in channels):
             return False
         for channel, number, index, data in zip(channels, *table[1:], strict=True):
@@ -180,33 +163,30 @@ class Gateway:
         return True
 
     def _sort(self, frame: bytes, busy: dict[int, Channel]) -> None:
-        channels, parts = self._channels, parse_parts(frame)
+        channels, parts = self._board.channels, parse_parts(frame)
         self._parts_held += len(parts)
         for number, index, data in parts:
             if channel := channels.get(number):
                 busy[number] = channel
                 channel.hold_samples(index, data)
-            elif number in self._opening:
-                self._refuse_early(number)
+            elif number in self._board.opening:
+                self._board.refuse_early_use(number)
         self._frames += 1
-
-    def _refuse_early(self, number: int) -> None:
-        self._free(number, ChannelError(channel=number, detail="wait for `opened` before using a channel", retry=False))
 
     def _obey(self, command: Command, busy: dict[int, Channel], leaving: list[tuple[Channel, ChannelLeft]]) -> None:
         number = command.channel
         if isinstance(command, OpenChannel):
-            self._open(command)
-        elif number in self._opening:
-            self._refuse_early(number)
-        elif channel := self._channels.get(number):
+            self._board.open(command)
+        elif number in self._board.opening:
+            self._board.refuse_early_use(number)
+        elif channel := self._board.channels.get(number):
             busy[number] = channel
             if isinstance(command, ChannelClock):
                 channel.hold(Clock(command.index, command.at.timestamp()))
                 return
             if command.type == "end":
                 channel.hold(End())
-            del self._channels[number]
+            del self._board.channels[number]
             leaving.append((channel, ChannelLeft(type="ended" if command.type == "end" else "closed", channel=number)))
 
     async def _store(self, channels: Iterable[Channel]) -> None:
@@ -218,8 +198,8 @@ class Gateway:
                 await channel.write(self._pause)
             elif self._pause():
                 await asyncio.sleep(0)
-        for start in range(0, len(on_threads), _AT_ONCE):
-            await asyncio.gather(*(channel.write(self._pause) for channel in on_threads[start : start + _AT_ONCE]))
+        for start in range(0, len(on_threads), AT_ONCE):
+            await asyncio.gather(*(channel.write(self._pause) for channel in on_threads[start : start + AT_ONCE]))
         # The last one written is the last to be durable, so the others seldom wait.
         for channel in reversed(list(channels)):
             try:
@@ -229,10 +209,9 @@ class Gateway:
                 channel.refuse(error)
 
     def _held_back_at(self) -> float:
-        """The last time at which this gateway's frames were kept waiting for long."""
-        if self._round_since and time.perf_counter() - self._round_since > _BEHIND:
-            self._behind_at = time.time()
-        return self._behind_at
+        """Now, if frames have been waiting for long; else when the reading last had to stop."""
+        oldest = self._round_since or (self._waiting and self._waiting_since)
+        return time.time() if oldest and time.perf_counter() - oldest > _BEHIND else self._full_at
 
     def _pause(self) -> bool:
         """Whether it is time to hand the event loop back."""
@@ -240,62 +219,6 @@ class Gateway:
             return False
         self._turn_ends = now + _TURN
         return True
-
-    def _open(self, command: OpenChannel) -> None:
-        if command.channel in self._stays:
-            raise InvalidError(f"channel {command.channel} is in use: wait for its `ended`, `closed` or `error`")
-        if len(self._stays) >= MOST_CHANNELS:
-            raise TooLargeError(f"a gateway's socket has at most {MOST_CHANNELS} channels: open another socket")
-        if len(self._tasks) > 2 * MOST_CHANNELS:
-            raise UnavailableError("the gateway opens and closes channels faster than their streams can be saved")
-        self._opening.add(command.channel)
-        stay = self._stays[command.channel] = asyncio.Event()
-        task = asyncio.create_task(self._host(command, stay))
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-
-    async def _host(self, command: OpenChannel, stay: asyncio.Event) -> None:
-        """Hold one channel's stream from its claim to its release."""
-        number, name = command.channel, ""
-
-        def refuse(error: ServiceError) -> None:
-            if not stay.is_set():
-                self._free(number, ChannelError(channel=number, detail=str(error), retry=error.passing))
-
-        try:
-            name, query = self._checked(command)
-            async with contextlib.AsyncExitStack() as held:
-                async with self._doors:
-                    if stay.is_set():
-                        return
-                    attaching = self._hub.attach(name, query, lambda stream: Channel(stream, refuse))
-                    channel = await held.enter_async_context(attaching)
-                if not stay.is_set():
-                    self._channels[number] = channel
-                    self._opening.remove(number)
-                    channel.stream.held_back_at = self._held_back_at
-                    self._send(Opened(channel=number, **channel.resumption))
-                    await stay.wait()
-                async with self._doors:
-                    await held.aclose()
-        except ServiceError as error:
-            refuse(error)
-        except Exception:
-            log_of(name).exception("the analysis failed")
-            refuse(UnavailableError(ANALYSIS_FAILED))
-
-    def _checked(self, command: OpenChannel) -> tuple[str, SamplesQuery]:
-        options = command.options()
-        if not isinstance(name := options.pop("stream", None), str):
-            raise InvalidError("`open` needs the stream's id, as text in `stream`")
-        self._grant.require("send", checked_stream_id(name))
-        return name, checked_query(SamplesQuery, options)
-
-    def _free(self, number: int, farewell: BaseModel) -> None:
-        self._channels.pop(number, None)
-        self._opening.discard(number)
-        self._stays.pop(number).set()
-        self._send(farewell)
 
     def _send(self, message: BaseModel) -> None:
         if self._replies.qsize() > 4 * MOST_CHANNELS:
