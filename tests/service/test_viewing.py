@@ -124,7 +124,7 @@ def test_recent_samples_are_bounded_and_keep_their_detail_on_any_offset(offset):
     for position in range(10, 200_000, 500):
         recent.add(position, wave)
         recent.trim()
-    assert recent.end - recent.start <= 25_000
+    assert recent.end - recent.start <= 40_000
     restored = Recent(1000, recent.end, recent.saved(recent.end))
     np.testing.assert_allclose(restored.waveform(recent.end - 500, recent.end).values(), wave, rtol=0, atol=0.01)
 

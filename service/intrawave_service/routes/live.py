@@ -25,7 +25,7 @@ async def watch_streams() -> Response:
     |---|---|---|
     | server | `{"type": "ready"}` | |
     | viewer | `{"type": "watch", "streams": ["…"], "shapes": false}` | Watch these instead: up to 100. |
-    | server | `{"type": "trace", "stream": "…", …}` | First the last 20 cycles or so; then what is new. |
+    | server | `{"type": "trace", "stream": "…", …}` | First the last 32 cycles or so; then what is new. |
     | server | `{"type": "missing", "stream": "…"}` | There is no such stream now. It stays watched. |
     | server | `{"type": "acknowledgement", …}` | Someone has acknowledged an alert. |
     | server | `{"type": "error", "detail": "…"}` | The socket closes. |

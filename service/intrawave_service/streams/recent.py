@@ -15,7 +15,7 @@ from intrawave_service.streams.records import DTYPES, Values
 from intrawave_service.streams.waveform import Waveform
 
 # Raw samples are kept for this many cycles, which outlasts the wait for an alert...
-_CYCLES_OF_SAMPLES = 20
+_CYCLES_OF_SAMPLES = 32
 # ...within these bounds, and a quarter more between two trimmings.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2048, 32_768
 _MARKS_KEPT, _MARKS_KEPT_FOR_A_VIEWER = 32, 256
