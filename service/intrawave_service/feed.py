@@ -21,6 +21,13 @@ class Batch(NamedTuple):
     """Where the next batch starts."""
 
 
+async def first_cursor(store: Store, after: int | None) -> int:
+    """Where a subscriber starts: after the id that it names, or else after the newest."""
+    last = await store.last_alert()
+    # A cursor beyond the newest id comes from another data folder. Keeping it would hide new alerts.
+    return last if after is None else min(after, last)
+
+
 async def read_batch(store: Store, cursor: int, limit: int, wanted: AlertFilter = _EVERYTHING) -> Batch:
     page = await store.alerts(cursor, limit, wanted)
     # Retention may overtake alerts that have just been read. Those are not lost.
@@ -37,9 +44,7 @@ async def wait_for_more(store: Store, cursor: int, deadline: float) -> None:
 
 async def follow(store: Store, after: int | None, wanted: AlertFilter) -> AsyncGenerator[str]:
     """The messages for a subscriber: its cursor, the stored alerts after it, then new ones for ever."""
-    last = await store.last_alert()
-    # A cursor beyond the newest id comes from another data folder. Keeping it would hide new alerts.
-    cursor = last if after is None else min(after, last)
+    cursor = await first_cursor(store, after)
     yield SubscriberReady(last=cursor).model_dump_json()
     while True:
         await store.wait_for_alert(cursor)

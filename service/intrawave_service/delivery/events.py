@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncGenerator
 
 from intrawave_service.errors import UnavailableError
-from intrawave_service.feed import read_batch, wait_for_more
+from intrawave_service.feed import first_cursor, read_batch, wait_for_more
 from intrawave_service.messages import Expired, SocketError
 from intrawave_service.service import Service
 from intrawave_service.store.interface import AlertFilter
@@ -21,9 +21,7 @@ async def events(service: Service, after: int | None, wanted: AlertFilter) -> As
     """Whole events, the first as soon as the cursor is fixed. They end only with a refusal that will pass."""
     store, cursor, clock = service.store, after, asyncio.get_running_loop().time
     try:
-        last = await store.last_alert()
-        # A cursor beyond the newest id comes from another data folder. Keeping it would hide new alerts.
-        cursor = last if after is None else min(after, last)
+        cursor = await first_cursor(store, after)
         with service.room_for_a_subscriber():
             # An event without data sets a browser's cursor, and reaches no listener.
             yield f"retry: {RETRY}\nid: {cursor}\n\n"
