@@ -1,6 +1,7 @@
 """Reporting and retrying a source, on a scripted link and a clock that only the script moves."""
 
 import itertools
+import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -52,12 +53,12 @@ def lasting(seconds, item=("1",) * (FS // TICKS)):
 
 @pytest.fixture
 def play(monkeypatch, capsys):
-    def run(*parts):
+    def run(*parts, stop_at=math.inf):
         link = Scripted(list(itertools.chain(*parts)))
         clock = SimpleNamespace(time=lambda: link.now, monotonic=lambda: link.now, sleep=link.pass_time)
         for module in (feed, notices):
             monkeypatch.setattr(module, "time", clock)
-        steps = list(feed.Feed(link, Picker(link, None), FS).steps())
+        steps = list(feed.Feed(link, Picker(link, None), FS).steps(lambda: link.now >= stop_at))
         return SimpleNamespace(
             gaps=[step.samples / FS for step in steps if isinstance(step, Gap)],
             seconds=sum(len(step) for step in steps if isinstance(step, np.ndarray)) / FS,
@@ -107,6 +108,12 @@ def test_a_refusal_is_final_only_at_the_start(play):
     assert play(lasting(1), lasting(1, refusal), lasting(5)).seconds > 5
     with pytest.raises(CommandError, match="cannot read the probe: permission denied"):
         play(lasting(1, LinkError("no such port")), lasting(9, refusal))
+
+
+def test_a_stop_lets_go_of_what_was_held_for_a_backlog_and_ends_an_outage(play):
+    played = play(lasting(5), lasting(3, []), lasting(60), stop_at=8.45)
+    assert (played.seconds, played.gaps) == (5.5, [pytest.approx(3)])
+    assert max(play(lasting(1), lasting(99, LinkError("no such port")), stop_at=20).openings) < 20
 
 
 def test_a_wrong_rate_is_told_once(play):

@@ -14,10 +14,12 @@ import numpy as np
 import pytest
 
 import intrawave
-from intrawave_service.command import replay, rest
+from intrawave_client import Producer
+from intrawave_service.command import replay, rest, sending, stopping
 from tests.command.devices import PATIENCE, plugged_in, running_broker
 from tests.command.running import line_with, started
 from tests.recordings import recording, toy_ecg
+from tests.servers import running_server
 
 TOKEN = "a-token-for-these-tests"
 
@@ -108,6 +110,29 @@ def wait_for_samples(url, stream, count):
     return has
 
 
+def before_the_first_samples_are_sent(monkeypatch, happening):
+    clock = Producer.clock
+    monkeypatch.setattr(Producer, "clock", lambda *arguments: (happening(), clock(*arguments)))
+
+
+def test_ctrl_c_between_reading_samples_and_sending_them_loses_none(url, command, monkeypatch):
+    before_the_first_samples_are_sent(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
+    outcome = command("stream", "-", "--fs", 100, "--id", "cut", "--json", stdin="1\n2\n" * 50)
+    assert (outcome.status, json.loads(outcome.out)["samples"]) == (130, 100)
+    state = stream_state(url, "cut")
+    assert (state["next"], state["ended"]) == (100, True)
+
+
+def test_ctrl_c_while_the_server_is_away_says_what_is_lost(command, monkeypatch, tmp_path):
+    monkeypatch.setattr(stopping, "_GRACE", 1)
+    monkeypatch.setattr(sending, "_PARTING", 0)
+    with running_server(tmp_path / "data") as server:
+        before_the_first_samples_are_sent(monkeypatch, lambda: (server.kill(), signal.raise_signal(signal.SIGINT)))
+        outcome = command("stream", "-", "--fs", 100, "--id", "cut", "--url", server.url, stdin="1\n2\n" * 50)
+    assert (outcome.status, outcome.out) == (130, "")
+    assert "100 samples not acknowledged" in outcome.err
+
+
 def test_a_serial_port_that_is_unplugged_and_returns(url, tmp_path, changing_wave):
     def write_until(words, process):
         """Like a board, it writes whether or not anyone listens."""
@@ -131,7 +156,8 @@ def test_a_serial_port_that_is_unplugged_and_returns(url, tmp_path, changing_wav
         write_until("Left a gap", stream)
         stream.terminate()
         assert stream.wait() == -signal.SIGTERM
-    state = stream_state(url, "strap")
+        state = stream_state(url, "strap")
+        assert f"Sent {state['next']:,} samples" in stream.stdout.read()
     assert (state["ended"], state["options"]["profile"]) == (True, "pulse")
     assert state["next"] > 20
 

@@ -15,7 +15,7 @@ from intrawave_service.command.arguments import token
 from intrawave_service.command.errors import CommandError
 from intrawave_service.command.profiles import choose_profile
 from intrawave_service.command.replay import Pacer, as_id, choose_speed, start_of, stream_name
-from intrawave_service.command.sending import WATCH_HINT, ending_if_cut_short, stream_ids, stream_options
+from intrawave_service.command.sending import WATCH_HINT, ending, stream_ids, stream_options
 from intrawave_service.command.source import open_named
 from intrawave_service.command.terminal import as_clock, counted, show, show_json, tell
 
@@ -35,7 +35,7 @@ def send_all_channels(arguments: argparse.Namespace) -> None:
         stream: choose_profile(arguments.profile, signal.fs, signal.channel, signal.unit, signal.channels)[0]
         for stream, signal in streams.items()
     }
-    with Gateway(arguments.url, token=token(), on_notice=tell) as gateway, ending_if_cut_short(gateway):
+    with Gateway(arguments.url, token=token(), on_notice=tell) as gateway, ending(gateway):
         for fs, profile in dict.fromkeys((streams[stream].fs, profile) for stream, profile in profiles.items()):
             alike = [stream for stream in streams if (streams[stream].fs, profiles[stream]) == (fs, profile)]
             gateway.open(alike, fs=fs, start=start, **stream_options(arguments, profile))

@@ -12,6 +12,7 @@ from intrawave_client import ClientError, Gateway, Producer, RefusedError, Subsc
 from intrawave_service.command.arguments import monitor_options, token
 from intrawave_service.command.errors import CommandError
 from intrawave_service.command.rest import stream_exists
+from intrawave_service.command.terminal import tell
 
 WATCH_HINT = "`intrawave watch` shows the alerts."
 # Seconds that the server gets to close the episodes when a stream is cut short.
@@ -41,12 +42,15 @@ def stream_options(arguments: argparse.Namespace, profile: Profile) -> dict[str,
 
 
 @contextlib.contextmanager
-def ending_if_cut_short(sender: Producer | Gateway) -> Iterator[None]:
+def ending(sender: Producer | Gateway) -> Iterator[None]:
+    """End the run however the sending ends: nothing more will come, so leave no episode open."""
     try:
         yield
+        sender.end()
     except (KeyboardInterrupt, CommandError, InputError):
-        # Nothing more will come, so leave no episode open.
-        with contextlib.suppress(ClientError, TimeoutError):
-            sender.end(timeout=_PARTING)
-        sender.close()
+        with contextlib.closing(sender):
+            try:
+                sender.end(timeout=_PARTING)
+            except (ClientError, TimeoutError) as error:
+                tell(f"Leaving without an end to the stream ({error}).")
         raise

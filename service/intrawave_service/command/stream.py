@@ -4,10 +4,8 @@ import argparse
 import contextlib
 import itertools
 import math
-import signal
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import NoReturn
 
 from intrawave.options import Profile, checked_fs
 from intrawave_client import Producer
@@ -16,42 +14,30 @@ from intrawave_service.command.arguments import token
 from intrawave_service.command.errors import CommandError
 from intrawave_service.command.profiles import choose_profile, profile_of
 from intrawave_service.command.replay import Pacer, as_id, choose_speed, start_of, stream_name
-from intrawave_service.command.sending import WATCH_HINT, ending_if_cut_short, stream_ids, stream_options
+from intrawave_service.command.sending import WATCH_HINT, ending, stream_ids, stream_options
 from intrawave_service.command.source import open_source
 from intrawave_service.command.sources.choice import link_for
 from intrawave_service.command.sources.feed import Feed
 from intrawave_service.command.sources.link import Link
 from intrawave_service.command.sources.picker import Picker
 from intrawave_service.command.sources.timekeeper import Clock, Gap, Step
+from intrawave_service.command.stopping import Stop
 from intrawave_service.command.terminal import as_clock, counted, show, show_json, tell
 from intrawave_service.limits import LARGEST_JUMP
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with _sigterm_as_interrupt():
+    stop = Stop()
+    with stop.listening():
         if link := link_for(arguments):
             with contextlib.closing(link):
-                _send_live(arguments, link)
+                _send_live(arguments, link, stop)
         elif arguments.batched:
             raise CommandError("--batched is for standard input, a serial port or an MQTT topic")
         elif arguments.all_channels:
             send_all_channels(arguments)
         else:
             _send_file(arguments)
-
-
-@contextlib.contextmanager
-def _sigterm_as_interrupt() -> Iterator[None]:
-    """A service manager stops a source as deliberately as Ctrl-C does, and then expects it to die of the signal."""
-    with contextlib.ExitStack() as stack:
-        afterwards = stack.enter_context(contextlib.ExitStack())
-
-        def interrupt(*_: object) -> NoReturn:
-            afterwards.callback(signal.raise_signal, signal.SIGTERM)
-            raise KeyboardInterrupt
-
-        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, interrupt))
-        yield
 
 
 def _send_file(arguments: argparse.Namespace) -> None:
@@ -62,12 +48,12 @@ def _send_file(arguments: argparse.Namespace) -> None:
     speed, pace = choose_speed(arguments.speed, source.duration)
     (stream,) = stream_ids(arguments, stream_name(arguments.file))
     start = start_of(source.duration, speed)
-    with _producer(arguments, stream, fs, source.profile, pace, start) as producer, ending_if_cut_short(producer):
+    with _producer(arguments, stream, fs, source.profile, pace, start) as producer, ending(producer):
         _send(producer, source.signal.chunks(), Pacer(fs, speed))
     _sum_up(arguments, stream, fs, producer)
 
 
-def _send_live(arguments: argparse.Namespace, link: Link) -> None:
+def _send_live(arguments: argparse.Namespace, link: Link, stop: Stop) -> None:
     if arguments.all_channels:
         raise CommandError("--all-channels is for a file; of a live source, choose one with --channel")
     if arguments.speed and link.is_device:
@@ -76,8 +62,8 @@ def _send_live(arguments: argparse.Namespace, link: Link) -> None:
         raise CommandError(f"the lines of {link.label} state no sampling rate; give it with --fs")
     fs, speed = checked_fs(arguments.fs), arguments.speed or math.inf
     picker = Picker(link, arguments.channel, batched=arguments.batched)
-    feed = Feed(link, picker, fs, is_recording=arguments.speed is not None)
-    steps = feed.steps()
+    is_recording = arguments.speed is not None
+    steps = Feed(link, picker, fs, is_recording=is_recording).steps(stop.is_asked)
     # Waiting for a sample means that a wrong password, baud rate or channel leaves no empty stream behind.
     if (first := next(steps, None)) is None:
         raise CommandError(f"{link.label} ended without a sample; send one number a line")
@@ -88,13 +74,11 @@ def _send_live(arguments: argparse.Namespace, link: Link) -> None:
     tell(why)
     (stream,) = stream_ids(arguments, as_id(link.name) or "device")
     pace = f"at {speed:g} times real time" if math.isfinite(speed) else "as the samples come"
-    with _producer(arguments, stream, fs, profile, pace) as producer, ending_if_cut_short(producer):
-        try:
+    # An interruption between reading a sample and sending it would lose it. A recording is still where it came from.
+    with contextlib.nullcontext() if is_recording else stop.deferred():
+        with _producer(arguments, stream, fs, profile, pace) as producer, ending(producer):
             _send(producer, itertools.chain([first], steps), Pacer(fs, speed))
-        except KeyboardInterrupt:
-            _send(producer, feed.held_back(), Pacer(fs, math.inf))
-            raise
-    _sum_up(arguments, stream, fs, producer)
+        _sum_up(arguments, stream, fs, producer)
 
 
 def _producer(

@@ -1,7 +1,7 @@
 """Reading a live source for as long as it lasts: through silence, lost links and returns."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -41,18 +41,19 @@ class Feed:
         self._interval, self._waited = 1 / fs, 0.0
         self._heard_at = self._sampled_at = time.monotonic()
 
-    def steps(self) -> Iterator[Step]:
-        while True:
+    def steps(self, is_stopped: Callable[[], bool]) -> Iterator[Step]:
+        """Until the source ends or `is_stopped`. Either way, nothing that was read is kept back."""
+        while not is_stopped():
             try:
                 self._open()
-                while (reading := self._link.read()) is not None:
+                while not is_stopped() and (reading := self._link.read()) is not None:
                     yield from self._told(self._take(reading))
                     if self._is_worth_reopening():
                         break
                 else:
                     if len(samples := self._picker.finish()):
                         yield samples
-                    yield from self.held_back()
+                    yield from self._told(self._timekeeper.release())
                     return
             except LinkError as error:
                 self._report(error)
@@ -62,10 +63,6 @@ class Feed:
             yield from self._told(self._timekeeper.lose())
             time.sleep(self._pause)
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-
-    def held_back(self) -> list[Step]:
-        """What is still to be sent, when the reading is stopped."""
-        return self._told(self._timekeeper.release())
 
     def _open(self) -> None:
         self._link.open()
