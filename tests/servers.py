@@ -1,11 +1,13 @@
 """A real server in a process of its own, on loopback, that a test can kill and start again."""
 
+import atexit
 import contextlib
 import json
 import logging
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -13,6 +15,8 @@ import httpx
 
 # The first start compiles the kernels.
 STARTUP_SECONDS = 600
+# Below the ports that the system hands out by itself, to any socket at any moment.
+_FIRST_PORT, _LAST_PORT, _PORTS_A_BLOCK = 20_000, 32_000, 200
 
 
 class RunningServer:
@@ -86,9 +90,31 @@ def running_server(data_dir, *, wait_for="/readyz", **settings):
             server.kill()
 
 
+def _own_ports():
+    """Blocks of ports, each claimed against other test processes by holding its first for UDP."""
+    with contextlib.ExitStack() as claims:
+        for first in range(_FIRST_PORT, _LAST_PORT, _PORTS_A_BLOCK):
+            claim = claims.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            try:
+                claim.bind(("127.0.0.1", first))
+            except OSError:
+                claim.close()
+            else:
+                yield from range(first, first + _PORTS_A_BLOCK)
+
+
+_PORTS = _own_ports()
+_TAKING_A_PORT = threading.Lock()
+atexit.register(_PORTS.close)
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """One that stays free until it is used, and while its server restarts."""
+    with _TAKING_A_PORT:
+        for port in _PORTS:
+            with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+                return port
+    raise RuntimeError(f"no port from {_FIRST_PORT} to {_LAST_PORT} is free")
 
 
 def _serve(settings, prelude):
