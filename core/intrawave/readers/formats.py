@@ -15,7 +15,7 @@ from intrawave.readers.audio import read_audio
 from intrawave.readers.contents import Channel
 from intrawave.readers.edf import read_edf
 from intrawave.readers.labview import read_labview
-from intrawave.readers.packed import Archive, gunzipped
+from intrawave.readers.packed import Archive, Gzipped
 from intrawave.readers.request import Request
 from intrawave.readers.signal_file import SignalFile, damaged
 from intrawave.readers.source import Source, explained
@@ -76,7 +76,10 @@ FORMATS = (
 
 def open_source(source: Source, request: Request) -> SignalFile:
     if source.read(0, len(_GZIP)) == _GZIP:
-        source = Source(gunzipped(source, request))
+        source = Gzipped(source.origin)
+        # Only text is read straight through, and an upload is limited in what it unpacks to.
+        if isinstance(source.origin, bytes) or not _is_text(source.read(0, _SIGNATURE_BYTES)):
+            source = Source(source.whole(request))
     if not source.read(0, 4).startswith(_ZIP):
         return _open_plain(source, request)
     with explained("the workbook or ZIP archive is damaged or cut short"):
@@ -95,12 +98,20 @@ def open_source(source: Source, request: Request) -> SignalFile:
     return _open_plain(Source(content), request)
 
 
+def _is_text(start: bytes) -> bool:
+    return not start.startswith(_ZIP) and _format_of(start).reader is read_text
+
+
+def _format_of(start: bytes) -> Format:
+    starts = (start, as_utf8(start))
+    return next(known for known in FORMATS if any(re.match(known.signature, one, re.DOTALL) for one in starts))
+
+
 def _open_plain(source: Source, request: Request) -> SignalFile:
     start = source.read(0, _SIGNATURE_BYTES)
     if start.startswith((_GZIP, *_ZIP)):
         raise InputError("the file is an archive inside another; unpack it")
-    starts = (start, as_utf8(start))
-    found = next(known for known in FORMATS if any(re.match(known.signature, one, re.DOTALL) for one in starts))
+    found = _format_of(start)
     if found.reader is None:
         raise InputError(f"the file is {found.name}, which Intrawave does not read; {found.advice}")
     with explained(damaged(found.name)):

@@ -3,21 +3,41 @@
 import gzip
 import io
 import zipfile
-from typing import IO
+from collections.abc import Iterator
+from typing import IO, BinaryIO, cast
 
 from intrawave.errors import InputError
 from intrawave.readers.request import Request, TooLargeError
-from intrawave.readers.source import Source, explained
+from intrawave.readers.source import PIECE_BYTES, Source, explained
 
-_STEP_BYTES = 2**20
+_DAMAGED_GZIP = "the gzip file is damaged or cut short"
 _MOST_MEMBERS = 10_000
 _ENCRYPTED = 0x1
 
 
-def gunzipped(source: Source, request: Request) -> bytes:
-    with explained("the gzip file is damaged or cut short"), source.open() as packed:
-        request.check_bytes(source.size)
-        with gzip.GzipFile(fileobj=packed) as stream:
+class Gzipped(Source):
+    """What a gzip file holds, unpacked as it is read. Its `size` is that of the packed file."""
+
+    def open(self) -> BinaryIO:
+        packed = io.BytesIO(self.origin) if isinstance(self.origin, bytes) else self.origin
+        return cast(BinaryIO, gzip.open(packed))
+
+    def read(self, start: int, count: int) -> bytes:
+        with explained(_DAMAGED_GZIP):
+            return super().read(start, count)
+
+    def pieces(self) -> Iterator[bytes]:
+        pieces = super().pieces()
+        while True:
+            with explained(_DAMAGED_GZIP):
+                piece = next(pieces, b"")
+            if not piece:
+                return
+            yield piece
+
+    def whole(self, request: Request) -> bytes:
+        request.check_bytes(self.size)
+        with explained(_DAMAGED_GZIP), self.open() as stream:
             return _drained(stream, request)
 
 
@@ -52,9 +72,9 @@ class Archive:
         return contents
 
 
-def _drained(stream: IO[bytes] | gzip.GzipFile, request: Request) -> bytes:
+def _drained(stream: IO[bytes], request: Request) -> bytes:
     unpacked = io.BytesIO()
-    while step := stream.read(_STEP_BYTES):
+    while step := stream.read(PIECE_BYTES):
         request.check_bytes(unpacked.tell() + len(step))
         unpacked.write(step)
     return unpacked.getvalue()

@@ -12,6 +12,8 @@ import numpy as np
 from intrawave.errors import InputError
 from intrawave.readers.request import Request
 
+PIECE_BYTES = 2**20
+
 
 @dataclass(frozen=True, slots=True)
 class Source:
@@ -30,6 +32,11 @@ class Source:
         with self.open() as stream:
             stream.seek(start)
             return stream.read(count)
+
+    def pieces(self) -> Iterator[bytes]:
+        with self.open() as stream:
+            while piece := stream.read(PIECE_BYTES):
+                yield piece
 
     def whole(self, request: Request) -> bytes:
         request.check_bytes(self.size)

@@ -19,7 +19,7 @@ from intrawave.readers.source import Source
 from intrawave.readers.tables import channels_of, longest_first
 from intrawave.readers.tables.table import Table
 from intrawave.readers.text.columns import as_text
-from intrawave.readers.text.parser import parse_table
+from intrawave.readers.text.parser import parse_sheet
 
 XLSX_PART, XLSB_PART, ODS_PART = "xl/workbook.xml", "xl/workbook.bin", "content.xml"
 
@@ -134,7 +134,7 @@ def _channels(sheets: Iterable[Sheet], request: Request) -> list[Channel]:
             raise TooLargeError(f"the workbook has more than the limit of {_MOST_SHEETS} sheets; split it")
         text, size = _as_text(sheet, size, request)
         try:
-            tables[count] = parse_table(text, [], is_sheet=True)
+            tables[count] = parse_sheet(text, request)
         except InputError as error:
             failures.append((len(text), str(error)))
     if not tables:

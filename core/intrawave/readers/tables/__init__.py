@@ -8,6 +8,7 @@ import numpy as np
 
 from intrawave.errors import InputError
 from intrawave.readers.contents import Channel, Piece, Track
+from intrawave.readers.paged import pages
 from intrawave.readers.request import Request
 from intrawave.readers.tables.clock import evenly_sampled
 from intrawave.readers.tables.reshaping import reshaped
@@ -56,4 +57,4 @@ def _track(signal: Column, roles: Roles, table: Table, request: Request) -> Trac
     if np.isnan(signal.values).all():
         raise InputError(f"the column {signal.name!r} has no numbers")
     samples, rate = evenly_sampled(signal, roles, table, request, notes)
-    return Track(Piece.of(samples), rate, notes)
+    return Track(Piece(len(samples), partial(pages, samples)), rate, notes)

@@ -2,11 +2,13 @@
 
 import contextlib
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.readers.contents import Rate
+from intrawave.readers.paged import taken
 from intrawave.readers.request import Request, differ
 from intrawave.readers.tables import timing
 from intrawave.readers.tables.names import DAY, names_clock, names_fast_signal, seconds_in_unit
@@ -85,8 +87,8 @@ def _own_rows(values: Floats) -> tuple[Rows, int]:
     spacing = np.diff(filled)
     stride = int(np.median(spacing)) if len(spacing) >= 8 else 1
     if stride > 1 and (spacing % stride == 0).all():
-        return np.arange(filled[0], filled[-1] + 1, stride), stride
-    return np.arange(len(values)), 1
+        return np.arange(filled[0], filled[-1] + 1, stride, like=values), stride
+    return np.arange(len(values), like=values), 1
 
 
 def _filled(rows: Rows, signal: Column, clock: Column, signals: list[Column]) -> Rows:
@@ -95,7 +97,7 @@ def _filled(rows: Rows, signal: Column, clock: Column, signals: list[Column]) ->
     if np.count_nonzero(empty[1:] & ~empty[:-1]) >= max(8, _SHARED_ROWS * np.count_nonzero(~empty)):
         others = [~np.isnan(other.values[rows]) for other in signals if other is not signal]
         in_turn = [filled for filled in others if filled[~empty].mean() < 0.9]
-        if (others and empty.mean() > _MOST_ROWS) or (in_turn and np.any(in_turn, axis=0)[empty].mean() > 0.9):
+        if (others and empty.mean() > _MOST_ROWS) or (in_turn and reduce(np.logical_or, in_turn)[empty].mean() > 0.9):
             return rows[~empty]
     times = clock.values[rows]
     distinct = empty.any() and (np.diff(times[~empty]) != 0).all()
@@ -211,17 +213,17 @@ def _unwrapped(stamps: Floats) -> Floats:
 
 def _filled_in(times: Floats, known: Rows) -> Floats:
     """A time for every row. Where only the first row of each packet has one, the others arrived with it."""
-    places, stamps = np.arange(len(times)), times[known]
+    places, stamps = np.arange(len(times), like=times), times[known]
     if 2 * len(known) <= len(times):
-        sizes, intervals = np.diff(known, append=len(times)), np.diff(stamps)
+        sizes, intervals = np.diff(np.append(known, len(times))), np.diff(stamps)
         # A stamp is the time of its packet's first sample or of its last: whichever gives the steadier step.
         from_first, from_last = intervals / sizes[:-1], intervals / sizes[1:]
         spreads = [np.median(np.abs(steps - np.median(steps))) for steps in (from_first, from_last)]
         ends = stamps + (sizes - sizes[0]) * np.median(from_first) * (spreads[0] <= spreads[1])
         packet = np.searchsorted(known, places, side="right")
-        return np.concatenate([[ends[0] - np.median(intervals)], ends])[packet]
+        return taken(np.concatenate([[ends[0] - np.median(intervals)], ends]), packet)
     step = max(0.0, float(np.median(np.diff(stamps) / np.diff(known))))
-    filled: Floats = np.interp(places, known, stamps) + step * (places - places.clip(known[0], known[-1]))
+    filled: Floats = np.interp(places, known, stamps) + step * (places - np.clip(places, known[0], known[-1]))
     return filled
 
 
@@ -231,7 +233,7 @@ def _in_order(times: Floats, known: Rows, table: Table, name: str, notes: list[s
     steps = np.diff(stamps)
     slack = _MOST_STEPS_BACK * np.median(steps[steps > 0])
     padded = np.concatenate([stamps[:1], stamps, stamps[-1:]])
-    middle = np.median([padded[:-2], stamps, padded[2:]], axis=0)
+    middle = np.clip(stamps, np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:]))
     wrong = np.abs(stamps - middle) > 2 * slack
     good = known[~wrong]
     back = np.flatnonzero(np.diff(times[good]) < -slack)
@@ -304,6 +306,6 @@ def _placed(samples: Floats, slots: Floats | None, request: Request, notes: list
         return samples
     gaps = int((np.diff(slots) > 1).sum())
     notes.append(f"Dropped rows were taken as missing: {length - len(samples):,} in {gaps:,} gap{'s' * (gaps > 1)}.")
-    even = np.full(length, np.nan)
+    even = np.full(length, np.nan, like=samples)
     even[slots.astype(np.intp)] = samples
     return even

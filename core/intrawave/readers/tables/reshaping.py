@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from intrawave.arrays import Floats
+from intrawave.readers.paged import interleaved
 from intrawave.readers.tables.names import names_clock, names_person, names_source, names_time, safe_name
 from intrawave.readers.tables.roles import assign_roles, dullness
 from intrawave.readers.tables.table import Column, Rows, Table
@@ -56,7 +57,10 @@ def _without(table: Table, labels: Column | None) -> Table:
 def _split_by(labels: Column, table: Table) -> list[Table]:
     """A table in long form, such as `time,sensor,value`, as one table a label. Empty if these labels are markers."""
     labelled = np.flatnonzero(~np.isnan(labels.values))
-    distinct, firsts, codes = np.unique(labels.values[labelled], return_index=True, return_inverse=True)
+    named = labels.values[labelled]
+    # A column of all different numbers is given up before they are collected.
+    distinct = np.unique(named[:_PROBE_VALUES])
+    distinct = distinct if len(distinct) > MOST_LABELS else np.unique(named)
     if not 1 < len(distinct) <= min(MOST_LABELS, len(labelled) // _FEWEST_ROWS_A_LABEL):
         return []
     if len(labelled) < 0.95 * len(labels.values) or (distinct != np.rint(distinct)).any():
@@ -69,6 +73,7 @@ def _split_by(labels: Column, table: Table) -> list[Table]:
     signals = [one for one in roles.signals if one is not clock and not names_time(one.name)]
     if not signals:
         return []
+    codes = np.searchsorted(distinct, named)
     turns = 1 + np.flatnonzero(np.diff(codes))
     times = clock.values[labelled] if clock else None
     in_blocks = len(turns) < 2 * len(distinct)
@@ -79,7 +84,7 @@ def _split_by(labels: Column, table: Table) -> list[Table]:
         apart = _take_turns(codes, turns, times, min(signals, key=dullness).values[labelled])
     if not apart:
         return []
-    order = np.argsort(firsts)
+    order = np.argsort([(codes == code).argmax() for code in range(len(distinct))])
     words = [labels.words[int(code)] if labels.words else f"{labels.name} {code:.0f}" for code in distinct[order]]
     # Under any other heading the labels may be patients' names, above all where each has a block of rows.
     is_source = names_source(labels.name) and (labels.name.lower() != "id" or not in_blocks)
@@ -100,20 +105,23 @@ def _start_again(times: Floats, turns: Rows) -> bool:
 
 def _take_turns(codes: Rows, turns: Rows, times: Floats | None, values: Floats) -> bool:
     """Whether rows of different labels are different signals, and not one signal with a marker."""
+    stays = np.diff(codes) == 0
     if times is not None:
         repeats = np.diff(times) <= 0
-        if repeats[turns - 1].mean() > 0.25 + np.delete(repeats, turns - 1).sum() / max(1, len(codes) - len(turns)):
+        if repeats[turns - 1].mean() > 0.25 + (repeats & stays).sum() / max(1, len(codes) - len(turns)):
             return True
     # After a turn, a signal goes on from its own last row, and a marker's from the row above.
-    order = np.argsort(codes, kind="stable")
-    own_last = np.full(len(codes), np.nan)
-    own_last[order[1:]] = np.where(np.diff(codes[order]) == 0, values[order[:-1]], np.nan)
-    jumps = np.abs(values[turns] - np.array([own_last[turns], values[turns - 1]]))
-    from_own, from_above = jumps[:, np.isfinite(jumps).all(axis=0)].sum(axis=1)
+    own_last = np.full(len(codes), np.nan, like=codes)
+    for code in range(codes.max() + 1):
+        rows = np.flatnonzero(codes == code)
+        own_last[rows[1:]] = values[rows[:-1]]
+    jumps = [np.abs(values[turns] - last) for last in (own_last[turns], values[turns - 1])]
+    known = np.isfinite(jumps[0]) & np.isfinite(jumps[1])
+    from_own, from_above = (np.where(known, own, 0).sum() for own in jumps)
     if len(turns) > 0.9 * len(codes):
         return bool(from_own < 1.5 * from_above)
     # A marker on each beat's peak is close to the last such peak, but is not at a jump.
-    usual = np.nansum(np.abs(np.delete(np.diff(values), turns - 1))) / max(1, len(codes) - 1 - len(turns))
+    usual = np.nansum(np.abs(np.diff(values)[stays])) / max(1, len(codes) - 1 - len(turns))
     return bool(from_own < 0.5 * from_above and from_above > 4 * usual * len(turns))
 
 
@@ -140,19 +148,19 @@ def _unpacked(table: Table) -> Table:
     packet, size = roles.signals, len(roles.signals)
     if size < _FEWEST_IN_A_PACKET or len({re.sub(r"\d+", "", one.name) for one in packet}) > 1:
         return table
-    if not _runs_along_rows(np.column_stack([one.values[: _PROBE_VALUES // size] for one in packet])):
+    if not _runs_along_rows(np.column_stack([np.asarray(one.values[: _PROBE_VALUES // size]) for one in packet])):
         return table
-    values = np.column_stack([one.values for one in packet]).ravel()
-    spoilt = np.column_stack([one.spoilt for one in packet]).ravel()
+    values, spoilt = interleaved([one.values for one in packet]), interleaved([one.spoilt for one in packet])
     # The last row may stop short.
-    length = len(np.trim_zeros(~np.isnan(values), "b"))
+    length = len(values) - int(np.isnan(values)[::-1].argmin())
     name = re.sub(r"[\W_]*\d+\W*", "", packet[0].name) if packet[0].named else ""
     first_spoilt = next((one.first_spoilt for one in packet if one.first_spoilt), "")
     signal = replace(packet[0], name=name or "samples", values=values, spoilt=spoilt, first_spoilt=first_spoilt)
-    rows, kept = np.arange(length) // size, np.arange(length)
+    kept = np.arange(length, like=values)
+    rows = kept // size
     clocks = [clock.at(rows) for clock in roles.clocks]
     for clock in clocks:
-        clock.values[kept % size > 0] = np.nan
+        clock.values = np.where(kept % size > 0, np.nan, clock.values)
     note = f"Each row was read as {size} consecutive samples of one signal, which runs on from row to row."
     return replace(table, columns=[*clocks, signal.at(kept)], lines=table.lines[rows], notes=[*table.notes, note])
 

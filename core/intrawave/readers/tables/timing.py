@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
+from intrawave.readers.paged import taken, windowed
 
 Integers = NDArray[np.intp]
 
@@ -50,7 +50,7 @@ def fit_grid(times: Floats) -> Grid:
         if on_grid.all():
             # A long gap's count is sure only once the step is known well.
             step = _common_slope(np.append(0, np.cumsum(counts)), times, counts > _SHORT_GAP) or step
-            return _grid(times, np.maximum(np.rint(intervals / step), 1) - 1, step, np.arange(len(times)))
+            return _grid(times, np.maximum(np.rint(intervals / step), 1) - 1, step, np.arange(len(times), like=times))
         if on_grid.mean() < 0.8:
             step = None
     return _fit_rough(times, step, coarse)
@@ -65,27 +65,28 @@ def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:
         return False
     with np.errstate(all="ignore"):
         shares = [(axis[1:-1] - axis[:-2]) / (axis[2:] - axis[:-2]) for axis in (times, grid.slots)]
-        misses = np.abs(samples[1:-1] - samples[:-2] - np.array(shares) * (samples[2:] - samples[:-2]))
-        by_stamp, by_slot = misses[:, np.isfinite(misses).all(axis=0)].sum(axis=1)
+        misses = [np.abs(samples[1:-1] - samples[:-2] - share * (samples[2:] - samples[:-2])) for share in shares]
+        known = np.isfinite(misses[0]) & np.isfinite(misses[1])
+        by_stamp, by_slot = (np.where(known, own, 0).sum() for own in misses)
     return bool(by_stamp < 0.8 * by_slot)
 
 
 def without_jitter(times: Floats, grid: Grid) -> Floats:
     """Stamps that keep their slow wander and lose their row-to-row scatter."""
     even = times[0] + grid.slots * grid.step
-    padded = np.pad(times - even, _CATCH_UP // 2, mode="reflect", reflect_type="odd")
-    smooth: Floats = even + sliding_window_view(padded, _CATCH_UP + 1).mean(axis=1)
+    padded = np.pad(times - even, (_CATCH_UP // 2, _CATCH_UP // 2), mode="reflect", reflect_type="odd")
+    smooth: Floats = even + windowed(padded, _CATCH_UP + 1, np.mean)
     return smooth
 
 
 def resample(times: Floats, samples: Floats, grid: Grid) -> Floats:
     """The signal at every step of the grid, by straight lines between rows, and NaN across its gaps."""
     times = np.maximum.accumulate(times - times[0])
-    wanted = np.arange(int(times[-1] / grid.step) + 1) * grid.step
+    wanted = np.arange(int(times[-1] / grid.step) + 1, like=times) * grid.step
     even: Floats = np.interp(wanted, times, samples)
     before = np.searchsorted(times, wanted, side="right") - 1
-    even[np.append(np.diff(grid.slots) > 1, False)[before] & (wanted > times[before])] = np.nan
-    return even
+    in_gap = taken(np.append(np.diff(grid.slots) > 1, False), before) & (wanted > taken(times, before))
+    return np.where(in_gap, np.nan, even)
 
 
 def round_rate(rate: float, precision: float) -> float:
@@ -119,13 +120,13 @@ def _fit_rough(times: Floats, step: float | None, coarse: bool) -> Grid:
         step = float(times.max() / len(intervals))
     for _ in range(3):
         lateness = stamps - places * step
-        floor = sliding_window_view(np.pad(lateness, (0, _CATCH_UP - 1), mode="edge"), _CATCH_UP).min(axis=1)
-        least = np.full(len(rows) - 1, max((1.5 if coarse else 0.6) * step, 2 * np.quantile(lateness - floor, 0.95)))
+        floor = windowed(np.pad(lateness, (0, _CATCH_UP - 1), mode="edge"), _CATCH_UP, np.min)
+        least = max((1.5 if coarse else 0.6) * step, 2 * np.quantile(lateness - floor, 0.95))
         # The last rows have no successors to show that they were only late.
-        least[-_CATCH_UP // 4 :] *= 4
-        gaps = np.diff(floor) > least
+        is_late = np.arange(len(rows) - 1, 0, -1, like=rows) <= _CATCH_UP // 4
+        gaps = np.diff(floor) > np.where(is_late, 4 * least, least)
         step = _common_slope(places, stamps, gaps) or step
-    missing = np.zeros(len(intervals))
+    missing = np.full(len(intervals), 0.0, like=intervals)
     missing[rows[:-1][gaps]] = np.maximum(np.rint(_jumps(stamps - places * step, gaps) / step), 0)
     return _grid(times, missing, step, rows)
 
@@ -136,23 +137,25 @@ def _packet_ends(intervals: Floats) -> Integers:
     ends = np.flatnonzero(np.abs(intervals) > _SAME_PACKET * rough_step)
     # The last bunch may be cut short, and then looks late.
     bunched = len(ends) >= 2 and len(ends) < 0.9 * len(intervals)
-    return ends if bunched else np.unique(np.concatenate([ends if len(ends) else [0], [len(intervals)]]))
+    return ends if bunched else np.concatenate([ends if len(ends) else [0], [len(intervals)]])
 
 
 def _jumps(lateness: Floats, gaps: NDArray[np.bool_]) -> Floats:
     """How much later the rows are after each gap than before it."""
-    pieces = np.split(lateness, np.flatnonzero(gaps) + 1)
-    before = [piece[-4 * _CATCH_UP :].mean() for piece in pieces[:-1]]
-    after = [piece[: 4 * _CATCH_UP].mean() for piece in pieces[1:]]
-    return np.array([late - early for early, late in zip(before, after, strict=True)])
+    starts, reach = np.asarray(np.flatnonzero(gaps)) + 1, 4 * _CATCH_UP
+    earliest = np.maximum(starts - reach, np.append(0, starts)[:-1])
+    latest = np.minimum(starts + reach, np.append(starts, len(lateness))[1:])
+    around = zip(earliest, starts, latest, strict=True)
+    return np.fromiter((lateness[gap:late].mean() - lateness[early:gap].mean() for early, gap, late in around), float)
 
 
 def _common_slope(places: Floats, stamps: Floats, gaps: NDArray[np.bool_]) -> float | None:
     """The least-squares step of stretches that share it but each have their own start."""
     stretch = np.concatenate([[0], np.cumsum(gaps)])
     sizes = np.bincount(stretch)
-    x, y = (values - (np.bincount(stretch, values) / sizes)[stretch] for values in (places, stamps))
-    return float(x @ y / (x @ x)) if x @ y > 0 else None
+    x, y = (values - taken(np.bincount(stretch, values) / sizes, stretch) for values in (places, stamps))
+    together = (x * y).sum()
+    return float(together / (x * x).sum()) if together > 0 else None
 
 
 def _grid(times: Floats, missing: Floats, step: float, rows: Integers) -> Grid:
@@ -161,7 +164,7 @@ def _grid(times: Floats, missing: Floats, step: float, rows: Integers) -> Grid:
     span = slots[-1] * step
     scatter = float(np.quantile(np.abs(np.diff(lateness)), 0.9))
     packet = float(np.quantile(np.diff(rows), 0.99)) * step
-    stray = float(np.ptp(np.quantile(lateness, [0.01, 0.99])))
+    stray = float(np.quantile(lateness, 0.99) - np.quantile(lateness, 0.01))
     wanders = stray > max(2 * packet, 4 * scatter, _DRIFT * span)
     if wanders:
         step = float(times[-1] / slots[-1])

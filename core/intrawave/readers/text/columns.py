@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
+from intrawave.readers.paged import Scratch, Spool
 from intrawave.readers.tables.reshaping import MOST_LABELS
 from intrawave.readers.tables.table import Column, Kind
 from intrawave.readers.text import stamps
@@ -38,56 +38,63 @@ def kind_of(cells: Sequence[str]) -> Kind:
     return "stamp" if 2 * sum(map(stamps.is_stamp, filled)) >= len(filled) else "words"
 
 
-@dataclass(slots=True)
 class ColumnParser:
     """Takes a column a block at a time, so that its cells are never all in memory."""
 
-    kind: Kind
-    table_mark: Mark | None = None
-    mark: Mark | None = None
-    is_unsure: bool = False
-    """Its commas were taken as decimal marks, and nothing shows that they do not group thousands."""
-    blocks: list[Floats] = field(default_factory=list)
-    spoilt: list[int] = field(default_factory=list)
-    first_spoilt: str = ""
-    count: int = 0
-    codes: dict[str, int] = field(default_factory=dict)
+    def __init__(self, kind: Kind, scratch: Scratch | None = None, mark: Mark | None = None) -> None:
+        scratch = scratch or Scratch()
+        self.kind, self.mark = kind, mark
+        self.table_mark: Mark | None = None
+        self.is_unsure = False
+        """Its commas were taken as decimal marks, and nothing shows that they do not group thousands."""
+        self._values = [Spool(scratch) for _ in range(len(stamps.Fields._fields) if kind == "stamp" else 1)]
+        self._spoilt = Spool(scratch)
+        self._first_spoilt = ""
+        self._codes: dict[str, int] = {}
 
     @property
     def is_free_text(self) -> bool:
         """Whether the column has too many different words for them to be labels."""
-        return len(self.codes) > MOST_LABELS
+        return len(self._codes) > MOST_LABELS
 
     def add(self, cells: Sequence[str]) -> None:
+        values: Sequence[Floats]
         spoilt: list[int] = []
         if self.is_free_text:
             return
         if self.kind == "words":
             words = ("" if cell is RAGGED else cell.strip() for cell in cells)
-            values = np.array([self.codes.setdefault(w, len(self.codes)) if w else math.nan for w in words], np.float64)
+            codes = [self._codes.setdefault(word, len(self._codes)) if word else math.nan for word in words]
+            values = [np.array(codes, np.float64)]
         elif self.kind == "stamp":
             values = stamps.parse_stamps(cells)
-            spoilt = [n for n in np.flatnonzero(np.isnan(values[:, -1])).tolist() if not is_missing(cells[n])]
+            spoilt = [n for n in np.flatnonzero(np.isnan(values.period)).tolist() if not is_missing(cells[n])]
         else:
             if self.mark is None and (marked := [cell for cell in cells if "." in cell or "," in cell]):
                 proven = proven_mark(marked[:: len(marked) // 200 | 1])
                 self.mark = proven or likely_mark(cells, self.table_mark)
                 self.is_unsure = not (proven or self.table_mark) and self.mark == "," and "," in marked[0]
-            values, spoilt = parse_numbers(cells, self.mark or ".")
-        if spoilt and not self.spoilt:
-            self.first_spoilt = _shown(cells[spoilt[0]])
-        self.spoilt += [self.count + place for place in spoilt]
-        self.blocks.append(values)
-        self.count += len(cells)
+            numbers, spoilt = parse_numbers(cells, self.mark or ".")
+            values = [numbers]
+        if spoilt and not self._first_spoilt:
+            self._first_spoilt = _shown(cells[spoilt[0]])
+        for spool, own in zip(self._values, values, strict=True):
+            spool.add(own)
+        is_spoilt = np.zeros(len(cells), dtype=bool)
+        is_spoilt[spoilt] = True
+        self._spoilt.add(is_spoilt)
 
-    def column(self, name: str, unit: str | None) -> Column:
-        values = np.concatenate(self.blocks)
+    def stamp_fields(self) -> stamps.Fields:
+        return stamps.Fields(*(spool.array() for spool in self._values))
+
+    def column(self, name: str, unit: str | None, fields: stamps.Fields | None = None) -> Column:
+        """`fields` stand in for a column of stamps' own."""
         if self.kind == "stamp":
-            values, sure = stamps.as_seconds(values)
+            values, sure = stamps.as_seconds(fields or self.stamp_fields())
             unit = "s" if sure else None
-        spoilt = np.zeros(len(values), dtype=bool)
-        spoilt[self.spoilt] = True
-        return Column(name, unit, self.kind, values, spoilt, self.first_spoilt, words=tuple(self.codes))
+        else:
+            values = self._values[0].array()
+        return Column(name, unit, self.kind, values, self._spoilt.array(), self._first_spoilt, words=tuple(self._codes))
 
 
 def column_of(cells: Sequence[object]) -> Column | None:

@@ -2,8 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from intrawave.errors import InputError
+from intrawave.readers.request import Request
+from intrawave.readers.source import Source
+from intrawave.readers.text.pieces import never_ending_in, substituted, taken_from
 
 # UTF-32 first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -23,41 +28,55 @@ _CODE_PAGES = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
+_PADDING = "\0\x1a"
 _PROBE_LENGTH = 65_536
 # A serial port may start with a few bytes of noise; binary data is about a tenth control codes.
 _MOST_CONTROL_SHARE = 0.02
 
 
 def decode(content: bytes, notes: list[str]) -> str:
-    encoding = _marked_encoding(content)
-    try:
-        text = content.decode(encoding or "utf-8", errors="replace" if encoding else "strict")
-    except UnicodeDecodeError:
-        text = _guessed(content, notes)
-    # Loggers pad their files with NUL, and DOS ended them with Ctrl-Z.
-    text = _COLOUR.sub("", text.rstrip("\0\x1a").lstrip("\0"))
-    probe = text[:_PROBE_LENGTH]
+    return "".join(decoded(Source(content), Request(), notes))
+
+
+def decoded(source: Source, request: Request, notes: list[str]) -> Iterator[str]:
+    """The text in pieces."""
+    padded = codecs.iterdecode(source.pieces(), _encoding(source.read(0, _PROBE_LENGTH), notes), errors="replace")
+    pieces = substituted(_unpadded(padded, request), _COLOUR, lambda _: "")
+    start = taken_from(pieces, _PROBE_LENGTH)
+    probe = start[:_PROBE_LENGTH]
     if len(_CONTROL.findall(probe)) > _MOST_CONTROL_SHARE * len(probe):
         raise InputError(
             "the file is binary, in a format that Intrawave does not read; "
             "a WFDB signal file needs its .hea file beside it, and anything else can be exported as CSV"
         )
-    if not text or text.isspace():
+    is_empty = True
+    for piece in never_ending_in("\r", chain([start], pieces), request):
+        is_empty = is_empty and not piece.strip()
+        yield piece.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    if is_empty:
         raise InputError("the file is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
 
 
-def _guessed(content: bytes, notes: list[str]) -> str:
+def _unpadded(pieces: Iterable[str], request: Request) -> Iterator[str]:
+    """Loggers pad their files with NUL, and DOS ended them with Ctrl-Z."""
+    for number, piece in enumerate(never_ending_in(_PADDING, pieces, request)):
+        yield (piece if number else piece.lstrip("\0")).rstrip(_PADDING)
+
+
+def _encoding(probe: bytes, notes: list[str]) -> str:
     """Digits and separators are the same in every code page, so a wrong guess spoils only names."""
-    probe = content[:_PROBE_LENGTH]
-    letters = re.findall("[^\\0-\\x7f]", probe.decode(errors="replace"))
-    if 2 * letters.count("\ufffd") <= len(letters):
-        return content.decode(errors="replace")
+    if marked := _marked_encoding(probe):
+        return marked
+    # A long file's probe may end inside a letter.
+    text, kept = (codecs.utf_8_decode(probe, errors, len(probe) < _PROBE_LENGTH)[0] for errors in ("replace", "ignore"))
+    letters = re.findall("[^\\0-\\x7f]", text)
+    if text == kept or 2 * letters.count("\ufffd") <= len(letters):
+        return "utf-8"
     encoding = next(
         (page for page, words in _CODE_PAGES.items() if re.search(words, probe.decode(page, "replace"))), ""
     )
     notes.append(f"The text is not Unicode, so names were read as {encoding or 'Windows-1252'}.")
-    return content.decode(encoding or "cp1252", errors="replace")
+    return encoding or "cp1252"
 
 
 def as_utf8(start: bytes) -> bytes:

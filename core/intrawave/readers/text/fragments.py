@@ -14,8 +14,7 @@ _LEAP = 2
 
 def without_fragments(table: Table, *, ends_in_a_line: bool) -> Table:
     """The table without a first or last row whose outer cell is no sample. pandas' heading `0` is such a row."""
-    rows = np.arange(len(table.lines))
-    if len(rows) < _FEWEST_ROWS or not table.columns:
+    if len(table.lines) < _FEWEST_ROWS or not table.columns:
         return table
     first, last = table.columns[0], table.columns[-1]
     head, second = first.values[:2]
@@ -27,7 +26,7 @@ def without_fragments(table: Table, *, ends_in_a_line: bool) -> Table:
     if not odd:
         return table
     notes = [f"A heading or a piece of a row was left out ({table.where(row)})." for row in odd]
-    rows = np.delete(rows, odd)
+    rows = np.arange(int(0 in odd), len(table.lines) - (-1 in odd), like=table.lines)
     columns = [column.at(rows) for column in table.columns]
     return replace(table, columns=columns, lines=table.lines[rows], notes=table.notes + notes)
 

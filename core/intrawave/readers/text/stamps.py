@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,31 +21,36 @@ _COMPACT = re.compile(r"\s*(20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0
 _FIGURE = re.compile(r"-?\d{0,13}(\.\d*)?")
 _NO_STAMP = (math.nan,) * 4
 
-# The fields of a parsed stamp. A date is read both ways, and the whole column decides which is meant.
-_DAY_FIRST, _MONTH_FIRST, _SECONDS, _PERIOD = range(4)
+
+class Fields(NamedTuple):
+    """A column of parsed stamps. A date is read both ways, and the whole column decides which is meant."""
+
+    day_first: Floats
+    month_first: Floats
+    seconds: Floats
+    period: Floats
 
 
 def is_stamp(cell: str) -> bool:
     return _parse(cell) is not _NO_STAMP
 
 
-def parse_stamps(cells: Sequence[str]) -> Floats:
-    """A row of fields for each cell, for `as_seconds`."""
-    return np.array([_parse(cell) for cell in cells], dtype=np.float64).reshape(-1, 4)
+def parse_stamps(cells: Sequence[str]) -> Fields:
+    return Fields(*np.array([_parse(cell) for cell in cells], dtype=np.float64).reshape(-1, 4).T)
 
 
-def as_seconds(fields: Floats) -> tuple[Floats, bool]:
+def as_seconds(fields: Fields) -> tuple[Floats, bool]:
     """A column of stamps as seconds (NaN where there is none), and whether that unit is sure: 12:30 may be minutes."""
-    known = ~np.isnan(fields[:, _SECONDS])
+    known = ~np.isnan(fields.seconds)
     if not known.any():
-        return fields[:, _SECONDS], False
+        return fields.seconds, False
     # The right order of day and month makes every date valid, and leaves no leaps of a month.
     days = min(
-        (fields[:, _DAY_FIRST], fields[:, _MONTH_FIRST]),
+        (fields.day_first, fields.month_first),
         key=lambda days: (np.isnan(days).sum(), np.nansum(np.abs(np.diff(days[known])))),
     )
-    seconds = (days - np.nanmin(days)) * DAY + fields[:, _SECONDS]
-    period = fields[known, _PERIOD].max()
+    seconds = (days - np.nanmin(days)) * DAY + fields.seconds
+    period = fields.period[known].max()
     if period > 0 and known.sum() > 1:
         # A clock without a date starts again at midnight, or at one on a twelve-hour dial.
         steps = np.diff(seconds[known])
@@ -55,14 +61,13 @@ def as_seconds(fields: Floats) -> tuple[Floats, bool]:
     return seconds, bool(period >= 0)
 
 
-def with_dates(clock: Floats, dates: Floats) -> Floats | None:
+def with_dates(clock: Fields, dates: Fields) -> Fields | None:
     """The fields of a column of times joined to those of a column of dates, if the two are such."""
-    if np.nansum(np.abs(dates[:, _SECONDS])) or np.nansum(clock[:, _DAY_FIRST]) or not np.nansum(dates[:, :_SECONDS]):
+    is_dated = np.nansum(dates.day_first) or np.nansum(dates.month_first)
+    if np.nansum(np.abs(dates.seconds)) or np.nansum(clock.day_first) or not is_dated:
         return None
-    joined = dates.copy()
     # Beside a date, 12:30 is hours and minutes.
-    joined[:, _SECONDS] += clock[:, _SECONDS] * np.where(clock[:, _PERIOD] < 0, 60, 1)
-    return joined
+    return dates._replace(seconds=dates.seconds + clock.seconds * np.where(clock.period < 0, 60, 1))
 
 
 def _parse(cell: str) -> tuple[float, ...]:
