@@ -11,7 +11,7 @@ from intrawave.readers.contents import MOST_CHANNELS, Channel
 from intrawave.readers.request import Request
 from intrawave.readers.source import Source
 from intrawave.readers.tables import channels_of, longest_first
-from intrawave.readers.tables.table import Column, Table
+from intrawave.readers.tables.table import Column, Stated, Table
 from intrawave.readers.text.columns import ColumnParser
 from intrawave.readers.text.decoding import decode
 from intrawave.readers.text.numbers import parse_number
@@ -112,7 +112,7 @@ def _timed(signal: Column, x: Column | None, segments: list[_Segment], place: in
         return replace(table, columns=[x.at(rows), signal])
     if step <= 0 or step == _NO_STEP:
         return replace(table, columns=[signal])
-    signal.rates = (float(f"{1 / step:.12g}"),)
+    signal.rates = (Stated(float(f"{1 / step:.12g}")),)
     lengths = np.array([len(stretch) for stretch in stretches])
     pauses = np.diff(_starts(segments, place)) - lengths[:-1] * step
     pauses = np.where(pauses > _LEAST_PAUSE[0] + _LEAST_PAUSE[1] * lengths[:-1] * step, pauses, 0)

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from intrawave.readers.tables.names import TIME_UNITS, is_unit, names_clock, names_time, signal_kinds, words_of
-from intrawave.readers.text.metadata import stated_rate
+from intrawave.readers.tables.table import Stated
+from intrawave.readers.text.columns import as_text
+from intrawave.readers.text.metadata import distinct_rates, stated_rate
 
 Key = tuple[str, ...]
 """The path to a variable: the names of the groups that hold it, and its own."""
@@ -30,7 +32,7 @@ def describes_arrays(name: str) -> bool:
 
 
 def names_rate(name: str) -> bool:
-    return _rate(name, "2") == 2
+    return _rate(name, "2") == Stated(2)
 
 
 def is_plain(name: str) -> bool:
@@ -45,7 +47,7 @@ class Facts:
         """A figure, a text or a list of them. A list may also come an item at a time, under numbered keys."""
         if key and key[-1].isdecimal():
             key = key[:-1]
-        self._values.setdefault(key, []).extend(str(value).strip() for value in values)
+        self._values.setdefault(key, []).extend(as_text(value).strip() for value in values)
 
     def about(self, main: Sequence[Key], asides: Sequence[Key]) -> "Description":
         """The facts, ready to be matched with these arrays."""
@@ -67,7 +69,7 @@ class Facts:
         telling = [next((part for part in reversed(key) if not is_plain(part)), "") for key in asides]
         return Description(rates, units, names, frozenset(_words(telling).union(*map(_words, main))))
 
-    def _rates(self, key: Key, values: list[str]) -> list[float | None]:
+    def _rates(self, key: Key, values: list[str]) -> list[Stated | None]:
         # BIOPAC keeps an interval's unit beside it, in `isi_units`.
         unit = self._values.get((*key[:-1], f"{key[-1]}_units"), [""])[0] if key else ""
         spelt = [f"{value} {unit if unit.lower() in TIME_UNITS else ''}" for value in values]
@@ -79,19 +81,19 @@ class Description:
 
     def __init__(
         self,
-        rates: list[tuple[set[str], list[float | None]]],
+        rates: list[tuple[set[str], list[Stated | None]]],
         units: list[tuple[set[str], list[str]]],
         names: list[tuple[set[str], list[str]]],
         telling_words: frozenset[str],
     ) -> None:
         self._rates, self._units, self._names, self._telling_words = rates, units, names, telling_words
 
-    def rates(self, key: Key, place: int, width: int, *, aside: bool) -> tuple[float, ...]:
+    def rates(self, key: Key, place: int, width: int, *, aside: bool) -> tuple[Stated, ...]:
         """A rate for the whole file is not that of an array far shorter than the others."""
         stated = [fact for fact in self._rates if not aside or fact[0] & _words(key)]
         nearest = self._nearest(stated, key)
         own = (values[place : place + 1] if len(values) == width else values for values in nearest)
-        return tuple(sorted({rate for values in own for rate in values if rate}))
+        return distinct_rates([rate for values in own for rate in values if rate])
 
     def unit(self, key: Key, place: int, width: int) -> str | None:
         is_clock = bool(key) and names_clock(key[-1])
@@ -120,7 +122,7 @@ def _words(key: Iterable[str]) -> set[str]:
     return {word for part in key for word in words_of(part)} - _PLAIN
 
 
-def _rate(name: str, value: str) -> float | None:
+def _rate(name: str, value: str) -> Stated | None:
     words = [word for word in words_of(name) if not signal_kinds({word})]
     spaced = " ".join(words)
-    return stated_rate(f"{_BARE_KEYS.get(spaced, spaced)}: {value}", ".")
+    return stated_rate(f"{_BARE_KEYS.get(spaced, spaced)}: {value}")

@@ -22,7 +22,7 @@ from intrawave.readers.tables.names import names_clock, safe_name, split_unit
 from intrawave.readers.tables.reshaping import MOST_LABELS, reshaped
 from intrawave.readers.tables.roles import assign_roles, dullness
 from intrawave.readers.tables.table import Column, Table
-from intrawave.readers.text.columns import column_of
+from intrawave.readers.text.columns import as_text, column_of
 
 Read = Callable[[tuple[slice, ...]], NDArray[Any]]
 """Gives a part of an array, with all its axes."""
@@ -80,7 +80,7 @@ class Variables:
     def add_cells(self, key: Key, cells: Sequence[object]) -> None:
         """A list of numbers, texts or None."""
         column = column_of(cells)
-        if key and names_rate(key[-1]) and len(stated := set(map(str, cells)) - {"None", ""}) == 1:
+        if key and names_rate(key[-1]) and len(stated := set(map(as_text, cells)) - {""}) == 1:
             self.add_facts(key, list(stated))
             return
         if len(cells) <= MOST_CHANNELS and (len(cells) < _FEWEST_SAMPLES or not column or column.kind == "words"):
@@ -183,7 +183,9 @@ class Variables:
         def load(signal: Column) -> Track:
             series = readers[signal]
             assert callable(series.values)
-            return Track(Piece.read_by(series.values, length, series.width), stated_or_unknown(signal), notes)
+            own_notes = list(notes)
+            rate = stated_or_unknown(signal, [], self.request, own_notes)
+            return Track(Piece.read_by(series.values, length, series.width), rate, own_notes)
 
         return [Channel(s.name, s.unit, functools.partial(load, s), dullness(s), s.alias) for s in roles.signals]
 

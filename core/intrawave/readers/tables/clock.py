@@ -9,11 +9,11 @@ import numpy as np
 from intrawave.arrays import Floats
 from intrawave.readers.contents import Rate
 from intrawave.readers.paged import taken
-from intrawave.readers.request import Request, differ
+from intrawave.readers.request import GIVE_FS, Request, differ
 from intrawave.readers.tables import timing
 from intrawave.readers.tables.names import DAY, names_clock, names_fast_signal, seconds_in_unit
 from intrawave.readers.tables.roles import Roles
-from intrawave.readers.tables.table import Column, Rows, Table
+from intrawave.readers.tables.table import Column, Rows, Stated, Table
 
 # Unix time from 1998 to 2100, in seconds, and spreadsheets' dates from 1982 to 2064, in days.
 _EPOCH = (9e8, 4.1e9)
@@ -35,6 +35,7 @@ _MOST_TOTALS = 8
 _LATEST_ARRIVAL = 0.5
 # A board's clock is a whole number of this many bits, and starts again when it is full.
 _CLOCK_BITS = (16, 24, 32)
+_AS_SECONDS = "has no unit, and was read as seconds"
 
 
 def evenly_sampled(
@@ -44,12 +45,13 @@ def evenly_sampled(
     rows, stride = _own_rows(signal.values)
     if stride > 1:
         notes.append(f"{signal.name!r} has a value in one row of {stride}, and was read at its own rate.")
-    stated = stated_or_unknown(signal)
+    clocks = _nearest_first(roles.clocks, signal, table)
+    stated = stated_or_unknown(signal, clocks, request, notes)
     stated = replace(stated, fs=stated.fs and stated.fs / stride)
     fs = request.fs or stated.fs
     counted = _counted_slots(roles.counters, rows) if stride == 1 else None
     failures = []
-    for clock in _nearest_first(roles.clocks, signal, table):
+    for clock in clocks:
         own_notes: list[str] = []
         try:
             if fs and counted is not None and _counter_is_better(counted / fs, roles.counters, clock, signal):
@@ -70,11 +72,43 @@ def evenly_sampled(
     return _placed(signal.values[rows], counted, request, notes), rate
 
 
-def stated_or_unknown(signal: Column) -> Rate:
+def stated_or_unknown(signal: Column, clocks: list[Column], request: Request, notes: list[str]) -> Rate:
     if len(signal.rates) == 1:
-        return Rate(signal.rates[0], "the file's metadata")
+        return Rate(_settled(signal.rates[0], signal, clocks, request, notes), "the file's metadata")
     lack = "states several sampling rates" if signal.rates else "has no time column and states no sampling rate"
     return Rate(None, f"the file {lack}")
+
+
+def _settled(stated: Stated, signal: Column, clocks: list[Column], request: Request, notes: list[str]) -> float:
+    """The reading of a figure like 1,000 that the rate given or a clock bears out, else the likelier one."""
+    if stated.rival is None:
+        return stated.fs
+    if request.fs:
+        return stated.rival if _is_near(request.fs, stated.rival) else stated.fs
+    for clock in clocks:
+        times, guesses = clock.values[~np.isnan(clock.values)], list[str]()
+        if len(times) < 2 or not (step := float(np.ptp(times)) / (len(times) - 1)):
+            continue
+        with contextlib.suppress(_UnusableClockError):
+            shown = 1 / (step * _unit(clock, signal, times, step, guesses))
+            if _is_near(shown, stated.fs):
+                return stated.fs
+            # Bare decimals that show the slower reading as seconds would show the faster one as milliseconds.
+            if _is_near(shown, stated.rival) and (
+                stated.rival > stated.fs or not any(_AS_SECONDS in g for g in guesses)
+            ):
+                return stated.rival
+    if stated.doubtful:
+        notes.append(
+            f"The stated {stated.doubtful} was read as a rate of {stated.fs:.7g} Hz; "
+            f"if it means {stated.rival:.7g} Hz, {GIVE_FS}."
+        )
+    return stated.fs
+
+
+def _is_near(rate: float, other: float) -> bool:
+    """Roughly, since gaps lower a clock's mean rate, and two readings are a thousand times apart."""
+    return 0.1 < rate / other < 10
 
 
 class _UnusableClockError(Exception):
@@ -269,7 +303,7 @@ def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list
         raise _UnusableClockError(
             f"{clock.name!r} has no unit, and its step of {step:.4g} may be seconds, milliseconds or something else"
         )
-    notes.append(f"{clock.name!r} has no unit, and was read as seconds.")
+    notes.append(f"{clock.name!r} {_AS_SECONDS}.")
     return 1.0
 
 

@@ -12,6 +12,17 @@ Kind = Literal["number", "stamp", "words", "empty"]
 Rows = NDArray[np.intp]
 
 
+@dataclass(frozen=True, slots=True)
+class Stated:
+    """A sampling rate that a file states. A figure like 1,000 has two readings."""
+
+    fs: float
+    rival: float | None = None
+    """The rate by the less likely reading."""
+    doubtful: str = ""
+    """The figure as it is spelt, unless the numbers around it show how to read it."""
+
+
 @dataclass(slots=True, eq=False)
 class Column:
     name: str
@@ -24,8 +35,7 @@ class Column:
     first_spoilt: str = ""
     named: bool = True
     alias: str = ""
-    rates: tuple[float, ...] = ()
-    """The sampling rates that the file states for it."""
+    rates: tuple[Stated, ...] = ()
     words: tuple[str, ...] = ()
 
     @classmethod

@@ -79,7 +79,7 @@ def _heading_cells(line: str, dialect: Dialect, width: int) -> list[str]:
 def _is_remark(cells: Sequence[str], valued: Sequence[int]) -> bool:
     """Whether a row is keys and their values, which may be as wide as a heading."""
     filled = [cell for cell in cells if cell]
-    if stated_rate(",".join(cells[: valued[-1] + 1]), ".") or any(map(is_stamp, cells)):
+    if stated_rate(",".join(cells[: valued[-1] + 1])) or any(map(is_stamp, cells)):
         return True
     keyed = valued[0] == 0 and len(filled) <= 2 and _METADATA_KEY.fullmatch(cells[0]) is not None
     keyed |= filled[0].endswith(("=", ":")) and (len(filled) == 1 or not filled[-1].endswith(("=", ":")))

@@ -148,7 +148,7 @@ def _has_glitch(line: str, above: str, dialect: Dialect, valued: Sequence[int]) 
     if len(valued) == 1 and not re.search("[:=,;\t]", line.strip(",;\t")) and not is_known(line):
         # Whatever else comes between a lone column's name and its numbers is one of its cells.
         name = split_unit(above.strip(' ",;\t'))[0]
-        if is_known(name) and safe_name(name) == name and not stated_rate(line, "."):
+        if is_known(name) and safe_name(name) == name and not stated_rate(line):
             return True
     return len(spoilt) == 1 and is_glitch(spoilt[0]) and not any(cells[valued[-1] + 1 :])
 

@@ -2,16 +2,21 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from intrawave.readers.tables.names import TIME_UNITS, is_unit, safe_name
-from intrawave.readers.text.numbers import Mark, parse_number
+from intrawave.readers.tables.table import Stated
+from intrawave.readers.text.numbers import Mark, parse_number, proven_mark
 
 _LONGEST_LINE = 16_384
-# In Hz. Above it, a figure like 250,000 is more often one with three decimals.
-_FASTEST_GROUPED = 100_000
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+# In Hz. Above these, a figure like 250,000 or 50.000 is more often one with three decimals.
+_FASTEST_GROUPED = {",": 100_000, ".": 48_000}
+_SLOWEST_USUAL = 10
+# A number with a unit is a measure, which a date or a version is not.
+_MEASURE = re.compile(r"(?<![\w.,])(\d+[.,]\d+) ?(?:[kM]?Hz|[mµu]?[sV])\b")
 _SAMPLING = (
     r"sampl(?:e|es|ed|ing)|samp(?=[ _]?(?:rate|freq))|abtast|mess(?=rate)|échantillonnage|muestreo|"
     r"campionamento|amostragem|bemonstering|"
@@ -61,8 +66,8 @@ _CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?[\s,]*")
 
 @dataclass(frozen=True, slots=True)
 class Metadata:
-    rates: tuple[float, ...] = ()
-    """Every distinct sampling rate that is stated, in Hz."""
+    rates: tuple[Stated, ...] = ()
+    """Every distinct sampling rate that is stated."""
     names: tuple[str, ...] = ()
     """Of every column, or of the last ones. A name that might be a person's is empty."""
     units: tuple[str | None, ...] = ()
@@ -71,9 +76,18 @@ class Metadata:
     """The names say more than those of the heading."""
 
 
+@dataclass(frozen=True, slots=True)
+class _Marks:
+    """The decimal marks that other numbers show."""
+
+    table: Mark | None
+    header: Mark | None = None
+
+
 def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
     lines = [line[:_LONGEST_LINE] for line in lines]
-    rates = [rate for line in [*lines, *_keys_over_values(lines)] if (rate := stated_rate(line, mark))]
+    marks = _Marks(mark, proven_mark(_MEASURE.findall("\n".join(lines))))
+    rates = [rate for line in [*lines, *_keys_over_values(lines)] if (rate := _statement(line, marks))]
     names: list[str] = []
     units: list[str] = []
     overrides = False
@@ -88,19 +102,29 @@ def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
             pairs = [pair.strip(" \t,") for pair in lines[number + 1 : number + 1 + 2 * int(count[1])]]
             if any(map(is_unit, pairs[1::2])):
                 names, units, overrides = pairs[::2], pairs[1::2], True
-    distinct = {f"{rate:.2e}": rate for rate in reversed(rates)}
     known_units = tuple(unit if is_unit(unit) else None for unit in units)
-    return Metadata(tuple(sorted(distinct.values())), tuple(names), known_units, overrides)
+    return Metadata(distinct_rates(rates), tuple(names), known_units, overrides)
 
 
-def stated_rate(line: str, mark: Mark | None) -> float | None:
-    """The sampling rate in Hz that a line states, as such or as an interval."""
+def distinct_rates(rates: Sequence[Stated]) -> tuple[Stated, ...]:
+    """Each rate once. One that is plainly spelt settles a figure that may mean the same."""
+    plain = {f"{rate.fs:.2e}" for rate in rates if rate.rival is None}
+    kept = [rate for rate in rates if rate.rival is None or not plain & {f"{rate.fs:.2e}", f"{rate.rival:.2e}"}]
+    return tuple(sorted({f"{rate.fs:.2e}": rate for rate in reversed(kept)}.values(), key=lambda rate: rate.fs))
+
+
+def stated_rate(line: str) -> Stated | None:
+    """The sampling rate that a line states, as such or as an interval, among numbers with decimal points."""
+    return _statement(line, _Marks("."))
+
+
+def _statement(line: str, marks: _Marks) -> Stated | None:
     line = re.sub("  +", " ", line)
     if per_sample := _PER_SAMPLE.match(line):
-        return _reciprocal(per_sample[1], per_sample[2], mark)
+        return _reciprocal(per_sample[1], per_sample[2], marks)
     if per_second := _PER_SECOND.match(line):
-        return _figure(per_second[1], mark)
-    return _rate(line, mark) or _rate_from_interval(line, mark)
+        return _stated(per_second[1], marks, float)
+    return _rate(line, marks) or _rate_from_interval(line, marks)
 
 
 def _keys_over_values(lines: Sequence[str]) -> list[str]:
@@ -117,50 +141,65 @@ def _listed(text: str) -> list[str]:
     return [item for part in re.split("[\t,;]", text) if (item := part.strip('" '))]
 
 
-def _rate(line: str, mark: Mark | None) -> float | None:
+def _rate(line: str, marks: _Marks) -> Stated | None:
     found = _RATE.search(line)
     if found is None:
         return None
     before, figure, after = found.groups()
     if after.lower() in TIME_UNITS or (before or "").lower() in TIME_UNITS:
         # Some loggers call their interval a rate.
-        return _reciprocal(figure, after or before, mark)
+        return _reciprocal(figure, after or before, marks)
     if re.search("min|bp|baud|bit", f"{before} {after}", re.I):
         return None
     unit = _RATE_UNIT.fullmatch(after) or _RATE_UNIT.fullmatch(before or "")
     scale = 1e-3 if "mHz" in (before, after) else _PREFIXES[unit[1]] if unit else 1e3 if after == "k" else 1.0
-    # Nobody groups the thousands of 1.250 kHz.
-    return _figure(figure, "." if scale > 1 and "." in figure else mark) * scale
+    return _stated(figure, marks, lambda value: value * scale)
 
 
-def _rate_from_interval(line: str, mark: Mark | None) -> float | None:
+def _rate_from_interval(line: str, marks: _Marks) -> Stated | None:
     found = _INTERVAL.search(line)
     if found is None:
         return None
-    rate = _reciprocal(found[2], found[3] or found[1] or "", mark)
+    rate = _reciprocal(found[2], found[3] or found[1] or "", marks)
     # A "sampling time" of seconds is how long the recording lasts.
-    return None if rate and rate <= 1 and "time" in found[0].lower() else rate
+    return None if rate and rate.fs <= 1 and "time" in found[0].lower() else rate
 
 
-def _reciprocal(figure: str, unit: str, mark: Mark | None) -> float | None:
-    interval = _figure(figure, mark)
-    # Without a unit, 0.004 is seconds but 4 could be anything.
-    seconds = interval * TIME_UNITS.get(unit.lower(), 1.0 if interval < 1 else 0.0)
-    return float(f"{1 / seconds:.12g}") if seconds > 0 else None
+def _reciprocal(figure: str, unit: str, marks: _Marks) -> Stated | None:
+    def rate(interval: float) -> float:
+        # Without a unit, 0.004 is seconds but 4 could be anything.
+        seconds = interval * TIME_UNITS.get(unit.lower(), 1.0 if interval < 1 else 0.0)
+        return float(f"{1 / seconds:.12g}") if seconds > 0 else 0.0
+
+    return _stated(figure, marks, rate)
 
 
-def _figure(text: str, mark: Mark | None) -> float:
-    """A figure that may be spelt otherwise than the table's: 44,100 is thousands, but 512,469 is not."""
-    text = text.rstrip(".,")
-    if text.startswith("1/"):
-        return 1 / float(text[2:])
-    if re.fullmatch(r"\d{1,3}[.,]\d{3}", text):
-        whole = int(re.sub("[.,]", "", text))
-        is_round = whole % 50 == 0 or whole % 512 == 0 or whole % 11_025 == 0
-        if not is_round or (mark is None and whole > _FASTEST_GROUPED):
-            return float(text.replace(",", "."))
-    mark = mark or "."
-    return parse_number(text, mark) or parse_number(text, "," if mark == "." else ".") or 0.0
+def _stated(figure: str, marks: _Marks, rate: Callable[[float], float]) -> Stated | None:
+    """`rate` turns the figure's value into Hz. A header is often spelt otherwise than its table."""
+    figure = figure.rstrip(".,")
+    if not (ambiguous := _AMBIGUOUS.fullmatch(figure)):
+        value = 1 / float(figure[2:]) if figure.startswith("1/") else parse_number(figure, ".")
+        fs = rate(value or parse_number(figure, ",") or 0.0)
+        return Stated(fs) if fs else None
+    separator, whole = ambiguous[1], int(figure.replace(ambiguous[1], ""))
+    decimal, grouped = rate(whole / 1000), rate(whole)
+    if not decimal:
+        return None
+    is_usual = (whole % 50 == 0 or whole % 512 == 0 or whole % 11_025 == 0) and grouped >= _SLOWEST_USUAL
+    is_likely = is_usual and grouped <= _FASTEST_GROUPED[separator]
+    if marks.header:
+        groups, is_sure = marks.header != separator, True
+    elif marks.table == separator:
+        groups, is_sure = False, not is_likely or _SLOWEST_USUAL <= decimal <= _FASTEST_GROUPED[","]
+    else:
+        # Programs print 4.000 far more often than people write it for 4000, but they do not print 1.024.
+        groups, is_sure = is_likely and (separator == "," or marks.table == "," or _is_standard(whole)), False
+    fs, rival = (grouped, decimal) if groups else (decimal, grouped)
+    return Stated(fs, rival, "" if is_sure else figure)
+
+
+def _is_standard(whole: int) -> bool:
+    return whole.bit_count() == 1 or whole % 11_025 == 0
 
 
 def _names_in_json(line: str) -> list[str]:

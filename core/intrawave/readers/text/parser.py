@@ -14,12 +14,12 @@ from intrawave.readers.request import Request
 from intrawave.readers.tables.names import DAY, TIME_UNITS, is_known, names_time, split_unit, words_of
 from intrawave.readers.tables.table import Column, Table
 from intrawave.readers.text import stamps
-from intrawave.readers.text.columns import RAGGED, ColumnParser
+from intrawave.readers.text.columns import RAGGED, ColumnParser, as_text
 from intrawave.readers.text.dialect import SPACES, Dialect, is_value
 from intrawave.readers.text.fragments import without_fragments
 from intrawave.readers.text.layout import COMMENT_MARKS, Layout, find_layout, is_comment
 from intrawave.readers.text.lines import SUMMARY, Lines
-from intrawave.readers.text.metadata import Metadata, parse_metadata, stated_rate
+from intrawave.readers.text.metadata import Metadata, distinct_rates, parse_metadata, stated_rate
 from intrawave.readers.text.numbers import is_number, proven_mark
 
 _FIGURES = re.compile(r"(?:[-+0-9.,;|\t\n ]++|(?<=\d)[eE])++")
@@ -94,12 +94,12 @@ def _parse(
 
 def _described(columns: list[Column], metadata: Metadata) -> list[Column]:
     """The columns with what the metadata says of them. A column that only repeats the rate is metadata too."""
-    rates, kept = set(metadata.rates), []
+    rates, kept = list(metadata.rates), []
     for column in columns:
-        rate = stated_rate(f"{' '.join(words_of(column.name))} {column.unit or ''}: {column.values[0]}", ".")
+        rate = stated_rate(f"{' '.join(words_of(column.name))} {column.unit or ''}: {as_text(float(column.values[0]))}")
         others = column.values[1:]
         if rate and column.kind != "words" and ((others == column.values[0]) | np.isnan(others)).all():
-            rates.add(rate)
+            rates.append(rate)
         else:
             kept.append(column)
     valued = [column for column in kept if column.kind != "words"]
@@ -110,7 +110,7 @@ def _described(columns: list[Column], metadata: Metadata) -> list[Column]:
                 column.alias, column.name, column.named = column.name, name, True
     for column, unit in zip(reversed(valued), reversed(metadata.units), strict=False):
         column.unit = column.unit or unit
-    return [replace(column, rates=tuple(sorted(rates))) for column in kept]
+    return [replace(column, rates=distinct_rates(rates)) for column in kept]
 
 
 def _cells(
