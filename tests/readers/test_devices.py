@@ -43,7 +43,7 @@ EXPORTS = {
             "{t:.6E},{v:+.6E}",
         ),
         "Value",
-        None,
+        "V",
     ),
     "Siglent, without times": (
         "Record Length,Analog:1000\nSample Interval,CH1:4E-03\nSource,CH1\n" + BARE,
@@ -202,6 +202,41 @@ EXPORTS = {
         "waveform_samples",
         None,
     ),
+    "LabChart, with a rate for an interval": (
+        table("Interval=\t250 Hz\nChannelTitle=\tChest\tFlow\nRange=\t20.000 mV\t5.000 V\n", "{v}\t0.5"),
+        "Chest",
+        "mV",
+    ),
+    "rdsamp, with dates": (
+        table("'Time and date','V1'\n'hh:mm:ss.mmm dd/mm/yyyy','mV'\n", "'[09:15:{t:06.3f} 03/05/2024]',{v}"),
+        "V1",
+        "mV",
+    ),
+    "rdsamp, with an interval for a unit": (table("'sample interval','V1'\n'0.004 sec','mV'\n", "{n},{v}"), "V1", "mV"),
+    "Movesense": (table('# bandwidth 1 - 30 Hz\n#unit s mV\n"Elapsed time","ECG"\n', "{t},{v}"), "ECG", None),
+    "Saleae": (table("Time [s],Channel 2\n", "{t:.9f},{v}"), "Channel 2", None),
+    "Xsens": (table("// Update Rate: 250.0Hz\nPacketCounter\tAcc_X\n", "{n:05}\t{v}"), "Acc_X", None),
+    "Emotiv": (table("title:a, sampling:250, chan:2\n", "{n}, {v}"), "column 2", None),
+    "settings above a column that is indented": (
+        table('"TraceName","CH3"\n"VUnit","V"\n"SampleRate",250\n"HResolution",4E-03\n"HOffset",-2\n\n', ",{v}"),
+        "CH3",
+        "V",
+    ),
+    "a row of kinds between names and units": (
+        table(
+            "Timestamp,Timestamp,ECG\nRAW,CAL,CAL\nno units,ms,mV\n",
+            lambda ms, v, **_: f"{32 * ms % 65536},{ms},{v}",
+        ),
+        "ECG",
+        "mV",
+    ),
+    "signs set apart": (
+        table("Time (s),CH1\n", lambda t, v, **_: f"{t},{'-' if v < 0 else '+'}{abs(v):7.3f}"),
+        "CH1",
+        None,
+    ),
+    "a terminal that names the day": (table("", "[Fri May 03 09:15:{t:06.3f} 2024] {v}"), "column 2", None),
+    "Zephyr's log": (table("", "[00:00:{t:06.3f},000] <inf> adc: {v}"), "column 2", None),
     "Teleplot": ("fs: 250\n" + table("", lambda v, **_: f">ecg:{v}\n>resp:{5 - v}"), "ecg", None),
 }
 
@@ -212,6 +247,30 @@ def test_an_export_gives_the_signal_its_name_and_its_unit(device):
     found = parsed(text)
     assert_is(found)
     assert (found.channel, found.unit) == (name, unit)
+
+
+def test_settings_that_come_again_are_no_samples_and_another_rate_ends_the_table():
+    def part(interval, day, wave):
+        return table(f"Interval=\t{interval} s\nExcelDateTime=\t{day}.5\nChannelTitle=\tECG\n", "{t}\t{v}", wave)
+
+    first = part(0.004, 45415, WAVE[:700])
+    assert_is(parsed(first + part(0.004, 45416, WAVE[700:])))
+    found = parsed(first + part(0.001, 45416, WAVE[700:]))
+    assert_is(found, WAVE[:700])
+    assert noted(found, "line 704")
+
+
+def test_a_rate_that_is_printed_among_the_samples_may_stray():
+    assert_is(parsed(table("fs: 250\n", lambda n, v, **_: f"{v}" + "\nfs: 241.5" * (n == 500))))
+
+
+def test_rows_may_start_like_a_line_above_them():
+    assert_is(parsed(table("time: local\n\n", "time:{t},ecg:{v}")))
+
+
+@pytest.mark.parametrize("name", ["milliSec", "time_milliSeconds", "Time (milli seconds)"])
+def test_a_unit_in_two_words_is_not_seconds(name):
+    assert_is(parsed(table(f"{name},ecg\n", "{ms},{v}")))
 
 
 def test_a_devices_counter_shows_drops_that_the_times_of_arrival_hide():

@@ -55,6 +55,7 @@ CLOCKS = {
     "uneven": lambda rng: rng.uniform(0.5, 1.5, ROWS).cumsum() / 30,
     "wandering": lambda rng: (1 + 0.3 * np.sin(N / 50)).cumsum() / 30,
     "bunched": lambda rng: (N // 8 * 8 + rng.uniform(0, 2, ROWS)[N // 8]) / 250,
+    "unpacked": lambda rng: N // 8 * 8 / 250 + N % 8 * 1e-4,
     "one wrong": lambda rng: np.where(N == 200, 50, N / 250),
     "backwards": lambda rng: N[::-1] / 250,
 }

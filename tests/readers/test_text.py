@@ -274,6 +274,8 @@ class TestChannels:
         ("Time in s,C1 in V\n", "{t:.3f},{v}", "C1", "V"),
         (",Sea level\n", "{n},{v}", "Sea level", None),
         ("12V,5V\n", "{v},{v}", "12V", None),
+        ("时间（s）,心电（mV）\n", "{t:.3f},{v}", "心电", "mV"),
+        ("Time (s),ECG (mV)\n-,-\n", "{t:.3f},{v}", "ECG", "mV"),
         ("t/s,U/mV\n", "{t:.3f},{v}", "U", "mV"),
         ("time,ecg\n", "{t:.3f},{v},0", "ecg", None),
         ("Age,54\n", "{t:.3f},{v}", "column 2", None),

@@ -121,3 +121,21 @@ def test_a_bare_time_column_in_decimals_is_seconds_and_says_so():
     found = read(recording("ocean/sea.dat"))
     assert found.fs == 4
     assert noted(found, "read as seconds")
+
+
+@pytest.mark.parametrize("size", [4, 30, 120])
+@pytest.mark.parametrize("raggedness", [0, 0.5])
+def test_rows_that_are_stamped_one_by_one_as_a_packet_is_unpacked(size, raggedness):
+    rng = np.random.default_rng(0)
+    spent = 2e-5 * rng.lognormal(0, raggedness, len(ROWS)).cumsum()
+    arrival = (ROWS // size + 1) * size / 250 + rng.uniform(0, 0.001, len(ROWS))[ROWS // size]
+    times = arrival + spent - spent[ROWS // size * size]
+    assert_is(timed(times), WAVE, 250)
+    lost = slice(10 * size, 15 * size)
+    assert_is(timed(times, dropped=ROWS[lost]), with_gap(WAVE, lost), 250)
+
+
+@pytest.mark.parametrize("signal", [WAVE, np.random.default_rng(0).normal(size=len(ROWS))], ids=["wave", "noise"])
+def test_a_logger_that_sleeps_between_bursts_has_gaps(signal):
+    asleep = ROWS[ROWS % 425 >= 50]
+    assert_is(timed(ROWS / 250, signal, dropped=asleep), with_gap(signal, asleep), 250)

@@ -179,6 +179,9 @@ def _by_clock(
 ) -> tuple[Floats, float]:
     rows, times = _timed_rows(clock, signal, rows, table, notes)
     samples, grid = signal.values[rows], timing.fit_grid(times)
+    if (grid.wanders or grid.slots[-1] >= len(rows)) and (arrived := timing.arrivals(times, samples)) is not None:
+        notes.append(f"The times in {clock.name!r} come in bursts, and were taken as those at which packets arrived.")
+        times, grid = arrived, timing.fit_grid(arrived)
     if grid.slots[-1] > max(_LONG_WITH_GAPS, _MOST_SAMPLES_A_ROW * len(rows)):
         where = table.where(rows[np.diff(grid.slots).argmax() + 1])
         raise _UnusableClockError(f"{clock.name!r} leaps too far at {where} for that to be a gap")

@@ -66,13 +66,14 @@ _VOCABULARY = re.compile(
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[munpkµμ]?(v|a|volts?|amps?|pa|g|m|n|w|hz|ohm|bar|t)|mmhg|cmh2o|bpm|%|°\w?|deg\w*|rad|db|nu|"
     r"a\.?u\.?|adc|adu|lsb|counts?|raw|(no_)?units?|-|\w+/\(?s(\^?2|²)?\)?|\w+/min|kg|amperes?|[mk]?ohms|(milli|micro)volts?|"
-    r"sequence|[hms:]+:[hms:]+(\.\w+)?",
+    r"[\d.]+ sec|sequence|[hms:]+:[hms:]+(\.\w+)?",
     re.I,
 )
-_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/ ?|(?<= )in )(m?s|[mµu]?V|mmHg))")
+_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:[(（]([^()（）]*)[)）]|\[([^\[\]]*)\]|(?:/ ?|(?<= )in )(m?s|[mµu]?V|mmHg))")
 # What another code page makes of (µs).
 _SPOILT_MICRO = re.compile(r"(?<=[(\[])(?:\?|[^\0-\x7f]{1,2})s(?=[)\]])")
 _GLUED_UNIT = re.compile(r"^(t|time|timestamp|zeit)(?=[mun]s$)", re.I)
+_PARTED_UNIT = re.compile(r"(milli|micro|nano|pico)[ _-]?sec(?:ond)?s?", re.I)
 # A clock may count in (100 ns), (x0.1 ms), (1/256 s) or (10^-3 s).
 _SCALED_UNIT = re.compile(
     r"[(\[][x×*]? ?(?:10\^(?P<power>-?\d)|1/(?P<parts>[1-9]\d*)|(?P<factor>\d+(?:\.\d+)?(?:e-?\d)?)) ?"
@@ -99,6 +100,7 @@ def seconds_in_unit(name: str, unit: str | None) -> float | None:
     if scaled and (seconds := TIME_UNITS.get(scaled["unit"].lower())):
         return seconds * float(scaled["factor"] or f"1e{scaled['power'] or 0}") / float(scaled["parts"] or 1)
     name = _GLUED_UNIT.sub(r"\1 ", _SPOILT_MICRO.sub("us", name))
+    name = _PARTED_UNIT.sub(lambda unit: f" {unit[1].lower()}seconds ", name)
     # A lone "d" or "h" in a name is rarely a unit, nor is the "day" of "time of day".
     words = [word for word in reversed(words_of(name)) if word not in ("d", "day", "hr")]
     return next((TIME_UNITS[word] for word in [(unit or "").lower(), *words] if word in TIME_UNITS), None)

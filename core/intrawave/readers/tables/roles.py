@@ -91,6 +91,8 @@ def dullness(column: Column) -> int:
         or names_time(column.name)
         or TIME_UNITS.get(column.name, 1) < 1
         or _counts_up(np.diff(values))
+        # A clock that starts again with each part of a recording cannot be told from a slow sawtooth.
+        or (not column.named and (np.diff(values) > 0).mean() >= 0.99)
     ):
         return 2
     is_held = np.count_nonzero(np.diff(values)) < _FEWEST_CHANGES * len(values)

@@ -17,6 +17,8 @@ _SHORT_GAP = 6
 _CATCH_UP = 16
 # Rows stamped closer than this, in steps, arrived in one packet.
 _SAME_PACKET = 0.25
+_FEWEST_PACKETS = 8
+_LARGEST_PACKET = 512
 # A clock that strays by less than this share of the recording is drifting, not uneven.
 _DRIFT = 1e-3
 # Windows counts time in ticks of this many seconds.
@@ -54,6 +56,29 @@ def fit_grid(times: Floats) -> Grid:
         if on_grid.mean() < 0.8:
             step = None
     return _fit_rough(times, step, coarse)
+
+
+def arrivals(times: Floats, samples: Floats) -> Floats | None:
+    """When each row's packet arrived, if a program stamped the rows one by one as it unpacked them.
+
+    A logger that sleeps between bursts of samples leaves such stamps too, but its signal breaks off at each pause.
+    """
+    intervals = np.diff(times)
+    pauses = intervals > intervals.mean()
+    count = np.count_nonzero(pauses)
+    if count < _FEWEST_PACKETS or not 2 <= len(times) / count <= _LARGEST_PACKET:
+        return None
+    within = intervals[~pauses]
+    if not 0 < within.sum() < _SAME_PACKET * intervals.sum():
+        return None
+    moves = np.nan_to_num(np.abs(np.diff(samples)))
+    large = np.quantile(moves, 0.75)
+    # Noise would not show a break. Then the stamps must be too ragged for a device's own clock.
+    shows_breaks = (np.abs(samples - samples[::-1]) > large).mean() > 0.5
+    if (moves[pauses] > large).mean() > 0.5 or not (shows_breaks or within.std() > 0.4 * within.mean()):
+        return None
+    firsts = np.append(True, pauses)
+    return taken(times[firsts], np.cumsum(firsts) - 1)
 
 
 def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:

@@ -15,8 +15,12 @@ ONE_COLUMN = "\n"
 # In order of precedence: a comma or a space may be part of a value, and the others cannot.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
 # What a serial monitor puts before each line: "12:00:01.250 -> " or "[12:00:01.250] ".
+# A terminal may name the day and the month, and Zephyr adds "<inf> tag: ".
 # ESP-IDF puts "I (1250) tag: ", whose brackets are no minus sign.
-_ARRIVAL = re.compile(r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[(\d[\d:.,/ T-]{6,30})\] |[EWIDV] \((\d+)\) [\w.-]+: )")
+_ARRIVAL = re.compile(
+    r"\s*(?:(\d[\d:.,]{6,20}) ?-?> ?|\[((?:[A-Z][a-z]{2} ){0,2}\d[\d:.,/ T-]{6,30})\] (?:<[a-z]{3}> [\w.-]+: )?|"
+    r"[EWIDV] \((\d+)\) [\w.-]+: )"
+)
 _TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
 _LABEL = re.compile(r"""(?<![\w.])['"]?([^\W\d]\w{0,40}(?: [^\W\d]\w{0,20}){0,3})['"]?(?: ?[:=] {0,8}|\[)(?=[-+.\d])""")
 _BRACKETS = str.maketrans("", "", "{}[]")

@@ -38,7 +38,10 @@ def find_heading(
     worded = [row for row in rows if not any(_has_figure(row[place]) for place in valued)]
     for pair in (rows[-2:], worded[-2:]):
         if len(pair) == 2 and _are_names_and_units(*([row[place] for place in valued] for row in pair)):
-            return pair[0], pair[1]
+            names, units = pair
+            if len(worded) > 2 and worded[-2] is names and _are_kinds_under_names(names, worded[-3], valued):
+                names = worded[-3]
+            return names, units
     # In a narrow table, "Age,54" is as wide as "time,1".
     rows = worded or [row for row in rows if width > 2 or row[0] in ("", "0") or names_time(row[0])]
     return (rows[-1] if rows else []), []
@@ -57,6 +60,12 @@ def _are_names_and_units(upper: Sequence[str], lower: Sequence[str]) -> bool:
     if 2 * sum(map(is_unit, lower)) > sum(map(bool, lower)):
         return True
     return len(upper) > 1 and names_time(upper[0]) and not any(map(names_time, lower)) and not _has_figure(upper[1])
+
+
+def _are_kinds_under_names(row: Sequence[str], upper: Sequence[str], valued: Sequence[int]) -> bool:
+    """Whether a row such as `RAW,CAL,CAL` stands between the names and the units."""
+    kinds = [row[place] for place in valued]
+    return len(set(kinds)) < len(kinds) and not any(map(names_time, kinds)) and names_time(upper[valued[0]])
 
 
 def _has_figure(cell: str) -> bool:
@@ -82,6 +91,8 @@ def _is_remark(cells: Sequence[str], valued: Sequence[int]) -> bool:
     if stated_rate(",".join(cells[: valued[-1] + 1])) or any(map(is_stamp, cells)):
         return True
     keyed = valued[0] == 0 and len(filled) <= 2 and _METADATA_KEY.fullmatch(cells[0]) is not None
+    # PhysioNet's rdsamp gives this name to the samples' numbers.
+    keyed &= cells[0] != "sample interval"
     keyed |= filled[0].endswith(("=", ":")) and (len(filled) == 1 or not filled[-1].endswith(("=", ":")))
     personal = names_person(filled[0]) and not any(map(is_known, filled[1:]))
     # A column of names may have a heading too, but then it does not hold numbers.

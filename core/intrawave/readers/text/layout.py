@@ -58,6 +58,8 @@ def find_layout(head: Sequence[str]) -> Layout:
         raise InputError(_NO_TABLE)
 
     start = _first_row(head, dialect, valued, is_value if "stamp" in kinds else is_number)
+    if kinds[0] == "empty" and valued[0] == 1:
+        start = _below_settings(head, start, dialect)
     while start and _has_glitch(head[start - 1], head[max(0, start - 2)], dialect, valued):
         start -= 1
     remarks = list(head[:start])
@@ -80,7 +82,7 @@ def find_layout(head: Sequence[str]) -> Layout:
     names = (names + [""] * width)[:width]
     parts, title = [split_unit(name) for name in names], ""
     below = [unit.strip("()[] ") or None for unit in ((units or dialect.units(lines[0])) + [""] * width)[:width]]
-    merged = [unit or own for unit, (_, own) in zip(below, parts, strict=True)]
+    merged = [own if unit in (None, "-") and own else unit for unit, (_, own) in zip(below, parts, strict=True)]
     shown = [name for name, _ in parts]
     if names[0] and not any(names[1:]) and not dialect.labels and not any(below):
         title = names[0]
@@ -126,6 +128,16 @@ def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int], is_
             start = None
     if start is None:
         raise InputError(_NO_TABLE)
+    return start
+
+
+def _below_settings(head: Sequence[str], start: int, dialect: Dialect) -> int:
+    """Where rows start with an empty cell, settings such as `Points,1000` have their figures above the samples."""
+    for number in range(start, min(len(head), start + _ROWS_WITH_SETTINGS)):
+        cells = dialect.split(head[number])
+        if len(cells) > 1 and not cells[0].strip() and is_value(cells[1]):
+            # One labelled row is more likely a marked sample.
+            return number if number > start + 1 else start
     return start
 
 

@@ -28,6 +28,7 @@ _RATE_KEY = (
     r"(?:fréquence|taux|frecuencia|frequenza|frequência|taxa|częstotliwość|частота)[\w '’]{1,8}?"
     rf"(?:{_SAMPLING})|\b(?:fs|srate|sfreq|fsample|fsamp|odr|fps)(?![a-z])|"
     r"\b(?:data|frame|scan|acquisition|acq|record(?:ing)?|logging)[ _]?rate(?![a-z])|\bmeasurement frequency|"
+    r"\b(?:update|output)[ _]?rate(?=\W+[\d.,]+ ?k?hz)|\bsampling(?=: ?\d{2,}\s*(?:,\s|$))|"
     r"^\W*rate(?=\W+(?:[\d.,]+ ?)?k?hz)|\bdate format \S+ at(?= \d+ hz)|"
     # Watches translate the key but spell the unit out.
     r"^(?!.*(?:filt|pass|notch|mains))[^\d,;]+(?=[,;]\W*[\d.,]+\s?"
@@ -96,7 +97,10 @@ def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
             names = [name if "channel" in named[0][:9].lower() else safe_name(name) for name in _listed(named[1])]
         names = _names_in_json(line) or names
         if stated := _UNIT.match(line):
-            units = _listed(stated[1])
+            units = [re.sub(r"^CH\d:", "", unit) for unit in _listed(stated[1])]
+        elif line.startswith("Range=\t") and not units:
+            # LabChart names a channel's unit only after its range, unless the values were converted.
+            units = [limit.rpartition(" ")[2] for limit in line.split("\t")[1:] if limit]
         if (count := _CHANNEL_COUNT.fullmatch(line)) and len(lines) > number + 2 * int(count[1]) + 1:
             # BIOPAC gives each channel's name and unit a line, and heads the columns CH1, CH2.
             pairs = [pair.strip(" \t,") for pair in lines[number + 1 : number + 1 + 2 * int(count[1])]]
@@ -160,6 +164,8 @@ def _rate_from_interval(line: str, marks: _Marks) -> Stated | None:
     found = _INTERVAL.search(line)
     if found is None:
         return None
+    if found[3].lower() in ("hz", "khz"):
+        return _rate(f"fs: {found[2]} {found[3]}", marks)
     rate = _reciprocal(found[2], found[3] or found[1] or "", marks)
     # A "sampling time" of seconds is how long the recording lasts.
     return None if rate and rate.fs <= 1 and "time" in found[0].lower() else rate

@@ -50,6 +50,7 @@ def is_number(cell: str) -> bool:
 def parse_number(cell: str, mark: Mark) -> float | None:
     """The value of a cell whose decimal mark is `mark`, or None if it is no such number."""
     text = unicodedata.normalize("NFKC", cell).strip().translate(_SPELLINGS)
+    text = text[0] + text[1:].lstrip() if text.startswith(("+ ", "- ")) else text
     if negative := _SIGN_ELSEWHERE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
     if not _GRAMMARS[mark].fullmatch(text):
