@@ -1,6 +1,8 @@
 import contextlib
+import signal
 import ssl
 import threading
+import time
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -45,6 +47,15 @@ def secure_server(tmp_path):
             server.kill()
 
 
+@contextlib.contextmanager
+def frozen(server):
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+
+
 def test_a_kill_and_a_failed_monitor_lose_and_repeat_nothing_over_tls(secure_server):
     server, notices = secure_server, []
     access = {"token": TOKEN, "ca": server.ca}
@@ -81,6 +92,28 @@ def test_a_kill_and_a_failed_monitor_lose_and_repeat_nothing_over_tls(secure_ser
             Gateway(url, **options, connect_for=1e9)
 
 
+def test_only_one_thread_at_a_time_reads_or_writes_over_tls(secure_server, monkeypatch):
+    def watched(method):
+        def call(connection, *arguments):
+            inside.append(connection)
+            crowds.append(inside.count(connection))
+            try:
+                time.sleep(0.002)
+                return method(connection, *arguments)
+            finally:
+                inside.remove(connection)
+
+        return call
+
+    inside, crowds = [], []
+    for name in ("recv", "send"):
+        monkeypatch.setattr(ssl.SSLSocket, name, watched(getattr(ssl.SSLSocket, name)))
+    with Producer(secure_server.url, "bed", fs=FS, token=TOKEN, ca=secure_server.ca) as producer:
+        for _ in range(200):
+            producer.send([0])
+    assert (producer.acknowledged, max(crowds)) == (200, 1)
+
+
 def test_streams_come_and_go_with_their_own_options_runs_gaps_and_clocks(server, stream):
     heart, pump = f"{stream} heart", f"{stream} pump"
     samples, monitor, events = troubled_ecg()[: 60 * FS], intrawave.Monitor(**ECG), []
@@ -91,7 +124,7 @@ def test_streams_come_and_go_with_their_own_options_runs_gaps_and_clocks(server,
             gateway.send({heart: samples.tolist(), pump: [1, None, 3]})
             gateway.skip(20 * FS, heart)
             assert gateway.progress(heart).offset == offset
-            with pytest.raises(TimeoutError):
+            with frozen(server), pytest.raises(TimeoutError):
                 gateway.end(heart, timeout=0)
             eventually(lambda: describe(server, heart)["ended"])
             with pytest.raises(ClientError, match="ending"):
@@ -194,9 +227,12 @@ def test_a_server_that_stops_reading_is_taken_for_lost(monkeypatch):
         connection.send('{"type": "ready"}')
         connection.recv()
         connection.send('{"type": "opened", "channel": 0, "next": 0}')
+        # Not before the samples, or a slow `open` could count as stuck. The pong has the client look at the limit.
+        connection.recv()
+        monkeypatch.setattr("intrawave_client.link._STUCK", 0.2)
+        connection.send('{"type": "pong"}')
         done.wait()
 
-    monkeypatch.setattr("intrawave_client.link._STUCK", 0.2)
     done = threading.Event()
     with serve(go_deaf, "127.0.0.1", 0, max_queue=1, close_timeout=0) as deaf:
         threading.Thread(target=deaf.serve_forever).start()

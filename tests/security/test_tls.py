@@ -11,6 +11,7 @@ import pytest
 import trustme
 from websockets.sync.client import connect
 
+from intrawave_client.tls import tls_context
 from tests.command.running import line_with, started
 from tests.deploy.project import ROOT
 from tests.service.talk import PATIENCE, Peer
@@ -21,6 +22,7 @@ FULL, SENDER, READER, WRONG = (f"secret-of-the-{name}" for name in ("admin", "se
 def test_everything_works_over_tls_and_no_token_is_shown(tmp_path):
     authority, trust = trustme.CA(), ssl.create_default_context()
     authority.configure_trust(trust)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "server.pem")
     (tmp_path / "tokens").write_text(f"{SENDER} send bed-\n")
     flags = ["--port", 0, "--data-dir", tmp_path / "data", "--tokens-file", tmp_path / "tokens", "--log-level", "debug"]
@@ -30,7 +32,7 @@ def test_everything_works_over_tls_and_no_token_is_shown(tmp_path):
         scheme, _, port = url.split(":")
         assert scheme == "https"
         address = f"wss://127.0.0.1:{port}/v1/streams/bed-1/samples?fs=1&access_token={SENDER}"
-        with connect(address, ssl=trust, proxy=None) as connection:
+        with connect(address, ssl=tls_context(tmp_path / "ca.pem"), proxy=None) as connection:
             Peer(connection).deliver([0.0, 1.0])
         with httpx.Client(base_url=url, verify=trust, trust_env=False, timeout=PATIENCE) as http:
             assert http.get(f"/v1/streams/bed-1?access_token={READER}").json()["next"] == 2

@@ -19,6 +19,7 @@ from websockets.sync.client import ClientConnection, connect
 
 from intrawave_client.backoff import Backoff
 from intrawave_client.errors import ClientError, RefusedError, UnreachableError
+from intrawave_client.tls import tls_context
 
 logger = logging.getLogger("intrawave_client")
 # Every failure of a socket is reported as a notice, so the tracebacks of `websockets` would only repeat it.
@@ -62,7 +63,9 @@ class Link:
         if token and not (token.isascii() and token.isprintable()):
             raise ClientError("the token must be printable ASCII: look for a stray line end")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._tls = None if ca is None else _trusting(ca, self._address)
+        self._tls = tls_context(ca) if self._address.startswith("wss:") else None
+        if ca is not None and not self._tls:
+            raise ClientError("a CA is given, but the server's address does not begin with https://")
         self.retry_for = math.inf if retry_for is None else retry_for
         self._on_notice = on_notice
         self._connection: ClientConnection | None = None
@@ -229,17 +232,6 @@ def _parse(url: str, path: str) -> tuple[str, str, bool]:
         is_local = parts.hostname == "localhost"
     place = parts.netloc + parts.path.rstrip("/")
     return f"{parts.scheme}://{place}", f"{_SCHEMES[parts.scheme]}://{place}{path}", is_local
-
-
-def _trusting(ca: str | os.PathLike[str], address: str) -> ssl.SSLContext:
-    if not address.startswith("wss:"):
-        raise ClientError("a CA is given, but the server's address does not begin with https://")
-    try:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.load_verify_locations(ca)
-    except OSError as error:
-        raise ClientError(f"cannot read a PEM certificate from {os.fspath(ca)!r}: {error.strerror}") from None
-    return context
 
 
 def _problem_detail(body: bytes | bytearray | None) -> str | None:
