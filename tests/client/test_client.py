@@ -1,4 +1,7 @@
+import signal
+import sys
 import threading
+import traceback
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -58,9 +61,13 @@ def test_kills_of_the_server_lose_and_repeat_nothing(tmp_path):
 
 
 def test_an_outage_fills_the_buffer_and_then_runs_out_the_patience(tmp_path):
+    def wait_until_full(_):
+        """This holds up the producer's own thread, which could otherwise give up before the first sample."""
+        eventually(lambda: producer.position >= 25_000)
+
     with running_server(tmp_path / "data") as server:
         subscriber = Subscriber(server.url, retry_for=0.2)
-        producer = Producer(server.url, "bed", fs=FS, buffer_bytes=200_000, retry_for=0.5)
+        producer = Producer(server.url, "bed", fs=FS, buffer_bytes=200_000, retry_for=0.5, on_notice=wait_until_full)
         server.kill()
         with pytest.raises(UnreachableError, match=str(server.port)), producer:
             producer.send(np.zeros(10**6))
@@ -95,7 +102,9 @@ def test_a_named_run_is_taken_up_where_the_server_has_it(server, stream):
         later.send([1])
 
 
-def test_an_exception_leaves_the_run_open_with_its_samples(server, stream):
+def test_an_exception_leaves_the_run_open_with_its_samples(server, stream, monkeypatch):
+    monkeypatch.setattr("intrawave_client.sender._PARTING", PATIENCE)
+
     def work():
         with Producer(server.url, stream, fs=FS, mu=5, frequency_range=(1, 2), sensitivity=2) as producer:
             producer.send([1, None, 3])
@@ -161,3 +170,20 @@ def test_closing_from_another_thread_ends_the_loop(server, stream):
     subscriber.close()
     thread.join(PATIENCE)
     assert not thread.is_alive()
+
+
+def test_a_signal_that_does_not_wake_the_loop_still_ends_it(server, stream):
+    def interrupt():
+        eventually(lambda: "recv" in [frame.name for frame in traceback.extract_stack(sys._current_frames()[waiting])])
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        if not ended.wait(PATIENCE):
+            overdue.set()
+            subscriber.close()
+
+    waiting, ended, overdue = threading.get_ident(), threading.Event(), threading.Event()
+    with Subscriber(server.url, stream=stream) as subscriber:
+        threading.Thread(target=interrupt).start()
+        with pytest.raises(KeyboardInterrupt):
+            list(subscriber)
+        ended.set()
+    assert not overdue.is_set()

@@ -8,6 +8,9 @@ from intrawave_client.errors import ClientError
 from intrawave_client.link import ClosedError, Link, LostError, Message, deadline_after
 from intrawave_client.options import listed
 
+# Seconds. A signal that comes just before a wait, or to another thread, is acted on only once the wait ends.
+_LONGEST_WAIT = 1.0
+
 
 class Subscriber:
     """Follows a server's alerts: the stored ones after the id `after` (0 for all; by default none), then new ones.
@@ -91,9 +94,12 @@ class Subscriber:
         """Alerts until `close`."""
         while True:
             try:
-                yield self.receive()
+                alert = self.receive(_LONGEST_WAIT)
+            except TimeoutError:
+                continue
             except ClosedError:
                 return
+            yield alert
 
     def close(self) -> None:
         """Disconnect. Another thread may call this to end a loop over the alerts."""
