@@ -60,6 +60,13 @@ def first_alert(server, stream, kind="shape_change"):
     return next(alert for alert in server.alerts(stream) if alert["kind"] == kind)
 
 
+def open_shape_change(page, server, stream):
+    """From its tile, once that knows the alert's id. A click is lost if its link is replaced under the pointer."""
+    link = tile(page, stream).get_by_role("link", name="Shape changed")
+    expect(link).to_have_attribute("href", f"#/alerts/{first_alert(server, stream)['id']}")
+    link.click()
+
+
 def test_the_overview_goes_from_empty_to_showing_which_stream_changed_and_how(server, view):
     page = view(f"{server.url}/")
     expect(page.get_by_role("heading", name="No streams yet")).to_be_visible()
@@ -152,7 +159,7 @@ def test_an_acknowledgement_reaches_every_viewer_and_markup_stays_text(server, v
     with Wave(server, MARKUP) as wave:
         wave.change()
         one, other = view(f"{server.url}/"), view(f"{server.url}/")
-        tile(one, MARKUP).get_by_role("link", name="Shape changed").click()
+        open_shape_change(one, server, MARKUP)
         expect(one.get_by_role("heading", name=f"Shape changed on {MARKUP}")).to_be_visible()
         expect_drawn(panel(one, "Before and after"), ALERT)
         expect_drawn(panel(one, "Around the onset"))
@@ -173,6 +180,18 @@ def test_an_acknowledgement_reaches_every_viewer_and_markup_stays_text(server, v
             expect(page.locator("main :is(img, script, b)")).to_have_count(0)
 
 
+@pytest.mark.parametrize(("address", "stream"), [("", "oven-1"), ("streams/oven-2", "oven-2")])
+def test_a_link_leads_to_its_own_alert_even_before_that_has_been_looked_up(server, view, address, stream):
+    with Wave(server, stream) as wave:
+        wave.change().send(6, gain=0).change()
+        assert [alert["kind"] for alert in server.alerts(stream)] == ["shape_change", "signal_lost", "signal_lost"]
+        never_answered = re.compile(r"/v1/alerts\?.*\blimit=1\b")
+        page = view(f"{server.url}/#/{address}", prepare=lambda page: page.route(never_answered, lambda _: None))
+        link = page.locator(".news a, .banner").filter(has_text="Shape changed")
+        page.goto(f"{server.url}/{link.get_attribute('href')}")
+        expect(page.get_by_role("article")).to_contain_text(f"Shape changed on {stream}")
+
+
 def test_alerts_are_filtered_paged_and_followed_to_their_end(server, view):
     with Wave(server, "kiln") as kiln, Wave(server, "lathe") as lathe:
         for _ in range(45):
@@ -185,6 +204,8 @@ def test_alerts_are_filtered_paged_and_followed_to_their_end(server, view):
         expect(rows).to_have_count(40)
         page.get_by_role("button", name="Show older").click()
         expect(rows).to_have_count(len(fired))
+        # The rows are drawn again when the streams have been listed, which the title shows.
+        expect(page).to_have_title(re.compile(r"^\(\d\) Alerts"))
         rows.last.click()
         expect(page.get_by_role("article")).to_contain_text(re.compile("Cleared after.*#1[A-Z]"))
 
@@ -328,7 +349,8 @@ def test_behind_a_prefix_the_page_asks_for_a_token_keeps_to_its_scope_and_outliv
         ) as server,
         Wave(server, "bed-1", token=TOKEN) as wave,
     ):
-        page = view(f"{server.url}/ward/", failures="status of 40[13]|WebSocket connection|net::ERR_")
+        # 426 is the answer when the server comes back between a socket's failure and the page's asking why.
+        page = view(f"{server.url}/ward/", failures="status of (401|403|426)|WebSocket connection|net::ERR_")
         expect(page.get_by_role("heading", name="This server needs a token")).to_be_visible()
         for token, complaint in [("not-the-token-0123456", "token"), ("naïve", "ASCII"), (SENDING_TOKEN, "'read'")]:
             page.get_by_label("Token", exact=True).fill(token)
@@ -342,13 +364,14 @@ def test_behind_a_prefix_the_page_asks_for_a_token_keeps_to_its_scope_and_outliv
         assert page.evaluate("localStorage.length") == 0
 
         server.kill()
+        expect(page.locator("#outage")).to_be_visible()
         expect(page.locator("#outage")).to_contain_text("Reconnecting")
         server.start()
         wave.change()
         expect(page.locator("#outage")).to_be_hidden()
         expect(panel(page, "Latest alerts")).to_contain_text("Shape changed")
 
-        tile(page, "bed-1").get_by_role("link", name="Shape changed").click()
+        open_shape_change(page, server, "bed-1")
         page.get_by_role("button", name="Acknowledge").click()
         expect(page.locator(".problem")).to_contain_text(re.compile("Your token does not allow this.*'admin'"))
         page.get_by_role("button", name="Forget the token").click()

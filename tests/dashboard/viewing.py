@@ -91,10 +91,10 @@ def eventually(page, condition):
 
 def pixels(place, colour=None):
     """How many pixels of the first chart here are solid, and of this colour if one is given."""
-    chart = place.locator("wave-chart").first
-    chart.scroll_into_view_if_needed()
-    return chart.evaluate(
+    # Playwright's own scrolling fails if the page replaces the chart meanwhile.
+    return place.locator("wave-chart").first.evaluate(
         """(chart, colour) => {
+            chart.scrollIntoViewIfNeeded();
             const canvas = chart.querySelector("canvas");
             if (!canvas?.width) return 0;
             const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");

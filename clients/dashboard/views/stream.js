@@ -105,7 +105,7 @@ export class StreamView {
       open.flatMap(({ episode, alert }) => [episode.message, alert?.id]),
       () =>
         open.map(({ episode, alert }) => {
-          const href = alertsAddress(alert?.id ?? null, { stream: id });
+          const href = alertsAddress(alert?.id ?? null, alert ? { stream: id } : { stream: id, kind: episode.kind });
           const since = element("span", "muted", `since ${moment(episode.timestamp)}`);
           const head = element("p", "line", badge("alert", kindLabel(episode.kind)), since);
           return element("a", { className: "banner", href }, head, element("p", {}, episode.message));

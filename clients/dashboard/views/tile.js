@@ -86,7 +86,7 @@ export class Tile {
     write(this.#since, worst ? ago(alert?.received_at ?? worst.timestamp) : "");
     refill(this.#news, [hint, worst?.message, more, alert?.id, seen], () => {
       if (!worst) return [tone === "tracking" ? badge("fine", hint) : element("p", "muted", hint)];
-      const href = alertsAddress(alert?.id ?? null, alert ? {} : { stream: this.#id });
+      const href = alertsAddress(alert?.id ?? null, alert ? {} : { stream: this.#id, kind: worst.kind });
       const title = element("a", { href }, badge("alert", kindLabel(worst.kind)));
       const notes = [this.#since, seen && badge("seen", "Acknowledged"), more && element("span", "others", more)];
       return [element("p", "line", title, ...notes), element("p", "message", worst.message)];
