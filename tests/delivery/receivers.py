@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import json
+import re
 import subprocess
 import threading
 import time
@@ -37,7 +38,12 @@ class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
 
     def do_POST(self):
-        inbox, body = self.server.inbox, self.rfile.read(int(self.headers["Content-Length"]))
+        length = int(self.headers["Content-Length"])
+        inbox, body = self.server.inbox, self.rfile.read(length)
+        # A sender that is stopped or killed may have got no further than its headers.
+        if len(body) < length:
+            self.close_connection = True
+            return
         answer = inbox.script.popleft() if inbox.script else inbox.answer
         headers = {name.lower(): value for name, value in self.headers.items()}
         inbox.posts.append(Post(self.path, headers, body, time.monotonic(), answer))
@@ -146,6 +152,14 @@ class RunningAlertmanager:
         if self._process:
             self._process.terminate()
             self._process.wait()
+
+    def wait_until_noted(self):
+        """It notes a notification only after the pager has answered, and then looks it up in the group's next turn."""
+        before = self._lookups()
+        eventually(lambda: self._lookups() > before)
+
+    def _lookups(self):
+        return float(re.search(r"^alertmanager_nflog_queries_total (.*)", self.http.get("/metrics").text, re.M)[1])
 
     def active(self):
         """The alerts that it holds as firing, by stream and episode."""

@@ -103,6 +103,8 @@ def test_one_of_a_pair_catches_up_after_an_outage_and_pages_for_nothing_that_is_
         node.start(**to(alertmanager, twin))
         node.raise_alerts(alert(episode=1))
         eventually(lambda: FIRST in alertmanager.notified("firing"))
+        # It passes on the end of an episode only if it remembers having passed on its start.
+        alertmanager.wait_until_noted()
         alertmanager.stop()
         node.raise_alerts(alert(episode=2))
         eventually(lambda: node.sink.figures.failing and SECOND in twin.notified("firing"))

@@ -72,12 +72,11 @@ def test_only_2xx_is_success_and_no_redirect_is_followed(node, inbox):
 
 
 def test_an_id_outlasts_a_restart_and_differs_in_another_installation(node, inbox, tmp_path):
-    inbox.answer = 503
+    inbox.script.extend([503, hang])
     node.start(webhooks=[inbox.receiver()])
     raised = node.raise_alerts(alert())
-    eventually(lambda: inbox.posts)
+    eventually(lambda: len(inbox.posts) == 2)
     node.prepare(webhooks=[Receiver("inbox", f"{inbox.url}/moved", (KEY,))])
-    inbox.answer = 200
     node.lead()
     served(node, raised)
     assert inbox.posts[-1].path == "/moved"
@@ -169,20 +168,23 @@ def endless_body(request):
         request.wfile.write(bytes(65_536))
 
 
-def test_a_reply_is_bounded_in_time_and_size(node, inbox, monkeypatch):
+def test_the_wait_for_a_replys_headers_is_bounded(node, inbox, monkeypatch):
     monkeypatch.setattr(endpoint, "REPLY_TIMEOUT", 0.3)
     inbox.script.append(dribbled_headers)
     node.start(webhooks=[inbox.receiver()])
     served(node, node.raise_alerts(alert()))
     assert node.sink.figures.failures >= 1
+
+
+def test_a_replys_body_is_bounded_in_time_and_size(node, inbox, monkeypatch):
     monkeypatch.setattr(endpoint, "REPLY_TIMEOUT", 3600)
-    inbox.posts.clear()
     inbox.script.append(stalled_body)
+    node.start(webhooks=[inbox.receiver()])
     served(node, node.raise_alerts(alert()))
     monkeypatch.setattr(endpoint, "_BODY_TIMEOUT", 3600)
     inbox.script.append(endless_body)
     served(node, node.raise_alerts(alert()))
-    assert ids(inbox.posts) == [2, 3]
+    assert ids(inbox.posts) == [1, 2]
 
 
 def test_alerts_that_pass_retention_meanwhile_are_reported(tmp_path, inbox, caplog):
