@@ -4,7 +4,19 @@ import re
 import textwrap
 from pathlib import Path
 
+import pytest
+
 import intrawave_client
+from tests.servers import running_server
+
+
+@pytest.fixture
+def server(tmp_path):
+    """Not the shared one, on which the JavaScript client's examples may have used the same names."""
+    with running_server(tmp_path / "data", silent_after=0) as running:
+        yield running
+        assert "Traceback" not in running.log()
+        assert "ERROR" not in running.log()
 
 
 def test_the_examples_run(server, capsys):

@@ -10,6 +10,7 @@ import pytest
 import intrawave
 from intrawave_service.command.simulators import STORY_SECONDS, stories
 from tests.command.running import line_with, started
+from tests.service.talk import PATIENCE
 
 # For each stream, the kind of alert that each part of its plot promises, from when to when.
 PROMISES = {
@@ -53,7 +54,7 @@ def test_the_demo_replays_a_file_and_leaves_nothing_behind(tmp_path, wave_file, 
     scratch.mkdir()
     with started("demo", wave_file, "--speed", 60, "--port", 0, TMPDIR=scratch) as demo:
         address = line_with("Open the dashboard", demo.stderr).split()[-1]
-        assert "<title>Intrawave</title>" in httpx.get(address, trust_env=False).text
+        assert "<title>Intrawave</title>" in httpx.get(address, trust_env=False, timeout=PATIENCE).text
         assert "pump-1" in line_with("shape_change #1", demo.stdout)
         assert any(scratch.iterdir())
         demo.send_signal(stop)

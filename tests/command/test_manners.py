@@ -97,8 +97,11 @@ def test_a_flag_wins_over_its_variable(command, monkeypatch):
 
 
 def test_a_closed_pipe_is_quiet(wave_file):
-    with started("extract", wave_file) as process:
+    # From standard input, so that it has nothing to say before the pipe is closed.
+    with started("extract", "-") as process:
         process.stdout.close()
+        process.stdin.write(wave_file.read_text(encoding="utf-8"))
+        process.stdin.close()
         assert not re.search("Traceback|Error|intrawave:", process.stderr.read())
         assert process.wait() == 141
 

@@ -1,7 +1,7 @@
 """The progress bar, on a pseudo-terminal."""
 
+import contextlib
 import os
-import select
 import sys
 import termios
 import threading
@@ -11,6 +11,7 @@ import pytest
 from intrawave import Monitor
 from intrawave_service.command import main, progress
 from tests.servers import STARTUP_SECONDS
+from tests.service.talk import eventually
 
 WIDTH = 44
 
@@ -21,11 +22,17 @@ class Terminal:
         termios.tcsetwinsize(slave, (24, WIDTH))
         self.stream = os.fdopen(slave, "w", encoding="utf-8")
         self.received = b""
+        # A terminal that is not read fills up, and then blocks whoever draws on it.
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        with contextlib.suppress(OSError):
+            while more := os.read(self._master, 4096):
+                self.received += more
 
     def wait_for(self, text):
-        while text.encode() not in self.received:
-            assert select.select([self._master], [], [], STARTUP_SECONDS)[0], self.received
-            self.received += os.read(self._master, 4096)
+        eventually(lambda: text.encode() in self.received, STARTUP_SECONDS)
 
     def lines(self):
         """What is left to see, once everything that was drawn over is gone."""
@@ -41,6 +48,7 @@ class Terminal:
 
     def close(self):
         self.stream.close()
+        self._reader.join()
         os.close(self._master)
 
 

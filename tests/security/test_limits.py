@@ -58,7 +58,8 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
-    prelude = "from intrawave_service import limits; limits.LONGEST_PAUSE = limits.LONGEST_UNREAD = 1"
+    # Longer than a busy machine keeps a sound request waiting, and shorter than uvicorn's own limit between requests.
+    prelude = "from intrawave_service import limits; limits.LONGEST_PAUSE, limits.LONGEST_UNREAD = 4, 1"
     with capped_server(tmp_path_factory.mktemp("impatient"), prelude=prelude) as running:
         yield running
 
@@ -82,6 +83,15 @@ def answer(connection):
     with http.client.HTTPResponse(connection) as reply:
         reply.begin()
         return reply.status, json.loads(reply.read()).get("detail", "")
+
+
+def everything(connection):
+    """A server that closes before the last request has come resets the connection, after its replies."""
+    received = b""
+    with contextlib.suppress(ConnectionResetError):
+        while more := connection.recv(MIB):
+            received += more
+    return received
 
 
 def is_let_go(server, connection):
@@ -127,8 +137,8 @@ def test_a_declared_size_is_refused_before_any_of_the_body(server):
 
 
 def test_requests_sent_ahead_are_answered_up_to_a_limit(server):
-    with wire(server, (PROBE + b"\r\n") * 1000) as connection, connection.makefile("rb") as replies:
-        assert replies.read().count(b"200 OK") == limits.MOST_PIPELINED
+    with wire(server, (PROBE + b"\r\n") * 1000) as connection:
+        assert everything(connection).count(b"200 OK") == limits.MOST_PIPELINED
     # Those that the client walks away from leave nothing behind.
     with wire(server, (b"GET /v1/alerts/sse" + HOST + b"\r\n") * 2) as connection:
         assert connection.recv(12) == b"HTTP/1.1 200"

@@ -79,7 +79,14 @@ test("a connection that goes dead without closing is noticed, behind a prefix to
   const clients = await ward(t, `${relay.url}/`, "frozen", { heartbeatMs: 1000 });
   await clients.sendSeconds(0, 100);
   await clients.underWay();
-  relay.freeze();
+  // With so quick a heartbeat, a busy machine may have cost a connection already.
+  await eventually(() => {
+    const histories = Object.values(clients.states);
+    if (histories.some((states) => states.at(-1) !== "open")) return false;
+    histories.forEach((states) => states.splice(0, states.length - 1));
+    relay.freeze();
+    return true;
+  });
   await clients.sendSeconds(100, 300);
   await clients.finish();
   for (const states of Object.values(clients.states)) {
