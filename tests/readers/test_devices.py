@@ -260,8 +260,9 @@ def test_settings_that_come_again_are_no_samples_and_another_rate_ends_the_table
     assert noted(found, "line 704")
 
 
-def test_a_rate_that_is_printed_among_the_samples_may_stray():
-    assert_is(parsed(table("fs: 250\n", lambda n, v, **_: f"{v}" + "\nfs: 241.5" * (n == 500))))
+@pytest.mark.parametrize("message", ["fs: 241.5", "fps: 30"])
+def test_a_rate_that_is_printed_among_the_samples_may_stray_or_be_of_something_else(message):
+    assert_is(parsed(table("fs: 250\n", lambda n, v, **_: f"{v}" + f"\n{message}" * (n == 500))))
 
 
 def test_rows_may_start_like_a_line_above_them():

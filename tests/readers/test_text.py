@@ -338,6 +338,7 @@ def test_a_refusal_names_its_cause(cause):
 def test_limits_hold_packed_and_unpacked():
     packed = gzip.compress(PLAIN.encode())
     assert_is(parsed(packed, most_bytes=len(PLAIN), most_samples=1000))
+    assert_is(parsed(line := SPELLINGS["one long line"], most_bytes=len(line)))
     for content, limit in [
         (packed, {"most_bytes": len(PLAIN) - 1}),
         (PLAIN, {"most_bytes": 100}),

@@ -86,7 +86,8 @@ def _settled(stated: Stated, signal: Column, clocks: list[Column], request: Requ
     if request.fs:
         return stated.rival if _is_near(request.fs, stated.rival) else stated.fs
     for clock in clocks:
-        times, guesses = clock.values[~np.isnan(clock.values)], list[str]()
+        times = clock.values[~np.isnan(clock.values)]
+        guesses: list[str] = []
         if len(times) < 2 or not (step := float(np.ptp(times)) / (len(times) - 1)):
             continue
         with contextlib.suppress(_UnusableClockError):
@@ -94,9 +95,8 @@ def _settled(stated: Stated, signal: Column, clocks: list[Column], request: Requ
             if _is_near(shown, stated.fs):
                 return stated.fs
             # Bare decimals that show the slower reading as seconds would show the faster one as milliseconds.
-            if _is_near(shown, stated.rival) and (
-                stated.rival > stated.fs or not any(_AS_SECONDS in g for g in guesses)
-            ):
+            is_bare = any(_AS_SECONDS in guess for guess in guesses)
+            if _is_near(shown, stated.rival) and not (is_bare and stated.rival < stated.fs):
                 return stated.rival
     if stated.doubtful:
         notes.append(

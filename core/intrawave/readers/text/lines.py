@@ -71,10 +71,10 @@ class Lines:
         self._text, self._start = self._text[self._start :], 0
         # Growing by a share keeps one long line from being copied again and again.
         more = taken_from(self._pieces, 1 + len(self._text) // 4)
-        self._request.check_bytes(len(self._text) + len(more))
-        self._text += more
-        self.characters += len(more)
-        self._last = more[-1:] or self._last
+        if more:
+            self._request.check_bytes(len(self._text) + len(more))
+            self._text += more
+            self.characters, self._last = self.characters + len(more), more[-1]
         return bool(more)
 
 

@@ -21,11 +21,9 @@ from intrawave.readers.text.layout import COMMENT_MARKS, Layout, find_layout, is
 from intrawave.readers.text.lines import SUMMARY, Lines
 from intrawave.readers.text.metadata import Metadata, distinct_rates, parse_metadata, stated_rate
 from intrawave.readers.text.numbers import is_number, proven_mark
+from intrawave.readers.text.settings import Settings
 
 _FIGURES = re.compile(r"(?:[-+0-9.,;|\t\n ]++|(?<=\d)[eE])++")
-_KEY = re.compile(r"[A-Za-z][A-Za-z ]{2,40}[=:]")
-# A rate that a program measures and prints among its samples strays by less than this share.
-_ANOTHER_RATE = 0.15
 # A cell costs at least a character of text, except in rows that stop short.
 _MOST_CELLS_A_CHARACTER = 4
 _MOST_CELLS_A_BLOCK = 2**22
@@ -123,8 +121,7 @@ def _cells(
     width, dialect = len(layout.kinds), layout.dialect
     lone = width - layout.kinds.count("empty") == 1
     above = set(lines.head[: layout.start])
-    keys = _keys_of_settings(above, layout)
-    rates = [stated.fs for stated in map(stated_rate, layout.remarks) if stated]
+    settings = Settings(lines.head[: layout.start], layout)
     number = blanks = 0
     for block in lines.blocks(layout):
         skipped = min(len(block), max(0, layout.start - number))
@@ -143,10 +140,9 @@ def _cells(
             if line in above and not is_value(line):
                 continue
             is_remark = line.startswith(COMMENT_MARKS) and is_comment(line)
-            is_message = not is_remark and (line.startswith(keys) or dialect.is_message(line))
-            if (blanks and not is_remark and _heads_another_table(line, layout)) or (
-                rates and (is_remark or is_message) and _states_another_rate(line, rates)
-            ):
+            is_message = not is_remark and (dialect.is_message(line) or settings.come_again_in(line))
+            is_heading = blanks and not is_remark and _heads_another_table(line, layout)
+            if is_heading or ((is_remark or is_message) and settings.rate_changes_in(line)):
                 left_out[_BELOW].add(number)
                 yield numbers, _by_column(rows, width)
                 return
@@ -186,18 +182,6 @@ def _heads_another_table(line: str, layout: Layout) -> bool:
         return split_unit(cells[0])[0] == layout.names[0]
     name = split_unit(cells[0])[0]
     return name != layout.names[0] and name.isalpha() and (is_known(name) or SUMMARY.fullmatch(name) is not None)
-
-
-def _keys_of_settings(above: Iterable[str], layout: Layout) -> tuple[str, ...]:
-    """How the lines above the table start, if no row does. A recorder writes them again before each part."""
-    if layout.dialect.labels or layout.kinds[0] not in ("number", "stamp"):
-        return ()
-    return tuple({key[0] for line in above if (key := _KEY.match(line))})
-
-
-def _states_another_rate(line: str, rates: Sequence[float]) -> bool:
-    stated = stated_rate(line)
-    return stated is not None and all(abs(stated.fs / rate - 1) > _ANOTHER_RATE for rate in rates)
 
 
 def _plain_cells(lines: list[str], dialect: Dialect, width: int) -> list[list[str]] | None:
