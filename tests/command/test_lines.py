@@ -45,7 +45,7 @@ def piped(monkeypatch):
     def samples(text, channel, source=io.BytesIO):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(source(text.encode())))
         link = StandardInput()
-        return np.concatenate(list(Feed(link, Picker(link, channel), 100, is_recording=True).steps()))
+        return np.concatenate(list(Feed(link, Picker(link, channel), 100, is_recording=True).steps(lambda: False)))
 
     return samples
 
