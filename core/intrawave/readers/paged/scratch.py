@@ -2,8 +2,7 @@
 
 import contextlib
 import math
-import tempfile
-import threading
+import mmap
 import weakref
 from collections.abc import Callable, Iterator
 from typing import IO, Any
@@ -25,7 +24,6 @@ class Scratch:
         self._room = room
         self._file: IO[bytes] | None = None
         self._size = 0
-        self._lock = threading.Lock()
 
     @property
     def is_full(self) -> bool:
@@ -41,25 +39,32 @@ class Scratch:
             return lambda start, end: np.full(end - start, first)
         with self._opened() as file:
             place, self._size = self._size, self._size + len(content)
-            file.seek(place)
             file.write(content)
             file.flush()
 
         def read(start: int, end: int) -> Array:
-            with self._opened() as file:
-                file.seek(place + start * dtype.itemsize)
-                return np.frombuffer(file.read((end - start) * dtype.itemsize), dtype)
+            return np.frombuffer(self._read(place + start * dtype.itemsize, (end - start) * dtype.itemsize), dtype)
 
         return read
+
+    def _read(self, place: int, count: int) -> bytes:
+        """A map has no position to share, so several threads may read at once."""
+        skip = place % mmap.ALLOCATIONGRANULARITY
+        with (
+            self._opened() as file,
+            mmap.mmap(file.fileno(), skip + count, access=mmap.ACCESS_READ, offset=place - skip) as window,
+        ):
+            return window[skip:]
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[IO[bytes]]:
         try:
-            with self._lock:
-                if self._file is None:
-                    self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                    weakref.finalize(self, _discard, self._file)
-                yield self._file
+            if self._file is None:
+                import tempfile
+
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, _discard, self._file)
+            yield self._file
         except OSError as error:
             cause = (error.strerror or "it failed").lower()
             raise InputError(
