@@ -44,6 +44,9 @@ def is_glitch(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    # Most cells need no respelling, and a file's layout is judged by thousands of them.
+    if _GRAMMARS["."].fullmatch(cell):
+        return True
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
