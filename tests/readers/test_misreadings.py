@@ -49,6 +49,40 @@ def test_a_stamp_in_another_spelling(spelling):
     assert_is(parsed(stamped(spelling)), SHORT)
 
 
+@pytest.mark.parametrize("date", ["", "03.05.2024 ", "03.05.2024,"])
+@pytest.mark.parametrize(
+    ("fs", "ticks_a_second", "spelling"),
+    [
+        (250, 1000, ".{}"),
+        (250, 1000, ":{}"),
+        (250, 1000, ":{:03}"),
+        (250, 1000, ":{:04}"),
+        (100, 10**6, ".{}"),
+        (25, 25, ":{:02}"),
+        (30, 30, ":{:02}"),
+    ],
+)
+def test_what_follows_the_seconds_may_be_a_count(date, fs, ticks_a_second, spelling):
+    def row(n, v, **_):
+        second, ticks = divmod((n + 7) * ticks_a_second // fs, ticks_a_second)
+        return f"{date}9:15:{second}{spelling.format(ticks)},{v}"
+
+    heading = "date," * ("," in date) + "time,x\n"
+    assert_is(parsed(table(heading, row)), fs=fs)
+
+
+@pytest.mark.parametrize("fs", [4, 20, 250])
+def test_decimals_without_their_last_zeros_are_no_count(fs):
+    assert_is(parsed(table("time,x\n", lambda n, v, **_: f"9:{int(n / fs // 60)}:{n / fs % 60:g},{v}")), fs=fs)
+
+
+def test_a_burst_at_the_start_of_each_second_is_no_count_of_frames():
+    recording = parsed(
+        table("time,x\n", lambda n, v, **_: f"9:15:{n // 50}.{n % 50:02},{v}", WAVE[np.r_[:1000] * 37 % 1000])
+    )
+    assert (recording.fs, len(recording.samples)) == (100, 1950)
+
+
 @pytest.mark.parametrize("separator", ",;\t")
 def test_a_date_that_is_not_understood_is_not_cut_into_signals(separator):
     text = stamped("3 toukokuuta 2024 klo %H:%M:%S.%f").replace(",", separator)
