@@ -4,9 +4,13 @@ import os
 import signal
 
 import pytest
+from hypothesis.internal.conjecture import providers
 
 # The matrices here are small, and servers started by tests would fight over the cores with idle threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Hypothesis draws constants from whichever modules are loaded, so a seeded test would depend on those run before it.
+providers._get_local_constants = lambda: providers._local_constants
 
 # A job started in the background ignores Ctrl-C, and so would the commands that the tests send it to.
 signal.signal(signal.SIGINT, signal.default_int_handler)
