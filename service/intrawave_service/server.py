@@ -15,7 +15,7 @@ import uvicorn
 from intrawave_service.app import create_app
 from intrawave_service.connections import HttpConnection, Lobby, SocketConnection, drop_peers_that_stop_reading
 from intrawave_service.errors import StartupError
-from intrawave_service.limits import LARGEST_MESSAGE
+from intrawave_service.limits import LARGEST_MESSAGE, LONGEST_PAUSE
 from intrawave_service.service import Service
 from intrawave_service.settings import Settings, is_loopback
 from intrawave_service.store.choice import open_store, whereabouts
@@ -60,6 +60,8 @@ class Server:
                 log_level="warning",
                 access_log=False,
                 server_header=False,
+                # The lobby closes idle connections. uvicorn's 5 s would race with clients that reuse one for as long.
+                timeout_keep_alive=2 * LONGEST_PAUSE,
                 timeout_graceful_shutdown=_GRACE,
             )
             _Uvicorn(config, service, lambda: self._stopping).run([listener])

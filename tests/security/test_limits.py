@@ -58,7 +58,7 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
-    # Longer than a busy machine keeps a sound request waiting, and shorter than uvicorn's own limit between requests.
+    # Longer than a busy machine keeps a sound request waiting.
     prelude = "from intrawave_service import limits; limits.LONGEST_PAUSE, limits.LONGEST_UNREAD = 4, 1"
     with capped_server(tmp_path_factory.mktemp("impatient"), prelude=prelude) as running:
         yield running
