@@ -8,7 +8,7 @@ import trustme
 
 from intrawave_service.errors import StartupError
 from tests.brokers import running_cluster
-from tests.service.test_store import started_store
+from tests.service.stores import started_store
 
 PASSWORD = "long-and-secret"
 

@@ -1,7 +1,6 @@
 """What any store must do, on SQLite and on three NATS servers."""
 
 import asyncio
-import contextlib
 import functools
 import json
 import random
@@ -9,12 +8,10 @@ import time
 
 import pytest
 
-from intrawave_service.settings import Settings
-from intrawave_service.store.choice import open_store
-from intrawave_service.store.interface import AlertFilter, FencedError, NewAlert, Snapshot, StoreError, Version
+from intrawave_service.store.interface import AlertFilter, FencedError, NewAlert, Snapshot, Version
 from intrawave_service.streams.timeline import rfc3339
 from tests.brokers import running_cluster
-from tests.service.talk import PATIENCE
+from tests.service.stores import in_a_loop, started_store
 
 SNAPSHOT = Snapshot(b"summary", b"body")
 ALL = AlertFilter()
@@ -31,25 +28,6 @@ def brokers(tmp_path_factory):
 def opened(request, tmp_path):
     where = {"data_dir": tmp_path} if request.param == "sqlite" else request.getfixturevalue("brokers").settings()
     return functools.partial(started_store, **where)
-
-
-@contextlib.asynccontextmanager
-async def started_store(**settings):
-    store = open_store(Settings(**settings))
-    try:
-        async with asyncio.timeout(3 * PATIENCE):
-            while True:
-                with contextlib.suppress(StoreError):
-                    await store.start()
-                    break
-                await asyncio.sleep(0.1)
-            yield store
-    finally:
-        await store.close()
-
-
-def in_a_loop(test):
-    return functools.wraps(test)(lambda **fixtures: asyncio.run(test(**fixtures)))
 
 
 def alert(kind="a", waveform=b""):
@@ -84,9 +62,10 @@ async def test_a_stream_is_its_snapshot_and_what_came_after(opened):
                 await logs["a"].sync(hurry=True)
     async with opened() as store:
         saved, unsaved, unknown = [await store.load(name) for name in "abc"]
-        assert sorted(await store.unsettled()) == ["a", "b"]
+        assert sorted(await store.unsettled(set())) == ["a", "b"]
+        assert await store.unsettled({"b"}) == ["a"]
         await write(store, "a")
-        assert await store.unsettled() == ["b"]
+        assert await store.unsettled(set()) == ["b"]
         assert len(await history(store)) == 6
     assert (saved.snapshot, saved.entries) == (SNAPSHOT, [b"a%d" % number for number in range(150, 300)])
     assert [json.loads(document)["kind"] for document in saved.alerts] == ["k200"]

@@ -1,6 +1,6 @@
 """What the service asks of a store. Entries and snapshots are opaque to it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -63,6 +63,8 @@ class Version(NamedTuple):
     """How many the stream has had."""
     owed: Sequence[NewAlert] = ()
     """The last of those, if a failure may have kept them from the subscribers."""
+    size: int = 0
+    """The bytes of the log that are still stored."""
 
 
 class Stored(NamedTuple):
@@ -143,7 +145,7 @@ class Store(Protocol):
     async def count_streams(self) -> int:
         """Other nodes' latest changes may be missing."""
 
-    async def unsettled(self) -> Sequence[str]:
+    async def unsettled(self, besides: Set[str]) -> Sequence[str]:
         """The streams whose logs go beyond their snapshots."""
 
     async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:

@@ -6,7 +6,7 @@ import json
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -110,8 +110,8 @@ class SqliteStore:
     async def count_streams(self) -> int:
         return self._stream_count
 
-    async def unsettled(self) -> Sequence[str]:
-        return await _run(self._writer, self._journal.unsettled)
+    async def unsettled(self, besides: Set[str]) -> Sequence[str]:
+        return [stream for stream in await _run(self._writer, self._journal.unsettled) if stream not in besides]
 
     async def alerts(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
         last, oldest = self._newest.last, self._oldest_alert

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Callable, Set
+from collections.abc import Awaitable, Callable, Sequence, Set
 
 from intrawave_service.cluster.talk import Describe
 from intrawave_service.errors import NotFoundError
@@ -140,7 +140,7 @@ class Housekeeping:
         # A node that dies says nothing of the streams that it had saved.
         await self._expect_as_stored([name for name in self._elsewhere if name not in elsewhere])
         self._elsewhere = elsewhere
-        names = [name for name in await self._store.unsettled() if not (name in elsewhere or self._hub.live(name))]
+        names = await self._store.unsettled(elsewhere | {stream.state.name for stream in self._hub.all_live()})
         # Asked all at once, so that a frozen node costs one wait in all.
         owned = await asyncio.gather(*map(self._has_owner, names))
         if names := [name for name, has_owner in zip(names, owned, strict=True) if not has_owner]:
@@ -153,6 +153,6 @@ class Housekeeping:
             await self._hub.settle(name)
 
 
-async def _for_each(names: list[str], what: str, work: Callable[[str], Awaitable[None]]) -> None:
+async def _for_each(names: Sequence[str], what: str, work: Callable[[str], Awaitable[None]]) -> None:
     for start in range(0, len(names), _AT_ONCE):
         await asyncio.gather(*(logging_failure(name, what, work(name)) for name in names[start : start + _AT_ONCE]))

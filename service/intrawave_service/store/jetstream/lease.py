@@ -22,7 +22,9 @@ _GIVEN_UP = b"free "
 
 
 class Lease:
-    def __init__(self, link: Link, shelf: Shelf) -> None:
+    def __init__(self, link: Link, shelf: Shelf, chore: Callable[[], Awaitable[None]]) -> None:
+        """The holder does `chore` for the store, beside the work that it is given."""
+        self._chore = chore
         self._link = link
         self._shelf = shelf
         self._key = f"{shelf.root}.lease"
@@ -32,20 +34,23 @@ class Lease:
         while True:
             taken_at = await self._take()
             logger.info("this node now leads")
-            working, keeping = asyncio.ensure_future(work()), asyncio.create_task(self._keep(taken_at))
+            keeping = asyncio.create_task(self._keep(taken_at))
+            tasks = [keeping, asyncio.ensure_future(work()), asyncio.ensure_future(self._chore())]
             try:
-                await asyncio.wait([working, keeping], return_when=asyncio.FIRST_COMPLETED)
-                if working.done():
-                    working.result()
-                    await keeping
+                running = set(tasks)
+                while keeping in running:
+                    ended, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+                    for task in ended:
+                        task.result()
             finally:
                 held = not keeping.done()
-                working.cancel()
-                keeping.cancel()
-                await asyncio.wait([working, keeping])
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks)
                 if held:
                     with contextlib.suppress(StoreError, TimeoutError):
-                        await asyncio.wait_for(self._write(_GIVEN_UP), _INTERVAL)
+                        async with asyncio.timeout(_INTERVAL):
+                            await self._write(_GIVEN_UP)
             logger.warning("this node no longer leads")
 
     async def _take(self) -> float:

@@ -15,6 +15,7 @@ from nats.aio.client import Client
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import StoreError
+from intrawave_service.store.jetstream.inbox import Inbox
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class RefusedError(StoreError):
 class Link:
     def __init__(self, settings: Settings) -> None:
         self.client = Client()
+        self.inbox = Inbox(self.client)
         self._servers = list(settings.nats)
         self._tls = _tls_context(settings)
         self._connecting: asyncio.Task[None] | None = None
@@ -84,6 +86,7 @@ class Link:
             raise StartupError(
                 "--nats takes addresses like nats://host:4222 or tls://user:password@host:4222"
             ) from None
+        await self.inbox.open()
 
     async def _note_trouble(self, error: Exception) -> None:
         self._trouble = str(error).removeprefix("nats: ") or "no answer"
@@ -127,7 +130,7 @@ class Link:
         if not self.client.is_connected:
             raise _PassingError("there is no connection to NATS")
         try:
-            answer = json.loads((await self.client.request(subject, payload, ATTEMPT, headers=headers)).data)
+            answer = json.loads((await self.inbox.ask(subject, payload, ATTEMPT, headers)).decode())
         except nats.errors.MaxPayloadError:
             raise StoreError("the server's storage has failed (NATS needs a max_payload of 1 MB)") from None
         except nats.errors.NoRespondersError:
@@ -139,10 +142,10 @@ class Link:
             raise _PassingError("JetStream has no leader")
         return answer
 
-    async def send(self, subject: str, payload: bytes = b"", reply: str = "") -> None:
+    async def send(self, subject: str, payload: bytes = b"") -> None:
         """A message that may be lost."""
         with contextlib.suppress(nats.errors.Error, OSError):
-            await self.client.publish(subject, payload, reply)
+            await self.client.publish(subject, payload)
 
     def spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
         """Run in the background, until `close` at the latest."""

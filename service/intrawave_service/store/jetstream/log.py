@@ -6,20 +6,24 @@ that a dead owner left. Both steps are compare-and-set, so two nodes that try at
 """
 
 import asyncio
-import contextlib
 import logging
 import secrets
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from intrawave_service.limits import MIB
 from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, StoreError, Version
 from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts
 from intrawave_service.store.jetstream.shelf import Shelf, as_token
+from intrawave_service.store.jetstream.trimming import Trimmer
 from intrawave_service.store.jetstream.writes import Entry, Envelope
 
 logger = logging.getLogger(__name__)
+
+# A log with more bytes than this does not wait for a sweep, so that a flood neither fills the store nor slows a load.
+_LARGEST_SWEPT = MIB
 
 
 class Desk(NamedTuple):
@@ -27,6 +31,7 @@ class Desk(NamedTuple):
 
     shelf: Shelf
     alerts: Alerts
+    trimmer: Trimmer
     turns: asyncio.Semaphore
     """Bounds the writes on their way. A log that has to wait then writes more at once."""
     busy: set[asyncio.Task[None]]
@@ -38,7 +43,7 @@ class JetStreamLog:
         self._desk = desk
         self._stream = stream
         self._root = f"{desk.shelf.root}.{as_token(stream)}"
-        self._sequence, self._alerts, self._owed = version
+        self._sequence, self._alerts, self._owed, self._size = version
         self._writer = secrets.token_bytes(8)
         self._last_alert: tuple[int, int] | None = None
         self._queue: deque[Entry | Snapshot] = deque()
@@ -115,11 +120,13 @@ class JetStreamLog:
 
     async def _write_snapshot(self, snapshot: Snapshot) -> None:
         covered, role = self._sequence, writes.DELETED if snapshot.deleted else writes.SUMMARY
+        replaced, self._size = self._size, 0
         await self._write(writes.split(snapshot.body), role, snapshot.summary, self._alerts)
         self._desk.note_saved(self._stream, snapshot)
-        # If this fails, the log looks unsettled, and is saved and trimmed again.
-        with contextlib.suppress(StoreError):
-            await self._desk.shelf.purge(f"{self._root}.*", covered + 1)
+        if snapshot.deleted or replaced > _LARGEST_SWEPT:
+            await self._desk.trimmer.trim(self._root, covered)
+        else:
+            self._desk.trimmer.drop_old_snapshots(self._root, covered)
 
     async def _write(self, parts: list[bytes], role: str, last: bytes, alerts: int) -> None:
         for place, content in enumerate([*parts, last]):
@@ -128,7 +135,7 @@ class JetStreamLog:
             stored, message = await self._desk.shelf.put_after(self._sequence, f"{self._root}.*", subject, data)
             if not (stored and message):
                 raise FencedError
-            self._sequence = message.sequence
+            self._sequence, self._size = message.sequence, self._size + len(data)
 
     async def _copy_owed(self) -> None:
         owed, self._owed = self._owed, ()

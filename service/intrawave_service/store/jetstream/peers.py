@@ -58,7 +58,7 @@ class NatsPeers:
     async def ask(self, stream: str, question: bytes, *, patient: bool = False) -> bytes | None:
         with contextlib.suppress(nats.errors.Error, OSError):
             wait = _PATIENT if patient else _PROMPT
-            return (await self._link.client.request(self._subject(stream), question, wait)).data or None
+            return await self._link.inbox.ask(self._subject(stream), question, wait) or None
         return None
 
     async def _reply(self, message: Msg) -> None:
@@ -66,16 +66,13 @@ class NatsPeers:
         await self._link.send(message.reply, await self._answer(stream, message.data) or b"")
 
     async def owned_elsewhere(self) -> Set[str]:
-        client, owned = self._link.client, set[str]()
-        with contextlib.suppress(nats.errors.Error, OSError):
-            inbox = await client.subscribe(client.new_inbox())
-            try:
-                await client.publish(f"{self._cluster}.roll", reply=inbox.subject)
+        owned, replies = set[str](), self._link.inbox.ask_for_many(f"{self._cluster}.roll", b"", _ROLL_CALL)
+        async with contextlib.aclosing(replies):
+            async for reply in replies:
                 # NATS itself answers, with nothing, if there is no other node.
-                while data := (await inbox.next_msg(_ROLL_CALL)).data:
-                    owned.update(json.loads(data))
-            finally:
-                await inbox.unsubscribe()
+                if not reply.data:
+                    break
+                owned.update(json.loads(reply.data))
         return owned
 
     async def _on_roll_call(self, message: Msg) -> None:

@@ -5,9 +5,7 @@ import base64
 import contextlib
 import json
 from collections.abc import AsyncGenerator, Mapping
-from typing import Any, NamedTuple
-
-import nats.errors
+from typing import NamedTuple
 
 from intrawave_service.errors import StartupError
 from intrawave_service.limits import MIB
@@ -122,6 +120,9 @@ class Shelf:
     async def last(self, pattern: str) -> Message | None:
         return await self._from_leader({"last_by_subj": pattern})
 
+    async def next(self, pattern: str, after: int) -> Message | None:
+        return await self._from_leader({"seq": after + 1, "next_by_subj": pattern})
+
     async def at(self, sequence: int) -> Message | None:
         return await self._from_leader({"seq": sequence})
 
@@ -140,7 +141,7 @@ class Shelf:
         while after < through:
             messages = await self._from_replica(pattern, after, int(min(batch, through - after))) if bulk else []
             if not messages:
-                if not (message := await self._from_leader({"seq": after + 1, "next_by_subj": pattern})):
+                if not (message := await self.next(pattern, after)):
                     return
                 messages = [message]
             for message in messages:
@@ -150,19 +151,17 @@ class Shelf:
             after, bulk = messages[-1].sequence, True
 
     async def _from_replica(self, pattern: str, after: int, count: int) -> list[Message]:
-        client, messages = self._link.client, list[Message]()
-        wish: dict[str, Any] = {"seq": after + 1, "next_by_subj": pattern, "batch": count, "max_bytes": _BATCH_BYTES}
-        with contextlib.suppress(nats.errors.Error, OSError):
-            inbox = await client.subscribe(client.new_inbox())
-            try:
-                await client.publish(f"$JS.API.DIRECT.GET.{self._name}", json.dumps(wish).encode(), inbox.subject)
-                while "Nats-Sequence" in (headers := (reply := await inbox.next_msg(_BATCH_WAIT)).headers or {}):
-                    # Each names the one before it, which shows a loss on the way.
-                    if messages and int(headers["Nats-Last-Sequence"]) != messages[-1].sequence:
-                        break
-                    messages.append(Message(int(headers["Nats-Sequence"]), headers["Nats-Subject"], reply.data))
-            finally:
-                await inbox.unsubscribe()
+        wish = {"seq": after + 1, "next_by_subj": pattern, "batch": count, "max_bytes": _BATCH_BYTES}
+        subject, messages = f"$JS.API.DIRECT.GET.{self._name}", list[Message]()
+        replies = self._link.inbox.ask_for_many(subject, json.dumps(wish).encode(), _BATCH_WAIT)
+        async with contextlib.aclosing(replies):
+            async for reply in replies:
+                if "Nats-Sequence" not in (headers := reply.headers or {}):
+                    break
+                # Each names the one before it, which shows a loss on the way.
+                if messages and int(headers["Nats-Last-Sequence"]) != messages[-1].sequence:
+                    break
+                messages.append(Message(int(headers["Nats-Sequence"]), headers["Nats-Subject"], reply.data))
         return messages
 
 

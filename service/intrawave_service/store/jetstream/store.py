@@ -1,9 +1,10 @@
 """The store's interface on four shelves: logs, alerts, acknowledgements and marks."""
 
 import asyncio
+import itertools
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import (
@@ -22,12 +23,15 @@ from intrawave_service.store.jetstream.link import ATTEMPT, Link
 from intrawave_service.store.jetstream.log import Desk, JetStreamLog
 from intrawave_service.store.jetstream.peers import NatsPeers
 from intrawave_service.store.jetstream.shelf import Message, Shelf, as_token, from_token
+from intrawave_service.store.jetstream.trimming import Trimmer
 
 _MOST_WRITES_AT_ONCE = 256
 _MOST_READS_AT_ONCE = 64
 _MESSAGES_A_READ = 1024
 # Seconds for which the number of streams, and a passed check, are taken on trust.
 _COUNT_TRUSTED, _CHECK_TRUSTED = 5, 1
+# Sweeps in each `--keep-samples`, and the least seconds between two.
+_SWEEPS, _SHORTEST_SWEEP_INTERVAL = 4, 0.5
 
 
 class JetStreamStore:
@@ -40,8 +44,10 @@ class JetStreamStore:
             Shelf(link, cluster, name) for name in ("logs", "marks", "acknowledgements")
         )
         self._alerts = Alerts(link, cluster)
-        self.peers = NatsPeers(link, cluster, Lease(link, self._marks))
-        self._desk = Desk(self._logs, self._alerts, asyncio.Semaphore(_MOST_WRITES_AT_ONCE), set(), self._note_saved)
+        trimmer, interval = Trimmer(self._logs), max(settings.keep_samples / _SWEEPS, _SHORTEST_SWEEP_INTERVAL)
+        self.peers = NatsPeers(link, cluster, Lease(link, self._marks, lambda: trimmer.keep_sweeping(interval)))
+        turns = asyncio.Semaphore(_MOST_WRITES_AT_ONCE)
+        self._desk = Desk(self._logs, self._alerts, trimmer, turns, set(), self._note_saved)
         self._reads = asyncio.Semaphore(_MOST_READS_AT_ONCE)
         self._listed: set[str] = set()
         self._listed_at = self._checked_at = -math.inf
@@ -56,6 +62,7 @@ class JetStreamStore:
         await self._alerts.last()
         await self.peers.start()
         self._link.spawn(self._alerts.follow())
+        self._link.spawn(self._desk.trimmer.keep_dropping())
 
     async def load(self, stream: str) -> Stored:
         messages = self._logs.scan(f"{self._logs.root}.{as_token(stream)}.*", 0, math.inf, _MESSAGES_A_READ)
@@ -83,8 +90,15 @@ class JetStreamStore:
     def _note_saved(self, stream: str, snapshot: Snapshot) -> None:
         (self._listed.discard if snapshot.deleted else self._listed.add)(stream)
 
-    async def unsettled(self) -> Sequence[str]:
-        return await self._streams_with(writes.ENTRIES)
+    async def unsettled(self, besides: Set[str]) -> Sequence[str]:
+        async def is_unsettled(stream: str) -> bool:
+            async with self._reads:
+                last = await self._logs.last(f"{self._logs.root}.{as_token(stream)}.*")
+            # A deletion that has left entries may have left a summary too, and is to be done again.
+            return last is not None and not last.subject.endswith(f".{writes.SUMMARY}")
+
+        streams = [stream for stream in await self._streams_with(writes.ENTRIES) if stream not in besides]
+        return list(itertools.compress(streams, await asyncio.gather(*map(is_unsettled, streams))))
 
     async def _streams_with(self, role: str) -> list[str]:
         subjects = await self._logs.subjects(f"{self._logs.root}.*.{role}")

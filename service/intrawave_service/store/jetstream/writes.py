@@ -68,22 +68,24 @@ def _unpack_entries(content: bytes) -> Iterator[Entry]:
 
 
 def as_stored(messages: Iterable[Message]) -> Stored:
-    snapshot, version = None, Version()
+    """What comes before the last snapshot may have any holes, since it is trimmed one role at a time."""
+    snapshot, version, size = None, Version(), 0
     parts: list[bytes] = []
     since_snapshot: list[Entry] = []
     for message in messages:
         (envelope, content), role = unwrap(message), message.subject.rpartition(".")[2]
+        if not envelope.parts or envelope.previous != version.sequence:
+            parts = []
+        size += len(message.data)
+        parts.append(content)
         if role == PART:
-            parts.append(content)
-            version = Version(message.sequence, version.alerts)
+            version = Version(message.sequence, version.alerts, (), size)
             continue
-        # A write that is being trimmed away can lack parts; a later snapshot then takes its place.
-        whole, earlier = len(parts) >= envelope.parts, b"".join(parts[max(0, len(parts) - envelope.parts) :])
-        entries = list(_unpack_entries(earlier + content)) if role == ENTRIES and whole else []
+        is_whole = len(parts) == envelope.parts + 1
+        entries = list(_unpack_entries(b"".join(parts))) if role == ENTRIES and is_whole else []
         if role != ENTRIES:
-            snapshot, since_snapshot = Snapshot(content, earlier, deleted=role == DELETED), []
+            snapshot, since_snapshot = Snapshot(content, b"".join(parts[:-1]), deleted=role == DELETED), []
         since_snapshot += entries
-        version = Version(message.sequence, envelope.alerts, [alert for _, alerts in entries for alert in alerts])
-        parts = []
+        version = Version(message.sequence, envelope.alerts, [one for _, alerts in entries for one in alerts], size)
     documents = [alert.document for _, alerts in since_snapshot for alert in alerts]
     return Stored(version, snapshot, [entry for entry, _ in since_snapshot if entry], documents)

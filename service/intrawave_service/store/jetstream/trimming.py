@@ -1,0 +1,91 @@
+"""Removing from the logs what snapshots have replaced.
+
+To purge one stream's entries, NATS goes through all streams' entries, and takes no writes meanwhile. So they are swept
+for all streams at once, up to the oldest that any stream still needs. What a snapshot covers stays covered, so all of
+this is safe on any node at any time.
+"""
+
+import asyncio
+import contextlib
+import logging
+
+from intrawave_service.store.interface import StoreError
+from intrawave_service.store.jetstream import writes
+from intrawave_service.store.jetstream.shelf import Shelf
+
+logger = logging.getLogger(__name__)
+
+# Messages that one purge of a sweep goes through, in about 50 ms.
+_STEP = 10_000
+_SUMMARIES_A_READ = 256
+# The entries go last: while there are any, a log whose trimming was cut short is found and saved again.
+_ALL_ROLES = (writes.SUMMARY, writes.PART, writes.DELETED, writes.ENTRIES)
+
+
+class Trimmer:
+    """A stream is named by its subjects' root."""
+
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf = shelf
+        self._replaced: dict[str, int] = {}
+        self._has_work = asyncio.Event()
+
+    async def trim(self, root: str, covered: int, roles: tuple[str, ...] = _ALL_ROLES) -> None:
+        """Remove one stream's messages up to a sequence. What a failure leaves goes with a later snapshot or sweep."""
+        with contextlib.suppress(StoreError):
+            for role in roles:
+                await self._shelf.purge(f"{root}.{role}", covered + 1)
+
+    def drop_old_snapshots(self, root: str, covered: int) -> None:
+        self._replaced[root] = covered
+        self._has_work.set()
+
+    async def keep_dropping(self) -> None:
+        """One stream at a time, so that writes get their turns however many streams are saved together."""
+        while True:
+            await self._has_work.wait()
+            self._has_work.clear()
+            while self._replaced:
+                root = next(iter(self._replaced))
+                await self.trim(root, self._replaced.pop(root), (writes.SUMMARY, writes.PART))
+
+    async def keep_sweeping(self, interval: float) -> None:
+        while True:
+            await asyncio.sleep(interval)
+            try:
+                await self.sweep()
+            except StoreError as error:
+                logger.warning("trimming the logs failed: %s", error)
+
+    async def sweep(self) -> None:
+        entries = f"{self._shelf.root}.*.{writes.ENTRIES}"
+        if not (oldest := await self._shelf.next(entries, 0)):
+            return
+        needed = await self._first_needed(oldest.sequence)
+        while oldest and oldest.sequence < needed:
+            before = min(oldest.sequence + _STEP, needed)
+            await self._shelf.purge(entries, before)
+            oldest = await self._shelf.next(entries, before - 1)
+
+    async def _first_needed(self, oldest: int) -> int:
+        # Read first, so that the entries of a stream that is not listed below come after it.
+        _, last = await self._shelf.extent()
+        covered = {
+            _root(subject): 0 for subject in await self._shelf.subjects(f"{self._shelf.root}.*.{writes.ENTRIES}")
+        }
+        async for summary in self._shelf.scan(
+            f"{self._shelf.root}.*.{writes.SUMMARY}", oldest, last, _SUMMARIES_A_READ
+        ):
+            if (root := _root(summary.subject)) in covered:
+                covered[root] = summary.sequence
+        needed = last + 1
+        for root in sorted(covered, key=covered.__getitem__):
+            if needed <= max(covered[root], oldest):
+                break
+            if first := await self._shelf.next(f"{root}.{writes.ENTRIES}", covered[root]):
+                needed = min(needed, first.sequence)
+        return needed
+
+
+def _root(subject: str) -> str:
+    return subject.rpartition(".")[0]
