@@ -38,8 +38,8 @@ _WINDOW = 16 * MIB
 _FRAME_OVERHEAD = 256
 # A part that is held costs about 200 bytes however small it is, so a round with more than this is stored in steps.
 _MOST_PARTS_HELD = 100_000
-# A round costs about the same for each stream however few its samples, so a node with more has fewer rounds.
-_SECONDS_A_STREAM, _SHORTEST_ROUND, _LONGEST_ROUND = 200e-6, 0.02, 1.5
+# In seconds. Between these, the store's pace decides.
+_SHORTEST_ROUND, _LONGEST_ROUND = 0.02, 1.5
 # Frames that wait longer than this, in seconds, show that it is the server and not the gateway that is behind.
 _BEHIND = 2
 # Seconds of work after which the event loop is handed back.
@@ -93,8 +93,8 @@ class Gateway:
         try:
             while self._waiting or not self._finished:
                 await self._arrived.wait()
-                length = min(max(self._workshop.count_streams() * _SECONDS_A_STREAM, _SHORTEST_ROUND), _LONGEST_ROUND)
-                next_round = asyncio.get_running_loop().time() + length
+                length = self._workshop.count_streams() * self._workshop.pace.seconds_a_stream
+                next_round = asyncio.get_running_loop().time() + min(max(length, _SHORTEST_ROUND), _LONGEST_ROUND)
                 await self._round()
                 if self.refusal:
                     break

@@ -55,6 +55,15 @@ class Retention(NamedTuple):
     seconds: float | None = None
 
 
+class Pace(NamedTuple):
+    """A write costs about the same however few its samples, so a node with more streams writes each less often."""
+
+    seconds_a_stream: float
+    """From one of a stream's writes to its next, for each stream on the node."""
+    longest_pause: float
+    """For a stream with a socket of its own, in seconds."""
+
+
 class Version(NamedTuple):
     """Where a stream's log ends. Only the store that gave it looks inside."""
 
@@ -123,6 +132,9 @@ class Log(Protocol):
 
 
 class Store(Protocol):
+    @property
+    def pace(self) -> Pace: ...
+
     @property
     def peers(self) -> Peers:
         """The other nodes that use this store."""

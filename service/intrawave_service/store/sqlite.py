@@ -19,6 +19,7 @@ from intrawave_service.store.interface import (
     AlertFilter,
     AlertPage,
     NewAlert,
+    Pace,
     Retention,
     Snapshot,
     Stored,
@@ -50,6 +51,8 @@ class _Batch:
 
 
 class SqliteStore:
+    pace = Pace(seconds_a_stream=200e-6, longest_pause=0.15)
+
     def __init__(self, folder: Path, retention: Retention) -> None:
         """Open and lock the folder, or raise StartupError."""
         with contextlib.ExitStack() as opened:

@@ -41,7 +41,7 @@ class Hub:
         self.settings = settings
         threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "analysis")
         self._owned: dict[str, OwnedStream] = {}
-        self.workshop = Workshop(threads, tally, settings.keep_samples, self._owned.__len__)
+        self.workshop = Workshop(threads, tally, settings.keep_samples, self._owned.__len__, store.pace)
         self._releasing = asyncio.Semaphore(_MOST_RELEASES_AT_ONCE)
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         self._creating = self._memory = 0

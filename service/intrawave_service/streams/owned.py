@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.limits import INDEX_LIMIT, MIB
-from intrawave_service.store.interface import Log, NewAlert, Snapshot, StoreError
+from intrawave_service.store.interface import Log, NewAlert, Pace, Snapshot, StoreError
 from intrawave_service.streams import records
 from intrawave_service.streams.records import Clock, End, Record, Samples, Values
 from intrawave_service.streams.state import StreamState
@@ -44,6 +44,7 @@ class Workshop(NamedTuple):
     tally: Tally
     keep_samples: float
     count_streams: Callable[[], int]
+    pace: Pace
 
     async def off_loop(self, work: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self.threads, work)
@@ -55,8 +56,6 @@ class OwnedStream:
     __slots__ = (
         "_saved",
         "_small",
-        "_workshop",
-        "count_streams",
         "dismiss_producer",
         "dropped",
         "held_back_at",
@@ -65,6 +64,7 @@ class OwnedStream:
         "save_due",
         "state",
         "tally",
+        "workshop",
         "written",
     )
 
@@ -73,7 +73,7 @@ class OwnedStream:
         self.log = log
         self.lock = lock
         self.tally = workshop.tally
-        self.count_streams = workshop.count_streams
+        self.workshop = workshop
         self.held_back_at: Callable[[], float] = never
         """When the server last kept its producer's frames waiting. A silence until then is the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
@@ -84,7 +84,6 @@ class OwnedStream:
         self.save_due = math.inf
         self._saved = 0
         self._small = state.footprint <= _LARGEST_SAVED_INLINE
-        self._workshop = workshop
 
     @property
     def connected(self) -> bool:
@@ -137,7 +136,7 @@ class OwnedStream:
             ):
                 alerts = state.apply(record)
             else:
-                alerts = await self._workshop.off_loop(lambda: state.apply(record))
+                alerts = await self.workshop.off_loop(lambda: state.apply(record))
         except ServiceError:
             raise
         except BaseException:
@@ -154,13 +153,13 @@ class OwnedStream:
     def _queue(self, entry: bytes, alerts: list[NewAlert]) -> None:
         self.log.append(entry, alerts or ())
         if self.written == self._saved:
-            self.save_due = time.monotonic() + random.uniform(0.5, 1) * self._workshop.keep_samples
+            self.save_due = time.monotonic() + random.uniform(0.5, 1) * self.workshop.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD
 
     async def save(self) -> None:
         state = self.state
         self.save_due = math.inf
-        self._store_snapshot(state.snapshot() if self._small else await self._workshop.off_loop(state.snapshot))
+        self._store_snapshot(state.snapshot() if self._small else await self.workshop.off_loop(state.snapshot))
 
     def _store_snapshot(self, snapshot: Snapshot) -> None:
         self._saved, self.save_due = self.written, math.inf

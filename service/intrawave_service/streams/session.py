@@ -14,8 +14,8 @@ from intrawave_service.streams.reporting import log_of
 _WINDOW = MIB // 2
 # Frames that have piled up come without a pause, so the event loop is handed back after this many seconds of them.
 _TURN = 0.0005
-# On a node with many streams, small frames are left to gather for a moment: a reply costs more than their analysis.
-_SECONDS_A_STREAM, _LONGEST_PAUSE = 300e-6, 0.15
+# What each stream on the node adds to the pause between replies, beyond the store's own pace.
+_SECONDS_A_STREAM = 100e-6
 # About what it costs to receive a frame, in seconds.
 _RECEIVING = 10e-6
 
@@ -109,6 +109,12 @@ class Session:
         elif isinstance(record, End):
             self._ended_due = True
 
+    def _pause(self) -> float:
+        """On a node with many streams, small frames are left to gather: a reply costs more than their analysis."""
+        workshop = self.stream.workshop
+        seconds_a_stream, longest = workshop.pace
+        return min(workshop.count_streams() * (seconds_a_stream + _SECONDS_A_STREAM), longest)
+
     async def replies(self) -> list[str]:
         """The next messages for the producer, once what they promise is durable. Raises the refusal after the last."""
         self._preparing_reply = True
@@ -116,7 +122,7 @@ class Session:
         if self._held and (pause := self._next_reply - time.perf_counter()) > 0:
             await asyncio.sleep(pause)
         since = self._waiting_since
-        self._next_reply = time.perf_counter() + min(self.stream.count_streams() * _SECONDS_A_STREAM, _LONGEST_PAUSE)
+        self._next_reply = time.perf_counter() + self._pause()
         if not self.refusal:
             self._reply_due.clear()
         if self._held:

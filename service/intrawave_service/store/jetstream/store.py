@@ -10,6 +10,7 @@ from intrawave_service.settings import Settings
 from intrawave_service.store.interface import (
     AlertFilter,
     AlertPage,
+    Pace,
     Retention,
     Snapshot,
     Stored,
@@ -35,6 +36,9 @@ _SWEEPS, _SHORTEST_SWEEP_INTERVAL = 4, 0.5
 
 
 class JetStreamStore:
+    # Each write is a request of its own, where SQLite commits all streams' together.
+    pace = Pace(seconds_a_stream=500e-6, longest_pause=0.25)
+
     def __init__(self, settings: Settings, retention: Retention) -> None:
         cluster = settings.nats_name
         self._replicas = settings.nats_replicas
