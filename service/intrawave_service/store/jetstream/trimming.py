@@ -7,6 +7,7 @@ this is safe on any node at any time.
 
 import asyncio
 import contextlib
+import itertools
 import logging
 
 from intrawave_service.store.interface import StoreError
@@ -18,8 +19,11 @@ logger = logging.getLogger(__name__)
 # Messages that one purge of a sweep goes through, in about 50 ms.
 _STEP = 10_000
 _SUMMARIES_A_READ = 256
+# On a busy NATS each purge waits behind the writes, and one at a time they would fall behind the snapshots.
+_DROPS_AT_ONCE = 16
+_SNAPSHOT_ROLES = (writes.SUMMARY, writes.PART)
 # The entries go last: while there are any, a log whose trimming was cut short is found and saved again.
-_ALL_ROLES = (writes.SUMMARY, writes.PART, writes.DELETED, writes.ENTRIES)
+_ALL_ROLES = (*_SNAPSHOT_ROLES, writes.DELETED, writes.ENTRIES)
 
 
 class Trimmer:
@@ -41,13 +45,13 @@ class Trimmer:
         self._has_work.set()
 
     async def keep_dropping(self) -> None:
-        """One stream at a time, so that writes get their turns however many streams are saved together."""
+        """A few streams at a time, so that writes get their turns however many streams are saved together."""
         while True:
             await self._has_work.wait()
             self._has_work.clear()
             while self._replaced:
-                root = next(iter(self._replaced))
-                await self.trim(root, self._replaced.pop(root), (writes.SUMMARY, writes.PART))
+                roots = list(itertools.islice(self._replaced, _DROPS_AT_ONCE))
+                await asyncio.gather(*(self.trim(root, self._replaced.pop(root), _SNAPSHOT_ROLES) for root in roots))
 
     async def keep_sweeping(self, interval: float) -> None:
         while True:
