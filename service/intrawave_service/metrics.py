@@ -3,7 +3,7 @@
 import asyncio
 import importlib.metadata
 import itertools
-from collections.abc import Awaitable, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -33,7 +33,8 @@ for _collector in (ProcessCollector, PlatformCollector, GCCollector):
 async def measure(service: Service) -> Collector:
     """A collector for one scrape."""
     store = service.store
-    answers = await asyncio.gather(*map(_if_answered, (_ready(service), store.count_streams(), store.last_alert())))
+    questions = (lambda: _ready(service), store.count_streams, store.last_alert)
+    answers = await asyncio.gather(*map(_if_answered, questions))
     return _Scrape(service, *answers)
 
 
@@ -42,9 +43,10 @@ async def _ready(service: Service) -> int:
     return 1
 
 
-async def _if_answered(question: Awaitable[int]) -> int | None:
+async def _if_answered(question: Callable[[], Awaitable[int]]) -> int | None:
     try:
-        return await asyncio.wait_for(question, STORE_PATIENCE)
+        async with asyncio.timeout(STORE_PATIENCE):
+            return await question()
     except (ServiceError, TimeoutError):
         return None
 

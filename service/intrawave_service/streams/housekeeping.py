@@ -5,6 +5,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence, Set
+from functools import partial
 
 from intrawave_service.cluster.talk import Describe
 from intrawave_service.errors import NotFoundError
@@ -55,7 +56,7 @@ class Housekeeping:
             quiet = [one for one in streams if one.save_due < late or (one.state.ledger.heard_at or now) < before]
             written = [one for one in quiet if one.save_due < late or self._overdue(one, one.held_back_at())]
             for stream in written:
-                await logging_failure(stream.state.name, "looking after it", self._look_after(stream))
+                await logging_failure(stream.state.name, "looking after it", partial(self._look_after, stream))
                 await asyncio.sleep(0)
             # No producer waits for these writes, so nothing else would notice that one has failed.
             for stream in written:
@@ -92,7 +93,7 @@ class Housekeeping:
         while True:
             if time.monotonic() >= survey_due:
                 survey_due = time.monotonic() + _SURVEY_INTERVAL
-                await logging_failure(None, "looking for silent streams", self._survey())
+                await logging_failure(None, "looking for silent streams", self._survey)
             await asyncio.sleep(_TICK)
             now = time.time()
             due = [name for name, expectation in awaited.items() if expectation.due(self._listening_since) <= now]
@@ -132,7 +133,7 @@ class Housekeeping:
     async def _settle_now_and_then(self) -> None:
         while True:
             await asyncio.sleep(_SETTLE_INTERVAL)
-            await logging_failure(None, "looking for streams to recover", self.settle())
+            await logging_failure(None, "looking for streams to recover", self.settle)
 
     async def settle(self) -> None:
         """Replay and save the streams that a crash or a failure has left with no owner."""
@@ -155,4 +156,5 @@ class Housekeeping:
 
 async def _for_each(names: Sequence[str], what: str, work: Callable[[str], Awaitable[None]]) -> None:
     for start in range(0, len(names), _AT_ONCE):
-        await asyncio.gather(*(logging_failure(name, what, work(name)) for name in names[start : start + _AT_ONCE]))
+        some = names[start : start + _AT_ONCE]
+        await asyncio.gather(*(logging_failure(name, what, partial(work, name)) for name in some))

@@ -1,7 +1,7 @@
 """Log records about one stream."""
 
 import logging
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from intrawave_service.errors import ServiceError
@@ -26,10 +26,10 @@ def report_damage(stream: str, tally: Tally, what: str) -> None:
     log_of(stream).warning("%s", what)
 
 
-async def logging_failure(stream: str | None, what: str, work: Awaitable[object]) -> None:
+async def logging_failure(stream: str | None, what: str, work: Callable[[], Awaitable[object]]) -> None:
     """One stream's trouble must not stop the care of the others."""
     try:
-        await work
+        await work()
     except Exception as error:
         log = logger if stream is None else log_of(stream)
         log.error("%s failed: %s", what, error, exc_info=not isinstance(error, ServiceError))
