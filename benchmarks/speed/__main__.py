@@ -35,6 +35,7 @@ SERVER_PARTS = {"sockets": sockets, "capacity": capacity, "soak": soak, "stalls"
 PARTS = library.PARTS | SERVER_PARTS
 STORES = {"sqlite": "SQLite", "jetstream": "JetStream, three NATS servers"}
 SHORTEST_ECG = 300
+MOST_STOLEN = 0.05
 
 
 def main(argv=None):
@@ -48,6 +49,7 @@ def main(argv=None):
         for store in _stores(name, arguments.store):
             title = f"{name} on {STORES[store]}" if store else name
             print(f"\n{title}: {PARTS[name].__doc__.splitlines()[0]}", flush=True)
+            before = psutil.cpu_times()
             try:
                 for row in PARTS[name](dataclasses.replace(setup, store=store) if store else setup):
                     is_missed = row.missed and not arguments.quick
@@ -61,6 +63,8 @@ def main(argv=None):
             except Exception:
                 traceback.print_exc()
                 troubles.append(f"failed: {title}")
+            if (stolen := _share_stolen(before)) > MOST_STOLEN:
+                print(f"  The host kept {stolen:.0%} of the cores' time from this virtual machine: run it again later.")
     print(f"\nThat took {time.monotonic() - began:.0f} s.", *troubles, sep="\n")
     if arguments.json:
         arguments.json.write_text(json.dumps({"machine": _machine(), "rows": results}, indent=1, default=float))
@@ -121,6 +125,11 @@ def _machine():
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB; {platform.system()}, Python {platform.python_version()}; "
         f"load average {psutil.getloadavg()[0]:.1f}"
     )
+
+
+def _share_stolen(before):
+    after = psutil.cpu_times()
+    return (getattr(after, "steal", 0) - getattr(before, "steal", 0)) / max(sum(after) - sum(before), 1)
 
 
 def _line(row, is_missed):
