@@ -284,7 +284,8 @@ def _in_order(times: Floats, known: Rows, table: Table, name: str, notes: list[s
 
 def _unit(clock: Column, signal: Column, times: Floats, step: float, notes: list[str]) -> float:
     """The clock's unit in seconds."""
-    if stated := seconds_in_unit(clock.name, clock.unit):
+    # No clock has run for thousands of years: that is Unix time in a finer unit than its heading says.
+    if (stated := seconds_in_unit(clock.name, clock.unit)) and times[0] * stated < _EPOCH[0] * 1e3:
         return stated
     if clock.kind == "stamp":
         raise _UnusableClockError(f"{clock.name!r} may be hours and minutes, or minutes and seconds")

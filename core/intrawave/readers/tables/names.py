@@ -74,11 +74,15 @@ _NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:[(（]([^()（）]*)[)）]|\[([^\[\]]
 _SPOILT_MICRO = re.compile(r"(?<=[(\[])(?:\?|[^\0-\x7f]{1,2})s(?=[)\]])")
 _GLUED_UNIT = re.compile(r"^(t|time|timestamp|zeit)(?=[mun]s$)", re.I)
 _PARTED_UNIT = re.compile(r"(milli|micro|nano|pico)[ _-]?sec(?:ond)?s?", re.I)
-# A clock may count in (100 ns), (x0.1 ms), (1/256 s) or (10^-3 s).
+# A clock may count in (100 ns), (x0.1 ms), (1/256 s), (10^-3 s) or (s/256).
 _SCALED_UNIT = re.compile(
     r"[(\[][x×*]? ?(?:10\^(?P<power>-?\d)|1/(?P<parts>[1-9]\d*)|(?P<factor>\d+(?:\.\d+)?(?:e-?\d)?)) ?"
     r"(?P<unit>[^\W\d]+)[)\]]"
 )
+_DIVIDED_UNIT = re.compile(r"(?<=[(\[])([^\W\d]+) ?/ ?(\d+)(?=[)\]])")
+# (s*1000) is milliseconds to some, and thousands of seconds to others.
+_MULTIPLIED_UNIT = re.compile(r"[(\[][^\W\d]+ ?[x×*] ?\d")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _LONGEST_NAME = 80
 
 
@@ -90,13 +94,21 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return (both[1], unit) if both and is_unit(unit) else (heading, None)
 
 
+def unit_within(name: str) -> str | None:
+    """The unit in the middle of a name such as `Voltage (mV) Run #1`. A lone letter there may be a channel's."""
+    return next((unit for unit in _BRACKETED.findall(name) if is_unit(unit) and unit not in "AaMmTtDdHh"), None)
+
+
 def is_unit(text: str) -> bool:
     return len(text) <= _LONGEST_NAME and (text.lower() in TIME_UNITS or _UNIT.fullmatch(text) is not None)
 
 
 def seconds_in_unit(name: str, unit: str | None) -> float | None:
     """The length of a time column's unit, from the unit itself or from a name such as `t_ms` or `elapsedMillis`."""
-    scaled = _SCALED_UNIT.search(f"{name} ({unit})")
+    heading = f"{name} ({(unit or '').strip('()[]')})"
+    if _MULTIPLIED_UNIT.search(heading):
+        return None
+    scaled = _SCALED_UNIT.search(_DIVIDED_UNIT.sub(r"1/\2 \1", heading))
     if scaled and (seconds := TIME_UNITS.get(scaled["unit"].lower())):
         return seconds * float(scaled["factor"] or f"1e{scaled['power'] or 0}") / float(scaled["parts"] or 1)
     name = _GLUED_UNIT.sub(r"\1 ", _SPOILT_MICRO.sub("us", name))

@@ -22,6 +22,8 @@ _FEWEST_ROWS_TO_JUDGE = 16
 _LARGEST_COUNT = 9e8
 # A column that changes in less than this share of its rows holds a slow reading, such as a heart rate.
 _FEWEST_CHANGES = 0.02
+# So does one that changes in less than this share, and never twice running.
+_FEWEST_LONE_CHANGES = 0.1
 DULLEST = 4
 
 
@@ -80,6 +82,12 @@ def _counts_up(steps: Floats) -> bool:
     return bool((steps == 1).mean() >= 0.7 and (steps == np.rint(steps)).all())
 
 
+def _cycles(values: Floats) -> bool:
+    """Whether a column counts the few rows of each packet or frame: 0, 1, 2, 0, 1, 2."""
+    steps = np.diff(values)
+    return bool(((steps == 1) | (steps == -np.ptp(values))).all())
+
+
 def dullness(column: Column) -> int:
     """0 for a measurement, and more for flags, held readings, markers, mostly empty columns and constants."""
     values = column.values[~np.isnan(column.values)]
@@ -91,9 +99,12 @@ def dullness(column: Column) -> int:
         or names_time(column.name)
         or TIME_UNITS.get(column.name, 1) < 1
         or _counts_up(np.diff(values))
+        or _cycles(values)
         # A clock that starts again with each part of a recording cannot be told from a slow sawtooth.
         or (not column.named and (np.diff(values) > 0).mean() >= 0.99)
     ):
         return 2
-    is_held = np.count_nonzero(np.diff(values)) < _FEWEST_CHANGES * len(values)
+    changes = np.diff(values) != 0
+    fewest = _FEWEST_CHANGES if (changes[1:] & changes[:-1]).any() else _FEWEST_LONE_CHANGES
+    is_held = np.count_nonzero(changes) < fewest * len(values)
     return int(is_held or ((values == values.min()) | (values == values.max())).all())

@@ -22,14 +22,21 @@ _ARRIVAL = re.compile(
     r"[EWIDV] \((\d+)\) [\w.-]+: )"
 )
 _TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
-_LABEL = re.compile(r"""(?<![\w.])['"]?([^\W\d]\w{0,40}(?: [^\W\d]\w{0,20}){0,3})['"]?(?: ?[:=] {0,8}|\[)(?=[-+.\d])""")
+_HEX = "[0-9A-Fa-f]{2}"
+_LABEL = re.compile(
+    # A radio's address, such as A0:9E:1A:12:34:56, has no labels in it.
+    rf"(?<![\w.])(?<!:{_HEX}:)(?!{_HEX}:{_HEX}:)"
+    r"""['"]?([^\W\d]\w{0,40}(?: [^\W\d]\w{0,20}){0,3})['"]?(?: ?[:=] {0,8}|\[)(?=[-+.\d]|(?:nan|inf|ovf)\b)"""
+)
+# Two words or more, since one may be a unit.
+_REMARK = re.compile(r"(?<=\d) [^\W\d]+ [^\W\d][^\d,;:=\t]{0,80}$")
 _BRACKETS = str.maketrans("", "", "{}[]")
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} (?=\d\d?:))?[^ \t]+(?: [AP]M\b)?)')
 _INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?\s*")
 _WRAPPED = re.compile(r"""\s*(?:"([^"]*)"|\(([^()]*)\)|\[([^\[\]]*)\]|b'([^']*?)(?:\\[rn])*')""")
 _KEYED = re.compile(r"[\s>]*([^\W\d][\w ]{0,40}?(?= ?[:=])|[A-Z](?=\d)) ?[:=]? ?([-+.,\deE]+)\s*")
-_SUFFIX = re.compile(r"(?<=\d)[ \xa0\u202f]?([nuµμm]?s|[uµμmk]?V|m?A|mmHg|[hk]?Pa|g|%|°C|bpm|BPM|Hz)(?![\w/])")
-_MESSAGE = re.compile(r"[^\w\"']*[^\W\d]{2,}(?: ?[:=]|[ ,;\t]+[^\W\d]{2})")
+_SUFFIX = re.compile(r"(?<=\d)[ \xa0\u202f]?([nuµμm]?s(?:ec)?|[uµμmk]?V|m?A|mmHg|[hk]?Pa|g|%|°C|bpm|BPM|Hz)(?![\w/])")
+_MESSAGE = re.compile(r"[^\w\"']*(?:[^\W\d] )?[^\W\d]{2,}(?: ?[:=]|[ ,;\t]+[^\W\d]{2})")
 _LONGEST_QUOTED_LINE = 100_000
 
 
@@ -58,8 +65,9 @@ class Dialect:
             return [*arrival, *(pair.groups() if pair and pair[1] in self.keys else ("", line))]
         if self.suffixes and tuple(_SUFFIX.findall(line)) == self.suffixes:
             line = _SUFFIX.sub("", line)
-        if self.labels and tuple(_LABEL.findall(line)) == self.labels:
-            line = _LABEL.sub("", line).translate(_BRACKETS)
+        lacking = 0
+        if self.labels:
+            line, lacking = self._unlabelled(line)
         if self.separator == SPACES:
             cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
         elif '"' in line and len(line) < _LONGEST_QUOTED_LINE:
@@ -69,7 +77,16 @@ class Dialect:
             cells = line.split(self.separator)
         if "'" in line:
             cells = [cell.strip().strip("'") for cell in cells]
-        return arrival + cells if arrival else cells
+        return arrival + cells + [""] * lacking if arrival or lacking else cells
+
+    def _unlabelled(self, line: str) -> tuple[str, int]:
+        """A row without its labels, and how many values it lacks: a program adds a reading once it has one."""
+        found = tuple(_LABEL.findall(line))
+        if not _start_alike(found, self.labels):
+            return line, 0
+        if len(found) > len(self.labels):
+            line = line[: list(_LABEL.finditer(line))[len(self.labels)].start()].rstrip(" ,;|\t")
+        return _REMARK.sub("", _LABEL.sub("", line).translate(_BRACKETS)), max(0, len(self.labels) - len(found))
 
     def units(self, line: str) -> list[str]:
         """The unit that follows each value of a line, or nothing."""
@@ -110,7 +127,7 @@ def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     keys = [pair[1] for pair in map(_KEYED.fullmatch, bare) if pair]
     suffixes = _usual(_SUFFIX, bare)
     bare = [_SUFFIX.sub("", row) for row in bare] if suffixes else bare
-    base = Dialect(ONE_COLUMN, stamped, _usual(_LABEL, bare), suffixes=suffixes)
+    base = Dialect(ONE_COLUMN, stamped, _usual_labels(bare), suffixes=suffixes)
     if not base.labels and len(keys) >= 0.9 * len(rows):
         return Dialect(ONE_COLUMN, stamped, keys=frozenset(keys))
     candidates = [
@@ -148,6 +165,19 @@ def _usual(pattern: re.Pattern[str], rows: Sequence[str]) -> tuple[str, ...]:
     """What the pattern finds in nearly every row."""
     found, count = Counter(tuple(pattern.findall(row)) for row in rows).most_common(1)[0]
     return found if count >= 0.9 * len(rows) else ()
+
+
+def _usual_labels(rows: Sequence[str]) -> tuple[str, ...]:
+    """The commonest labels, if nearly every row has them, or the first of them, or more."""
+    counts = Counter(tuple(_LABEL.findall(row)) for row in rows)
+    usual = counts.most_common(1)[0][0]
+    return usual if sum(n for found, n in counts.items() if _start_alike(found, usual)) >= 0.9 * len(rows) else ()
+
+
+def _start_alike(found: tuple[str, ...], labels: tuple[str, ...]) -> bool:
+    # Labels that come again in a line belong to a second row, which lost the line end before it.
+    extra = found[len(labels) :]
+    return bool(found and labels) and found[: len(labels)] == labels[: len(found)] and set(labels).isdisjoint(extra)
 
 
 def _value_share(dialect: Dialect, rows: Sequence[str]) -> float:

@@ -36,6 +36,9 @@ def find_heading(
 
     # A row with numbers in it is a heading only over units, or for want of a better one.
     worded = [row for row in rows if not any(_has_figure(row[place]) for place in valued)]
+    if len(worded) > 2 and names_time(worded[-3][valued[0]]) and not worded[-1][valued[0]]:
+        # Under the units, a logger says how it took each signal: Smp, Avg.
+        rows = worded = worded[:-1]
     for pair in (rows[-2:], worded[-2:]):
         if len(pair) == 2 and _are_names_and_units(*([row[place] for place in valued] for row in pair)):
             names, units = pair
@@ -59,7 +62,8 @@ def _are_names_and_units(upper: Sequence[str], lower: Sequence[str]) -> bool:
         return False
     if 2 * sum(map(is_unit, lower)) > sum(map(bool, lower)):
         return True
-    return len(upper) > 1 and names_time(upper[0]) and not any(map(names_time, lower)) and not _has_figure(upper[1])
+    names_again = any(names_time(cell) and not is_unit(cell) for cell in lower)
+    return len(upper) > 1 and names_time(upper[0]) and not names_again and not _has_figure(upper[1])
 
 
 def _are_kinds_under_names(row: Sequence[str], upper: Sequence[str], valued: Sequence[int]) -> bool:

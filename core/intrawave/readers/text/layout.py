@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from intrawave.errors import InputError
 from intrawave.readers.contents import MOST_CHANNELS
-from intrawave.readers.tables.names import is_known, is_unit, names_time, safe_name, split_unit
+from intrawave.readers.tables.names import is_known, is_unit, names_time, safe_name, split_unit, unit_within
 from intrawave.readers.tables.table import Kind
 from intrawave.readers.text.columns import kind_of
 from intrawave.readers.text.dialect import SPACES, Dialect, find_dialect, is_value
@@ -58,6 +58,7 @@ def find_layout(head: Sequence[str]) -> Layout:
         raise InputError(_NO_TABLE)
 
     start = _first_row(head, dialect, valued, is_value if "stamp" in kinds else is_number)
+    start = _with_early_rows(head, start, dialect, valued[-1] + 1)
     if kinds[0] == "empty" and valued[0] == 1:
         start = _below_settings(head, start, dialect)
     while start and _has_glitch(head[start - 1], head[max(0, start - 2)], dialect, valued):
@@ -83,6 +84,7 @@ def find_layout(head: Sequence[str]) -> Layout:
     parts, title = [split_unit(name) for name in names], ""
     below = [unit.strip("()[] ") or None for unit in ((units or dialect.units(lines[0])) + [""] * width)[:width]]
     merged = [own if unit in (None, "-") and own else unit for unit, (_, own) in zip(below, parts, strict=True)]
+    merged = [unit or unit_within(name) for unit, (name, _) in zip(merged, parts, strict=True)]
     shown = [name for name, _ in parts]
     if names[0] and not any(names[1:]) and not dialect.labels and not any(below):
         title = names[0]
@@ -129,6 +131,25 @@ def _first_row(head: Sequence[str], dialect: Dialect, valued: Sequence[int], is_
     if start is None:
         raise InputError(_NO_TABLE)
     return start
+
+
+def _with_early_rows(head: Sequence[str], start: int, dialect: Dialect, width: int) -> int:
+    """Until a slower reading such as a heart rate has its first value, rows stop short or have words in its place."""
+    first = start
+    while first and _is_early_row(dialect.split(head[first - 1].rstrip(" ,;\t")), width):
+        first -= 1
+    if first == start:
+        return start
+    above, cells = dialect.split(head[first - 1]) if first else [], dialect.split(head[first])
+    is_headed = len(list(filter(None, above))) >= width and not any(map(is_value, above)) and any(map(is_known, above))
+    # One line with words in it may be the units.
+    fewest = 1 + (len(cells) >= width) if is_headed else _RUN
+    return first if start - first >= fewest and (is_headed or len(cells) > 1) else start
+
+
+def _is_early_row(cells: Sequence[str], width: int) -> bool:
+    values = [is_value(cell) for cell in cells[:width]]
+    return bool(values) and values[0] and width > sum(values) >= len(values) / 2
 
 
 def _below_settings(head: Sequence[str], start: int, dialect: Dialect) -> int:

@@ -87,7 +87,7 @@ def _without_footer(text: str, layout: Layout) -> str:
         line = text[start:end]
         cells = layout.dialect.split(line)
         own = [cells[place] for place in valued if place < len(cells)]
-        whole = len(own) == len(valued) or end < len(text)
+        whole = (len(own) == len(valued) and not (layout.dialect.labels and not own[-1])) or end < len(text)
         fits = any(map(str.strip, own)) and all(is_value(cell) or is_missing(cell) for cell in own)
         if whole and fits and not is_comment(line) and not SUMMARY.match(line):
             break

@@ -49,15 +49,17 @@ _INTERVAL = re.compile(f"(?:{_INTERVAL_KEY}){_FIGURE}", re.I)
 # The figure may also come first: "2 msec/sample", "250 samples/s".
 _PER_SAMPLE = re.compile(r"\W*(\d[\d.,]*) ?([a-zµμ]+)/sample\b", re.I)
 _PER_SECOND = re.compile(r"\W*(\d[\d.,]*) ?samples(?:/| per )s(?:ec|econd)?\b", re.I)
+# "Rate,250,250" is the rate of two channels, and not 250.25.
+_FOR_EACH_CHANNEL = re.compile(r"^(\D*,)(\d[\d.eE+-]*+)(?:,\2)++[,\s]*$")
 _RATE_UNIT = re.compile(r"([kmg]?)(?:hz|hertz|sps|sa?/s(?:ec)?)", re.I)
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e6}
 _NAME = re.compile(
-    r"\W*(?:labels?|lead|source|channel ?(?:title|name)s?|trace ?name|ableitung|dérivation|derivación)"
-    r"""[\s"]*[:=,;\t]+[\s"]*([^"]+)""",
+    r"\W*(labels?|lead|source|channel ?(?:title|name)s?|trace ?name|ableitung|dérivation|derivación)"
+    r"""[\s"]*[:=,;\t]+(.+)""",
     re.I,
 )
 _UNIT = re.compile(
-    r"\W*(?:(?:vertical |y ?|v)?unit(?:s|name)?|einheit|unité|unidade?|unità|eenheid|enhe[td]|"
+    r"\W*((?:vertical |y ?|v)?unit(?:s|name)?|einheit|unité|unidade?|unità|eenheid|enhe[td]|"
     r"jednostka|[単单單]位|단위)"
     r"""[\s"]*[:=,;\t]+(.+)""",
     re.I,
@@ -94,10 +96,13 @@ def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
     overrides = False
     for number, line in enumerate(lines):
         if named := _NAME.match(line):
-            names = [name if "channel" in named[0][:9].lower() else safe_name(name) for name in _listed(named[1])]
+            listed = _values(named)
+            names = (listed if "channel" in named[1].lower() else list(map(safe_name, listed))) or names
         names = _names_in_json(line) or names
         if stated := _UNIT.match(line):
-            units = [re.sub(r"^CH\d:", "", unit) for unit in _listed(stated[1])]
+            ranged, units = units, [re.sub(r"^CH\d:", "", unit) for unit in _values(stated)]
+            if len(ranged) == len(units):
+                units = [before if unit == "*" else unit for unit, before in zip(units, ranged, strict=True)]
         elif line.startswith("Range=\t") and not units:
             # LabChart names a channel's unit only after its range, unless the values were converted.
             units = [limit.rpartition(" ")[2] for limit in line.split("\t")[1:] if limit]
@@ -123,7 +128,7 @@ def stated_rate(line: str) -> Stated | None:
 
 
 def _statement(line: str, marks: _Marks) -> Stated | None:
-    line = re.sub("  +", " ", line)
+    line = _FOR_EACH_CHANNEL.sub(r"\1\2", re.sub("  +", " ", line))
     if per_sample := _PER_SAMPLE.match(line):
         return _reciprocal(per_sample[1], per_sample[2], marks)
     if per_second := _PER_SECOND.match(line):
@@ -143,6 +148,11 @@ def _keys_over_values(lines: Sequence[str]) -> list[str]:
 
 def _listed(text: str) -> list[str]:
     return [item for part in re.split("[\t,;]", text) if (item := part.strip('" '))]
+
+
+def _values(setting: re.Match[str]) -> list[str]:
+    """What follows a key, which may stand again before each channel's value."""
+    return [item for item in _listed(setting[2]) if item != setting[1]]
 
 
 def _rate(line: str, marks: _Marks) -> Stated | None:

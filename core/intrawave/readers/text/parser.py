@@ -16,6 +16,7 @@ from intrawave.readers.tables.table import Column, Table
 from intrawave.readers.text import stamps
 from intrawave.readers.text.columns import RAGGED, ColumnParser, as_text
 from intrawave.readers.text.dialect import SPACES, Dialect, is_value
+from intrawave.readers.text.events import Events
 from intrawave.readers.text.fragments import without_fragments
 from intrawave.readers.text.layout import COMMENT_MARKS, Layout, find_layout, is_comment
 from intrawave.readers.text.lines import SUMMARY, Lines
@@ -28,6 +29,8 @@ _FIGURES = re.compile(r"(?:[-+0-9.,;|\t\n ]++|(?<=\d)[eE])++")
 _MOST_CELLS_A_CHARACTER = 4
 _MOST_CELLS_A_BLOCK = 2**22
 _MOST_EMPTY_LINES = 2**20
+# A table's title and settings take up to this many lines above its heading.
+_MOST_TITLE_LINES = 4
 _MESSAGES = "Lines of words among the rows were left out"
 _BELOW = "Headings of another table were left out, with all below them"
 _SPACING = "Single empty lines were taken as spacing, and not as missing samples"
@@ -90,7 +93,12 @@ def _parse(
     unread = [name for name, kind in zip(layout.names, layout.kinds, strict=True) if kind == "words"]
     columns = _described(columns, parse_metadata(layout.remarks, mark))
     shift = shifts.array()
-    return Table(columns, shift + np.arange(len(shift), like=shift), line_word, list(filter(names_time, unread)), notes)
+    numbered = shift + np.arange(len(shift), like=shift)
+    if 0 < (below := left_out[_BELOW].first) <= numbered[-1]:
+        # The second table's title was read as rows before its heading showed what it is.
+        rows = np.flatnonzero(numbered < below)
+        columns, numbered = [column.at(rows) for column in columns], numbered[rows]
+    return Table(columns, numbered, line_word, list(filter(names_time, unread)), notes)
 
 
 def _described(columns: list[Column], metadata: Metadata) -> list[Column]:
@@ -104,14 +112,21 @@ def _described(columns: list[Column], metadata: Metadata) -> list[Column]:
         else:
             kept.append(column)
     valued = [column for column in kept if column.kind != "words"]
+    if metadata.names and len(valued) == 2 * len(metadata.names) > 2 and _are_alike(valued[0], valued[2]):
+        valued = valued[1::2]  # each signal has its own copy of the clock
     # Stated names and units cover either every column, or only the signals, which come last.
-    if len(valued) >= len(metadata.names) and (metadata.overrides or not any(column.named for column in valued)):
+    covered = valued[-len(metadata.names) :]
+    if len(valued) >= len(metadata.names) and (metadata.overrides or not any(column.named for column in covered)):
         for column, name in zip(reversed(valued), reversed(metadata.names), strict=False):
             if name:
                 column.alias, column.name, column.named = column.name, name, True
     for column, unit in zip(reversed(valued), reversed(metadata.units), strict=False):
         column.unit = column.unit or unit
     return [replace(column, rates=distinct_rates(rates)) for column in kept]
+
+
+def _are_alike(one: Column, other: Column) -> bool:
+    return bool((one.values == other.values).all())
 
 
 def _cells(
@@ -122,7 +137,8 @@ def _cells(
     lone = width - layout.kinds.count("empty") == 1
     above = set(lines.head[: layout.start])
     settings = Settings(lines.head[: layout.start], layout)
-    number = blanks = 0
+    events = Events(layout)
+    number = blanks = last_blank = 0
     for block in lines.blocks(layout):
         skipped = min(len(block), max(0, layout.start - number))
         block, number = block[skipped:], number + skipped
@@ -135,15 +151,16 @@ def _cells(
         for line in block:
             number += 1
             if not line or line.isspace():
-                blanks += 1
+                blanks, last_blank = blanks + 1, number
                 continue
             if line in above and not is_value(line):
                 continue
             is_remark = line.startswith(COMMENT_MARKS) and is_comment(line)
             is_message = not is_remark and (dialect.is_message(line) or settings.come_again_in(line))
-            is_heading = blanks and not is_remark and _heads_another_table(line, layout)
+            is_titled = not lone and last_blank and number - last_blank <= _MOST_TITLE_LINES + 1
+            is_heading = (blanks or is_titled) and not is_remark and _heads_another_table(line, layout)
             if is_heading or ((is_remark or is_message) and settings.rate_changes_in(line)):
-                left_out[_BELOW].add(number)
+                left_out[_BELOW].add(last_blank + 1 if is_heading and not blanks else number)
                 yield numbers, _by_column(rows, width)
                 return
             if is_remark:
@@ -161,6 +178,9 @@ def _cells(
                 left_out[_SPACING].add(number - 1)
             blanks = 0
             cells = dialect.split(line)
+            if events.has(cells):
+                left_out[_MESSAGES].add(number)
+                continue
             numbers.append(number)
             rows.append(cells if len(cells) == width else _fitted(cells, width, dialect))
             if len(rows) * width > _MOST_CELLS_A_BLOCK:
@@ -176,7 +196,7 @@ def _by_column(rows: list[list[str]], width: int) -> list[list[str]]:
 def _heads_another_table(line: str, layout: Layout) -> bool:
     """Whether a line after an empty one names other columns, whose values must not be joined to those above."""
     cells = layout.dialect.split(line)
-    if not layout.names[0] or len(cells) != len(layout.names) or any(map(is_value, cells)):
+    if not layout.names[0] or (len(cells) > 1) != (len(layout.names) > 1) or any(map(is_value, cells)):
         return False
     if len(cells) > 1:
         return split_unit(cells[0])[0] == layout.names[0]
