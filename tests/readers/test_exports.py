@@ -71,13 +71,27 @@ def test_a_title_over_the_clock_leaves_the_signal_its_stated_name():
         ("Time (s) Run #1,Sway (mV) Run #1,Load (N) Run #1\n", "Sway (mV) Run #1", "mV"),
         ("Time,Phase (A) sway,Load\n", "Phase (A) sway", None),
         ("ChannelTitle=,Sway,Load\nRange=\t2.000 V\t9.0 mmHg\nUnitName=,*,mmHg\n", "Sway", "V"),
-        ("Time,Sway,Load\n", "Sway", None),
+        ("Time,Sway,Load\ns,m/(s^2),N\n", "Sway", "m/(s^2)"),
+        ("Time (s),Sway (mV),Load (N)\n, 250 Hz, 250 Hz\n, 0.004 s, 0.004 s\n", "Sway", "mV"),
     ],
 )
 def test_a_name_and_its_unit(heading, name, unit):
     found = parsed(table(heading, "{t},{v},1"))
     assert_is(found)
     assert (found.channel, found.unit) == (name, unit)
+
+
+def test_a_channels_rate_under_its_name_is_no_spoilt_sample():
+    found = parsed(table("Time (s), EMG (mV)\n, 250 Hz\n, 0.004 s\n", "{t}, {v}"))
+    assert_is(found)
+    assert not found.notes
+
+
+def test_channels_that_are_named_by_numbers_beside_a_count_of_frames():
+    text = table("Frame,Sub Frame,1,2,EMG\n,,V,V,V\n", lambda n, v, **_: f"{n // 20},{n % 20},{v},{-v},0.5")
+    found = parsed(text, fs=FS)
+    assert_is(found)
+    assert (found.channel, found.unit) == ("1", "V")
 
 
 @pytest.mark.parametrize("address", ["A0:9E:1A:12:C4:56", "strap(d1:2a:33:44:f5:66)"])
@@ -122,6 +136,10 @@ def test_the_rows_before_a_slow_readings_first_value_are_samples(heading, count,
     assert found.channel == ("ecg" if heading else "column 2")
 
 
+def test_a_message_that_starts_like_the_heading_does_not_end_the_table():
+    assert_is(parsed(table("time ecg\n", lambda n, t, v, **_: f"{t} {v}" + "\n\ntime was set" * (n == 600))))
+
+
 def test_a_message_may_start_with_a_word_of_one_letter():
     assert_is(parsed(table("", lambda n, v, **_: f"{v}" + "\n* A beat was found" * (n % 50 == 20)), fs=FS))
 
@@ -152,9 +170,10 @@ def test_an_empty_sample_with_a_reason_stays_missing():
     assert_is(parsed(table("time,ecg,why\n", row)), with_gap(WAVE, slice(300, 303)))
 
 
-def test_a_second_table_under_a_title_is_left_out(tmp_path, monkeypatch):
+@pytest.mark.parametrize("between", ["\nMarkers\n100\n", ",,\nMarkers,,\n100,,\n"], ids=["as written", "saved again"])
+def test_a_second_table_under_a_title_is_left_out(between, tmp_path, monkeypatch):
     text = table("Plates\n250\nFrame,Fx,Fy\n,N,N\n", "{n},{v},1")
-    text += table("\nMarkers\n100\n,hip,\nFrame,X,Y,Z\n,mm,mm,mm\n", "{n},5,6,7", WAVE[:100])
+    text += table(between + ",hip,\nFrame,X,Y,Z\n,mm,mm,mm\n", "{n},5,6,7", WAVE[:100])
     found = parsed(text, fs=FS)
     assert_is(found)
     assert noted(found, "another table")

@@ -105,7 +105,7 @@ def is_unit(text: str) -> bool:
 
 def seconds_in_unit(name: str, unit: str | None) -> float | None:
     """The length of a time column's unit, from the unit itself or from a name such as `t_ms` or `elapsedMillis`."""
-    heading = f"{name} ({(unit or '').strip('()[]')})"
+    heading = f"{name} ({unit})"
     if _MULTIPLIED_UNIT.search(heading):
         return None
     scaled = _SCALED_UNIT.search(_DIVIDED_UNIT.sub(r"1/\2 \1", heading))

@@ -22,6 +22,7 @@ _SAMPLE_CHARACTERS = 100_000
 _RUN = 8
 # Settings may stand beside this many of the first rows.
 _ROWS_WITH_SETTINGS = 50
+_RATE_OR_INTERVAL = re.compile(r"\d[\d.,]*(?:[eE]-?\d+)? ?(?:k?Hz|[mµu]?s)")
 _NO_TABLE = "the file has no table of numbers; it needs a column of samples, one a line"
 
 
@@ -61,6 +62,7 @@ def find_layout(head: Sequence[str]) -> Layout:
     start = _with_early_rows(head, start, dialect, valued[-1] + 1)
     if kinds[0] == "empty" and valued[0] == 1:
         start = _below_settings(head, start, dialect)
+    head = [*("" if _is_timing(line, dialect) else line for line in head[:start]), *head[start:]]
     while start and _has_glitch(head[start - 1], head[max(0, start - 2)], dialect, valued):
         start -= 1
     remarks = list(head[:start])
@@ -82,7 +84,7 @@ def find_layout(head: Sequence[str]) -> Layout:
         width = len(names)
     names = (names + [""] * width)[:width]
     parts, title = [split_unit(name) for name in names], ""
-    below = [unit.strip("()[] ") or None for unit in ((units or dialect.units(lines[0])) + [""] * width)[:width]]
+    below = [_unbracketed(unit) or None for unit in ((units or dialect.units(lines[0])) + [""] * width)[:width]]
     merged = [own if unit in (None, "-") and own else unit for unit, (_, own) in zip(below, parts, strict=True)]
     merged = [unit or unit_within(name) for unit, (name, _) in zip(merged, parts, strict=True)]
     shown = [name for name, _ in parts]
@@ -95,6 +97,12 @@ def find_layout(head: Sequence[str]) -> Layout:
 def is_comment(line: str) -> bool:
     """Whether a line is a remark, and not a row that starts with a spreadsheet's `#N/A`."""
     return line.lstrip().startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+
+
+def _unbracketed(unit: str) -> str:
+    """`(mV)` without its brackets. Those of `m/(s^2)` stay."""
+    unit = unit.strip()
+    return unit[1:-1].strip() if unit.startswith(("(", "[")) and unit.endswith((")", "]")) else unit
 
 
 def _sample(head: Sequence[str]) -> list[str]:
@@ -150,6 +158,12 @@ def _with_early_rows(head: Sequence[str], start: int, dialect: Dialect, width: i
 def _is_early_row(cells: Sequence[str], width: int) -> bool:
     values = [is_value(cell) for cell in cells[:width]]
     return bool(values) and values[0] and width > sum(values) >= len(values) / 2
+
+
+def _is_timing(line: str, dialect: Dialect) -> bool:
+    """Whether a row under the names has each channel's rate or interval, which is neither a unit nor a sample."""
+    filled = [cell.strip() for cell in dialect.split(line) if cell.strip()]
+    return bool(filled) and all(map(_RATE_OR_INTERVAL.fullmatch, filled))
 
 
 def _below_settings(head: Sequence[str], start: int, dialect: Dialect) -> int:

@@ -31,6 +31,8 @@ _MOST_CELLS_A_BLOCK = 2**22
 _MOST_EMPTY_LINES = 2**20
 # A table's title and settings take up to this many lines above its heading.
 _MOST_TITLE_LINES = 4
+# A spreadsheet saves an empty line as a row of these.
+_SEPARATORS = ",;\t "
 _MESSAGES = "Lines of words among the rows were left out"
 _BELOW = "Headings of another table were left out, with all below them"
 _SPACING = "Single empty lines were taken as spacing, and not as missing samples"
@@ -145,13 +147,17 @@ def _cells(
         if not blanks and (plain := _plain_cells(block, dialect, width)):
             yield range(number + 1, number + 1 + len(block)), plain
             number += len(block)
+            ends = enumerate(reversed(block[-_MOST_TITLE_LINES - 1 :]))
+            last_blank = next((number - back for back, line in ends if not line.strip(_SEPARATORS)), last_blank)
             continue
         numbers: list[int] = []
         rows: list[list[str]] = []
         for line in block:
             number += 1
+            if not line.strip(_SEPARATORS):
+                last_blank = number
             if not line or line.isspace():
-                blanks, last_blank = blanks + 1, number
+                blanks += 1
                 continue
             if line in above and not is_value(line):
                 continue
@@ -160,7 +166,7 @@ def _cells(
             is_titled = not lone and last_blank and number - last_blank <= _MOST_TITLE_LINES + 1
             is_heading = (blanks or is_titled) and not is_remark and _heads_another_table(line, layout)
             if is_heading or ((is_remark or is_message) and settings.rate_changes_in(line)):
-                left_out[_BELOW].add(last_blank + 1 if is_heading and not blanks else number)
+                left_out[_BELOW].add(last_blank if is_heading and not blanks else number)
                 yield numbers, _by_column(rows, width)
                 return
             if is_remark:
@@ -199,7 +205,9 @@ def _heads_another_table(line: str, layout: Layout) -> bool:
     if not layout.names[0] or (len(cells) > 1) != (len(layout.names) > 1) or any(map(is_value, cells)):
         return False
     if len(cells) > 1:
-        return split_unit(cells[0])[0] == layout.names[0]
+        # Among spaces, a sentence has cells too.
+        is_sentence = layout.dialect.separator == SPACES and len(cells) != len(layout.names)
+        return split_unit(cells[0])[0] == layout.names[0] and not is_sentence
     name = split_unit(cells[0])[0]
     return name != layout.names[0] and name.isalpha() and (is_known(name) or SUMMARY.fullmatch(name) is not None)
 
