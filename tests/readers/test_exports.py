@@ -181,3 +181,23 @@ def test_a_second_table_under_a_title_is_left_out(between, tmp_path, monkeypatch
     monkeypatch.setattr("intrawave.readers.text.lines._END_CHARACTERS", 1500)
     with in_blocks(page=64, piece=64, block=16):
         np.testing.assert_array_equal(read(tmp_path / "long.csv", fs=FS).samples, WAVE)
+
+
+def test_the_least_and_the_greatest_value_of_each_time_are_one_sample(tmp_path):
+    text = table("in s,C1 in V\n", lambda t, v, **_: f"{t:.4E},{v - 0.25:.4f}\n{t:.4E},{v + 0.25:.4f}")
+    (tmp_path / "scope.csv").write_text(text)
+    with in_blocks(64):
+        from_disk = read(tmp_path / "scope.csv")
+    for found in (parsed(text), from_disk):
+        np.testing.assert_allclose(found.samples, WAVE, atol=1e-9)
+        assert (found.fs, noted(found, "middle")) == (FS, True)
+
+
+@pytest.mark.parametrize("wave", [WAVE, np.arange(1000) % 100 / 8])
+def test_a_clock_that_ticks_once_in_two_rows_makes_no_pairs(wave):
+    assert_is(parsed(table("time (ms),x\n", lambda n, v, **_: f"{n // 2 * 8},{v}", wave)), wave)
+
+
+def test_the_rate_that_a_logger_reaches_is_not_its_signal():
+    found = parsed(table("time,output_Hz,aX\n", lambda n, t, v, **_: f"{t},{250 + np.sin(n * n):.2f},{v}"))
+    assert_is(found)

@@ -132,7 +132,10 @@ def names_counter(name: str) -> bool:
 
 
 def names_bookkeeping(name: str) -> bool:
-    return any(_BOOKKEEPING.fullmatch(word) for word in words_of(name))
+    words = words_of(name)
+    # A logger reports the rate that it reaches, as `output_Hz`. In `ecg_250_Hz` it belongs to a signal's name.
+    is_rate = words[-1:] == ["hz"] and not any(map(str.isdecimal, words)) and not signal_kinds(words)
+    return is_rate or any(_BOOKKEEPING.fullmatch(word) for word in words)
 
 
 def names_source(name: str) -> bool:

@@ -16,6 +16,7 @@ MOST_LABELS = 64
 _FEWEST_ROWS_A_LABEL = 4
 _FEWEST_IN_A_PACKET = 4
 _FEWEST_PACKETS = 8
+_FEWEST_PAIRS = 32
 _PROBE_VALUES = 2**18
 
 
@@ -25,7 +26,7 @@ def reshaped(table: Table) -> list[Table]:
     for labels in table.columns:
         if (labels.kind == "words" or names_source(labels.name)) and (parts := _split_by(labels, table)):
             return parts
-    return [_unpacked(_without(table, None))]
+    return [_between_extremes(_unpacked(_without(table, None)))]
 
 
 def _with_fractions(table: Table) -> Table:
@@ -163,6 +164,29 @@ def _unpacked(table: Table) -> Table:
         clock.values = np.where(kept % size > 0, np.nan, clock.values)
     note = f"Each row was read as {size} consecutive samples of one signal, which runs on from row to row."
     return replace(table, columns=[*clocks, signal.at(kept)], lines=table.lines[rows], notes=[*table.notes, note])
+
+
+def _between_extremes(table: Table) -> Table:
+    """The table with a row a time, if each time has two: the least and the most that an oscilloscope saw."""
+    if len(table.columns) < 2 or len(table.lines) < 2 * _FEWEST_PAIRS:
+        return table
+    clock, *signals = table.columns
+    steps = np.diff(np.asarray(clock.values[: 2 * _FEWEST_PAIRS]))
+    if steps[::2].any() or not (steps[1::2] > 0).all():
+        return table
+    firsts = np.arange(0, len(clock.values) - 1, 2, like=clock.values)
+    spans = [one.values[firsts + 1] - one.values[firsts] for one in table.columns]
+    # A coarse clock has pairs too, but a signal falls within some of them.
+    if spans[0].any() or not all((span >= 0).all() and (span > 0).mean() > 0.5 for span in spans[1:]):
+        return table
+    # A ramp does not, but nor does it fall from one pair to the next.
+    if not all((np.diff(one.values) < 0).mean() > 0.25 for one in signals):
+        return table
+    columns = [one.at(firsts) for one in table.columns]
+    for column, span in zip(columns, spans, strict=True):
+        column.values = column.values + span / 2
+    note = "Each time has two rows, which were taken as a least and a greatest value. Their middle was read."
+    return replace(table, columns=columns, lines=table.lines[firsts], notes=[*table.notes, note])
 
 
 def _runs_along_rows(matrix: Floats) -> bool:
