@@ -88,6 +88,23 @@ async def test_a_sweep_spares_a_stream_that_has_no_snapshot_and_a_write_in_parts
 
 
 @in_a_loop
+async def test_a_snapshot_that_is_replaced_during_a_sweep_does_not_hold_it_back(brokers, monkeypatch):
+    async def save_and_list(pattern):
+        await save(log)
+        await wait_for_roles(store, "a", ONE_SNAPSHOT | {writes.ENTRIES: 2})
+        return await subjects(pattern)
+
+    async with started_store(**brokers.settings()) as store:
+        log, subjects = store.claim("a", Version()), store._logs.subjects
+        await log.sync()
+        await append(log, b"entry")
+        await save(log)
+        monkeypatch.setattr(store._logs, "subjects", save_and_list)
+        await store._desk.trimmer.sweep()
+        assert await roles(store, "a") == ONE_SNAPSHOT
+
+
+@in_a_loop
 async def test_the_node_that_leads_sweeps(brokers):
     async with started_store(**brokers.settings(), keep_samples=1) as store:
         log = store.claim("a", Version())

@@ -9,6 +9,8 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import math
+import time
 
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.jetstream import writes
@@ -16,8 +18,8 @@ from intrawave_service.store.jetstream.shelf import Shelf
 
 logger = logging.getLogger(__name__)
 
-# Messages that one purge of a sweep goes through, in about 50 ms.
-_STEP = 10_000
+# Messages that one purge of a sweep goes through. The writes that it held up then get this many times as long.
+_STEP, _REST = 10_000, 2
 _SUMMARIES_A_READ = 256
 # On a busy NATS each purge waits behind the writes, and one at a time they would fall behind the snapshots.
 _DROPS_AT_ONCE = 16
@@ -67,8 +69,9 @@ class Trimmer:
             return
         needed = await self._first_needed(oldest.sequence)
         while oldest and oldest.sequence < needed:
-            before = min(oldest.sequence + _STEP, needed)
+            before, started = min(oldest.sequence + _STEP, needed), time.monotonic()
             await self._shelf.purge(entries, before)
+            await asyncio.sleep(_REST * (time.monotonic() - started))
             oldest = await self._shelf.next(entries, before - 1)
 
     async def _first_needed(self, oldest: int) -> int:
@@ -77,9 +80,9 @@ class Trimmer:
         covered = {
             _root(subject): 0 for subject in await self._shelf.subjects(f"{self._shelf.root}.*.{writes.ENTRIES}")
         }
-        async for summary in self._shelf.scan(
-            f"{self._shelf.root}.*.{writes.SUMMARY}", oldest, last, _SUMMARIES_A_READ
-        ):
+        summaries = f"{self._shelf.root}.*.{writes.SUMMARY}"
+        # To the very end: a summary that is dropped meanwhile has its successor there.
+        async for summary in self._shelf.scan(summaries, oldest, math.inf, _SUMMARIES_A_READ):
             if (root := _root(summary.subject)) in covered:
                 covered[root] = summary.sequence
         needed = last + 1
