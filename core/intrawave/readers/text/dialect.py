@@ -1,9 +1,10 @@
 """How the lines of a file split into cells."""
 
 import csv
+import operator
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -127,7 +128,7 @@ def _find_separator(rows: Sequence[str], heading: str) -> Dialect:
     keys = [pair[1] for pair in map(_KEYED.fullmatch, bare) if pair]
     suffixes = _usual(_SUFFIX, bare)
     bare = [_SUFFIX.sub("", row) for row in bare] if suffixes else bare
-    base = Dialect(ONE_COLUMN, stamped, _usual_labels(bare), suffixes=suffixes)
+    base = Dialect(ONE_COLUMN, stamped, _usual(_LABEL, bare, _start_alike), suffixes=suffixes)
     if not base.labels and len(keys) >= 0.9 * len(rows):
         return Dialect(ONE_COLUMN, stamped, keys=frozenset(keys))
     candidates = [
@@ -161,17 +162,11 @@ def _sets_stamps_apart(dialect: Dialect, rows: Sequence[str], heading: str) -> b
     return sum(any(map(is_number, cells)) for cells in fitting) >= 0.9 * len(rows)
 
 
-def _usual(pattern: re.Pattern[str], rows: Sequence[str]) -> tuple[str, ...]:
-    """What the pattern finds in nearly every row."""
-    found, count = Counter(tuple(pattern.findall(row)) for row in rows).most_common(1)[0]
-    return found if count >= 0.9 * len(rows) else ()
-
-
-def _usual_labels(rows: Sequence[str]) -> tuple[str, ...]:
-    """The commonest labels, if nearly every row has them, or the first of them, or more."""
-    counts = Counter(tuple(_LABEL.findall(row)) for row in rows)
+def _usual(pattern: re.Pattern[str], rows: Sequence[str], alike: Callable[..., bool] = operator.eq) -> tuple[str, ...]:
+    """What the pattern most often finds in a row, if what it finds in nearly every row is `alike`."""
+    counts = Counter(tuple(pattern.findall(row)) for row in rows)
     usual = counts.most_common(1)[0][0]
-    return usual if sum(n for found, n in counts.items() if _start_alike(found, usual)) >= 0.9 * len(rows) else ()
+    return usual if sum(n for found, n in counts.items() if alike(found, usual)) >= 0.9 * len(rows) else ()
 
 
 def _start_alike(found: tuple[str, ...], labels: tuple[str, ...]) -> bool:

@@ -1,7 +1,6 @@
 """The store's interface on four shelves: logs, alerts, acknowledgements and marks."""
 
 import asyncio
-import itertools
 import math
 import time
 from collections.abc import Mapping, Sequence, Set
@@ -95,14 +94,11 @@ class JetStreamStore:
         (self._listed.discard if snapshot.deleted else self._listed.add)(stream)
 
     async def unsettled(self, besides: Set[str]) -> Sequence[str]:
-        async def is_unsettled(stream: str) -> bool:
-            async with self._reads:
-                last = await self._logs.last(f"{self._logs.root}.{as_token(stream)}.*")
-            # A deletion that has left entries may have left a summary too, and is to be done again.
-            return last is not None and not last.subject.endswith(f".{writes.SUMMARY}")
-
         streams = [stream for stream in await self._streams_with(writes.ENTRIES) if stream not in besides]
-        return list(itertools.compress(streams, await asyncio.gather(*map(is_unsettled, streams))))
+        subjects = [f"{self._logs.root}.{as_token(stream)}.*" for stream in streams]
+        found = zip(streams, await self._last_of_each(self._logs, subjects), strict=True)
+        # A deletion that has left entries may have left a summary too, and is to be done again.
+        return [stream for stream, last in found if last and not last.subject.endswith(f".{writes.SUMMARY}")]
 
     async def _streams_with(self, role: str) -> list[str]:
         subjects = await self._logs.subjects(f"{self._logs.root}.*.{role}")

@@ -67,19 +67,17 @@ class Trimmer:
         entries = f"{self._shelf.root}.*.{writes.ENTRIES}"
         if not (oldest := await self._shelf.next(entries, 0)):
             return
-        needed = await self._first_needed(oldest.sequence)
+        needed = await self._first_needed(entries, oldest.sequence)
         while oldest and oldest.sequence < needed:
             before, started = min(oldest.sequence + _STEP, needed), time.monotonic()
             await self._shelf.purge(entries, before)
             await asyncio.sleep(_REST * (time.monotonic() - started))
             oldest = await self._shelf.next(entries, before - 1)
 
-    async def _first_needed(self, oldest: int) -> int:
+    async def _first_needed(self, entries: str, oldest: int) -> int:
         # Read first, so that the entries of a stream that is not listed below come after it.
         _, last = await self._shelf.extent()
-        covered = {
-            _root(subject): 0 for subject in await self._shelf.subjects(f"{self._shelf.root}.*.{writes.ENTRIES}")
-        }
+        covered = {_root(subject): 0 for subject in await self._shelf.subjects(entries)}
         summaries = f"{self._shelf.root}.*.{writes.SUMMARY}"
         # To the very end: a summary that is dropped meanwhile has its successor there.
         async for summary in self._shelf.scan(summaries, oldest, math.inf, _SUMMARIES_A_READ):
