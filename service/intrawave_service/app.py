@@ -10,8 +10,6 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from starlette.types import Lifespan
 
-from intrawave_service import openapi, problems
-from intrawave_service.guard import Guard, allowed_origins
 from intrawave_service.routes import (
     acknowledgements,
     alerts,
@@ -21,11 +19,14 @@ from intrawave_service.routes import (
     gateway,
     live,
     metrics,
+    openapi,
     probes,
     samples,
     streams,
 )
 from intrawave_service.service import Service
+from intrawave_service.transport import problems
+from intrawave_service.transport.guard import Guard, allowed_origins
 
 
 def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:

@@ -15,7 +15,7 @@ import intrawave
 logger = logging.getLogger(__name__)
 
 
-class Herald(event.Listener):  # type: ignore[misc]
+class CompilationListener(event.Listener):  # type: ignore[misc]
     """Says so when a kernel is not found on disk."""
 
     def __init__(self, announce: Callable[[], None]) -> None:
@@ -33,11 +33,13 @@ class Herald(event.Listener):  # type: ignore[misc]
 
 async def compile_kernels() -> None:
     outcome: Future[None] = Future()
-    herald = Herald(lambda: logger.info("compiling the kernels: a minute or so, on the first start only"))
+    listener = CompilationListener(
+        lambda: logger.info("compiling the kernels: a minute or so, on the first start only")
+    )
 
     def run() -> None:
         try:
-            with event.install_listener("numba:compile", herald):
+            with event.install_listener("numba:compile", listener):
                 _use_every_kernel()
         except Exception as error:
             outcome.set_exception(error)
@@ -48,8 +50,8 @@ async def compile_kernels() -> None:
     # A daemon, because a compiler cannot be interrupted and a stop should not wait for it.
     threading.Thread(target=run, name="compiler", daemon=True).start()
     await asyncio.wrap_future(outcome)
-    if herald.started is not None:
-        logger.info("compiled in %.0f s", time.monotonic() - herald.started)
+    if listener.started is not None:
+        logger.info("compiled in %.0f s", time.monotonic() - listener.started)
 
 
 def _use_every_kernel() -> None:

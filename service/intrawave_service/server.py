@@ -13,13 +13,18 @@ from typing import cast
 import uvicorn
 
 from intrawave_service.app import create_app
-from intrawave_service.connections import HttpConnection, Lobby, SocketConnection, drop_peers_that_stop_reading
 from intrawave_service.errors import StartupError
-from intrawave_service.limits import LARGEST_MESSAGE, LONGEST_PAUSE
+from intrawave_service.protocol.limits import LARGEST_MESSAGE, LONGEST_PAUSE
 from intrawave_service.service import Service
 from intrawave_service.settings import Settings, is_loopback
 from intrawave_service.store.choice import open_store, whereabouts
-from intrawave_service.tls import server_context
+from intrawave_service.transport.connections import (
+    HttpConnection,
+    IdleConnections,
+    SocketConnection,
+    drop_peers_that_stop_reading,
+)
+from intrawave_service.transport.tls import server_context
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +54,9 @@ class Server:
                 logger.warning("there is no token: anyone who can reach this address can read and write every stream")
             config = uvicorn.Config(
                 create_app(service, lambda _: service.running(lambda: self._announce(url), self.stop)),
-                http=cast(type[HttpConnection], functools.partial(HttpConnection, Lobby(settings.max_connections))),
+                http=cast(
+                    type[HttpConnection], functools.partial(HttpConnection, IdleConnections(settings.max_connections))
+                ),
                 ssl_context_factory=(lambda *_: tls) if tls else None,
                 ws=SocketConnection,
                 ws_max_size=LARGEST_MESSAGE,
@@ -60,7 +67,7 @@ class Server:
                 log_level="warning",
                 access_log=False,
                 server_header=False,
-                # The lobby closes idle connections. uvicorn's 5 s would race with clients that reuse one for as long.
+                # `IdleConnections` does this. uvicorn's 5 s would race with clients that reuse a connection as long.
                 timeout_keep_alive=2 * LONGEST_PAUSE,
                 timeout_graceful_shutdown=_GRACE,
             )

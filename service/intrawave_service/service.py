@@ -6,9 +6,9 @@ import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
 
-from intrawave_service.cluster.talk import News
 from intrawave_service.compiling import compile_kernels
-from intrawave_service.delivery.courier import Courier
+from intrawave_service.counters import Counters
+from intrawave_service.delivery.deliveries import Deliveries
 from intrawave_service.errors import StartupError, UnavailableError
 from intrawave_service.extraction.pool import ExtractionPool
 from intrawave_service.settings import Settings
@@ -16,8 +16,8 @@ from intrawave_service.store.interface import Store, StoreError
 from intrawave_service.streams.directory import Directory
 from intrawave_service.streams.housekeeping import Housekeeping
 from intrawave_service.streams.hub import Hub
-from intrawave_service.streams.viewing import Gallery
-from intrawave_service.tally import Tally
+from intrawave_service.streams.peer_messages import News
+from intrawave_service.streams.viewers import Viewers
 
 logger = logging.getLogger(__name__)
 
@@ -32,13 +32,13 @@ class Service:
         self.extractions = ExtractionPool(settings)
         self.failure: Exception | None = None
         """Why the server could not become ready."""
-        self.tally = Tally()
-        self._hub = Hub(store, settings, self.tally)
+        self.counters = Counters()
+        self._hub = Hub(store, settings, self.counters)
         self._directory = Directory(self._hub)
-        self._gallery = Gallery(self._directory)
+        self._viewers = Viewers(self._directory)
         self._housekeeping = Housekeeping(self._hub)
         store.peers.listen(self._directory.answer_peer, self._hear)
-        self.courier = Courier(settings.delivery, store, self._directory.firing)
+        self.deliveries = Deliveries(settings.delivery, store, self._directory.firing)
         self.leading = False
         """This node does the work that one must do for all."""
         self._unready: str | None = "the server is compiling its kernels"
@@ -63,7 +63,7 @@ class Service:
         try:
             await compile_kernels()
             await self._until_stored(self.store.start)
-            await self._until_stored(self.courier.prepare)
+            await self._until_stored(self.deliveries.prepare)
             self._explain("the server is recovering its streams")
             await self._until_stored(self._housekeeping.settle)
             if self.stopping.is_set():
@@ -98,14 +98,14 @@ class Service:
     async def _lead(self) -> None:
         self.leading = True
         try:
-            await _together(self._housekeeping.for_ownerless_streams(), self.courier.run())
+            await _together(self._housekeeping.for_ownerless_streams(), self.deliveries.run())
         finally:
             self.leading = False
 
     def _hear(self, message: bytes) -> None:
         news = News.model_validate_json(message)
         if news.acknowledgement:
-            self._gallery.announce(news.acknowledgement)
+            self._viewers.announce(news.acknowledgement)
         if news.awaited:
             self._housekeeping.expect(*news.awaited)
 
@@ -131,9 +131,9 @@ class Service:
         await self.hub()
         return self._directory
 
-    async def gallery(self) -> Gallery:
+    async def viewers(self) -> Viewers:
         await self.hub()
-        return self._gallery
+        return self._viewers
 
     async def check_ready(self) -> None:
         if self._unready:

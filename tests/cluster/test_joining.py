@@ -67,6 +67,6 @@ def test_an_old_server_is_refused():
 def test_data_of_a_later_format_is_left_alone(tmp_path, monkeypatch):
     with running_cluster(tmp_path, size=1) as brokers:
         with monkeypatch.context() as later:
-            later.setattr("intrawave_service.store.jetstream.shelf.FORMAT", 99)
+            later.setattr("intrawave_service.store.jetstream.nats_stream.FORMAT", 99)
             join(nats=brokers.urls)
         assert "later release (format 99)" in refusal(nats=brokers.urls)

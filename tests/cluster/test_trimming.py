@@ -7,10 +7,10 @@ import time
 
 import pytest
 
-from intrawave_service.limits import MIB
+from intrawave_service.protocol.limits import MIB
 from intrawave_service.store.interface import Snapshot, Version
 from intrawave_service.store.jetstream import trimming, writes
-from intrawave_service.store.jetstream.shelf import Message, as_token
+from intrawave_service.store.jetstream.nats_stream import Message, as_token
 from tests.brokers import running_cluster
 from tests.service.stores import in_a_loop, started_store
 from tests.service.talk import PATIENCE
@@ -62,13 +62,13 @@ async def test_a_sweep_stops_at_the_oldest_entry_that_any_stream_needs(brokers, 
         await append(late, b"covered, but after one that is needed")
         await save(late)
 
-        await store._desk.trimmer.sweep()
+        await store._resources.trimmer.sweep()
         assert [(await roles(store, name))[writes.ENTRIES] for name in ("early", "unsaved", "late")] == [0, 1, 1]
         assert [(await store.load(name)).entries for name in ("early", "unsaved", "late")] == [[], [b"needed"], []]
         assert await store.unsettled(set()) == ["unsaved"]
 
         await save(unsaved)
-        await store._desk.trimmer.sweep()
+        await store._resources.trimmer.sweep()
         for name in ("early", "unsaved", "late"):
             await wait_for_roles(store, name, ONE_SNAPSHOT)
             assert (await store.load(name)).snapshot == SNAPSHOT
@@ -82,7 +82,7 @@ async def test_a_sweep_spares_a_stream_that_has_no_snapshot_and_a_write_in_parts
         await save(saved)
         await append(saved, bytes(2 * MIB))
         await append(store.claim("new", Version()), b"first", b"second")
-        await store._desk.trimmer.sweep()
+        await store._resources.trimmer.sweep()
         assert (await store.load("saved")).entries == [bytes(2 * MIB)]
         assert (await store.load("new")).entries == [b"first", b"second"]
 
@@ -100,7 +100,7 @@ async def test_a_snapshot_that_is_replaced_during_a_sweep_does_not_hold_it_back(
         await append(log, b"entry")
         await save(log)
         monkeypatch.setattr(store._logs, "subjects", save_and_list)
-        await store._desk.trimmer.sweep()
+        await store._resources.trimmer.sweep()
         assert await roles(store, "a") == ONE_SNAPSHOT
 
 

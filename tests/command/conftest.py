@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from intrawave_service.command import main
+from intrawave_command import main
 
 
 class Outcome(NamedTuple):

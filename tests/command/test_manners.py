@@ -9,17 +9,18 @@ import numba
 import pytest
 
 import intrawave.options
-from intrawave_service.command import arguments, main, scan
-from intrawave_service.command.compiling import noticing_compilation
-from intrawave_service.command.flags import common
-from intrawave_service.command.terminal import as_clock, show_alert
+from intrawave_command import main
+from intrawave_command.flags import arguments, common
+from intrawave_command.subcommands import scan
+from intrawave_command.terminal.compiling import noticing_compilation
+from intrawave_command.terminal.text import as_clock, show_alert
 from tests.command.running import started
 
 SUBCOMMANDS = ["demo", "serve", "info", "extract", "scan", "stream", "watch"]
 
 
 def imported_by(*words):
-    words = [sys.executable, "-X", "importtime", "-m", "intrawave_service.command", *words]
+    words = [sys.executable, "-X", "importtime", "-m", "intrawave_command", *words]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
 

@@ -33,7 +33,7 @@ def output_of(script, site):
 
 def test_the_command_runs_from_the_wheel(site):
     script = (
-        "import intrawave, intrawave_client, intrawave_service.command as command, intrawave_service.command.demo;"
+        "import intrawave, intrawave_client, intrawave_command as command, intrawave_command.subcommands.demo;"
         "print(intrawave.__file__, intrawave_client.__file__, command.__file__); command.main(['--version'])"
     )
     out = output_of(script, site)

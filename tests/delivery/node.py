@@ -1,4 +1,4 @@
-"""A real store and a courier on an event loop of their own, with alerts that a test makes up."""
+"""A real store and deliveries on an event loop of their own, with alerts that a test makes up."""
 
 import asyncio
 import contextlib
@@ -6,13 +6,13 @@ import json
 import threading
 import time
 
-from intrawave_service.delivery.courier import Courier
-from intrawave_service.delivery.settings import DeliverySettings
+from intrawave_service.delivery.deliveries import Deliveries
+from intrawave_service.protocol.timestamps import rfc3339
 from intrawave_service.settings import Settings
+from intrawave_service.settings.delivery import DeliverySettings
+from intrawave_service.state.episodes import FiringEpisode
 from intrawave_service.store.choice import open_store
 from intrawave_service.store.interface import AlertFilter, NewAlert, Snapshot, StoreError
-from intrawave_service.streams.episodes import FiringEpisode
-from intrawave_service.streams.timeline import rfc3339
 
 
 def alert(state="firing", episode=1, stream="bed-1", **fields):
@@ -54,20 +54,20 @@ class Node:
         self._sound_store = store
         self._open = {}
         self._leading = None
-        self.courier = None
+        self.deliveries = None
 
     def call(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(30)
 
     def prepare(self, **settings):
-        """A new courier, as after a restart."""
+        """New deliveries, as after a restart."""
         self.resign()
-        self.courier = Courier(DeliverySettings(**settings), self.store, self._firing)
-        self.call(self.courier.prepare())
+        self.deliveries = Deliveries(DeliverySettings(**settings), self.store, self._firing)
+        self.call(self.deliveries.prepare())
 
     def lead(self):
         async def start():
-            return asyncio.create_task(self.courier.run())
+            return asyncio.create_task(self.deliveries.run())
 
         self._leading = self.call(start())
 
@@ -77,7 +77,7 @@ class Node:
 
     def resign(self):
         async def cancel(task):
-            assert task.cancel(), "the courier had stopped by itself"
+            assert task.cancel(), "the deliveries had stopped by themselves"
             await asyncio.wait([task])
 
         if self._leading:
@@ -86,7 +86,7 @@ class Node:
 
     @property
     def sink(self):
-        return self.courier.sinks[0]
+        return self.deliveries.sinks[0]
 
     def oldest(self):
         return self.call(self.store.alerts(0, 1, AlertFilter())).oldest

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import httpx
 from standardwebhooks import Webhook
 
-from intrawave_service.delivery.settings import Receiver
+from intrawave_service.settings.delivery import Receiver
 from tests.programs import program
 from tests.servers import free_port
 from tests.service.talk import eventually

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import pytest
 
 from intrawave_service.delivery import alertmanager as delivery
-from intrawave_service.delivery.settings import Receiver
+from intrawave_service.settings.delivery import Receiver
 from tests.delivery.node import alert
 from tests.delivery.receivers import running_alertmanager
 from tests.service.talk import eventually

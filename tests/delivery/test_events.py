@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import sync_playwright
 
-from intrawave_service.delivery import events as delivery
+from intrawave_service.routes import event_stream
 from intrawave_service.store.interface import AlertFilter
 from tests.delivery.node import alert, running_node
 from tests.programs import program
@@ -14,8 +14,8 @@ from tests.service.talk import FS, PATIENCE, eventually, problem, send_all, subs
 
 TOKEN = "a-token-of-some-length"
 QUICK = """
-from intrawave_service.delivery import events
-events.KEEP_ALIVE, events.RETRY, events.RETRY_REFUSED = 0.05, 50, 100
+from intrawave_service.routes import event_stream
+event_stream.KEEP_ALIVE, event_stream.RETRY, event_stream.RETRY_REFUSED = 0.05, 50, 100
 """
 
 
@@ -124,7 +124,7 @@ def test_expiry_is_announced_and_a_failing_store_ends_the_events(tmp_path):
         *_, kept = node.raise_alerts(*(alert(episode=number) for number in (1, 2, 3)))
         eventually(lambda: node.oldest() == 3)
         service = SimpleNamespace(store=node.store, room_for_a_subscriber=contextlib.nullcontext)
-        texts = delivery.events(service, 1, AlertFilter())
+        texts = event_stream.events(service, 1, AlertFilter())
         node.call(read(texts))
         expired, following = node.call(read(texts))
         assert expired == {"event": "expired", "id": "2", "data": '{"type":"expired","oldest":3}'}

@@ -5,11 +5,11 @@ import warnings
 
 import pytest
 
-from intrawave_service.command import main
-from intrawave_service.command.arguments import parse_arguments
-from intrawave_service.command.flags.delivery import delivery_settings
-from intrawave_service.command.logs import server_log
-from intrawave_service.delivery.settings import DeliverySettings, Receiver
+from intrawave_command import main
+from intrawave_command.flags.arguments import parse_arguments
+from intrawave_command.flags.delivery import delivery_settings
+from intrawave_command.terminal.logs import server_log
+from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from tests.delivery.receivers import KEY, SECRET
 
 HOOK = "http://127.0.0.1:9/hush"

@@ -17,17 +17,17 @@ INBOX = ("inbox", "webhook")
 # While a file says so, the store fails or hangs.
 FALLIBLE_STORE = """
 import asyncio, pathlib
-from intrawave_service import metrics, routes
+from intrawave_service.routes import metrics, prometheus
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.sqlite import SqliteStore
 
 switch = pathlib.Path({switch!r})
 
 def measure(service):
-    metrics.STORE_PATIENCE = 0.05 if switch.read_text() == "hang" else 30
-    return metrics.measure(service)
+    prometheus.STORE_PATIENCE = 0.05 if switch.read_text() == "hang" else 30
+    return prometheus.measure(service)
 
-routes.metrics.measure = measure
+metrics.measure = measure
 
 def fallible(method):
     async def call(*arguments):

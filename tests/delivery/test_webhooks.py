@@ -12,8 +12,8 @@ import trustme
 from standardwebhooks import WebhookVerificationError
 
 from intrawave_service.delivery import endpoint, sink
-from intrawave_service.delivery.settings import Receiver
 from intrawave_service.errors import StartupError
+from intrawave_service.settings.delivery import Receiver
 from tests.delivery.node import alert, running_node
 from tests.delivery.receivers import KEY, hang, reply, running_inbox
 from tests.servers import free_port
@@ -90,14 +90,14 @@ def test_an_id_outlasts_a_restart_and_differs_in_another_installation(node, inbo
 def test_a_node_that_leads_again_goes_on_from_where_another_left_off(node, inbox):
     inbox.script.extend([204, hang])
     node.start(webhooks=[inbox.receiver()])
-    first = node.courier
+    first = node.deliveries
     raised = node.raise_alerts(*episodes(3))
     eventually(lambda: len(inbox.posts) == 2)
     node.start(webhooks=[inbox.receiver()])
     served(node, raised)
     eventually(lambda: b'"after":3' in node.call(node.store.mark("webhook-INBOX")))
     node.resign()
-    node.courier = first
+    node.deliveries = first
     node.lead()
     served(node, node.raise_alerts(alert("resolved")))
     assert ids(inbox.posts) == [1, 2, 2, 3, 4]
@@ -149,7 +149,7 @@ def test_dead_and_silent_receivers_delay_nobody(node, inbox, monkeypatch):
         node.start(webhooks=[dead, silent.receiver("silent"), inbox.receiver()])
         raised = node.raise_alerts(*episodes(5))
         eventually(lambda: inbox.alerts() == raised and silent.posts and node.sink.figures.failing)
-        assert [one.cursor.after for one in node.courier.sinks[:2]] == [0, 0]
+        assert [one.cursor.after for one in node.deliveries.sinks[:2]] == [0, 0]
 
 
 def dribbled_headers(request):

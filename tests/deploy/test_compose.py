@@ -76,7 +76,7 @@ def test_one_node_is_confined_and_keeps_its_data_in_the_volume(project, tmp_path
 
 KERNEL = """
 from numba.core import event
-from intrawave.jit import kernel
+from intrawave.compiled.jit import kernel
 @kernel
 def double(x):
     return 2 * x

@@ -21,9 +21,9 @@ from websockets.exceptions import ConnectionClosed
 
 from intrawave_service.errors import InvalidError, TooLargeError
 from intrawave_service.gateway.frames import parse_command, parse_parts
-from intrawave_service.limits import LARGEST_JUMP
-from intrawave_service.messages import parse_binary, parse_text, parse_watch
-from intrawave_service.streams.records import DTYPES
+from intrawave_service.protocol.inputs import DTYPES
+from intrawave_service.protocol.limits import LARGEST_JUMP
+from intrawave_service.protocol.messages import parse_binary, parse_text, parse_watch
 from tests.servers import running_server
 from tests.service.talk import PATIENCE, binary, describe, gateway, open_socket, parts, producer, viewer
 

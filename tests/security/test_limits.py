@@ -13,8 +13,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import Frame, Opcode
 
-from intrawave_service import limits
 from intrawave_service.extraction.pool import MOST_WAITING
+from intrawave_service.protocol import limits
 from tests.readers.writers import npz
 from tests.servers import running_server
 from tests.service.talk import PATIENCE, binary, eventually, problem, producer, send_all
@@ -59,7 +59,7 @@ def server(tmp_path_factory):
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
     # Longer than a busy machine keeps a sound request waiting.
-    prelude = "from intrawave_service import limits; limits.LONGEST_PAUSE, limits.LONGEST_UNREAD = 4, 1"
+    prelude = "from intrawave_service.protocol import limits; limits.LONGEST_PAUSE, limits.LONGEST_UNREAD = 4, 1"
     with capped_server(tmp_path_factory.mktemp("impatient"), prelude=prelude) as running:
         yield running
 

@@ -6,10 +6,10 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from intrawave_service.access import Grant
+from intrawave_service.access.grants import Grant
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
-from intrawave_service.tls import server_context
+from intrawave_service.transport.tls import server_context
 
 SECRET = "secret-secret-secret"
 

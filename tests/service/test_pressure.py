@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 import intrawave
+from intrawave_service.delivery.feed import follow
 from intrawave_service.errors import UnavailableError
 from intrawave_service.extraction.models import ExtractionQuery
 from intrawave_service.extraction.pool import MOST_WAITING, ExtractionPool
 from intrawave_service.extraction.upload import Upload
-from intrawave_service.feed import follow
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import AlertFilter, NewAlert, Retention, Version
-from intrawave_service.store.sqlite import SqliteStore
+from intrawave_service.store.sqlite.store import SqliteStore
 from tests.servers import running_server
 from tests.service.talk import (
     ECG,

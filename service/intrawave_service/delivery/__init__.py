@@ -1,1 +1,1 @@
-"""Sending alerts to where people already work."""
+"""Following the stored alerts from a cursor, and sending them to where people already work."""

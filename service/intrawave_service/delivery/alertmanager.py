@@ -13,12 +13,12 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from intrawave_service.delivery.settings import DeliverySettings, Receiver
+from intrawave_service.delivery.feed import wait_for_more
 from intrawave_service.delivery.sink import Sink
-from intrawave_service.feed import wait_for_more
+from intrawave_service.protocol.timestamps import rfc3339
+from intrawave_service.settings.delivery import DeliverySettings, Receiver
+from intrawave_service.state.episodes import FiringEpisode
 from intrawave_service.store.interface import AlertFilter, Store, StoredAlert
-from intrawave_service.streams.episodes import FiringEpisode
-from intrawave_service.streams.timeline import rfc3339
 
 Firing = Callable[[], Awaitable[list[FiringEpisode]]]
 

@@ -10,8 +10,8 @@ from typing import ClassVar
 
 from intrawave_service.delivery.cursor import Cursor
 from intrawave_service.delivery.endpoint import Endpoint, UndeliveredError
-from intrawave_service.delivery.settings import DeliverySettings, Receiver
-from intrawave_service.feed import Batch, read_batch
+from intrawave_service.delivery.feed import Batch, read_batch
+from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from intrawave_service.store.interface import Store, StoreError
 
 logger = logging.getLogger(__name__)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import standardwebhooks
 
 from intrawave_service.delivery.endpoint import UndeliveredError
-from intrawave_service.delivery.settings import DeliverySettings, Receiver
 from intrawave_service.delivery.sink import Sink
+from intrawave_service.protocol.timestamps import rfc3339
+from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from intrawave_service.store.interface import Store, StoredAlert
-from intrawave_service.streams.timeline import rfc3339
 
 # The most alerts that one receiver holds in memory.
 _BATCH = 50

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt
 
 from intrawave.options import Profile
-from intrawave_service.models import Coefficients, FrequencyRange, SampleList
+from intrawave_service.protocol.models import Coefficients, FrequencyRange, SampleList
 
 # In samples: ten for each pixel of a wide screen, and 2 MB of JSON.
 LONGEST_SERIES = 20_000

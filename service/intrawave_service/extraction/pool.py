@@ -14,7 +14,7 @@ from intrawave_service.errors import TooLargeError, UnavailableError
 from intrawave_service.extraction.job import Job
 from intrawave_service.extraction.models import ExtractionQuery
 from intrawave_service.extraction.upload import Upload
-from intrawave_service.limits import MIB
+from intrawave_service.protocol.limits import MIB
 from intrawave_service.settings import Settings
 
 MOST_WAITING = 16

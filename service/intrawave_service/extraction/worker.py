@@ -19,7 +19,7 @@ from intrawave_service.extraction.job import Job
 from intrawave_service.extraction.models import ExtractionOptions, ExtractionRequest
 from intrawave_service.extraction.series import series_and_overview
 from intrawave_service.extraction.upload import FILE_TYPE
-from intrawave_service.models import explain
+from intrawave_service.protocol.models import explain
 
 # Live streams come first.
 _NICENESS = 10

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from intrawave_service.errors import InvalidError, ServiceError, UnavailableError
+from intrawave_service.protocol.inputs import DTYPES, Clock, End, Samples
+from intrawave_service.state.diagnostics import log_of
 from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
-from intrawave_service.streams.records import DTYPES, Clock, End, Samples
-from intrawave_service.streams.reporting import log_of
 
 
 class Channel:
-    """Parts that follow on from each other are joined, since a small record costs as much as a larger one."""
+    """Parts that follow on from each other are joined, since a small entry costs as much as a larger one."""
 
     __slots__ = (
         "_dtype",
@@ -31,13 +31,13 @@ class Channel:
         self.stream = stream
         self.refusal: ServiceError | None = None
         self._on_refusal = on_refusal
-        self._dtype = stream.state.ledger.dtype
+        self._dtype = stream.state.metadata.dtype
         self._layout = DTYPES[self._dtype]
         self._held: list[tuple[int, list[bytes]] | Clock | End | ServiceError] = []
         self._pieces: list[bytes] = []
         self._following: int | None = None
         self._samples = 0
-        self.joins = self._layout.itemsize if stream.state.ledger.next else 0
+        self.joins = self._layout.itemsize if stream.state.metadata.next else 0
         """The size of a sample, once parts may be joined. The first of a run sets its clock, and stays apart."""
 
     @property

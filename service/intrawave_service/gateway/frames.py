@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from intrawave_service.errors import InvalidError, TooLargeError
-from intrawave_service.limits import MIB
-from intrawave_service.messages import ClockFrame, Resumption, SocketError
-from intrawave_service.models import explain
+from intrawave_service.protocol.limits import MIB
+from intrawave_service.protocol.messages import ClockFrame, Resumption, SocketError
+from intrawave_service.protocol.models import explain
 
 LARGEST_FRAME = 4 * MIB
 # Parts are sorted on the event loop, at about a microsecond each.

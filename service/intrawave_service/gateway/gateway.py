@@ -10,7 +10,7 @@ from typing import cast
 
 from pydantic import BaseModel
 
-from intrawave_service.access import Grant
+from intrawave_service.access.grants import Grant
 from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.gateway.channel import Channel
 from intrawave_service.gateway.frames import (
@@ -22,13 +22,13 @@ from intrawave_service.gateway.frames import (
     parse_command,
     parse_parts,
 )
-from intrawave_service.gateway.switchboard import AT_ONCE, MOST_CHANNELS, Switchboard
+from intrawave_service.gateway.registry import AT_ONCE, MOST_CHANNELS, ChannelRegistry
 from intrawave_service.gateway.tables import as_table
-from intrawave_service.limits import MIB
+from intrawave_service.protocol.inputs import Clock, End
+from intrawave_service.protocol.limits import MIB
 from intrawave_service.store.interface import StoreError
 from intrawave_service.streams.hub import Hub
 from intrawave_service.streams.owned import ANALYSIS_FAILED
-from intrawave_service.streams.records import Clock, End
 
 logger = logging.getLogger(__name__)
 
@@ -51,8 +51,8 @@ class Gateway:
 
     def __init__(self, hub: Hub, grant: Grant) -> None:
         self.refusal: ServiceError | None = None
-        self._workshop = hub.workshop
-        self._board = Switchboard(hub, grant, self._send, self._held_back_at)
+        self._resources = hub.resources
+        self._registry = ChannelRegistry(hub, grant, self._send, self._held_back_at)
         self._waiting: list[bytes | str] = []
         self._waiting_bytes = 0
         self._waiting_since = self._turn_ends = 0.0
@@ -93,7 +93,7 @@ class Gateway:
         try:
             while self._waiting or not self._finished:
                 await self._arrived.wait()
-                length = self._workshop.count_streams() * self._workshop.pace.seconds_a_stream
+                length = self._resources.count_streams() * self._resources.pace.seconds_a_stream
                 next_round = asyncio.get_running_loop().time() + min(max(length, _SHORTEST_ROUND), _LONGEST_ROUND)
                 await self._round()
                 if self.refusal:
@@ -108,7 +108,7 @@ class Gateway:
             self._finished = True
             self._room.set()
             self._replies.put_nowait(None)
-            await self._board.release_all()
+            await self._registry.release_all()
 
     async def _round(self) -> None:
         frames, since, acknowledged = self._waiting, self._waiting_since, self._frames
@@ -137,10 +137,10 @@ class Gateway:
         self._round_since = None
         if self._frames > acknowledged:
             self._send(GatewayAck(frames=self._frames))
-            self._workshop.tally.note_wait(time.perf_counter() - since)
+            self._resources.counters.note_wait(time.perf_counter() - since)
         for channel, farewell in leaving:
             if not channel.refusal:
-                self._board.free(farewell.channel, farewell)
+                self._registry.free(farewell.channel, farewell)
 
     async def _take_breath(self, busy: dict[int, Channel]) -> None:
         if self._parts_held > _MOST_PARTS_HELD:
@@ -149,9 +149,9 @@ class Gateway:
             await asyncio.sleep(0)
 
     def _sort_as_table(self, frames: list[bytes], busy: dict[int, Channel]) -> bool:
-        if not (table := as_table(frames)) or not self._board.opening.isdisjoint(table.channels):
+        if not (table := as_table(frames)) or not self._registry.opening.isdisjoint(table.channels):
             return False
-        channels = list(map(self._board.channels.get, table.channels))
+        channels = list(map(self._registry.channels.get, table.channels))
         if not all(channel is None or channel.joins == table.sample_size for channel in channels):
             return False
         for channel, number, index, data in zip(channels, *table[1:], strict=True):
@@ -163,30 +163,30 @@ class Gateway:
         return True
 
     def _sort(self, frame: bytes, busy: dict[int, Channel]) -> None:
-        channels, parts = self._board.channels, parse_parts(frame)
+        channels, parts = self._registry.channels, parse_parts(frame)
         self._parts_held += len(parts)
         for number, index, data in parts:
             if channel := channels.get(number):
                 busy[number] = channel
                 channel.hold_samples(index, data)
-            elif number in self._board.opening:
-                self._board.refuse_early_use(number)
+            elif number in self._registry.opening:
+                self._registry.refuse_early_use(number)
         self._frames += 1
 
     def _obey(self, command: Command, busy: dict[int, Channel], leaving: list[tuple[Channel, ChannelLeft]]) -> None:
         number = command.channel
         if isinstance(command, OpenChannel):
-            self._board.open(command)
-        elif number in self._board.opening:
-            self._board.refuse_early_use(number)
-        elif channel := self._board.channels.get(number):
+            self._registry.open(command)
+        elif number in self._registry.opening:
+            self._registry.refuse_early_use(number)
+        elif channel := self._registry.channels.get(number):
             busy[number] = channel
             if isinstance(command, ChannelClock):
                 channel.hold(Clock(command.index, command.at.timestamp()))
                 return
             if command.type == "end":
                 channel.hold(End())
-            del self._board.channels[number]
+            del self._registry.channels[number]
             leaving.append((channel, ChannelLeft(type="ended" if command.type == "end" else "closed", channel=number)))
 
     async def _store(self, channels: Iterable[Channel]) -> None:

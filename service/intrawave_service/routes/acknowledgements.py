@@ -6,12 +6,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from intrawave_service.cluster.talk import News
-from intrawave_service.limits import MOST_FILTERS
-from intrawave_service.models import Acknowledgement, AcknowledgementList, AcknowledgementRequest, AlertId
+from intrawave_service.protocol.limits import MOST_FILTERS
+from intrawave_service.protocol.models import Acknowledgement, AcknowledgementList, AcknowledgementRequest, AlertId
+from intrawave_service.protocol.timestamps import rfc3339
 from intrawave_service.routes.alerts import NO_ALERT, find_alert
 from intrawave_service.routes.common import TheGrant, TheService
-from intrawave_service.streams.timeline import rfc3339
+from intrawave_service.streams.peer_messages import News
 
 router = APIRouter(tags=["alerts"])
 

@@ -7,11 +7,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response, WebSocket
 from pydantic import Field
 
-from intrawave_service.access import Grant
+from intrawave_service.access.grants import Grant
+from intrawave_service.delivery.feed import follow
 from intrawave_service.errors import NotFoundError, ServiceError
-from intrawave_service.feed import follow
-from intrawave_service.limits import LARGEST_PAGE
-from intrawave_service.models import AlertDetail, AlertId, AlertList, AlertQuery, Onset
+from intrawave_service.protocol.limits import LARGEST_PAGE
+from intrawave_service.protocol.models import AlertDetail, AlertId, AlertList, AlertQuery, Onset
 from intrawave_service.routes.common import (
     TheGrant,
     TheService,
@@ -22,9 +22,9 @@ from intrawave_service.routes.common import (
     problems,
     send_all,
 )
+from intrawave_service.state.sealing import DamagedError, unseal
+from intrawave_service.state.waveform import Waveform
 from intrawave_service.store.interface import Store, StoredAlert
-from intrawave_service.streams.sealing import DamagedError, unseal
-from intrawave_service.streams.waveform import Waveform
 
 router = APIRouter(tags=["alerts"])
 

@@ -10,13 +10,13 @@ from pydantic import BaseModel
 from starlette.requests import HTTPConnection
 from starlette.websockets import WebSocketState
 
-from intrawave_service.access import Grant
+from intrawave_service.access.grants import Grant
 from intrawave_service.errors import ServiceError
-from intrawave_service.messages import SocketError, checked_query
-from intrawave_service.models import AlertQuery
-from intrawave_service.problems import problem
+from intrawave_service.protocol.messages import SocketError, checked_query
+from intrawave_service.protocol.models import AlertQuery
 from intrawave_service.service import Service
 from intrawave_service.store.interface import AlertFilter
+from intrawave_service.transport.problems import problem
 
 _Query = TypeVar("_Query", bound=BaseModel)
 _REFUSED, _TRY_AGAIN_LATER = 1008, 1013

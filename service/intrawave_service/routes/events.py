@@ -8,9 +8,9 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Response
 from starlette.types import Receive, Scope, Send
 
-from intrawave_service.delivery.events import events
-from intrawave_service.models import AlertQuery
+from intrawave_service.protocol.models import AlertQuery
 from intrawave_service.routes.common import TheGrant, TheService, alert_filter
+from intrawave_service.routes.event_stream import events
 
 router = APIRouter(tags=["alerts"])
 

@@ -7,13 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from starlette.requests import ClientDisconnect
 
-from intrawave_service.bodies import bounded_chunks, check_declared_size
 from intrawave_service.errors import InvalidError, UnsupportedError
 from intrawave_service.extraction.models import Decomposition, Extraction, ExtractionQuery
 from intrawave_service.extraction.upload import spooled
-from intrawave_service.limits import MIB
-from intrawave_service.problems import problem
+from intrawave_service.protocol.limits import MIB
 from intrawave_service.routes.common import TheGrant, TheService, problems
+from intrawave_service.transport.bodies import bounded_chunks, check_declared_size
+from intrawave_service.transport.problems import problem
 
 router = APIRouter(tags=["extraction"])
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response, WebSocket
 
 from intrawave_service.errors import ServiceError
 from intrawave_service.gateway.gateway import Gateway
-from intrawave_service.messages import Ready
+from intrawave_service.protocol.messages import Ready
 from intrawave_service.routes.common import (
     PARTING,
     SOCKET_GONE,

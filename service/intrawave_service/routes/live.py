@@ -5,11 +5,11 @@ from collections.abc import AsyncGenerator
 
 from fastapi import APIRouter, Response, WebSocket
 
-from intrawave_service.access import Grant
+from intrawave_service.access.grants import Grant
 from intrawave_service.errors import ServiceError
-from intrawave_service.messages import Ready, parse_watch
+from intrawave_service.protocol.messages import Ready, parse_watch
 from intrawave_service.routes.common import TheGrant, TheService, close_with, frames, send_all, upgrade_required
-from intrawave_service.streams.viewing import Gallery
+from intrawave_service.streams.viewers import Viewers
 
 router = APIRouter(tags=["streams"])
 
@@ -39,13 +39,13 @@ async def show_streams(socket: WebSocket, service: TheService, grant: TheGrant) 
     try:
         grant.require("read")
         with service.room_for_a_subscriber():
-            await _show(socket, await service.gallery(), grant)
+            await _show(socket, await service.viewers(), grant)
     except ServiceError as error:
         await close_with(socket, error)
 
 
-async def _show(socket: WebSocket, gallery: Gallery, grant: Grant) -> None:
-    telling = asyncio.create_task(send_all(socket, _news(gallery, grant)))
+async def _show(socket: WebSocket, viewers: Viewers, grant: Grant) -> None:
+    telling = asyncio.create_task(send_all(socket, _news(viewers, grant)))
     watches: dict[tuple[str, bool], asyncio.Task[None]] = {}
     try:
         async for frame in frames(socket):
@@ -55,15 +55,15 @@ async def _show(socket: WebSocket, gallery: Gallery, grant: Grant) -> None:
             for key in watches.keys() - wanted:
                 watches.pop(key).cancel()
             for name, shapes in wanted - watches.keys():
-                watches[name, shapes] = asyncio.create_task(send_all(socket, gallery.traces(name, shapes=shapes)))
+                watches[name, shapes] = asyncio.create_task(send_all(socket, viewers.traces(name, shapes=shapes)))
             await asyncio.sleep(_SHORTEST_WATCH)
     finally:
         for task in (telling, *watches.values()):
             task.cancel()
 
 
-async def _news(gallery: Gallery, grant: Grant) -> AsyncGenerator[str]:
-    with gallery.acknowledgements() as queue:
+async def _news(viewers: Viewers, grant: Grant) -> AsyncGenerator[str]:
+    with viewers.acknowledgements() as queue:
         yield Ready().model_dump_json()
         while True:
             if (acknowledgement := await queue.get()).stream.startswith(grant.prefix):

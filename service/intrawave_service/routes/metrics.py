@@ -4,8 +4,8 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client.exposition import choose_encoder
 
-from intrawave_service.metrics import measure
 from intrawave_service.routes.common import TheService
+from intrawave_service.routes.prometheus import measure
 
 router = APIRouter(tags=["probes"])
 

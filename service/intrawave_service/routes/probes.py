@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from intrawave_service.models import Probe
+from intrawave_service.protocol.models import Probe
 from intrawave_service.routes.common import TheService, problems
 
 router = APIRouter(tags=["probes"])

@@ -7,8 +7,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response, WebSocket
 
 from intrawave_service.errors import ServiceError, UnavailableError
-from intrawave_service.limits import checked_stream_id
-from intrawave_service.messages import SamplesQuery
+from intrawave_service.protocol.limits import checked_stream_id
+from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.routes.common import (
     PARTING,
     SOCKET_GONE,
@@ -19,8 +19,8 @@ from intrawave_service.routes.common import (
     parse_query,
     upgrade_required,
 )
+from intrawave_service.state.diagnostics import log_of
 from intrawave_service.streams.owned import ANALYSIS_FAILED
-from intrawave_service.streams.reporting import log_of
 from intrawave_service.streams.session import Session
 
 router = APIRouter(tags=["samples"])

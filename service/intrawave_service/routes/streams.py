@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from intrawave_service.cluster.talk import Change
-from intrawave_service.limits import LARGEST_PAGE
-from intrawave_service.models import Stream, StreamList
+from intrawave_service.protocol.limits import LARGEST_PAGE
+from intrawave_service.protocol.models import Stream, StreamList
 from intrawave_service.routes.common import TheGrant, TheService, problems
+from intrawave_service.streams.peer_messages import Change
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 _NO_STREAM = problems(http_404="There is no such stream.")

@@ -2,7 +2,7 @@
 
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import Retention, Store
-from intrawave_service.store.sqlite import SqliteStore
+from intrawave_service.store.sqlite.store import SqliteStore
 
 _DAY = 86_400
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from intrawave_service.cluster.peers import Peers
 from intrawave_service.errors import UnavailableError
+from intrawave_service.store.peers import Peers
 
 
 class StoreError(UnavailableError):

@@ -1,1 +1,1 @@
-"""Streams: what their logs hold (`records`), what that adds up to (`state`), and who may write (`hub`)."""
+"""Running streams: which node owns each, writing its log, and reaching it from any other node."""

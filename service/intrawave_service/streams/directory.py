@@ -5,20 +5,20 @@ import contextlib
 
 from pydantic import ValidationError
 
-from intrawave_service.cluster.talk import QUESTIONS, Answer, Change, Describe, HandOver, Peek, Question
 from intrawave_service.errors import InvalidError, NotFoundError, ServiceError
-from intrawave_service.limits import LARGEST_PAGE, checked_stream_id
-from intrawave_service.models import Stream
-from intrawave_service.streams.episodes import FiringEpisode
+from intrawave_service.protocol.inputs import AcceptBaseline, End, RelearnBaseline
+from intrawave_service.protocol.limits import LARGEST_PAGE, checked_stream_id
+from intrawave_service.protocol.models import Stream
+from intrawave_service.state.diagnostics import log_of
+from intrawave_service.state.episodes import FiringEpisode
+from intrawave_service.state.metadata import Summary, describe, tombstone, unpack_summary
+from intrawave_service.state.sealing import DamagedError, LaterFormatError
+from intrawave_service.state.stream import StreamState
+from intrawave_service.state.traces import Glimpse, glimpse
 from intrawave_service.streams.hub import Hub, make_way, not_found
-from intrawave_service.streams.ledger import Summary, describe, tombstone, unpack_summary
 from intrawave_service.streams.owned import OwnedStream
-from intrawave_service.streams.records import AcceptBaseline, End, RelearnBaseline
+from intrawave_service.streams.peer_messages import QUESTIONS, Answer, Change, Describe, HandOver, Peek, Question
 from intrawave_service.streams.recovery import recover, write_off_unread
-from intrawave_service.streams.reporting import log_of
-from intrawave_service.streams.sealing import DamagedError, LaterFormatError
-from intrawave_service.streams.state import StreamState
-from intrawave_service.streams.traces import Glimpse, glimpse
 
 # Streams that a listing describes before it hands the event loop back.
 _TURN = 25
@@ -102,7 +102,7 @@ class Directory:
         return _glimpse(await self._stored(name), question, connected=False)
 
     async def _stored(self, name: str) -> StreamState:
-        if not (state := (await recover(self._store, self._hub.workshop, name)).state):
+        if not (state := (await recover(self._store, self._hub.resources, name)).state):
             raise not_found(name)
         return state
 
@@ -141,7 +141,7 @@ class Directory:
                 return Answer()
             case Change(ask="delete"):
                 await stream.write(End())
-                stream.log.save(tombstone(state.ledger.episodes))
+                stream.log.save(tombstone(state.metadata.episodes))
                 stream.drop(NotFoundError("the stream has been deleted"))
                 await stream.sync(hurry=True)
                 log_of(state.name).info("deleted")

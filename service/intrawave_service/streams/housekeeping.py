@@ -7,17 +7,17 @@ import time
 from collections.abc import Awaitable, Callable, Sequence, Set
 from functools import partial
 
-from intrawave_service.cluster.talk import Describe
 from intrawave_service.errors import NotFoundError
-from intrawave_service.limits import LARGEST_PAGE
+from intrawave_service.protocol.inputs import Silence
+from intrawave_service.protocol.limits import LARGEST_PAGE
+from intrawave_service.state.diagnostics import logging_failure
+from intrawave_service.state.metadata import unpack_summary
+from intrawave_service.state.sealing import DamagedError, LaterFormatError
+from intrawave_service.state.silence import Expectation
 from intrawave_service.store.interface import StoreError
 from intrawave_service.streams.hub import Hub
-from intrawave_service.streams.ledger import unpack_summary
 from intrawave_service.streams.owned import OwnedStream
-from intrawave_service.streams.records import Silence
-from intrawave_service.streams.reporting import logging_failure
-from intrawave_service.streams.sealing import DamagedError, LaterFormatError
-from intrawave_service.streams.silence import Expectation
+from intrawave_service.streams.peer_messages import Describe
 
 logger = logging.getLogger(__name__)
 
@@ -46,14 +46,14 @@ class Housekeeping:
     async def for_own_streams(self) -> None:
         """Runs on every node."""
         while True:
-            before, pause = time.time(), _TICK + self._hub.workshop.count_streams() * _SECONDS_A_STREAM
+            before, pause = time.time(), _TICK + self._hub.resources.count_streams() * _SECONDS_A_STREAM
             await asyncio.sleep(pause)
             if (now := time.time()) - before > pause + _STALL:
                 self._listening_since = now
             # Most streams were heard within the last tick, and were saved with a frame if that was due.
             late = time.monotonic() - pause
             streams = self._hub.all_live()
-            quiet = [one for one in streams if one.save_due < late or (one.state.ledger.heard_at or now) < before]
+            quiet = [one for one in streams if one.save_due < late or (one.state.metadata.heard_at or now) < before]
             written = [one for one in quiet if one.save_due < late or self._overdue(one, one.held_back_at())]
             for stream in written:
                 await logging_failure(stream.state.name, "looking after it", partial(self._look_after, stream))
@@ -83,7 +83,7 @@ class Housekeeping:
             self._awaited[name] = expectation
 
     def _overdue(self, stream: OwnedStream, since: float = 0) -> Silence | None:
-        expectation, now = stream.state.ledger.expectation(self._silent_after), time.time()
+        expectation, now = stream.state.metadata.expectation(self._silent_after), time.time()
         if expectation and expectation.due(max(since, self._listening_since)) <= now:
             return Silence(now - expectation.heard_at)
         return None
@@ -112,7 +112,7 @@ class Housekeeping:
         summaries = await self._store.summaries([name for name in names if not self._hub.live(name)])
         for name, summary in summaries.items():
             with contextlib.suppress(DamagedError, LaterFormatError):
-                if expectation := unpack_summary(summary).ledger.expectation(self._silent_after):
+                if expectation := unpack_summary(summary).metadata.expectation(self._silent_after):
                     self.expect(name, expectation)
             await asyncio.sleep(0)
 

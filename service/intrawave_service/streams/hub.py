@@ -8,17 +8,18 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
-from intrawave_service.cluster.talk import Answer, HandOver, News, Question
+from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, NotFoundError, ServiceError, UnavailableError
-from intrawave_service.limits import MIB
-from intrawave_service.messages import SamplesQuery
+from intrawave_service.protocol.inputs import Run
+from intrawave_service.protocol.limits import MIB
+from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.settings import Settings
+from intrawave_service.state import entries
+from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import FencedError, Store, StoreError, Version
-from intrawave_service.streams import records
-from intrawave_service.streams.owned import OwnedStream, Workshop, never
+from intrawave_service.streams.owned import OwnedStream, StreamResources, never
+from intrawave_service.streams.peer_messages import Answer, HandOver, News, Question
 from intrawave_service.streams.recovery import recover, write_off
-from intrawave_service.streams.state import StreamState
-from intrawave_service.tally import Tally
 
 # More threads than this mostly wait for the GIL.
 _MOST_THREADS = 4
@@ -36,12 +37,12 @@ _AnyProducer = TypeVar("_AnyProducer", bound=_Producer)
 
 
 class Hub:
-    def __init__(self, store: Store, settings: Settings, tally: Tally) -> None:
+    def __init__(self, store: Store, settings: Settings, counters: Counters) -> None:
         self.store = store
         self.settings = settings
         threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "analysis")
         self._owned: dict[str, OwnedStream] = {}
-        self.workshop = Workshop(threads, tally, settings.keep_samples, self._owned.__len__, store.pace)
+        self.resources = StreamResources(threads, counters, settings.keep_samples, self._owned.__len__, store.pace)
         self._releasing = asyncio.Semaphore(_MOST_RELEASES_AT_ONCE)
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         self._creating = self._memory = 0
@@ -96,14 +97,16 @@ class Hub:
                 run = make_way(stream, query)
             else:
                 await self.ask_owner(name, HandOver(query=query))
-                version, recovered, episodes = await recover(self.store, self.workshop, name)
-                state = recovered or StreamState.create(name, query.monitor_options(), episodes, self.workshop.tally)
+                version, recovered, episodes = await recover(self.store, self.resources, name)
+                state = recovered or StreamState.create(
+                    name, query.monitor_options(), episodes, self.resources.counters
+                )
                 run = state.run_for(query)
                 first_snapshot = None
                 with self._memory_for(state):
                     if not recovered:
                         await creation.enter_async_context(self._room_for_a_stream())
-                        first_snapshot = await self.workshop.off_loop(state.snapshot)
+                        first_snapshot = await self.resources.off_loop(state.snapshot)
                     stream = await self._claim(state, version)
                 if first_snapshot:
                     stream.log.save(first_snapshot)
@@ -147,7 +150,7 @@ class Hub:
         """Hold an existing stream, whether or not a producer is connected. An owner on another node is fenced."""
         async with self.lock(name):
             if not (stream := self.live(name)):
-                version, state, _ = await recover(self.store, self.workshop, name)
+                version, state, _ = await recover(self.store, self.resources, name)
                 if state is None:
                     raise not_found(name)
                 stream = await self._claim(state, version)
@@ -161,7 +164,7 @@ class Hub:
         async with self.lock(name):
             if self.live(name):
                 return
-            version, state, episodes = await recover(self.store, self.workshop, name)
+            version, state, episodes = await recover(self.store, self.resources, name)
             # Whoever fences this has taken the stream on.
             with contextlib.suppress(FencedError):
                 if state:
@@ -170,12 +173,12 @@ class Hub:
                     await write_off(self.store, name, version, episodes)
 
     async def _claim(self, state: StreamState, version: Version) -> OwnedStream:
-        name, ledger, alerts = state.name, state.ledger, state.reconcile()
+        name, metadata, alerts = state.name, state.metadata, state.reconcile()
         await self.store.peers.own(name)
         log = self.store.claim(name, version)
         if alerts:
-            log.append(records.encode(records.Run(ledger.run, ledger.dtype, 0)), alerts)
-        stream = self._owned[name] = OwnedStream(state, log, self.lock(name), self.workshop)
+            log.append(entries.encode(Run(metadata.run, metadata.dtype, 0)), alerts)
+        stream = self._owned[name] = OwnedStream(state, log, self.lock(name), self.resources)
         self._memory += state.footprint
         return stream
 
@@ -187,7 +190,7 @@ class Hub:
                 async with self._releasing:
                     await stream.save()
                     await stream.sync(hurry=True)
-                if awaited := stream.state.ledger.expectation(self.settings.silent_after):
+                if awaited := stream.state.metadata.expectation(self.settings.silent_after):
                     self.store.peers.tell(News(awaited=(stream.state.name, awaited)).model_dump_json().encode())
         finally:
             self._forget(stream)
@@ -200,13 +203,13 @@ class Hub:
             self.store.peers.disown(name)
 
     def close(self) -> None:
-        self.workshop.threads.shutdown(cancel_futures=True)
+        self.resources.threads.shutdown(cancel_futures=True)
 
 
-def make_way(stream: OwnedStream, query: SamplesQuery) -> records.Run:
+def make_way(stream: OwnedStream, query: SamplesQuery) -> Run:
     """Send the stream's producer away for a newcomer, unless the newcomer's query is refused."""
     run = stream.state.run_for(query)
-    if query.run is not None and query.run == stream.state.ledger.run:
+    if query.run is not None and query.run == stream.state.metadata.run:
         # The newcomer may be an attempt that this very producer gave up, and that a frozen node now carries out.
         stream.dismiss(UnavailableError("another connection has taken up this run"))
     else:

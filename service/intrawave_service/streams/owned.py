@@ -8,13 +8,13 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple, TypeVar
 
+from intrawave_service.counters import Counters
 from intrawave_service.errors import ServiceError, UnavailableError
-from intrawave_service.limits import INDEX_LIMIT, MIB
+from intrawave_service.protocol.inputs import Clock, End, Input, Samples, Values
+from intrawave_service.protocol.limits import INDEX_LIMIT, MIB
+from intrawave_service.state import entries
+from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import Log, NewAlert, Pace, Snapshot, StoreError
-from intrawave_service.streams import records
-from intrawave_service.streams.records import Clock, End, Record, Samples, Values
-from intrawave_service.streams.state import StreamState
-from intrawave_service.tally import Tally
 
 _Result = TypeVar("_Result")
 
@@ -37,11 +37,11 @@ def never() -> float:
     return 0.0
 
 
-class Workshop(NamedTuple):
+class StreamResources(NamedTuple):
     """What all of a node's streams share."""
 
     threads: Executor
-    tally: Tally
+    counters: Counters
     keep_samples: float
     count_streams: Callable[[], int]
     pace: Pace
@@ -56,24 +56,24 @@ class OwnedStream:
     __slots__ = (
         "_saved",
         "_small",
+        "counters",
         "dismiss_producer",
         "dropped",
         "held_back_at",
         "lock",
         "log",
+        "resources",
         "save_due",
         "state",
-        "tally",
-        "workshop",
         "written",
     )
 
-    def __init__(self, state: StreamState, log: Log, lock: asyncio.Lock, workshop: Workshop) -> None:
+    def __init__(self, state: StreamState, log: Log, lock: asyncio.Lock, resources: StreamResources) -> None:
         self.state = state
         self.log = log
         self.lock = lock
-        self.tally = workshop.tally
-        self.workshop = workshop
+        self.counters = resources.counters
+        self.resources = resources
         self.held_back_at: Callable[[], float] = never
         """When the server last kept its producer's frames waiting. A silence until then is the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
@@ -91,86 +91,86 @@ class OwnedStream:
 
     async def take(self, frame: Samples | Clock | End) -> None:
         """Write what is new in a producer's frame."""
-        ledger = self.state.ledger
+        metadata = self.state.metadata
         if not isinstance(frame, Samples):
-            if not (isinstance(frame, End) and ledger.ended):
+            if not (isinstance(frame, End) and metadata.ended):
                 await self.write(frame)
         elif new := self.state.unseen(frame):
             index, values = new.index, new.values
-            if not (ledger.next or ledger.timeline.covers(ledger.run_start)):
+            if not (metadata.next or metadata.timeline.covers(metadata.run_start)):
                 await self.write(Clock(index + len(values), time.time(), guessed=True))
             if len(values) <= _MOST_SAMPLES_AN_ENTRY:
                 await self.write(new)
             else:
                 for start in range(0, len(values), _MOST_SAMPLES_AN_ENTRY):
                     await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
-            self.tally.samples += len(values)
+            self.counters.samples += len(values)
 
     def take_at_once(self, index: int, values: Values) -> bool:
         """`take` for the usual frame, which is small and follows on. Returns False, untouched, for any other.
 
         It never waits, so it needs only that nobody else holds the lock.
         """
-        ledger, count = self.state.ledger, len(values)
-        usual = 0 < index == ledger.next and 0 < count <= MOST_SAMPLES_INLINE and not ledger.ended
-        if not usual or self.written - self._saved > _SAVE_AFTER_BYTES or ledger.position + count >= INDEX_LIMIT:
+        metadata, count = self.state.metadata, len(values)
+        usual = 0 < index == metadata.next and 0 < count <= MOST_SAMPLES_INLINE and not metadata.ended
+        if not usual or self.written - self._saved > _SAVE_AFTER_BYTES or metadata.position + count >= INDEX_LIMIT:
             return False
         try:
             alerts = self.state.extend(values)
         except Exception:
             self._fail()
             raise
-        self._queue(records.encode_samples(index, values), alerts)
-        self.tally.samples += count
+        self._queue(entries.encode_samples(index, values), alerts)
+        self.counters.samples += count
         # Saved here, a stream is saved in time however busy the server is.
         if self._small and self.save_due <= time.monotonic():
             self._store_snapshot(self.state.snapshot())
         return True
 
-    async def write(self, record: Record) -> None:
-        """Analyse a record, and queue it with its alerts. If the monitor fails on it, it is never stored."""
+    async def write(self, item: Input) -> None:
+        """Analyse an input, and queue it with its alerts. If the monitor fails on it, it is never stored."""
         state = self.state
         try:
-            if isinstance(record, Samples) and (
-                record.index + len(record.values) - state.ledger.next <= MOST_SAMPLES_INLINE
+            if isinstance(item, Samples) and (
+                item.index + len(item.values) - state.metadata.next <= MOST_SAMPLES_INLINE
             ):
-                alerts = state.apply(record)
+                alerts = state.apply(item)
             else:
-                alerts = await self.workshop.off_loop(lambda: state.apply(record))
+                alerts = await self.resources.off_loop(lambda: state.apply(item))
         except ServiceError:
             raise
         except BaseException:
             self._fail()
             raise
-        self._queue(records.encode(record), alerts)
+        self._queue(entries.encode(item), alerts)
         if self.written - self._saved > _SAVE_AFTER_BYTES:
             await self.save()
 
     def _fail(self) -> None:
-        self.tally.failures["analysis"] += 1
+        self.counters.failures["analysis"] += 1
         self.drop(UnavailableError(ANALYSIS_FAILED))
 
     def _queue(self, entry: bytes, alerts: list[NewAlert]) -> None:
         self.log.append(entry, alerts or ())
         if self.written == self._saved:
-            self.save_due = time.monotonic() + random.uniform(0.5, 1) * self.workshop.keep_samples
+            self.save_due = time.monotonic() + random.uniform(0.5, 1) * self.resources.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD
 
     async def save(self) -> None:
         state = self.state
         self.save_due = math.inf
-        self._store_snapshot(state.snapshot() if self._small else await self.workshop.off_loop(state.snapshot))
+        self._store_snapshot(state.snapshot() if self._small else await self.resources.off_loop(state.snapshot))
 
     def _store_snapshot(self, snapshot: Snapshot) -> None:
         self._saved, self.save_due = self.written, math.inf
         self.log.save(snapshot)
-        self.tally.snapshots += 1
+        self.counters.snapshots += 1
 
     async def sync(self, *, hurry: bool = False) -> None:
         try:
             await self.log.sync(hurry=hurry)
         except StoreError as error:
-            self.tally.failures["store"] += not self.dropped
+            self.counters.failures["store"] += not self.dropped
             self.drop(error)
             raise
 

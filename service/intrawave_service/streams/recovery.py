@@ -3,16 +3,17 @@
 import json
 from typing import NamedTuple
 
-from intrawave_service.limits import LARGEST_PAGE
+from intrawave_service.protocol.inputs import End
+from intrawave_service.protocol.limits import LARGEST_PAGE
+from intrawave_service.state import entries
+from intrawave_service.state.alerts import close_episodes
+from intrawave_service.state.diagnostics import report_damage
+from intrawave_service.state.episodes import Episodes
+from intrawave_service.state.metadata import Metadata, tombstone, unpack
+from intrawave_service.state.sealing import DamagedError
+from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import AlertFilter, Store, Version
-from intrawave_service.streams import records
-from intrawave_service.streams.announcing import close_episodes
-from intrawave_service.streams.episodes import Episodes
-from intrawave_service.streams.ledger import Ledger, tombstone, unpack
-from intrawave_service.streams.owned import Workshop
-from intrawave_service.streams.reporting import report_damage
-from intrawave_service.streams.sealing import DamagedError
-from intrawave_service.streams.state import StreamState
+from intrawave_service.streams.owned import StreamResources
 
 
 class Found(NamedTuple):
@@ -22,18 +23,18 @@ class Found(NamedTuple):
     episodes: Episodes
 
 
-async def recover(store: Store, workshop: Workshop, name: str) -> Found:
+async def recover(store: Store, resources: StreamResources, name: str) -> Found:
     """Nothing is written, unless the stream is beyond repair."""
     stored = await store.load(name)
     try:
         if (snapshot := stored.snapshot) is None:
             return Found(stored.version, None, Episodes())
         if snapshot.deleted:
-            return Found(stored.version, None, unpack(snapshot).ledger.episodes)
-        state = await workshop.off_loop(lambda: StreamState.recover(name, snapshot, stored, workshop.tally))
-        return Found(stored.version, state, state.ledger.episodes)
+            return Found(stored.version, None, unpack(snapshot).metadata.episodes)
+        state = await resources.off_loop(lambda: StreamState.recover(name, snapshot, stored, resources.counters))
+        return Found(stored.version, state, state.metadata.episodes)
     except DamagedError:
-        report_damage(name, workshop.tally, "both parts of its snapshot are damaged, so it starts anew")
+        report_damage(name, resources.counters, "both parts of its snapshot are damaged, so it starts anew")
     episodes = await write_off_unread(store, name, stored.version)
     return Found((await store.load(name)).version, None, episodes)
 
@@ -41,7 +42,7 @@ async def recover(store: Store, workshop: Workshop, name: str) -> Found:
 async def write_off(store: Store, name: str, version: Version, episodes: Episodes) -> None:
     """Delete a stream that has no monitor to end its episodes."""
     log = store.claim(name, version)
-    log.append(records.encode(records.End()), close_episodes(name, Ledger(episodes=episodes), episodes.open, 0.0))
+    log.append(entries.encode(End()), close_episodes(name, Metadata(episodes=episodes), episodes.open, 0.0))
     log.save(tombstone(episodes))
     await log.sync(hurry=True)
 

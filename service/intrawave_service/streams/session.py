@@ -4,11 +4,11 @@ import asyncio
 import time
 
 from intrawave_service.errors import ServiceError, UnavailableError
-from intrawave_service.limits import MIB
-from intrawave_service.messages import INDEX_BYTES, Ended, ProducerReady, parse_binary, parse_text
+from intrawave_service.protocol.inputs import DTYPES, End, Samples
+from intrawave_service.protocol.limits import MIB
+from intrawave_service.protocol.messages import INDEX_BYTES, Ended, ProducerReady, parse_binary, parse_text
+from intrawave_service.state.diagnostics import log_of
 from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
-from intrawave_service.streams.records import DTYPES, End, Samples
-from intrawave_service.streams.reporting import log_of
 
 # With this many bytes not yet durable, no more are read. The wait is one commit, so pings are still answered.
 _WINDOW = MIB // 2
@@ -28,10 +28,10 @@ class Session:
     """
 
     def __init__(self, stream: OwnedStream) -> None:
-        ledger = stream.state.ledger
+        metadata = stream.state.metadata
         self.stream = stream
         self.ready = ProducerReady(**stream.state.resumption())
-        self.acknowledged = self._queued = ledger.next
+        self.acknowledged = self._queued = metadata.next
         self.refusal: ServiceError | None = None
         self._synced = stream.written
         self._reply_due = asyncio.Event()
@@ -39,7 +39,7 @@ class Session:
         self._busy = self._waiting_since = self._next_reply = 0.0
         self._held = b""
         self._following: int | None = None
-        self._sample_bytes = DTYPES[ledger.dtype].itemsize
+        self._sample_bytes = DTYPES[metadata.dtype].itemsize
 
     def refuse(self, reason: ServiceError) -> None:
         """Take no more frames. Those already analysed are still acknowledged."""
@@ -91,8 +91,8 @@ class Session:
                 if frame is not None and not self.refusal:
                     await self._write(frame)
                     # The first samples of a run set its clock, so they are never held.
-                    ledger = self.stream.state.ledger
-                    self._following = ledger.next if ledger.next else None
+                    metadata = self.stream.state.metadata
+                    self._following = metadata.next if metadata.next else None
             except ServiceError as error:
                 self.refuse(error)
             except Exception:
@@ -100,20 +100,20 @@ class Session:
                 self.refuse(UnavailableError(ANALYSIS_FAILED))
 
     async def _write(self, frame: bytes | str) -> None:
-        stream, ledger = self.stream, self.stream.state.ledger
-        record = parse_binary(frame, ledger.dtype) if isinstance(frame, bytes) else parse_text(frame, ledger.next)
-        if not (isinstance(record, Samples) and stream.take_at_once(record.index, record.values)):
-            await stream.take(record)
-        if isinstance(record, Samples):
-            self._queued, self._ack_due = ledger.next, True
-        elif isinstance(record, End):
+        stream, metadata = self.stream, self.stream.state.metadata
+        item = parse_binary(frame, metadata.dtype) if isinstance(frame, bytes) else parse_text(frame, metadata.next)
+        if not (isinstance(item, Samples) and stream.take_at_once(item.index, item.values)):
+            await stream.take(item)
+        if isinstance(item, Samples):
+            self._queued, self._ack_due = metadata.next, True
+        elif isinstance(item, End):
             self._ended_due = True
 
     def _pause(self) -> float:
         """On a node with many streams, small frames are left to gather: a reply costs more than their analysis."""
-        workshop = self.stream.workshop
-        seconds_a_stream, longest = workshop.pace
-        return min(workshop.count_streams() * (seconds_a_stream + _SECONDS_A_STREAM), longest)
+        resources = self.stream.resources
+        seconds_a_stream, longest = resources.pace
+        return min(resources.count_streams() * (seconds_a_stream + _SECONDS_A_STREAM), longest)
 
     async def replies(self) -> list[str]:
         """The next messages for the producer, once what they promise is durable. Raises the refusal after the last."""
@@ -135,7 +135,7 @@ class Session:
         self.acknowledged, self._synced = queued, max(written, self._synced)
         self._preparing_reply = False
         if ack:
-            self.stream.tally.note_wait(time.perf_counter() - since)
+            self.stream.counters.note_wait(time.perf_counter() - since)
         # An `Ack`, spelt out because there is one for nearly every frame.
         replies = [f'{{"type":"ack","next":{queued}}}'] if ack else []
         if ended:

@@ -1,4 +1,4 @@
-"""The shelf of alerts. An alert's id is its sequence there.
+"""The NATS stream of alerts. An alert's id is its sequence there.
 
 A subject is `<root>.<stream>.<kind>`. A message is the format, the alert's ordinal among its stream's alerts and the
 length of its JSON; then the JSON and the waveform.
@@ -12,11 +12,11 @@ from collections.abc import AsyncGenerator
 
 from nats.aio.msg import Msg
 
-from intrawave_service.limits import LONGEST_NAME
+from intrawave_service.protocol.limits import LONGEST_NAME
 from intrawave_service.store import newest
 from intrawave_service.store.interface import AlertFilter, AlertPage, NewAlert, Retention, StoredAlert, StoreError
 from intrawave_service.store.jetstream.link import Link
-from intrawave_service.store.jetstream.shelf import FORMAT, Message, Shelf, as_token, from_token
+from intrawave_service.store.jetstream.nats_stream import FORMAT, Message, NatsStream, as_token, from_token
 
 _HEAD = struct.Struct("<BQI")
 # Seconds between looks for alerts whose notice was lost.
@@ -28,7 +28,7 @@ _WIDENING = 4
 
 class Alerts:
     def __init__(self, link: Link, cluster: str) -> None:
-        self.shelf = Shelf(link, cluster, "alerts")
+        self.nats_stream = NatsStream(link, cluster, "alerts")
         self.newest = newest.Newest()
         self.oldest = 1
         self._link = link
@@ -51,7 +51,7 @@ class Alerts:
 
     async def last(self) -> int:
         """As the leader has it now: a subscriber's cursor is lowered to this, so it must not be stale."""
-        oldest, last = await self.shelf.extent()
+        oldest, last = await self.nats_stream.extent()
         self.oldest = max(self.oldest, oldest)
         if last > self.newest.last:
             async with self._catching_up:
@@ -61,23 +61,23 @@ class Alerts:
         return self.newest.last
 
     def subjects_of(self, stream: str) -> str:
-        return f"{self.shelf.root}.{as_token(stream)}.*"
+        return f"{self.nats_stream.root}.{as_token(stream)}.*"
 
     async def put(self, after: int, stream: str, ordinal: int, alert: NewAlert) -> tuple[int, int]:
         """Store an alert if its stream's last one has the id `after`. Returns the id and ordinal of the last now."""
         document, among = alert.document.encode(), self.subjects_of(stream)
         data = _HEAD.pack(FORMAT, ordinal, len(document)) + document + alert.waveform
-        _, last = await self.shelf.put_after(after, among, among.removesuffix("*") + alert.kind, data)
+        _, last = await self.nats_stream.put_after(after, among, among.removesuffix("*") + alert.kind, data)
         self._noticed.set()
         await self._link.send(self._notice)
         return _place(last)
 
     async def place_of_last(self, stream: str) -> tuple[int, int]:
         """The id and ordinal of a stream's last alert. Both are 0 if it has none, or all have expired."""
-        return _place(await self.shelf.last(self.subjects_of(stream)))
+        return _place(await self.nats_stream.last(self.subjects_of(stream)))
 
     async def one(self, number: int) -> tuple[StoredAlert, bytes] | None:
-        message = await self.shelf.at(number) if number else None
+        message = await self.nats_stream.at(number) if number else None
         return _unpack(message) if message else None
 
     async def first(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
@@ -111,11 +111,11 @@ class Alerts:
         if wanted.streams:
             patterns = [self.subjects_of(stream) for stream in wanted.streams if 0 < len(stream) <= LONGEST_NAME]
         else:
-            patterns = [f"{self.shelf.root}.*.{kind}" for kind in wanted.kinds or "*"]
+            patterns = [f"{self.nats_stream.root}.*.{kind}" for kind in wanted.kinds or "*"]
         batch = (
             newest.KEPT if wanted.prefix and not wanted.streams else max(batch // (len(patterns) or 1), _SMALLEST_BATCH)
         )
-        scans = [self.shelf.scan(pattern, after, through, batch) for pattern in patterns]
+        scans = [self.nats_stream.scan(pattern, after, through, batch) for pattern in patterns]
         heads = {scan: head for scan in scans if (head := await anext(scan, None))}
         while heads:
             scan = min(heads, key=heads.__getitem__)

@@ -12,7 +12,7 @@ from collections.abc import Awaitable, Callable
 
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.jetstream.link import Link
-from intrawave_service.store.jetstream.shelf import Shelf
+from intrawave_service.store.jetstream.nats_stream import NatsStream
 
 logger = logging.getLogger(__name__)
 
@@ -22,12 +22,12 @@ _GIVEN_UP = b"free "
 
 
 class Lease:
-    def __init__(self, link: Link, shelf: Shelf, chore: Callable[[], Awaitable[None]]) -> None:
+    def __init__(self, link: Link, nats_stream: NatsStream, chore: Callable[[], Awaitable[None]]) -> None:
         """The holder does `chore` for the store, beside the work that it is given."""
         self._chore = chore
         self._link = link
-        self._shelf = shelf
-        self._key = f"{shelf.root}.lease"
+        self._nats_stream = nats_stream
+        self._key = f"{nats_stream.root}.lease"
         self._sequence = 0
 
     async def lead(self, work: Callable[[], Awaitable[None]]) -> None:
@@ -59,7 +59,7 @@ class Lease:
         while True:
             self._link.require_open()
             with contextlib.suppress(StoreError):
-                last = await self._shelf.last(self._key)
+                last = await self._nats_stream.last(self._key)
                 now, sequence = time.monotonic(), last.sequence if last else 0
                 if sequence != self._sequence:
                     self._sequence, seen_at = sequence, now
@@ -80,6 +80,6 @@ class Lease:
 
     async def _write(self, state: bytes) -> bool:
         data = state + secrets.token_hex(8).encode()
-        stored, last = await self._shelf.put_after(self._sequence, self._key, self._key, data)
+        stored, last = await self._nats_stream.put_after(self._sequence, self._key, self._key, data)
         self._sequence = last.sequence if last else 0
         return stored

@@ -1,8 +1,8 @@
 """Writing one stream's log.
 
-JetStream cannot write to two shelves at once. So alerts are first stored inside the entries that raised them, and
-then copied to the alerts' shelf before anything else is written or acknowledged. A claim first finishes the copying
-that a dead owner left. Both steps are compare-and-set, so two nodes that try at once store each alert once.
+JetStream cannot write to two NATS streams at once. So alerts are first stored inside the entries that raised them, and
+then copied to the alerts' NATS stream before anything else is written or acknowledged. A claim first finishes the
+copying that a dead owner left. Both steps are compare-and-set, so two nodes that try at once store each alert once.
 """
 
 import asyncio
@@ -12,11 +12,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from intrawave_service.limits import MIB
+from intrawave_service.protocol.limits import MIB
 from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, StoreError, Version
 from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts
-from intrawave_service.store.jetstream.shelf import Shelf, as_token
+from intrawave_service.store.jetstream.nats_stream import NatsStream, as_token
 from intrawave_service.store.jetstream.trimming import Trimmer
 from intrawave_service.store.jetstream.writes import Entry, Envelope
 
@@ -26,10 +26,10 @@ logger = logging.getLogger(__name__)
 _LARGEST_SWEPT = MIB
 
 
-class Desk(NamedTuple):
+class LogResources(NamedTuple):
     """What all of a node's logs share."""
 
-    shelf: Shelf
+    nats_stream: NatsStream
     alerts: Alerts
     trimmer: Trimmer
     turns: asyncio.Semaphore
@@ -39,10 +39,10 @@ class Desk(NamedTuple):
 
 
 class JetStreamLog:
-    def __init__(self, desk: Desk, stream: str, version: Version) -> None:
-        self._desk = desk
+    def __init__(self, resources: LogResources, stream: str, version: Version) -> None:
+        self._resources = resources
         self._stream = stream
-        self._root = f"{desk.shelf.root}.{as_token(stream)}"
+        self._root = f"{resources.nats_stream.root}.{as_token(stream)}"
         self._sequence, self._alerts, self._owed, self._size = version
         self._writer = secrets.token_bytes(8)
         self._last_alert: tuple[int, int] | None = None
@@ -78,13 +78,13 @@ class JetStreamLog:
         if not self._writing:
             self._writing = True
             task = asyncio.create_task(self._write_all())
-            self._desk.busy.add(task)
-            task.add_done_callback(self._desk.busy.discard)
+            self._resources.busy.add(task)
+            task.add_done_callback(self._resources.busy.discard)
 
     async def _write_all(self) -> None:
         try:
             while self._queue:
-                async with self._desk.turns:
+                async with self._resources.turns:
                     await self._copy_owed()
                     self._durable += await self._write_next()
                 self._progress.set()
@@ -122,17 +122,19 @@ class JetStreamLog:
         covered, role = self._sequence, writes.DELETED if snapshot.deleted else writes.SUMMARY
         replaced, self._size = self._size, 0
         await self._write(writes.split(snapshot.body), role, snapshot.summary, self._alerts)
-        self._desk.note_saved(self._stream, snapshot)
+        self._resources.note_saved(self._stream, snapshot)
         if snapshot.deleted or replaced > _LARGEST_SWEPT:
-            await self._desk.trimmer.trim(self._root, covered)
+            await self._resources.trimmer.trim(self._root, covered)
         else:
-            self._desk.trimmer.drop_old_snapshots(self._root, covered)
+            self._resources.trimmer.drop_old_snapshots(self._root, covered)
 
     async def _write(self, parts: list[bytes], role: str, last: bytes, alerts: int) -> None:
         for place, content in enumerate([*parts, last]):
             data = Envelope(self._writer, self._sequence, place, alerts).wrap(content)
             subject = f"{self._root}.{role if place == len(parts) else writes.PART}"
-            stored, message = await self._desk.shelf.put_after(self._sequence, f"{self._root}.*", subject, data)
+            stored, message = await self._resources.nats_stream.put_after(
+                self._sequence, f"{self._root}.*", subject, data
+            )
             if not (stored and message):
                 raise FencedError
             self._sequence, self._size = message.sequence, self._size + len(data)
@@ -140,14 +142,14 @@ class JetStreamLog:
     async def _copy_owed(self) -> None:
         owed, self._owed = self._owed, ()
         for ordinal, alert in enumerate(owed, self._alerts - len(owed) + 1):
-            self._last_alert = self._last_alert or await self._desk.alerts.place_of_last(self._stream)
+            self._last_alert = self._last_alert or await self._resources.alerts.place_of_last(self._stream)
             while self._last_alert[1] < ordinal:
                 if not self._last_alert[0]:
                     await self._require_last_word()
-                self._last_alert = await self._desk.alerts.put(self._last_alert[0], self._stream, ordinal, alert)
+                self._last_alert = await self._resources.alerts.put(self._last_alert[0], self._stream, ordinal, alert)
 
     async def _require_last_word(self) -> None:
         """With no alert to compare with, a frozen owner could store again one that another stored and that expired."""
-        last = await self._desk.shelf.last(f"{self._root}.*")
+        last = await self._resources.nats_stream.last(f"{self._root}.*")
         if not last or last.sequence != self._sequence:
             raise FencedError

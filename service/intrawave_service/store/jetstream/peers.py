@@ -9,11 +9,11 @@ import nats.errors
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
-from intrawave_service.cluster.peers import Answerer
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.jetstream.lease import Lease
 from intrawave_service.store.jetstream.link import Link
-from intrawave_service.store.jetstream.shelf import as_token, from_token
+from intrawave_service.store.jetstream.nats_stream import as_token, from_token
+from intrawave_service.store.peers import Answerer
 
 # Seconds that an owner gets to answer: while a client waits, and where nobody does.
 _PROMPT, _PATIENT = 2, 10

@@ -1,4 +1,4 @@
-"""The store's interface on four shelves: logs, alerts, acknowledgements and marks."""
+"""The store's interface on four NATS streams: logs, alerts, acknowledgements and marks."""
 
 import asyncio
 import math
@@ -20,9 +20,9 @@ from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts, limits
 from intrawave_service.store.jetstream.lease import Lease
 from intrawave_service.store.jetstream.link import ATTEMPT, Link
-from intrawave_service.store.jetstream.log import Desk, JetStreamLog
+from intrawave_service.store.jetstream.log import JetStreamLog, LogResources
+from intrawave_service.store.jetstream.nats_stream import Message, NatsStream, as_token, from_token
 from intrawave_service.store.jetstream.peers import NatsPeers
-from intrawave_service.store.jetstream.shelf import Message, Shelf, as_token, from_token
 from intrawave_service.store.jetstream.trimming import Trimmer
 
 _MOST_WRITES_AT_ONCE = 256
@@ -44,13 +44,13 @@ class JetStreamStore:
         self._retention = retention
         self._link = link = Link(settings)
         self._logs, self._marks, self._acknowledgements = (
-            Shelf(link, cluster, name) for name in ("logs", "marks", "acknowledgements")
+            NatsStream(link, cluster, name) for name in ("logs", "marks", "acknowledgements")
         )
         self._alerts = Alerts(link, cluster)
         trimmer, interval = Trimmer(self._logs), max(settings.keep_samples / _SWEEPS, _SHORTEST_SWEEP_INTERVAL)
         self.peers = NatsPeers(link, cluster, Lease(link, self._marks, lambda: trimmer.keep_sweeping(interval)))
         turns = asyncio.Semaphore(_MOST_WRITES_AT_ONCE)
-        self._desk = Desk(self._logs, self._alerts, trimmer, turns, set(), self._note_saved)
+        self._resources = LogResources(self._logs, self._alerts, trimmer, turns, set(), self._note_saved)
         self._reads = asyncio.Semaphore(_MOST_READS_AT_ONCE)
         self._listed: set[str] = set()
         self._listed_at = self._checked_at = -math.inf
@@ -59,20 +59,20 @@ class JetStreamStore:
         await self._link.connect()
         await self._logs.set_up(self._replicas)
         await self._marks.set_up(self._replicas, max_msgs_per_subject=1)
-        await self._alerts.shelf.set_up(self._replicas, **limits(self._retention))
+        await self._alerts.nats_stream.set_up(self._replicas, **limits(self._retention))
         # While one alert is kept, twice that many can be acknowledged: those before it and those after.
         await self._acknowledgements.set_up(self._replicas, **limits(self._retention, times=2))
         await self._alerts.last()
         await self.peers.start()
         self._link.spawn(self._alerts.follow())
-        self._link.spawn(self._desk.trimmer.keep_dropping())
+        self._link.spawn(self._resources.trimmer.keep_dropping())
 
     async def load(self, stream: str) -> Stored:
         messages = self._logs.scan(f"{self._logs.root}.{as_token(stream)}.*", 0, math.inf, _MESSAGES_A_READ)
         return writes.as_stored([message async for message in messages])
 
     def claim(self, stream: str, version: Version) -> JetStreamLog:
-        return JetStreamLog(self._desk, stream, version)
+        return JetStreamLog(self._resources, stream, version)
 
     async def names(self, after: str, limit: int, prefix: str) -> list[str]:
         self._listed, self._listed_at = set(await self._streams_with(writes.SUMMARY)), time.monotonic()
@@ -104,10 +104,10 @@ class JetStreamStore:
         subjects = await self._logs.subjects(f"{self._logs.root}.*.{role}")
         return [from_token(subject.split(".")[-2]) for subject in subjects]
 
-    async def _last_of_each(self, shelf: Shelf, subjects: Sequence[str]) -> list[Message | None]:
+    async def _last_of_each(self, nats_stream: NatsStream, subjects: Sequence[str]) -> list[Message | None]:
         async def read(subject: str) -> Message | None:
             async with self._reads:
-                return await shelf.last(subject)
+                return await nats_stream.last(subject)
 
         return await asyncio.gather(*map(read, subjects))
 
@@ -126,9 +126,9 @@ class JetStreamStore:
         return standing.data.decode() if standing else document
 
     async def acknowledgements(self, alerts: Sequence[int]) -> Sequence[str]:
-        shelf = self._acknowledgements
-        subjects = [f"{shelf.root}.{alert}" for alert in alerts if alert >= self._alerts.oldest]
-        return [message.data.decode() for message in await self._last_of_each(shelf, subjects) if message]
+        nats_stream = self._acknowledgements
+        subjects = [f"{nats_stream.root}.{alert}" for alert in alerts if alert >= self._alerts.oldest]
+        return [message.data.decode() for message in await self._last_of_each(nats_stream, subjects) if message]
 
     async def last_alert(self) -> int:
         return await self._alerts.last()
@@ -147,11 +147,11 @@ class JetStreamStore:
         if time.monotonic() > self._checked_at + _CHECK_TRUSTED:
             await self._marks.put(f"{self._marks.root}.probe", b"", once=True)
             await self._logs.extent(once=True)
-            await self._alerts.shelf.extent(once=True)
+            await self._alerts.nats_stream.extent(once=True)
             self._checked_at = time.monotonic()
 
     async def close(self) -> None:
-        if busy := self._desk.busy:
+        if busy := self._resources.busy:
             for late in (await asyncio.wait(busy, timeout=ATTEMPT))[1]:
                 late.cancel()
         await self._link.close()

@@ -14,7 +14,7 @@ import time
 
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.jetstream import writes
-from intrawave_service.store.jetstream.shelf import Shelf
+from intrawave_service.store.jetstream.nats_stream import NatsStream
 
 logger = logging.getLogger(__name__)
 
@@ -31,8 +31,8 @@ _ALL_ROLES = (*_SNAPSHOT_ROLES, writes.DELETED, writes.ENTRIES)
 class Trimmer:
     """A stream is named by its subjects' root."""
 
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf = shelf
+    def __init__(self, nats_stream: NatsStream) -> None:
+        self._nats_stream = nats_stream
         self._replaced: dict[str, int] = {}
         self._has_work = asyncio.Event()
 
@@ -40,7 +40,7 @@ class Trimmer:
         """Remove one stream's messages up to a sequence. What a failure leaves goes with a later snapshot or sweep."""
         with contextlib.suppress(StoreError):
             for role in roles:
-                await self._shelf.purge(f"{root}.{role}", covered + 1)
+                await self._nats_stream.purge(f"{root}.{role}", covered + 1)
 
     def drop_old_snapshots(self, root: str, covered: int) -> None:
         self._replaced[root] = covered
@@ -64,30 +64,30 @@ class Trimmer:
                 logger.warning("trimming the logs failed: %s", error)
 
     async def sweep(self) -> None:
-        entries = f"{self._shelf.root}.*.{writes.ENTRIES}"
-        if not (oldest := await self._shelf.next(entries, 0)):
+        entries = f"{self._nats_stream.root}.*.{writes.ENTRIES}"
+        if not (oldest := await self._nats_stream.next(entries, 0)):
             return
         needed = await self._first_needed(entries, oldest.sequence)
         while oldest and oldest.sequence < needed:
             before, started = min(oldest.sequence + _STEP, needed), time.monotonic()
-            await self._shelf.purge(entries, before)
+            await self._nats_stream.purge(entries, before)
             await asyncio.sleep(_REST * (time.monotonic() - started))
-            oldest = await self._shelf.next(entries, before - 1)
+            oldest = await self._nats_stream.next(entries, before - 1)
 
     async def _first_needed(self, entries: str, oldest: int) -> int:
         # Read first, so that the entries of a stream that is not listed below come after it.
-        _, last = await self._shelf.extent()
-        covered = {_root(subject): 0 for subject in await self._shelf.subjects(entries)}
-        summaries = f"{self._shelf.root}.*.{writes.SUMMARY}"
+        _, last = await self._nats_stream.extent()
+        covered = {_root(subject): 0 for subject in await self._nats_stream.subjects(entries)}
+        summaries = f"{self._nats_stream.root}.*.{writes.SUMMARY}"
         # To the very end: a summary that is dropped meanwhile has its successor there.
-        async for summary in self._shelf.scan(summaries, oldest, math.inf, _SUMMARIES_A_READ):
+        async for summary in self._nats_stream.scan(summaries, oldest, math.inf, _SUMMARIES_A_READ):
             if (root := _root(summary.subject)) in covered:
                 covered[root] = summary.sequence
         needed = last + 1
         for root in sorted(covered, key=covered.__getitem__):
             if needed <= max(covered[root], oldest):
                 break
-            if first := await self._shelf.next(f"{root}.{writes.ENTRIES}", covered[root]):
+            if first := await self._nats_stream.next(f"{root}.{writes.ENTRIES}", covered[root]):
                 needed = min(needed, first.sequence)
         return needed
 

@@ -1,4 +1,4 @@
-"""How a stream's log lies on its shelf. All of this is stored.
+"""How a stream's log lies on its NATS stream. All of this is stored.
 
 A subject is `<root>.<stream>.<role>`. A write is one message of the role `entries`, `summary` or `deleted`, after as
 many of the role `part` as it needs: NATS takes 1 MiB at most. Parts without their last message count for nothing.
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from intrawave_service.store.interface import NewAlert, Snapshot, Stored, Version
-from intrawave_service.store.jetstream.shelf import FORMAT, Message
+from intrawave_service.store.jetstream.nats_stream import FORMAT, Message
 
 PART, ENTRIES, SUMMARY, DELETED = "part", "entries", "summary", "deleted"
 PART_BYTES = 960 * 1024

@@ -1,0 +1,113 @@
+"""A card for each episode, and one for steady cycles: a waveform beside the shapes."""
+
+from collections.abc import Container
+
+import numpy as np
+
+from intrawave import Shape
+from intrawave.events import LINKED_KINDS
+from intrawave_command.outputs.outline import Outline
+from intrawave_command.outputs.report.chart import Chart, Span, axis, clock_ticks, ticks_about
+from intrawave_command.outputs.report.markup import Content, Markup, tag
+from intrawave_command.outputs.report.survey import Episode, Survey
+from intrawave_command.outputs.report.words import ENDINGS, KINDS, anchor, duration, link_to, name_of
+from intrawave_command.outputs.scales import span_of
+from intrawave_command.sources.file import FileSource
+from intrawave_command.terminal.text import as_clock
+
+# The cycles shown before and after an onset: about the ten seconds of an ECG strip. Without shapes there is more room.
+_WITH_SHAPES, _WITHOUT_SHAPES = (5, 7), (6, 11)
+_PHASES = np.linspace(-0.5, 0.5, 193)
+_PHASE_TICKS = ((-0.5, "−½"), (-0.25, "−¼"), (0, "0"), (0.25, "¼"), (0.5, "½ cycle"))
+_MOST_TICKS = 10
+
+
+class Cards:
+    def __init__(self, source: FileSource, survey: Survey) -> None:
+        self._source, self._survey = source, survey
+        self._odd_times = np.asarray(survey.odd_times)
+        self._in_unit = f" ({source.signal.unit})" if source.signal.unit else ""
+
+    def span_of(self, episode: Episode) -> Span:
+        before, after = _WITH_SHAPES if episode.firing.before else _WITHOUT_SHAPES
+        period = self._survey.period_before(episode.start)
+        return episode.start - before * period, episode.start + after * period
+
+    def steady_span(self) -> Span:
+        first = self._survey.steady
+        period = float(np.median([1 / cycle.frequency for cycle in first]))
+        return first[0].time - period / 2, first[0].time + (sum(_WITH_SHAPES) - 0.5) * period
+
+    def steady_card(self, outline: Outline) -> Markup:
+        across = self.steady_span()
+        chart = self._waveform(across, outline, ticks := clock_ticks(across, _MOST_TICKS))
+        waveform = _figure(f"Waveform{self._in_unit}", self._keys(across), chart, axis(across, ticks))
+        return tag("article", tag("div.figures", waveform, self._shapes({"mean": self._survey.steady_shape()})))
+
+    def card(self, episode: Episode, outline: Outline, links: Container[str]) -> Markup:
+        """`links` are those that lead to a card."""
+        firing, resolved, across = episode.firing, episode.resolved, self.span_of(episode)
+        chart = self._waveform(across, outline, ticks := ticks_about(episode.start, across, _MOST_TICKS))
+        chart.pin("b.during", episode.start, resolved.time)
+        keys = [self._keys(across), tag("li.during", "episode")]
+        if firing.detected_at < across[1]:
+            chart.pin("b.raised", firing.detected_at)
+            keys.append(tag("li.raised", "alert"))
+        figures = [_figure(f"Around the onset{self._in_unit}", keys, chart, axis(across, ticks))]
+        if firing.before and firing.after:
+            figures.append(self._shapes({"before": firing.before, "after": firing.after}))
+
+        when = f"{as_clock(episode.start)} to {as_clock(resolved.time)}"
+        facts = (
+            f"lasted {duration(episode.length)}",
+            ENDINGS.get(resolved.reason, resolved.reason),
+            f"alert after {duration(firing.detected_at - episode.start)}",
+        )
+        heading = tag("h3", tag("a", name_of(episode), href=link_to(episode)))
+        return tag(
+            f"article.{episode.kind}",
+            tag("header", heading, tag("time", when), tag("span", " · ".join(filter(None, facts)))),
+            tag("p", firing.message, _twin(episode, links)),
+            tag("div.figures", figures),
+            id=anchor(episode.kind, firing.episode),
+        )
+
+    def _waveform(self, across: Span, outline: Outline, ticks: list[tuple[float, str]]) -> Chart:
+        chart = Chart(across, span_of(np.r_[outline.low, outline.high], whole=True))
+        chart.grid((time for time, _ in ticks), 5)
+        chart.waveform("wave", outline.centres / self._source.signal.fs, outline.low, outline.high)
+        for time in self._odd_within(across):
+            chart.pin("b.odd", time)
+        return chart
+
+    def _odd_within(self, across: Span) -> list[float]:
+        first, stop = np.searchsorted(self._odd_times, across)
+        return list(self._odd_times[first:stop])
+
+    def _keys(self, across: Span) -> Content:
+        return tag("li.odd", "odd cycle") if self._odd_within(across) else None
+
+    def _shapes(self, shapes: dict[str, Shape]) -> Markup:
+        """On one level: an ECG's is its flat stretch, which the median finds, and any other's is its mean."""
+        curves = {name: shape(2 * np.pi * _PHASES) for name, shape in shapes.items()}
+        if self._source.profile == "ecg":
+            curves = {name: values - np.median(values) for name, values in curves.items()}
+        chart = Chart((-0.5, 0.5), span_of(np.concatenate(list(curves.values())), whole=True))
+        chart.grid((-0.25, 0, 0.25), 5)
+        for name, values in curves.items():
+            chart.line(name, _PHASES, values)
+        keys = [tag(f"li.{name}", name) for name in curves]
+        return _figure(f"Shape{self._in_unit}", keys, chart, axis(chart.across, _PHASE_TICKS))
+
+
+def _figure(title: str, keys: Content, chart: Chart, ticks: Content) -> Markup:
+    return tag("figure", tag("figcaption", tag("span", title), tag("ul.keys", keys)), chart.html("strip", title), ticks)
+
+
+def _twin(episode: Episode, links: Container[str]) -> Content:
+    number = episode.firing.linked_episode or episode.resolved.linked_episode
+    if not number:
+        return None
+    kind = LINKED_KINDS[episode.kind]
+    name, link = f"{KINDS[kind].lower()} {number}", "#" + anchor(kind, number)
+    return " The same event as ", tag("a", name, href=link) if link in links else name, "."

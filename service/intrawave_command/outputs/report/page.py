@@ -1,0 +1,152 @@
+"""The report as one page, which has no script and loads nothing."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from importlib.resources import files
+from typing import IO, Any
+
+from intrawave_command.outputs.findings import NOTHING_TRACKED, Findings
+from intrawave_command.outputs.report.cards import Cards
+from intrawave_command.outputs.report.chart import clock_label, clock_step
+from intrawave_command.outputs.report.markup import Content, Markup, tag
+from intrawave_command.outputs.report.survey import Episode, Survey
+from intrawave_command.outputs.report.timeline import episode_lanes, time_axis, timeline
+from intrawave_command.outputs.report.traces import outlines_of
+from intrawave_command.outputs.report.words import KINDS, duration, link_to, name_of, percent
+from intrawave_command.outputs.scales import rate_unit
+from intrawave_command.sources.file import FileSource
+from intrawave_command.terminal.text import as_clock, counted
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_DISCLAIMER = "Intrawave is not a medical device. Do not use this report to diagnose or to treat."
+# A long list is cut into parts of about this many episodes, each under its own piece of the timeline.
+_EPISODES_A_PART, _MOST_PARTS = 12, 25
+_LONGEST_LISTED = 3
+
+
+def write_report(
+    file: IO[bytes], source: FileSource, survey: Survey, findings: Findings, options: Mapping[str, Any]
+) -> None:
+    cards, drawn = Cards(source, survey), survey.episodes_to_draw()
+    steady_span = [cards.steady_span()] if survey.steady else []
+    whole, *outlines = outlines_of(source.signal, [(0, source.duration), *map(cards.span_of, drawn), *steady_span])
+    steady_card = cards.steady_card(outlines.pop()) if steady_span else None
+    links = set(map(link_to, drawn))
+    rendered = [cards.card(episode, outline, links) for episode, outline in zip(drawn, outlines, strict=True)]
+
+    body = tag(
+        "body",
+        _header(source),
+        tag(
+            "main",
+            None if findings.has_tracked else tag("p.warning", NOTHING_TRACKED),
+            tag("dl.totals", _totals(source, survey, findings)),
+            _section("Timeline", tag("div.panel", timeline(source, survey, findings, whole, drawn)), id="timeline"),
+            steady_card and _section("The first steady cycles", steady_card),
+            _section("Episodes", _episodes(survey, drawn, rendered), id="episodes"),
+            _section("How the scan was made", tag("dl.panel.facts", _method(source, findings, options))),
+        ),
+        tag("footer", f"Made by Intrawave {version('intrawave')}. Times count from the first sample. {_DISCLAIMER}"),
+    )
+    file.write(f"<!doctype html>\n{tag('html', _head(source), body, lang='en')}\n".encode())
+
+
+def _head(source: FileSource) -> Markup:
+    return tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{source.name} · Intrawave scan"),
+        # Or a browser would ask the page's host for an icon.
+        tag("link", rel="icon", href="data:,"),
+        tag("style", Markup(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))),
+    )
+
+
+def _header(source: FileSource) -> Markup:
+    extent = f"{duration(source.duration)} at {source.signal.fs:g} Hz, with the {source.profile} profile"
+    title = tag("p.brand", "Intrawave scan"), tag("h1", source.name), tag("p", f"{source.signal.channel} · {extent}")
+    return tag("header", tag("div", title), tag("p.disclaimer", _DISCLAIMER))
+
+
+def _section(title: str, content: Content, **attributes: str) -> Markup:
+    return tag("section", tag("h2", title), content, **attributes)
+
+
+def _totals(source: FileSource, survey: Survey, findings: Findings) -> Iterator[Content]:
+    def total(name: str, figure: str, remark: str) -> Content:
+        return tag("div", tag("dt", name), tag("dd", tag("b", figure), remark))
+
+    kinds = len({episode.kind for episode in survey.episodes})
+    tracked = dict(findings.time_in_states(source.duration)).get("tracking", 0)
+    yield total("Episodes", f"{len(survey.episodes):,}", f"of {counted(kinds, 'kind')}" if kinds else "no alerts")
+    yield total("Tracked", percent(tracked / source.duration), f"{duration(tracked)} in all")
+    if findings.cycles:
+        unit, factor = rate_unit(source.profile)
+        rate = factor * findings.cycles / survey.column("periods").sum()
+        yield total("Mean rate", f"{rate:.0f}" if factor > 1 else f"{rate:.5g}", unit)
+        share = percent(findings.odd_cycles / findings.cycles)
+        yield total("Odd cycles", f"{findings.odd_cycles:,}", f"{share} of {counted(findings.cycles, 'cycle')}")
+
+
+def _episodes(survey: Survey, drawn: Sequence[Episode], cards: Sequence[Markup]) -> Iterator[Content]:
+    if not drawn:
+        yield tag("p.panel", "None.")
+        return
+    yield _kinds_table(survey.episodes, drawn)
+    if left_out := len(survey.episodes) - len(drawn):
+        rest = f"The other {left_out:,} are in the timeline and the counts, and `intrawave scan --json` lists them all."
+        yield tag("p.warning", f"The {len(drawn):,} longest episodes of their kinds are drawn. {rest}")
+    wanted = min(len(drawn) // _EPISODES_A_PART, _MOST_PARTS)
+    if wanted < 2:
+        yield cards
+        return
+    step = clock_step(survey.duration, wanted)
+    parts: dict[int, list[Markup]] = {}
+    for episode, card in zip(drawn, cards, strict=True):
+        parts.setdefault(math.floor(episode.start / step), []).append(card)
+    yield tag("nav", "Go to", (tag("a", clock_label(n * step, step), href=f"#part-{n}") for n in parts))
+    for number, own in parts.items():
+        start, end = number * step, (number + 1) * step
+        title = f"{clock_label(start, step)} to {clock_label(end, step) if end < survey.duration else 'the end'}"
+        heading = tag("p", tag("b", title), counted(len(own), "episode"), tag("a", "Timeline ↑", href="#timeline"))
+        lanes = tag("div.lanes", episode_lanes((start, end), survey.episodes, drawn), time_axis((start, end)))
+        yield tag("div.part", tag("div.panel", heading, lanes), own, id=f"part-{number}")
+
+
+def _kinds_table(episodes: Sequence[Episode], drawn: Sequence[Episode]) -> Markup:
+    """Its boxes hide and show the cards of a kind."""
+    counts, rows = Counter(episode.kind for episode in episodes), []
+    for kind in filter(counts.get, KINDS):
+        longest = sorted((e for e in drawn if e.kind == kind), key=lambda e: -e.length)[:_LONGEST_LISTED]
+        links = (
+            tag("a", f"{duration(e.length)} at {as_clock(e.start)}", href=link_to(e), title=name_of(e)) for e in longest
+        )
+        cells = f"{counts[kind]:,}", duration(sum(e.length for e in episodes if e.kind == kind)), links
+        box = tag("label", tag("input", type="checkbox", id=f"show-{kind}", checked=""), KINDS[kind])
+        rows.append(tag(f"tr.{kind}", tag("th", box, scope="row"), (tag("td", cell) for cell in cells)))
+    headings = tag("tr", (tag("th", name, scope="col") for name in ("Kind", "Episodes", "In all", "Longest")))
+    return tag("div.panel", tag("table", tag("thead", headings), tag("tbody", rows)))
+
+
+def _method(source: FileSource, findings: Findings, options: Mapping[str, Any]) -> Iterator[Content]:
+    signal, limits, limit = source.signal, options["frequency_range"], options["nonlinearity_limit"]
+    monitor = (
+        f"profile {source.profile}",
+        f"sensitivity {options['sensitivity']:g}",
+        f"μ = {options['mu']} cycles",
+        limits and f"rates from {limits[0]:g} to {limits[1]:g} Hz",
+        None if limit is None else f"nonlinearity limit {limit:g}",
+    )
+    unit = f", in {signal.unit}" if signal.unit else ""
+    facts = {
+        "Channel": f"{signal.channel}{unit} (number {source.number})",
+        "Samples": f"{signal.length:,}" + f", of which {findings.missing:,} are missing" * bool(findings.missing),
+        "Sampling rate": f"{signal.fs:g} Hz, from {signal.rate_source}",
+        "Monitor": ", ".join(filter(None, monitor)),
+        "Notes": " ".join(signal.notes),
+    }
+    return ((tag("dt", name), tag("dd", text)) for name, text in facts.items() if text)

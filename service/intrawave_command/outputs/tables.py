@@ -1,0 +1,84 @@
+"""Results as CSV. A table holds fixed column names and numbers: no text from the recording can reach a spreadsheet."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO
+
+import numpy as np
+
+from intrawave import Cycle, Extraction
+from intrawave.arrays import Floats
+from intrawave_command.outputs.files import Kind
+from intrawave_command.outputs.waves import wave_of, whole_fit
+from intrawave_command.terminal.progress import progress
+
+_CYCLE_COLUMNS = "time,sample,frequency,amplitude,distance,odd,nonlinearity,detected_at"
+
+SHAPE_CSV = Kind("--shape-csv", "shape.csv", signature=b"theta,shape")
+SAMPLES_CSV = Kind("--samples-csv", "samples.csv", signature=b"time,signal,fitted,trend,wave")
+CYCLES_CSV = Kind("--cycles-csv", "cycles.csv", signature=_CYCLE_COLUMNS.encode())
+
+_FEWEST_SHAPE_ROWS, _ROWS_A_HARMONIC = 512, 4
+_ROWS_AT_ONCE = 1 << 14
+# More digits than any converter has, and few enough to hide the rounding of binary fractions.
+_NUMBER = "%.12g"
+
+
+def write_shapes(file: IO[bytes], results: Sequence[Extraction], *, numbered: bool) -> None:
+    harmonics = max(len(result.shape.coefficients) - 1 for result in results)
+    theta = np.linspace(-np.pi, np.pi, max(_FEWEST_SHAPE_ROWS, _ROWS_A_HARMONIC * harmonics), endpoint=False)
+    columns = {"theta": theta}
+    for result, mark in _marked(results, numbered):
+        lower, upper = result.band(theta)
+        columns |= {f"shape{mark}": result.shape(theta), f"lower{mark}": lower, f"upper{mark}": upper}
+    _write_table(file, columns)
+
+
+def write_samples(
+    file: IO[bytes], samples: Floats, fs: float, results: Sequence[Extraction], *, numbered: bool
+) -> None:
+    times = np.arange(len(samples)) / fs
+    fitted, waves = whole_fit(results), [wave_of(result) for result in results]
+    columns = {"time": times, "signal": samples, "fitted": fitted, "trend": fitted - sum(waves)}
+    for (result, mark), wave in zip(_marked(results, numbered), waves, strict=True):
+        within = result.intrawave_frequency()
+        columns |= {
+            f"wave{mark}": wave,
+            f"envelope{mark}": result.envelope,
+            f"phase{mark}": result.phase,
+            f"frequency{mark}": result.instantaneous_frequency(),
+            f"intrawave_frequency{mark}": np.broadcast_to(np.nan, times.shape) if within is None else within,
+        }
+    _write_table(file, columns)
+
+
+class CycleTable:
+    """Writes a row for each cycle as it comes."""
+
+    def __init__(self, file: IO[bytes], fs: float) -> None:
+        self._file, self._fs = file, fs
+        self._row = _row_format(len(_CYCLE_COLUMNS.split(",")))
+        file.write(f"{_CYCLE_COLUMNS}\n".encode())
+
+    def take(self, cycle: Cycle) -> None:
+        where = cycle.time, round(cycle.time * self._fs)
+        what = cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity
+        self._file.write(self._row % (*where, *what, cycle.detected_at))
+
+
+def _marked(results: Sequence[Extraction], numbered: bool) -> Iterator[tuple[Extraction, str]]:
+    """Each result, with what its columns' names end in."""
+    return ((result, f"_{number}" if numbered else "") for number, result in enumerate(results, start=1))
+
+
+def _row_format(columns: int) -> bytes:
+    return (",".join([_NUMBER] * columns) + "\n").encode()
+
+
+def _write_table(file: IO[bytes], columns: Mapping[str, Floats]) -> None:
+    file.write((",".join(columns) + "\n").encode())
+    row, length = _row_format(len(columns)), len(next(iter(columns.values())))
+    with progress("Writing", length) as advance:
+        for start in range(0, length, _ROWS_AT_ONCE):
+            block = np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in columns.values()])
+            file.write((row * len(block) % tuple(block.ravel().tolist())).replace(b"nan", b""))
+            advance(len(block))

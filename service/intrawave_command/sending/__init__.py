@@ -1,0 +1,1 @@
+"""Working with a server: naming streams, pacing their samples, and requests over HTTP."""

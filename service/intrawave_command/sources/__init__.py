@@ -1,0 +1,1 @@
+"""Where samples come from: a file, a live source or a simulator."""

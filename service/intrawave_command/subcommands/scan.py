@@ -1,0 +1,75 @@
+"""`intrawave scan`."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+
+from intrawave import Alert, Cycle, Event, Monitor
+from intrawave.readers import Signal
+from intrawave_command.flags.arguments import monitor_options
+from intrawave_command.outputs.annotations import ANNOTATIONS, AnnotationFile
+from intrawave_command.outputs.files import Kind, writing
+from intrawave_command.outputs.findings import NOTHING_TRACKED, Findings
+from intrawave_command.outputs.report.page import write_report
+from intrawave_command.outputs.report.survey import Survey
+from intrawave_command.outputs.tables import CYCLES_CSV, CycleTable
+from intrawave_command.sources.file import open_source, tell_missing
+from intrawave_command.terminal.compiling import noticing_compilation
+from intrawave_command.terminal.progress import Advance, progress
+from intrawave_command.terminal.text import counted, show, show_alert, show_json
+
+_REPORT = Kind("--report", "report.html", suffixes=(".html", ".htm"))
+# Small enough for Ctrl-C to be heard at once, and for a chunk's events to take little memory.
+_CHUNK = 1 << 16
+
+
+def run(arguments: argparse.Namespace) -> None:
+    names = {_REPORT: arguments.report, CYCLES_CSV: arguments.cycles_csv, ANNOTATIONS: arguments.annotations}
+    with writing(names, arguments.file) as files, noticing_compilation():
+        source, findings = open_source(arguments), Findings()
+        monitor = Monitor(fs=source.signal.fs, profile=source.profile, **monitor_options(arguments))
+        survey = Survey(source.duration) if _REPORT in files else None
+        table = CycleTable(files[CYCLES_CSV], source.signal.fs) if CYCLES_CSV in files else None
+        annotations = AnnotationFile(files[ANNOTATIONS], source) if ANNOTATIONS in files else None
+        with progress("Scanning", source.signal.length) as advance:
+            for event in _events(monitor, source.signal, findings, advance):
+                findings.take(event)
+                if survey:
+                    survey.take(event)
+                if isinstance(event, Cycle):
+                    if table:
+                        table.take(event)
+                    if annotations:
+                        annotations.take(event)
+                elif isinstance(event, Alert) and not arguments.json:
+                    show_alert(event.to_dict())
+        tell_missing(findings.missing)
+        if annotations:
+            annotations.end()
+        if survey:
+            write_report(files[_REPORT], source, survey, findings, monitor.options)
+
+    if arguments.json:
+        counts = {"cycles": findings.cycles, "odd_cycles": findings.odd_cycles}
+        alerts, statuses = [a.to_dict() for a in findings.alerts], [s.to_dict() for s in findings.statuses]
+        show_json(source.to_dict() | counts | {"alerts": alerts, "statuses": statuses})
+    else:
+        _show_summary(findings, source.duration)
+
+
+def _events(monitor: Monitor, signal: Signal, findings: Findings, advance: Advance) -> Iterator[Event]:
+    for chunk in signal.chunks(_CHUNK):
+        findings.missing += int(np.isnan(chunk).sum())
+        yield from monitor.push(chunk)
+        advance(len(chunk))
+    yield from monitor.flush()
+
+
+def _show_summary(findings: Findings, duration: float) -> None:
+    listed = ", ".join(f"{count:,} {kind}" for kind, count in findings.episodes().most_common()) or "none"
+    show(f"{counted(findings.cycles, 'cycle')}, {findings.odd_cycles:,} of them odd. Episodes: {listed}.")
+    spent = findings.time_in_states(duration)
+    show("Time: " + ", ".join(f"{seconds / duration:.1%} {state}" for state, seconds in spent) + ".")
+    if not findings.has_tracked:
+        show(NOTHING_TRACKED)

@@ -1,0 +1,1 @@
+"""Dealing with whoever runs the command: text, logs, progress and Ctrl-C."""

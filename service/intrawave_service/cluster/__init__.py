@@ -1,1 +1,0 @@
-"""How the nodes of a cluster find each other's streams, share news and choose one to lead."""

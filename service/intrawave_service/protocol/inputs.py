@@ -1,0 +1,73 @@
+"""Every input that changes a stream, with no clock or policy left to consult.
+
+The names of the fields are stored in logs, so they never change.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Dtype = Literal["float32", "float64", "int16", "int32"]
+Values = NDArray[np.generic]
+
+DTYPES: dict[Dtype, np.dtype[np.generic]] = {
+    "float32": np.dtype("<f4"),
+    "float64": np.dtype("<f8"),
+    "int16": np.dtype("<i2"),
+    "int32": np.dtype("<i4"),
+}
+
+
+@dataclass(slots=True)
+class Samples:
+    """Samples that are new to the run. Any missing before `index` are a gap."""
+
+    index: int
+    values: Values
+
+
+@dataclass(slots=True)
+class Run:
+    """A producer has connected. If the name is new, so is the numbering, after `gap` missing samples."""
+
+    name: str | None
+    dtype: Dtype
+    gap: int
+    silent_after: float | None = None
+    """None keeps the stream's value."""
+
+
+@dataclass(slots=True)
+class Clock:
+    """Sample `index` of the run was taken `at` seconds after the epoch. A `guessed` one yields to any other."""
+
+    index: int
+    at: float
+    guessed: bool = False
+
+
+@dataclass(slots=True)
+class End:
+    pass
+
+
+@dataclass(slots=True)
+class AcceptBaseline:
+    pass
+
+
+@dataclass(slots=True)
+class RelearnBaseline:
+    pass
+
+
+@dataclass(slots=True)
+class Silence:
+    """The run's samples have not come for this many seconds."""
+
+    seconds: float
+
+
+Input = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence

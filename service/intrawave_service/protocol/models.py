@@ -1,0 +1,168 @@
+"""The JSON of the HTTP routes. The sockets' messages are in `messages`."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat
+
+from intrawave.events import AlertKind, AlertState, Reason, State
+from intrawave_service.protocol.limits import INDEX_LIMIT, MOST_FILTERS
+
+Kind = Literal[AlertKind, "stream_silent"]
+Timestamp = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+SampleList = Annotated[list[StrictFloat | None], Field(fail_fast=True, description="`null` is a missing sample.")]
+AlertId = Annotated[int, Field(ge=0, lt=INDEX_LIMIT)]
+
+
+def _split_at_commas(value: object) -> object:
+    """A query gives a pair as `a,b`, or by repeating its name."""
+    parts = [value] if isinstance(value, str) else value
+    if isinstance(parts, list) and all(isinstance(part, str) for part in parts):
+        return ",".join(parts).split(",")
+    return value
+
+
+FrequencyRange = Annotated[
+    Annotated[list[float], Field(min_length=2, max_length=2)] | None,
+    BeforeValidator(_split_at_commas),
+    Field(description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query."),
+]
+
+
+def explain(errors: Iterable[Any]) -> str:
+    """Pydantic's errors as one line, naming each field."""
+    causes = []
+    for error in list(errors)[:3]:
+        field = ".".join(str(part) for part in error["loc"] if part not in ("query", "path"))[:80]
+        cause = "there is no such option" if error["type"] == "extra_forbidden" else error["msg"]
+        causes.append(f"{field}: {cause}" if field else cause)
+    return "; ".join(causes)
+
+
+class Problem(BaseModel):
+    """An error, as RFC 9457 has it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the way out.")
+
+
+class Probe(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Coefficients(BaseModel):
+    """A shape: s(θ) = Σ c_k e^{ikθ} over k = -K … K, with c_0 … c_K given, in the signal's units."""
+
+    real: list[float]
+    imag: list[float]
+
+
+class OpenEpisode(BaseModel):
+    """An episode that has fired and not yet resolved."""
+
+    kind: str
+    episode: int
+    time: float
+    timestamp: Timestamp
+    message: str
+
+
+class Alert(BaseModel):
+    """The start or the end of an episode."""
+
+    model_config = ConfigDict(extra="allow")
+    id: int = Field(description="Rises with every alert, and never changes.")
+    stream: str
+    type: Literal["alert"]
+    kind: Kind
+    state: AlertState
+    episode: int = Field(description="With the stream and the kind, it names the episode for good.")
+    time: float = Field(description="The onset when firing and the end when resolved, in seconds since sample 0.")
+    detected_at: float = Field(description="When that was known, in seconds since sample 0.")
+    offset: float = Field(description="Where the run that `time` lies in began, in seconds since sample 0.")
+    timestamp: Timestamp = Field(description="`time` on the wall clock.")
+    received_at: Timestamp = Field(description="When the server raised the alert.")
+    message: str
+    reason: Reason | None
+    before: Coefficients | None
+    after: Coefficients | None
+    linked_episode: int | None = Field(
+        None, description="Where one event raised both `shape_change` and `nonlinearity`: the other kind's episode."
+    )
+
+
+class AlertQuery(BaseModel):
+    after: AlertId | None = Field(None, description="Only alerts with a higher id.")
+    stream: list[str] = Field([], max_length=MOST_FILTERS, description="Only these streams.")
+    kind: list[Kind] = Field([], max_length=MOST_FILTERS, description="Only these kinds.")
+
+
+class AlertList(BaseModel):
+    alerts: list[Alert]
+    oldest: int = Field(description="Alerts with a lower id are past retention.")
+    last: int = Field(description="The newest id when the list was read, whatever the filters.")
+
+
+class Onset(BaseModel):
+    """The raw samples around an alert's onset, or the nearest that the server still had."""
+
+    time: float = Field(description="Of the first sample, in seconds since the stream's sample 0.")
+    fs: float = Field(description="The rate of these samples, which may have been thinned.")
+    samples: list[float | None]
+
+
+class AcknowledgementRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    by: str | None = Field(default=None, max_length=100, description="Whoever the caller says that it is.")
+    note: str | None = Field(default=None, max_length=1000)
+
+
+class Acknowledgement(BaseModel):
+    """Someone has seen an alert. Stored as this JSON."""
+
+    type: Literal["acknowledgement"] = "acknowledgement"
+    alert: int
+    stream: str
+    kind: str
+    episode: int
+    at: Timestamp
+    by: str | None
+    note: str | None
+
+
+class AcknowledgementList(BaseModel):
+    acknowledgements: list[Acknowledgement]
+
+
+class AlertDetail(BaseModel):
+    alert: Alert
+    waveform: Onset | None = Field(description="Only a firing alert has one.")
+    acknowledgement: Acknowledgement | None
+
+
+class Reading(BaseModel):
+    """What a stream's monitor sees now."""
+
+    state: State = "learning"
+    frequency: float | None = Field(default=None, description="The rate of cycles in Hz.")
+    shape: Coefficients | None = None
+    baseline: Coefficients | None = None
+
+
+class Stream(Reading):
+    id: str
+    options: dict[str, Any] = Field(description="The monitor's options, `fs` and `profile` among them.")
+    connected: bool = Field(description="A producer is connected.")
+    run: str | None
+    next: int = Field(description="The first sample of the run that the server lacks.")
+    ended: bool = Field(description="The run has ended.")
+    offset: float = Field(description="The stream's time at the run's sample 0, in seconds.")
+    time: float = Field(description="How far the stream has come, in seconds since its sample 0.")
+    timestamp: Timestamp | None = Field(description="`time` on the wall clock.")
+    firing: list[OpenEpisode]
+
+
+class StreamList(BaseModel):
+    streams: list[Stream]

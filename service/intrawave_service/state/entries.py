@@ -1,0 +1,52 @@
+"""How a stream's log holds its inputs: an entry is a sealed tag byte and payload. Tags and layouts never change."""
+
+import dataclasses
+import json
+import struct
+
+import numpy as np
+
+from intrawave_service.protocol.inputs import (
+    DTYPES,
+    AcceptBaseline,
+    Clock,
+    End,
+    Input,
+    RelearnBaseline,
+    Run,
+    Samples,
+    Silence,
+    Values,
+)
+from intrawave_service.state.sealing import seal, unseal
+
+_SAMPLES = struct.Struct("<BQ")
+_DTYPE_OF_TAG = {1: DTYPES["float32"], 2: DTYPES["float64"], 3: DTYPES["int16"], 4: DTYPES["int32"]}
+_CLASS_OF_TAG: dict[int, type[Input]] = {
+    16: Run,
+    17: Clock,
+    18: End,
+    19: AcceptBaseline,
+    20: RelearnBaseline,
+    21: Silence,
+}
+_TAG_OF_DTYPE = {dtype: tag for tag, dtype in _DTYPE_OF_TAG.items()}
+_TAG_OF_CLASS = {kind: tag for tag, kind in _CLASS_OF_TAG.items()}
+
+
+def encode(item: Input) -> bytes:
+    if isinstance(item, Samples):
+        return encode_samples(item.index, item.values)
+    return seal(bytes([_TAG_OF_CLASS[type(item)]]) + json.dumps(dataclasses.asdict(item)).encode())
+
+
+def encode_samples(index: int, values: Values) -> bytes:
+    return seal(_SAMPLES.pack(_TAG_OF_DTYPE[values.dtype], index) + values.tobytes())
+
+
+def decode(entry: bytes) -> Input:
+    content = unseal(entry)
+    if content[0] in _DTYPE_OF_TAG:
+        tag, index = _SAMPLES.unpack_from(content)
+        return Samples(index, np.frombuffer(content[_SAMPLES.size :], _DTYPE_OF_TAG[tag]))
+    return _CLASS_OF_TAG[content[0]](**json.loads(content[1:]))

@@ -1,0 +1,36 @@
+"""What subscribers have been told about a stream's episodes.
+
+A monitor counts its episodes from 1, and a stream can outlive its monitor: it is deleted and its id used again,
+or its snapshot is damaged. So the numbers on the wire are counted here.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from intrawave_service.protocol.models import OpenEpisode
+
+
+class FiringEpisode(OpenEpisode):
+    stream: str
+
+
+class Episodes(BaseModel):
+    counts: dict[str, int] = {}
+    """The last number given out for each kind."""
+    open: list[OpenEpisode] = []
+
+    def next_number(self, kind: str) -> int:
+        return self.counts.get(kind, 0) + 1
+
+    def find(self, kind: str) -> OpenEpisode | None:
+        return next((episode for episode in self.open if episode.kind == kind), None)
+
+    def note(self, alert: Mapping[str, Any]) -> None:
+        """Take account of an alert as it is on the wire."""
+        kind, number = alert["kind"], alert["episode"]
+        self.counts[kind] = max(number, self.counts.get(kind, 0))
+        self.open = [episode for episode in self.open if (episode.kind, episode.episode) != (kind, number)]
+        if alert["state"] == "firing":
+            self.open.append(OpenEpisode.model_validate(alert))

@@ -1,0 +1,179 @@
+"""A stream's last few cycles, kept only to be looked at. The monitor never reads them."""
+
+import math
+import statistics
+import struct
+import time
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from intrawave import Cycle, Shape
+from intrawave.arrays import Floats
+from intrawave_service.protocol.inputs import DTYPES, Values
+from intrawave_service.state.waveform import Waveform
+
+# Raw samples are kept for this many cycles, which outlasts the wait for an alert...
+_CYCLES_OF_SAMPLES = 32
+# ...within these bounds, and a quarter more between two trimmings.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 2048, 32_768
+_MARKS_KEPT, _MARKS_KEPT_FOR_A_VIEWER = 32, 256
+# Seconds after a viewer's last look until it counts as gone.
+_VIEWER_LINGERS = 10
+_CYCLES_BEFORE_ONSET, _CYCLES_AFTER_ONSET = 6, 10
+_MOST_POINTS_AT_AN_ONSET = 4096
+_SINGLE, _DOUBLE = DTYPES["float32"], DTYPES["float64"]
+
+
+class Mark(NamedTuple):
+    """A cycle, without the shape that would be most of its memory."""
+
+    time: float
+    frequency: float
+    amplitude: float
+    distance: float
+    odd: bool
+    nonlinearity: float
+
+
+# Packed, because thousands of streams' small objects would all miss the processor's cache.
+_MARK = struct.Struct("<4d?d")
+
+
+class SavedRecent(BaseModel):
+    """Stored in a snapshot."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
+    waveform: bytes
+    marks: list[Mark]
+    double: bool
+    """The samples need double precision."""
+
+
+class Recent:
+    __slots__ = (
+        "_data",
+        "_dtype",
+        "_marks",
+        "_room",
+        "_shapes_until",
+        "_size",
+        "_watched_until",
+        "end",
+        "fs",
+        "shapes",
+    )
+
+    def __init__(self, fs: float, end: int = 0, saved: SavedRecent | None = None) -> None:
+        self.fs = fs
+        self.end = end
+        """The stream's position after the last sample kept."""
+        self.shapes: dict[float, Shape] = {}
+        """By their cycle's time. Kept only for a viewer that asks for them."""
+        self._dtype = _SINGLE
+        self._data, self._marks = bytearray(), bytearray()
+        self._size = self._room = 0
+        """Of `_data`, in bytes: what is in use, and how much may be before the next trimming."""
+        self._watched_until = self._shapes_until = 0.0
+        if saved:
+            samples = Waveform.unpack(saved.waveform).samples
+            self._dtype = _DOUBLE if saved.double else _SINGLE
+            self._append(samples.astype(self._dtype))
+            self._marks += b"".join(_MARK.pack(*mark) for mark in saved.marks)
+
+    @property
+    def start(self) -> int:
+        return self.end - self._size // self._dtype.itemsize
+
+    def add(self, position: int, values: Values) -> None:
+        """Call `trim` afterwards."""
+        if values.dtype is not self._dtype:
+            values = self._converted(values)
+        if position != self.end:
+            self._leave_gap(position)
+        self._append(values)
+        self.end = position + len(values)
+
+    def _append(self, values: Values) -> None:
+        # In place while there is room: buffers that grow and shrink by the thousand fragment the heap.
+        size = self._size + values.nbytes
+        self._data[self._size : size], self._size = values.data, size
+
+    def _leave_gap(self, position: int) -> None:
+        gap = position - self.end
+        if 0 < gap < _MOST_SAMPLES:
+            self._append(np.full(gap, np.nan, self._dtype))
+        else:
+            self._size = 0
+
+    def _converted(self, values: Values) -> Values:
+        if self._dtype is _SINGLE and not np.can_cast(values.dtype, _SINGLE):
+            kept = self._samples(self.start, self.end)
+            self._size, self._dtype = 0, _DOUBLE
+            self._append(kept)
+        # A signalling NaN is as missing as any other.
+        with np.errstate(invalid="ignore"):
+            return values.astype(self._dtype)
+
+    def mark(self, cycle: Cycle) -> None:
+        self._marks += _MARK.pack(
+            cycle.time, cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity
+        )
+        if self._shapes_until:
+            self.shapes[cycle.time] = cycle.shape
+            if len(self.shapes) > _MARKS_KEPT:
+                del self.shapes[next(iter(self.shapes))]
+
+    def marks(self, most: int = _MARKS_KEPT_FOR_A_VIEWER) -> list[Mark]:
+        return list(map(Mark._make, _MARK.iter_unpack(self._marks[-most * _MARK.size :])))
+
+    def note_viewer(self, *, shapes: bool) -> None:
+        self._watched_until = time.monotonic() + _VIEWER_LINGERS
+        if shapes:
+            self._shapes_until = self._watched_until
+
+    def trim(self) -> None:
+        if self._size <= self._room:
+            return
+        count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
+        kept, now = count * self._dtype.itemsize, time.monotonic()
+        newest, self._room = self._data[max(0, self._size - kept) : self._size], kept + kept // 4
+        if len(self._data) > 2 * kept:
+            self._data = bytearray()
+        self._data[: len(newest)], self._size = newest, len(newest)
+        del self._marks[: -_MARK.size * (_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
+        if now > self._shapes_until > 0:
+            self._shapes_until = 0.0
+            self.shapes.clear()
+
+    def period(self) -> float:
+        """The usual length of a cycle in samples, or a second's worth while there are none."""
+        rates = [fields[1] for fields in _MARK.iter_unpack(self._marks[-_MARKS_KEPT * _MARK.size :])]
+        return (
+            float(self.fs / statistics.median(rates)) if rates else max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
+        )
+
+    def waveform(self, start: int, stop: int, block: int = 1) -> Waveform:
+        return Waveform.of(start, self.fs, self._samples(start, stop), block)
+
+    def around(self, onset: float) -> Waveform:
+        """The samples about a time in seconds, or the nearest that are still kept."""
+        period = self.period()
+        length = round((_CYCLES_BEFORE_ONSET + _CYCLES_AFTER_ONSET) * period)
+        start = max(self.start, min(round(onset * self.fs - _CYCLES_BEFORE_ONSET * period), self.end - length))
+        stop = min(start + length, self.end)
+        return self.waveform(start, stop, math.ceil((stop - start) / _MOST_POINTS_AT_AN_ONSET) or 1)
+
+    def saved(self, end: int) -> SavedRecent:
+        """`end` is the stream's position, which is all that says where restored samples lie."""
+        self.add(end, np.empty(0, self._dtype))
+        self.trim()
+        packed, marks = self.waveform(self.start, self.end).pack(), self.marks(_MARKS_KEPT)
+        return SavedRecent.model_construct(waveform=packed, marks=marks, double=self._dtype is _DOUBLE)
+
+    def _samples(self, start: int, stop: int) -> Floats:
+        offset = (start - self.start) * self._dtype.itemsize
+        # A copy, because a view would keep the bytes from growing.
+        with np.errstate(invalid="ignore"):
+            return np.frombuffer(self._data, self._dtype, stop - start, offset).astype(np.float64)

@@ -1,0 +1,292 @@
+"""One stream as a state machine: inputs in, alerts out. No sockets, store or threads."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from intrawave import Alert, Cycle, Event, InputError, Monitor, SnapshotError
+from intrawave.events import LINKED_KINDS
+from intrawave_service.counters import Counters
+from intrawave_service.errors import ConflictError, InvalidError
+from intrawave_service.protocol.inputs import (
+    AcceptBaseline,
+    Clock,
+    End,
+    Input,
+    RelearnBaseline,
+    Run,
+    Samples,
+    Silence,
+    Values,
+)
+from intrawave_service.protocol.limits import INDEX_LIMIT, LARGEST_JUMP
+from intrawave_service.protocol.messages import SamplesQuery
+from intrawave_service.protocol.models import Coefficients, Reading
+from intrawave_service.state import entries, silence
+from intrawave_service.state.alerts import begin_silence, close_episodes, end_silence, publish
+from intrawave_service.state.diagnostics import log_of, report_damage
+from intrawave_service.state.episodes import Episodes
+from intrawave_service.state.metadata import Metadata, Summary, pack, unpack
+from intrawave_service.state.recent import Recent, SavedRecent
+from intrawave_service.state.sealing import DamagedError
+from intrawave_service.store.interface import NewAlert, Snapshot, Stored
+
+# The gap between two runs is a second, but no fewer samples than this, so that no cycle is made of both.
+_SHORTEST_RUN_GAP = 16
+_RUNS_REMEMBERED = 32
+# The usual size of a stream's recent samples, metadata and bookkeeping.
+_BYTES_BESIDE_THE_MONITOR = 64 * 1024
+
+
+class StreamState:
+    __slots__ = ("_counters", "_monitor", "_numbers", "_silent", "footprint", "fs", "metadata", "name", "recent")
+
+    def __init__(
+        self, name: str, metadata: Metadata, monitor: Monitor, counters: Counters, recent: SavedRecent | None
+    ) -> None:
+        self.name = name
+        self.metadata = metadata
+        self.fs: float = metadata.options["fs"]
+        self.recent = Recent(self.fs, metadata.position, recent)
+        self.footprint = sys.getsizeof(monitor) + _BYTES_BESIDE_THE_MONITOR
+        self._monitor = monitor
+        self._counters = counters
+        # Whether `stream_silent` may be firing. The metadata knows, but is too slow to ask for every frame.
+        self._silent = True
+        # The number on the wire of each of the monitor's open episodes.
+        self._numbers: dict[tuple[str, int], int] = {}
+
+    @classmethod
+    def create(cls, name: str, options: Mapping[str, Any], episodes: Episodes, counters: Counters) -> "StreamState":
+        """A new stream, whose episodes are numbered on from those of any earlier one of that name."""
+        if "fs" not in options:
+            raise InvalidError("a new stream needs its sampling rate in Hz: add fs= to the query")
+        monitor = _new_monitor(options)
+        return cls(name, Metadata(options=monitor.options, episodes=episodes), monitor, counters, None)
+
+    @classmethod
+    def recover(cls, name: str, snapshot: Snapshot, stored: Stored, counters: Counters) -> "StreamState":
+        """Restore and replay. What the replay raises was published already, so `reconcile` must follow."""
+        metadata, saved_monitor, recent = unpack(snapshot)
+        try:
+            monitor = Monitor.restore(saved_monitor)
+        except SnapshotError:
+            report_damage(name, counters, "its snapshot is damaged, so its baseline is learnt afresh")
+            monitor = _monitor_at(metadata)
+        state = cls(name, metadata, monitor, counters, recent)
+        for entry in stored.entries:
+            state._replay(entry)
+        if state._monitor.position != metadata.position:
+            report_damage(name, counters, "its log does not add up, so its baseline is learnt afresh")
+            state._monitor = _monitor_at(metadata)
+        for document in stored.alerts:
+            metadata.episodes.note(json.loads(document))
+        return state
+
+    def _replay(self, entry: bytes) -> None:
+        try:
+            item = entries.decode(entry)
+        except DamagedError:
+            report_damage(self.name, self._counters, "a damaged entry of its log is left out")
+            return
+        try:
+            for event in self._advance(item):
+                if isinstance(event, Cycle):
+                    self.recent.mark(event)
+            self.recent.trim()
+        except ConflictError:
+            log_of(self.name).warning("on replay there was no shape to accept as the baseline")
+        except Exception:
+            # Another release took this entry. Failing on it every time would lock the stream for good.
+            log_of(self.name).exception("the replay failed, so its baseline is learnt afresh")
+            self._monitor = _monitor_at(self.metadata)
+
+    def reconcile(self) -> list[NewAlert]:
+        """The alerts that bring subscribers into line with the monitor.
+
+        There are none unless the monitor is not the one that they heard from: another release, or a fresh one.
+        """
+        unmatched, unannounced = [told for told in self.metadata.episodes.open if told.kind != silence.KIND], []
+        for alert in self._monitor.firing:
+            if told := next((episode for episode in unmatched if episode.kind == alert.kind), None):
+                unmatched.remove(told)
+                self._numbers[alert.kind, alert.episode] = told.episode
+            else:
+                unannounced.append(alert)
+        return [*close_episodes(self.name, self.metadata, unmatched, self.metadata.time), *self._announce(unannounced)]
+
+    def run_for(self, query: SamplesQuery) -> Run:
+        """The input for a producer's arrival, unless its query contradicts the stream."""
+        metadata, options, name, dtype = self.metadata, query.monitor_options(), query.run, query.dtype
+        if any(value != metadata.options.get(key) for key, value in options.items()):
+            held, asked = self._monitor.options, _new_monitor({**metadata.options, **options}).options
+            if key := next((key for key in options if asked[key] != held[key]), None):
+                raise ConflictError(
+                    f"the stream has {key}={held[key]}, not {asked[key]}: use another id, or delete the stream first"
+                )
+        if name is None or name == metadata.run:
+            if dtype not in (None, metadata.dtype) and metadata.next:
+                raise ConflictError(f"the run has dtype={metadata.dtype}, not {dtype}: name a new run= to change it")
+            return Run(metadata.run, dtype or metadata.dtype, 0, query.silent_after)
+        if name in metadata.earlier_runs:
+            raise ConflictError(f"run {name!r} is over, as run {metadata.run!r} has followed it: name a new run=")
+        gap = max(math.ceil(self.fs), _SHORTEST_RUN_GAP) if metadata.next else 0
+        self.check_index(metadata.next + gap)
+        return Run(name, dtype or metadata.dtype, gap, query.silent_after)
+
+    def resumption(self) -> dict[str, Any]:
+        """Where a producer goes on."""
+        metadata = self.metadata
+        return {
+            "next": metadata.next,
+            "dtype": metadata.dtype,
+            "offset": metadata.run_start / self.fs,
+            "ended": metadata.ended,
+        }
+
+    def check_index(self, index: int) -> None:
+        if self.metadata.run_start + index >= INDEX_LIMIT:
+            raise InvalidError(f"index {index} is too large: a stream's samples are counted below 2^53")
+
+    def unseen(self, frame: Samples) -> Samples | None:
+        """The part of a frame that the run lacks, unless the frame must be refused."""
+        metadata = self.metadata
+        jump, stop = frame.index - metadata.next, frame.index + len(frame.values)
+        if jump > LARGEST_JUMP:
+            raise InvalidError(
+                f"index {frame.index} jumps more than {LARGEST_JUMP} samples ahead of {metadata.next}: "
+                "a frame starts with the index of its first sample in the run, as a little-endian uint64"
+            )
+        if stop <= metadata.next:
+            return None
+        if metadata.ended:
+            raise ConflictError("the run has ended: name a new run= to send more samples")
+        self.check_index(stop)
+        return frame if jump >= 0 else Samples(metadata.next, frame.values[-jump:])
+
+    def apply(self, item: Input) -> list[NewAlert]:
+        alerts = self._silence_alerts(item) + self._announce(self._advance(item))
+        self._silent = self.metadata.episodes.find(silence.KIND) is not None
+        self.recent.trim()
+        return alerts
+
+    def extend(self, values: Values) -> list[NewAlert]:
+        """`apply` for samples that follow on, which is nearly every input."""
+        if self._silent:
+            return self.apply(Samples(self.metadata.next, values))
+        events = self._push(self.metadata.next, values)
+        alerts = self._announce(events) if events else []
+        self.recent.trim()
+        return alerts
+
+    def _push(self, index: int, values: Values) -> list[Event]:
+        metadata = self.metadata
+        gap, metadata.next, metadata.heard_at = index - metadata.next, index + len(values), time.time()
+        self.recent.add(metadata.run_start + index, values)
+        return self._monitor.skip(gap) + self._monitor.push(values) if gap > 0 else self._monitor.push(values)
+
+    def _silence_alerts(self, item: Input) -> list[NewAlert]:
+        metadata = self.metadata
+        if isinstance(item, Silence):
+            self._counters.alerts[silence.KIND, "firing"] += 1
+            return [begin_silence(self.name, metadata, item.seconds, self.recent.around(metadata.time))]
+        if isinstance(item, Samples | End) and (episode := metadata.episodes.find(silence.KIND)):
+            self._counters.alerts[silence.KIND, "resolved"] += 1
+            return [end_silence(self.name, metadata, episode, "ended" if isinstance(item, End) else "returned")]
+        return []
+
+    def _advance(self, item: Input) -> list[Event]:
+        """The metadata moves before the monitor does, so it stays true if the monitor fails."""
+        metadata, monitor = self.metadata, self._monitor
+        match item:
+            case Samples():
+                return self._push(item.index, item.values)
+            case Run():
+                metadata.dtype = item.dtype
+                if item.silent_after is not None:
+                    metadata.silent_after = item.silent_after
+                if item.name == metadata.run:
+                    return []
+                if metadata.run is not None:
+                    metadata.earlier_runs = [*metadata.earlier_runs, metadata.run][-_RUNS_REMEMBERED:]
+                metadata.run, metadata.run_start = item.name, metadata.position + item.gap
+                metadata.next, metadata.ended = 0, False
+                metadata.timeline.start_run(metadata.run_start)
+                return monitor.skip(item.gap) if item.gap else []
+            case Clock():
+                position = metadata.run_start + item.index
+                metadata.timeline.tie(metadata.run_start, position, item.at, guessed=item.guessed)
+                return []
+            case End():
+                metadata.ended, metadata.heard_at = True, None
+                return monitor.flush()
+            case AcceptBaseline():
+                try:
+                    return monitor.accept_baseline()
+                except InputError as error:
+                    raise ConflictError(str(error)) from None
+            case RelearnBaseline():
+                return monitor.relearn_baseline()
+            case Silence():
+                return []
+
+    def _announce(self, events: Iterable[Event]) -> list[NewAlert]:
+        announced = []
+        for event in events:
+            if isinstance(event, Cycle):
+                self.recent.mark(event)
+                self._counters.cycles += 1
+                self._counters.odd_cycles += event.odd
+            elif isinstance(event, Alert):
+                announced.append(self._publish(event))
+        return announced
+
+    def _publish(self, alert: Alert) -> NewAlert:
+        key, episodes, waveform = (alert.kind, alert.episode), self.metadata.episodes, None
+        if alert.state == "firing":
+            number = self._numbers[key] = episodes.next_number(alert.kind)
+            waveform = self.recent.around(alert.time)
+        else:
+            number = self._numbers.pop(key)
+        # A link is always to the latest episode of the other kind.
+        link = alert.linked_episode and episodes.counts.get(LINKED_KINDS[alert.kind])
+        self._counters.alerts[alert.kind, alert.state] += 1
+        return publish(
+            self.name, self.metadata, alert.to_dict() | {"episode": number, "linked_episode": link}, waveform
+        )
+
+    @property
+    def status(self) -> str:
+        return self._monitor.state
+
+    def reading(self, *, shapes: bool = True) -> Reading:
+        monitor = self._monitor
+        reading = Reading(state=monitor.state, frequency=monitor.frequency)
+        if shapes:
+            reading.shape, reading.baseline = (
+                None if shape is None else Coefficients(**shape.to_dict())
+                for shape in (monitor.shape, monitor.baseline)
+            )
+        return reading
+
+    def summary(self, *, shapes: bool = True) -> Summary:
+        return Summary(metadata=self.metadata, reading=self.reading(shapes=shapes))
+
+    def snapshot(self) -> Snapshot:
+        return pack(self.summary(), self._monitor.snapshot(), self.recent.saved(self.metadata.position))
+
+
+def _new_monitor(options: Mapping[str, Any]) -> Monitor:
+    try:
+        return Monitor(**options)
+    except InputError as error:
+        raise InvalidError(str(error)) from None
+
+
+def _monitor_at(metadata: Metadata) -> Monitor:
+    monitor = _new_monitor(metadata.options)
+    monitor.skip(metadata.position)
+    return monitor

@@ -1,0 +1,148 @@
+import asyncio
+import re
+
+import httpx
+import pytest
+from fastapi import Response
+from websockets.exceptions import InvalidStatus
+
+from intrawave_service.errors import StartupError
+from intrawave_service.settings import Settings
+from intrawave_service.transport.guard import Guard
+from tests.servers import running_server
+from tests.service.talk import eventually, open_socket, problem, producer, send_all, subscriber
+
+TOKEN = "a-token+that/needs=quoting"
+WARD = "https://ward.example"
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    settings = {"token": TOKEN, "allow_origins": [WARD], "max_streams": 2, "max_subscribers": 1}
+    with running_server(tmp_path_factory.mktemp("guarded") / "data", **settings) as running:
+        yield running
+
+
+def handshake_status(server, path, **options):
+    with pytest.raises(InvalidStatus) as refused, open_socket(server, path, {"fs": 100}, **options):
+        pass
+    assert refused.value.response.headers["content-type"] == "application/problem+json"
+    return refused.value.response.status_code
+
+
+@pytest.mark.parametrize("authorization", ["", f"Bearer {TOKEN}x", f"Basic {TOKEN}"])
+def test_every_v1_path_needs_the_token(guarded, authorization):
+    headers = {"Authorization": authorization}
+    routes = guarded.http.get("/openapi.json").json()["paths"] | {"/v1/unknown": ["get"]}
+    for path, methods in routes.items():
+        for method in methods:
+            reply = guarded.http.request(method, path, headers=headers)
+            if path.startswith("/v1/"):
+                assert "token" in problem(reply, 401)
+                assert reply.headers["www-authenticate"] == "Bearer"
+            else:
+                assert reply.is_success
+    for path in ("/v1/alerts", "/v1/streams/a/samples"):
+        assert handshake_status(guarded, path, headers=headers) == 401
+
+
+def test_a_browser_gives_the_token_in_the_query_and_it_is_not_logged(guarded):
+    with open_socket(
+        guarded, "/v1/streams/a/samples", {"fs": 1, "access_token": TOKEN}, headers={}, origin=WARD
+    ) as peer:
+        assert peer.first["type"] == "ready"
+    assert "quoting" not in guarded.log()
+
+
+def test_pages_of_other_sites_are_kept_out(server):
+    for origin in ("http://other.example", "null", "http://127.0.0.1:1"):
+        assert "--allow-origin" in problem(server.http.post("/v1/extract", headers={"Origin": origin}), 403)
+        assert handshake_status(server, "/v1/alerts", origin=origin) == 403
+    assert server.http.get("/v1/streams", headers={"Origin": server.url}).is_success
+
+
+def test_an_allowed_site_passes_the_preflight_without_a_token(guarded):
+    asking = {"Access-Control-Request-Method": "DELETE", "Access-Control-Request-Headers": "authorization"}
+    reply = guarded.http.options("/v1/streams/a", headers={"Origin": WARD, "Authorization": "", **asking})
+    assert (reply.status_code, reply.headers["access-control-allow-origin"]) == (200, WARD)
+
+
+@pytest.mark.parametrize(
+    ("settings", "host", "status"),
+    [
+        ({}, "localhost:8000", 200),
+        ({}, "[::1]:8000", 200),
+        ({}, "localhost.other.example", 403),
+        ({}, "192.0.2.1", 403),
+        ({}, "", 403),
+        ({"allow_hosts": ("Ward.example",)}, "ward.EXAMPLE:443", 200),
+        ({"allow_hosts": ("*",)}, "other.example", 200),
+        ({"host": "0.0.0.0", "allow_open": True}, "192.0.2.1:8000", 200),
+        ({"host": "0.0.0.0", "allow_open": True}, "other.example", 403),
+    ],
+)
+def test_the_host_must_be_the_servers_own(settings, host, status):
+    async def ask():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(Guard(Response(), Settings(**settings)))) as client:
+            return await client.get("http://localhost/healthz", headers={"Host": host})
+
+    assert asyncio.run(ask()).status_code == status
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"host": "0.0.0.0"}, "--allow-open"),
+        ({"host": ""}, "--allow-open"),
+        ({"token": "short"}, "16"),
+        ({"token": ""}, "16"),
+        ({"port": 70_000}, "port"),
+        ({"max_streams": 0}, "--max-streams"),
+        ({"allow_hosts": ("http://ward.example",)}, "--allow-host"),
+        ({"allow_origins": ("*",)}, "--allow-origin"),
+    ],
+)
+def test_unsafe_settings_are_refused(settings, cause):
+    with pytest.raises(StartupError, match=cause):
+        Settings(**settings)
+
+
+def test_a_token_opens_other_addresses_and_is_not_shown():
+    assert TOKEN not in repr(Settings(host="0.0.0.0", token=TOKEN))
+
+
+def test_streams_have_a_limit_that_deletion_frees(guarded):
+    for name in "ab":
+        with producer(guarded, name, fs=1) as peer:
+            assert peer.first["type"] == "ready"
+    with producer(guarded, "c", fs=1) as peer:
+        assert "--max-streams" in peer.refusal()["detail"]
+    guarded.http.delete("/v1/streams/b").raise_for_status()
+    send_all(guarded, "c", [0.0])
+
+
+def test_subscribers_have_a_limit_that_leaving_frees(guarded):
+    def is_let_in():
+        with subscriber(guarded) as peer:
+            return peer.first["type"] == "ready"
+
+    with subscriber(guarded), subscriber(guarded) as second:
+        assert second.refusal()["retry"]
+    eventually(is_let_in)
+
+
+def test_unknown_routes_are_problems(server):
+    assert "/docs" in problem(server.http.get("/v1/stream"), 404)
+    problem(server.http.put("/v1/streams"), 405)
+    assert handshake_status(server, "/v1/stream") == 404
+
+
+def test_the_docs_page_needs_no_other_host_and_describes_the_sockets(server):
+    page = server.http.get("/docs").text
+    assets = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert assets
+    assert all(asset.startswith("/docs/") and server.http.get(asset).is_success for asset in assets)
+    reply = server.http.get("/openapi.json")
+    assert set(re.findall(r"#/components/schemas/([\w-]+)", reply.text)) <= set(reply.json()["components"]["schemas"])
+    for path in ("/v1/alerts", "/v1/streams/{id}/samples"):
+        assert "101" in reply.json()["paths"][path]["get"]["responses"]
