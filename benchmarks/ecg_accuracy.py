@@ -19,12 +19,12 @@ from unittest import mock
 import numpy as np
 
 import intrawave
-from benchmarks.ecg_fitting import fit_ecg
-from benchmarks.ecg_lessons import lessons
-from benchmarks.physionet import Record, beat_height, nearest, pair, read_folder, recorded_noise
 from intrawave.arrays import Floats
-from intrawave.live.network import fitted_networks, networks_from
-from intrawave.live.records import Records
+from intrawave.compiled.structs import Structs
+from intrawave.landmarks.networks import fitted_networks, networks_from
+from training.ecg_fitting import fit_ecg
+from training.ecg_lessons import lessons
+from training.physionet import Record, beat_height, nearest, pair, read_folder, recorded_noise
 
 FOLDS = 3
 # In seconds.
@@ -111,8 +111,8 @@ def count_alerts(record: Record, alerts: list[intrawave.Alert]) -> Counter[str]:
     )
 
 
-def score(record: Record, networks: Records) -> Counter[str]:
-    with mock.patch("intrawave.live.machine.fitted_networks", return_value=networks):
+def score(record: Record, networks: Structs) -> Counter[str]:
+    with mock.patch("intrawave.live.driver.fitted_networks", return_value=networks):
         monitor = intrawave.Monitor(fs=record.fs, profile="ecg")
     events = monitor.push(record.samples) + monitor.flush()
     cycles = [event for event in events if event.type == "cycle"]
@@ -148,7 +148,7 @@ def summary(name: str, counts: Counter[str]) -> str:
     )
 
 
-def held_out_networks(data: Path, names: list[str]) -> dict[str, Records]:
+def held_out_networks(data: Path, names: list[str]) -> dict[str, Structs]:
     course, networks = list(lessons(data)), {}
     for fold in range(FOLDS):
         left_out = names[fold::FOLDS]

@@ -21,9 +21,9 @@ import h5py
 import numpy as np
 
 import intrawave
-from benchmarks.physionet import pair
 from intrawave.arrays import Floats
 from intrawave.options import Profile
+from training.physionet import pair
 
 CAPNOBASE_FS = 300
 # In seconds: the part of each case that is scored.

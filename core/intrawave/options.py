@@ -1,17 +1,17 @@
-"""The options that extraction and the monitor share, and their limits."""
+"""The options of extraction and of the monitor, and their limits."""
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, cast, get_args
+from typing import cast, get_args
 
 from intrawave.errors import InputError
-
-Profile = Literal["auto", "ecg", "pulse"]
+from intrawave.profiles import TRAITS
+from intrawave.profiles import Profile as Profile
 
 PROFILES: tuple[Profile, ...] = get_args(Profile)
-LOWEST_FS = {"auto": 1e-9, "ecg": 100.0, "pulse": 25.0}
-HIGHEST_FS = {"auto": 1e12, "ecg": 1e6, "pulse": 1e6}
+SENSITIVITY_RANGE = (0.1, 10.0)
 # Below 3 cycles the μ-window leaks from one harmonic's band into the next.
 MU_RANGE = (3, 64)
 FEWEST_SAMPLES_A_CYCLE = 8
@@ -33,8 +33,8 @@ def checked_profile(profile: object) -> Profile:
 
 
 def checked_fs(fs: object, profile: Profile = "auto") -> float:
-    rate = checked_number("fs, the sampling rate in Hz,", fs, LOWEST_FS["auto"], HIGHEST_FS["auto"])
-    lowest, highest = LOWEST_FS[profile], HIGHEST_FS[profile]
+    rate = checked_number("fs, the sampling rate in Hz,", fs, *TRAITS["auto"].fs_range)
+    lowest, highest = TRAITS[profile].fs_range
     if not _FS_TOLERANCE * lowest <= rate <= highest:
         raise InputError(f"the {profile} profile needs fs from {lowest:g} to {highest:g} Hz, not {rate:g}; try auto")
     return rate
@@ -61,3 +61,34 @@ def checked_frequency_range(frequency_range: object, fs: float) -> tuple[float, 
             f"a cycle needs at least {FEWEST_SAMPLES_A_CYCLE} samples"
         )
     return float(ends[0]), float(ends[1])
+
+
+@dataclass(frozen=True)
+class MonitorOptions:
+    fs: float
+    profile: Profile
+    mu: int
+    frequency_range: tuple[float, float] | None
+    sensitivity: float
+    nonlinearity_limit: float | None
+
+
+def checked_options(
+    *,
+    fs: object,
+    profile: object = "auto",
+    mu: object = 3,
+    frequency_range: object = None,
+    sensitivity: object = 1.0,
+    nonlinearity_limit: object = None,
+) -> MonitorOptions:
+    known_profile = checked_profile(profile)
+    rate = checked_fs(fs, known_profile)
+    return MonitorOptions(
+        rate,
+        known_profile,
+        checked_mu(mu),
+        checked_frequency_range(frequency_range, rate),
+        checked_number("sensitivity", sensitivity, *SENSITIVITY_RANGE),
+        None if nonlinearity_limit is None else checked_number("nonlinearity_limit", nonlinearity_limit, 0, 1),
+    )

@@ -50,3 +50,10 @@ def unpack_shape(packed: bytes) -> Shape:
     shape = Shape.__new__(Shape)
     shape._packed = packed
     return shape
+
+
+def sampled(coefficients: Complexes, cells: int) -> Floats:
+    """The wave with harmonics 1 … K at `cells` even phases; along the last axis."""
+    spectrum = np.zeros((*coefficients.shape[:-1], coefficients.shape[-1] + 1), complex)
+    spectrum[..., 1:] = coefficients
+    return np.fft.irfft(spectrum, cells, norm="forward")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import intrawave
-from intrawave.live.engine import advance
+from intrawave.live.pipeline import advance
 from tests.live.feeds import cycles_in, steady, wave
 
 

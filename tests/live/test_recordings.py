@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import intrawave
-from benchmarks.physionet import pair, read_record
 from tests.live.feeds import alerts_in, cycles_in, times_of
 from tests.recordings import recording
+from training.physionet import pair, read_record
 
 
 def scan(name):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import intrawave
-from intrawave.live import snapshot
+from intrawave.live.saving import snapshot
 from tests.live.feeds import alerts_in, changing, steady, story, times_of
 
 PROFILES = ["auto", "ecg", "pulse"]
@@ -20,7 +20,7 @@ PROFILES = ["auto", "ecg", "pulse"]
 @pytest.fixture
 def later_release(monkeypatch):
     """Call it, and snapshots made so far are from an engine that this one does not know."""
-    return lambda: monkeypatch.setattr(snapshot, "_engine_id", lambda: "later")
+    return lambda: monkeypatch.setattr(snapshot, "_pipeline_id", lambda: "later")
 
 
 @pytest.mark.parametrize("profile", PROFILES)

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.paper_figures import duffing, swing
 from intrawave import Shape, extract
-from intrawave.offline.oscillator import fit_oscillator
+from intrawave.oscillator import fit_oscillator
 from tests.offline.waves import RICH, wave
 
 THETA = np.linspace(0, 2 * np.pi, 200, endpoint=False)

@@ -5,16 +5,15 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import as_samples
+from intrawave.compiled.structs import COMPLEX_BYTES, unpacker
 from intrawave.errors import InputError
 from intrawave.events import Alert, AlertKind, Event, State
-from intrawave.live.design import checked_options
-from intrawave.live.engine import STATE, Command
-from intrawave.live.machine import Machine
-from intrawave.live.narrator import STATE_NAMES, Narrator
-from intrawave.live.portable import mean_shape
-from intrawave.live.records import COMPLEX_BYTES, unpacker
-from intrawave.live.snapshot import dump, load
-from intrawave.options import Profile
+from intrawave.live.alerts.narrator import STATE_NAMES, Narrator
+from intrawave.live.driver import Driver
+from intrawave.live.pipeline import STATE, Command
+from intrawave.live.saving.portable import mean_shape
+from intrawave.live.saving.snapshot import dump, load
+from intrawave.options import Profile, checked_options
 from intrawave.shape import Shape, unpack_shape
 
 # Positions are held as float64, which counts exactly up to here.
@@ -22,7 +21,7 @@ MOST_SAMPLES = 2**53
 
 _AGAINST_BASELINE: tuple[AlertKind, ...] = ("shape_change", "nonlinearity")
 _STATUS = unpacker(STATE, "presence.state").unpack
-_RUN = unpacker(STATE, "landmarks.first", "landmarks.trusted", "landmarks.period").unpack
+_RUN = unpacker(STATE, "tracker.landmarks.first", "tracker.landmarks.trusted", "tracker.landmarks.period").unpack
 _LATEST = unpacker(STATE, "analysis.interval", "analysis.harmonics", "analysis.shape").unpack
 
 
@@ -49,7 +48,7 @@ class Monitor:
     [('firing', 60.0)]
     """
 
-    __slots__ = ("_machine", "_narrator", "_options")
+    __slots__ = ("_driver", "_narrator", "_options")
 
     def __init__(
         self,
@@ -69,24 +68,24 @@ class Monitor:
             sensitivity=sensitivity,
             nonlinearity_limit=nonlinearity_limit,
         )
-        self._machine = Machine(self._options)
-        self._narrator = Narrator(self._options, self._machine)
+        self._driver = Driver(self._options)
+        self._narrator = Narrator(self._options, self._driver)
 
     def push(self, chunk: ArrayLike) -> list[Event]:
         """Take the next samples, of any length and any real type. NaN and infinity are missing samples."""
-        return self._machine.run(as_samples(chunk), self._narrator.events)
+        return self._driver.run(as_samples(chunk), self._narrator.events)
 
     def skip(self, count: int) -> list[Event]:
         """Take `count` missing samples. The events are those of as many NaN, and the cost is bounded."""
         if isinstance(count, bool) or not hasattr(count, "__index__") or not 0 <= count <= MOST_SAMPLES - self.position:
             raise InputError(f"count must be a whole number from 0 to {MOST_SAMPLES - self.position}, not {count!r}")
-        return self._machine.skip(int(count), self._narrator.events)
+        return self._driver.skip(int(count), self._narrator.events)
 
     def flush(self) -> list[Event]:
         """End the recording: report the last cycles and close every episode. More samples may follow."""
-        events = self._machine.obey(Command.FLUSH, self._narrator.events)
+        events = self._driver.obey(Command.FLUSH, self._narrator.events)
         events += self._narrator.close(tuple(self._narrator.episodes.open), "ended", "The recording has ended.")
-        self._machine.forget_episodes()
+        self._driver.forget_episodes()
         self._narrator.nonlinearity.watch.cause = None
         return events
 
@@ -94,7 +93,7 @@ class Monitor:
         """Take the current shape as the baseline. Alerts against the old one resolve as `reset`."""
         if self.baseline is None or self.state in ("flat", "gap", "no_rhythm"):
             raise InputError(f"there is no current shape to accept while the status is {self.state}")
-        events = self._machine.obey(Command.ACCEPT, self._narrator.events)
+        events = self._driver.obey(Command.ACCEPT, self._narrator.events)
         self._narrator.nonlinearity.watch.forget()
         return events + self._narrator.close(
             _AGAINST_BASELINE, "reset", "The current shape was accepted as the baseline."
@@ -102,25 +101,25 @@ class Monitor:
 
     def relearn_baseline(self) -> list[Event]:
         """Forget the baseline, and learn one from the cycles to come. Alerts against the old one resolve as `reset`."""
-        events = self._machine.obey(Command.RELEARN, self._narrator.events)
+        events = self._driver.obey(Command.RELEARN, self._narrator.events)
         self._narrator.nonlinearity.watch.forget()
         kinds: tuple[AlertKind, ...] = (*_AGAINST_BASELINE, "odd_cycles")
         return events + self._narrator.close(kinds, "reset", "The baseline is being learnt afresh.")
 
     def snapshot(self) -> bytes:
         """The whole state, for `restore`. Later releases can read it."""
-        return dump(self._options, self._machine, self._narrator)
+        return dump(self._options, self._driver, self._narrator)
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
         """A monitor that goes on where the snapshot was taken. Raises `SnapshotError` if that is damaged."""
         monitor = cls.__new__(cls)
-        monitor._options, monitor._machine, monitor._narrator = load(snapshot)
+        monitor._options, monitor._driver, monitor._narrator = load(snapshot)
         return monitor
 
     def __sizeof__(self) -> int:
-        """With the engine's buffers, which are nearly all of it and never grow."""
-        return int(object.__sizeof__(self) + self._machine.states.nbytes + self._machine.ring.nbytes)
+        """With the pipeline's buffers, which are nearly all of it and never grow."""
+        return int(object.__sizeof__(self) + self._driver.states.nbytes + self._driver.ring.nbytes)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -130,31 +129,31 @@ class Monitor:
     @property
     def position(self) -> int:
         """The number of samples taken, missing ones too."""
-        return self._machine.position
+        return self._driver.position
 
     @property
     def state(self) -> State:
         """The state of the latest status event."""
-        condition: int = _STATUS(self._machine.states)[0]
+        condition: int = _STATUS(self._driver.states)[0]
         return STATE_NAMES[condition]
 
     @property
     def frequency(self) -> float | None:
         """The usual rate of the latest cycles in Hz, or None while there are none."""
-        first, trusted, period = _RUN(self._machine.states)
-        return self._machine.fs / self._machine.decimation / period if trusted > first and period else None
+        first, trusted, period = _RUN(self._driver.states)
+        return self._driver.fs / self._driver.decimation / period if trusted > first and period else None
 
     @property
     def shape(self) -> Shape | None:
         """The μ-window shape of the latest cycle, or None before the first."""
-        interval, harmonics, packed = _LATEST(self._machine.states)
+        interval, harmonics, packed = _LATEST(self._driver.states)
         return unpack_shape(packed[: COMPLEX_BYTES * harmonics]) if interval else None
 
     @property
     def baseline(self) -> Shape | None:
         """The shape that others are compared with, or None while it is being learnt."""
-        baseline = self._machine.state["analysis"]["baseline"]
-        return mean_shape(self._machine, baseline["mean"]) if baseline["ready"] else None
+        baseline = self._driver.state["analysis"]["baseline"]
+        return mean_shape(self._driver, baseline["mean"]) if baseline["ready"] else None
 
     @property
     def firing(self) -> list[Alert]:

@@ -6,7 +6,8 @@ from statistics import NormalDist
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
-from intrawave.offline.harmonics import Measured, cells_to_draw, sampled
+from intrawave.offline.harmonics import Measured, cells_to_draw
+from intrawave.shape import sampled
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ A matrix is kept by rows from the diagonal rightwards: `band[i, d]` is the entry
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.jit import allocating, kernel
+from intrawave.compiled.jit import allocating, kernel
 
 
 @kernel

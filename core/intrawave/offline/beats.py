@@ -9,15 +9,20 @@ from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
 from intrawave.offline.grid import STEPS, smoothed, warp_through
+from intrawave.profiles import TRAITS, Traits
 
 _MIDDLES = (np.arange(STEPS) + 0.5) / STEPS
-# The QRS complex and the PR interval are stiff, the T wave gives a little, and the rest after it gives most.
-ECG_GIVE = np.interp(_MIDDLES, (0.1, 0.2, 0.42, 0.55, 0.7, 0.82, 0.9), (0, 0.2, 0.25, 1, 1, 0.15, 0))
-# The upstroke and the peak of a pulse are stiff, and its decay gives.
-PULSE_GIVE = np.interp(_MIDDLES, (0.05, 0.3, 0.5, 0.7, 0.8), (0, 0.3, 1, 1, 0))
 # An interval this many times the usual is no single cycle: the signal was lost, and cycles are counted across it.
 _LONGEST_PAUSE = 3.5
 _LOG_STRETCHES = np.linspace(-30, 6, 721)
+
+
+def give_of(profile: Traits) -> Floats:
+    return np.interp(_MIDDLES, *profile.give)
+
+
+# Beats of an unknown signal are taken to stretch as an ECG's do, where that fits better than an even stretch.
+ECG_GIVE = give_of(TRAITS["ecg"])
 
 
 def beat_warp(landmarks: Floats, present: NDArray[np.bool_], give: Floats | None) -> Floats:

@@ -14,6 +14,7 @@ from intrawave.offline.record import Record, bridged, prepare
 from intrawave.offline.result import Extraction, result_of
 from intrawave.offline.search import Guess, find_rhythms
 from intrawave.options import Profile, checked_frequency_range, checked_fs, checked_number, checked_profile
+from intrawave.profiles import TRAITS
 
 MOST_COMPONENTS = 8
 # Sweeps over all waves: after each is added, and at the end.
@@ -88,7 +89,7 @@ def separate(
         mixture.sweep(_SWEEPS_WHEN_ADDED, wary=True)
         mixture.sweep(1, wary=False)
         # A profile's beats are surer than any search.
-        for index in range(0 if profile == "auto" else 1, len(mixture.parts)):
+        for index in range(1 if TRAITS[profile].heart_rates else 0, len(mixture.parts)):
             mixture.search_again(index)
     mixture.sweep(_LAST_SWEEPS, wary=False)
 

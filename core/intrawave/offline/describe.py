@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
-from intrawave.offline.harmonics import cells_to_draw, sampled
-from intrawave.offline.oscillator import fit_oscillator
-from intrawave.shape import Shape
+from intrawave.offline.harmonics import cells_to_draw
+from intrawave.oscillator import fit_oscillator
+from intrawave.shape import Shape, sampled
 
 # Ripples may be smoothed away to leave one peak and one trough, if they hold less than this share of the RMS.
 _RIPPLE = 0.03

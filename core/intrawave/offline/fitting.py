@@ -6,8 +6,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.errors import NoRhythmError
-from intrawave.live.design import HUMAN_RATES
-from intrawave.live.landmark_times import landmark_times
+from intrawave.landmarks.whole_record import landmark_times
 from intrawave.offline import beats, grid
 from intrawave.offline.coherence import coherence, cycle_bands
 from intrawave.offline.curves import SUPPLEST
@@ -17,6 +16,7 @@ from intrawave.offline.record import FEWEST_CYCLES, Record
 from intrawave.offline.refine import Fit, smooth_clock
 from intrawave.offline.search import Guess, find_rhythms, rates_alike
 from intrawave.options import FEWEST_SAMPLES_A_CYCLE, Profile
+from intrawave.profiles import TRAITS
 
 # A phase in beats must leave less than this share of the smooth phase's residual to be preferred.
 _BEATS_MARGIN = 0.95
@@ -66,14 +66,14 @@ def fit_with_phase(record: Record, phase: Floats) -> Settled:
 
 def fit_without_phase(record: Record, fs: float, profile: Profile, band: tuple[float, float] | None) -> Settled:
     """`band` is the range of frequencies in Hz, if the caller gave one."""
-    if profile != "auto":
+    traits = TRAITS[profile]
+    if traits.heart_rates:
         landmarks = fs * landmark_times(np.where(record.present, record.values, np.nan), fs, profile, band)
         if len(landmarks) >= FEWEST_CYCLES:
-            fit = fit_beats(record, landmarks, beats.ECG_GIVE if profile == "ecg" else beats.PULSE_GIVE)
-            # A pulse's landmark is its peak, which the shape shows more exactly.
-            return Settled(fit, in_beats=True, at_landmarks=profile == "ecg")
+            fit = fit_beats(record, landmarks, beats.give_of(traits))
+            return Settled(fit, in_beats=True, at_landmarks=traits.landmark_is_exact)
         # Flutter, or beats deep in noise, may still repeat.
-        band = band or HUMAN_RATES[profile]
+        band = band or traits.heart_rates
     guesses = find_rhythms(record, band and (band[0] / fs, band[1] / fs))
     for place, best in enumerate(guesses):
         rivals = [

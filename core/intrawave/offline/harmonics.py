@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
+from intrawave.compiled.vectors import hermite_terms
+from intrawave.shape import sampled
 
 MOST_HARMONICS = 512
 # With this many cells to its period, even the highest harmonic is drawn to a part in a thousand.
@@ -39,13 +41,6 @@ class Measured:
         return Measured(self.coefficients * turn, self.deviations * turn, self.weight)
 
 
-def sampled(coefficients: Complexes, cells: int) -> Floats:
-    """The wave with harmonics 1 … K at `cells` even phases; along the last axis."""
-    spectrum = np.zeros((*coefficients.shape[:-1], coefficients.shape[-1] + 1), complex)
-    spectrum[..., 1:] = coefficients
-    return np.fft.irfft(spectrum, cells, norm="forward")
-
-
 def cells_to_draw(harmonics: int) -> int:
     return 1 << max(8, (_CELLS_A_HARMONIC * harmonics - 1).bit_length())
 
@@ -55,7 +50,7 @@ def table_of(coefficients: Complexes, cells: int) -> Floats:
     numbers = np.arange(1, len(coefficients) + 1)
     value, slope = sampled(np.stack([coefficients, coefficients * (2j * np.pi / cells) * numbers]), cells)
     rise, next_slope = np.roll(value, -1) - value, np.roll(slope, -1)
-    return np.stack([value, slope, 3 * rise - 2 * slope - next_slope, slope + next_slope - 2 * rise], axis=1)
+    return np.stack([value, slope, *hermite_terms(rise, slope, next_slope)], axis=1)
 
 
 def measure(folded: Floats, current: Complexes, harmonics: int) -> Measured:

@@ -8,17 +8,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import Complexes, Floats
+from intrawave.compiled.vectors import cubic
 from intrawave.errors import NoRhythmError
-from intrawave.live.vectors import cubic
 from intrawave.offline.describe import nonlinearity_index
 from intrawave.offline.extraction import settle
 from intrawave.offline.grid import fast_length
-from intrawave.offline.harmonics import sampled
 from intrawave.offline.low_rank import bands, rank_one
 from intrawave.offline.record import Record
 from intrawave.offline.result import Extraction, result_of
 from intrawave.options import Profile, checked_mu
-from intrawave.shape import Shape
+from intrawave.shape import Shape, sampled
 
 # A passing shape may have harmonics that the mean shape lacks, so at least this many are kept.
 _FEWEST_HARMONICS = 8

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.jit import allocating
+from intrawave.compiled.jit import allocating
 from intrawave.offline.coherence import cycle_bands, levelled
 from intrawave.offline.grid import Averager, cells_for, cycle_count, cycles_at, positions_at, smoothed
 from intrawave.offline.low_rank import commonest_shape

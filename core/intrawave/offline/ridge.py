@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.jit import allocating
+from intrawave.compiled.jit import allocating
 from intrawave.offline.grid import STEPS, period_of, warp_through
 
 # The rates tried, in octaves from the starting one.

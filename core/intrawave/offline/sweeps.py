@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
-from intrawave.jit import allocating, kernel
-from intrawave.lanes import LANES, load, store
+from intrawave.compiled.jit import allocating, kernel
+from intrawave.compiled.lanes import LANES, load, store
 
 PHASE, ENVELOPE, TREND = range(3)
 # Row j has the powers of the j-th of the four cubic B-splines that overlap a span.

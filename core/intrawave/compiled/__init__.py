@@ -1,0 +1,1 @@
+"""The kernels' toolkit, which knows no signals."""

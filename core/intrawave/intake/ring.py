@@ -1,0 +1,97 @@
+"""Reading the ring buffer between its samples. Reads past either end give the sample at that end."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.compiled.jit import formula, kernel
+from intrawave.compiled.lanes import LANES, counting, floor, fours, load, lowest, scratch, store, zeros
+from intrawave.compiled.structs import Struct
+from intrawave.compiled.vectors import cubic
+
+# Up to this spacing, in samples, interpolating loses little; beyond it a point must average what it stands for.
+WIDEST_INTERPOLATION = 1.5
+
+
+class Trace(NamedTuple):
+    """What every later stage reads: the conditioned signal, and the fixed priors."""
+
+    settings: Struct
+    signal: Struct
+    ring: Floats
+    networks: Struct
+
+
+@kernel
+def oldest(trace: Trace) -> int:
+    return int(max(trace.signal.start, trace.signal.end - len(trace.ring)))
+
+
+@kernel
+def sample(ring: Floats, at: int) -> float:
+    # Unsigned, or Numba would allow for an index from the end.
+    return float(ring[np.uintp(at & (len(ring) - 1))])
+
+
+@kernel
+def resample(trace: Trace, points: Floats, width: float) -> None:
+    """Replace positions with the signal there: by cubic interpolation, or as means over `width` samples if wide.
+
+    Their count is a multiple of `LANES`.
+    """
+    ring, first, last = trace.ring, oldest(trace), trace.signal.end - 1
+    spare = scratch(4 * LANES)
+    for i in range(0, len(points), LANES):
+        if width <= WIDEST_INTERPOLATION:
+            position = min(max(load(points, i), float(first)), float(last))
+            at = floor(position)
+            before, here, after, beyond = _read_fours(ring, at - 1.0, first, last, spare)
+            store(points, i, cubic(before, here, after, beyond, position - at))
+            continue
+        # Sample n stands for the span from n − ½ to n + ½.
+        left = min(max(load(points, i) + 0.5 - width / 2, float(first)), float(last))
+        at, right, base, area = floor(left), min(left + width, last + 1.0), zeros(), zeros()
+        for done in range(0, math.ceil(width) + 1, 4):
+            four = _read_fours(ring, at, first, last, spare)
+            base = base if done else four[0]
+            for value in four:
+                area += max(min(right - at, 1.0), 0.0) * (value - base)
+                at += 1.0
+        store(points, i, base + area / (right - left))
+
+
+@formula
+def _read_fours(ring: Floats, at: Any, first: int, last: int, spare: Floats) -> Any:
+    """Four samples in a row from each lane's position on."""
+    size = float(len(ring))
+    index = at - size * floor(at * (1 / size))
+    if lowest(min(min(at - float(first), last - 3.0 - at), size - 4 - index)) >= 0:
+        return fours(ring, index)
+    store(spare, 0, at)
+    _lay_out(spare, ring, first, last)
+    return fours(spare, 4.0 * counting())
+
+
+@kernel
+def _lay_out(spare: Floats, ring: Floats, first: int, last: int) -> None:
+    """Replace the positions in the first lanes with four samples each, where some pass an end or wrap round."""
+    i = len(spare)
+    while i > 0:
+        i -= 1
+        spare[i] = sample(ring, min(max(int(spare[i // 4]) + i % 4, first), last))
+
+
+@kernel
+def strip(values: Floats, trace: Trace, start: float, step: float) -> None:
+    """Write `LANES` or more evenly spaced values, less the middle one so that an offset costs no precision."""
+    whole = len(values) - len(values) % LANES
+    # Points that are left over are read along with some before them.
+    for begin, end in ((0, whole), (len(values) - LANES, len(values) if whole < len(values) else 0)):
+        for i in range(begin, end, LANES):
+            store(values, i, start + (counting() + float(i)) * step)
+        resample(trace, values[begin:end], step)
+    middle = values[len(values) // 2]
+    for i in range(len(values)):
+        values[i] -= middle

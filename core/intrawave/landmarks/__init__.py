@@ -1,0 +1,1 @@
+"""Finding where each cycle lies, for the monitor and for extraction alike."""

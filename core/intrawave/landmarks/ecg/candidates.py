@@ -1,0 +1,98 @@
+"""Every burst of energy in the QRS band is a candidate for a beat."""
+
+import math
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.compiled.jit import kernel
+from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
+from intrawave.compiled.vectors import TINY
+from intrawave.intake.condition import FILTER, at_rest, band_pass, keep, recall
+from intrawave.intake.ring import sample
+
+# Each of two smoothers; together they merge a complex's lobes into one burst.
+SMOOTHING_SECONDS = 0.022
+# How far the smoothed energy lags behind the signal.
+LAG_SECONDS = 0.062
+# Peaks closer than this are one burst.
+MERGE_SECONDS = 0.13
+# Three seconds of bursts at the closest spacing.
+CAPACITY = 24
+OUTLINE_POINTS = 32
+
+CANDIDATE = layout(
+    position=FLOAT,
+    # Logarithms of amplitudes: the burst's own, and that of the lull before it.
+    height=FLOAT,
+    lull=FLOAT,
+    # The rest is filled in by `describe`.
+    swing=FLOAT,
+    sharpness=FLOAT,
+    likeness=FLOAT,
+    kinship=FLOAT,
+    outline=(FLOAT, (OUTLINE_POINTS,)),
+)
+CANDIDATES = layout(
+    cursor=INT,
+    first_band=FILTER,
+    second_band=FILTER,
+    smoothed=FLOAT,
+    energy=FLOAT,
+    rising=FLAG,
+    # The burst in progress, if `peak` is above 0.
+    peak=FLOAT,
+    peak_at=INT,
+    lull_before=FLOAT,
+    lull_since=FLOAT,
+    count=INT,
+    items=(CANDIDATE, (CAPACITY,)),
+)
+
+
+@kernel
+def candidate(candidates: Struct, serial: int) -> Struct:
+    return candidates.items[np.uintp(serial) % np.uintp(CAPACITY)]
+
+
+@kernel
+def start_at(candidates: Struct, ring: Floats, position: int) -> None:
+    candidates.cursor, candidates.count, candidates.rising = position, 0, False
+    candidates.smoothed = candidates.energy = candidates.peak = candidates.lull_since = 0.0
+    keep(candidates.first_band, at_rest(sample(ring, position)))
+    keep(candidates.second_band, at_rest(0.0))
+
+
+@kernel
+def scan(candidates: Struct, settings: Struct, ring: Floats, end: int) -> None:
+    """Follow the energy up to `end`, and add the bursts that are complete."""
+    share, merge = 1 / (1 + SMOOTHING_SECONDS * settings.second), int(MERGE_SECONDS * settings.second) + 1
+    first, second = recall(candidates.first_band), recall(candidates.second_band)
+    smoothed, energy, lull, rising = candidates.smoothed, candidates.energy, candidates.lull_since, candidates.rising
+    for at in range(candidates.cursor, end):
+        first = band_pass(settings.qrs, first, sample(ring, at))
+        second = band_pass(settings.qrs, second, first.y1)
+        smoothed = (1 - share) * smoothed + share * second.y1**2
+        was_rising, rising = rising, smoothed > energy
+        if was_rising > rising and energy > candidates.peak:
+            if candidates.peak == 0:
+                candidates.lull_before = lull
+            candidates.peak, candidates.peak_at, lull = energy, at - 1, energy
+        energy = (1 - share) * energy + share * smoothed
+        lull = min(lull, energy)
+        if at - candidates.peak_at == merge and candidates.peak > 0:
+            end_burst(candidates, settings)
+    keep(candidates.first_band, first)
+    keep(candidates.second_band, second)
+    candidates.smoothed, candidates.energy, candidates.lull_since, candidates.rising = smoothed, energy, lull, rising
+    candidates.cursor = end
+
+
+@kernel
+def end_burst(candidates: Struct, settings: Struct) -> None:
+    added = candidate(candidates, candidates.count)
+    added.position = candidates.peak_at - LAG_SECONDS * settings.second
+    added.height = 0.5 * math.log(candidates.peak + TINY)
+    added.lull = max(0.5 * math.log(candidates.lull_before + TINY), added.height - 5)
+    candidates.count += 1
+    candidates.peak = 0.0

@@ -1,0 +1,89 @@
+"""When to try each octave while there is no rhythm, and how much evidence starts a run."""
+
+import math
+
+from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.lanes import scratch
+from intrawave.compiled.structs import FLOAT, INT, Struct, layout
+from intrawave.compiled.vectors import TINY, clamp
+from intrawave.intake.ring import Trace, oldest, strip
+from intrawave.landmarks.template.acquire import (
+    MOST_OCTAVES,
+    SAME_PERIOD,
+    SURVEY,
+    TRIAL,
+    best_octave,
+    is_beaten,
+    octaves,
+    try_octave,
+)
+
+# The evidence that starts a run. It grows with the log of the cycles spent searching, as chance has more tries.
+PROOF, PROOF_GROWTH = 9.0, 2.5
+# A rhythm whose power is this many times below the signal's squared swings over this many cycles may be a ripple
+# or a converter's steps. It needs this much more evidence for each further factor of e.
+FAINT_RATIO, FAINT_CYCLES, FAINT_PROOF = 1.0, 256, 10.0
+# A rhythm this many times faster than the familiar one is not taken until that has been gone this many periods.
+HUM_RATIO, HUM_PERIODS = 4.5, 8.0
+# Trials take turns at these lengths in cycles: a short one answers soon, a long one finds a faint rhythm.
+TRIAL_CYCLES = (6, 12, 6, 24)
+# An octave is tried once a cycle at first, and after a long search once in this many cycles.
+SLOWEST_SEARCH = 24.0
+
+SEARCH = layout(
+    since=INT,
+    # A search at the same sample would find the same, and fail the same way.
+    last_at=INT,
+    next_try=(FLOAT, (MOST_OCTAVES,)),
+    tries=(INT, (MOST_OCTAVES,)),
+    soonest_try=FLOAT,
+    # The rhythm that was last followed for long, if its period is above 0.
+    familiar=TRIAL,
+    survey=SURVEY,
+)
+
+
+@kernel
+def restart(search: Struct, now: int) -> None:
+    search.since, search.soonest_try = now, 0.0
+    for octave in range(MOST_OCTAVES):
+        search.next_try[octave], search.tries[octave] = 0.0, 0
+
+
+@inlined
+def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
+    """Try the octaves that are due. Returns the one whose trial has found a rhythm, or -1."""
+    end, found = trace.signal.end, -1
+    if end > search.last_at and (final or end >= search.soonest_try):
+        searched = end - max(search.since, trace.signal.resumed)
+        search.soonest_try, search.last_at = math.inf, end
+        for octave in range(octaves(trace.settings)):
+            if found < 0 and (final or end >= search.next_try[octave]):
+                shortest = trace.settings.shortest * 2.0**octave
+                cycles = TRIAL_CYCLES[search.tries[octave] % len(TRIAL_CYCLES)]
+                search.tries[octave] += 1
+                search.next_try[octave] = end + shortest * clamp(searched / shortest / 24, 1.0, SLOWEST_SEARCH)
+                proof = PROOF + PROOF_GROWTH * math.log(1 + searched / shortest / 8)
+                spare = try_octave(search.survey, trace, octave, cycles) - proof
+                if spare >= 0 and _is_believed(search, search.survey.trials[octave], spare, latest, trace):
+                    found = best_octave(search.survey, trace, cycles, proof, search.familiar.period)
+            search.soonest_try = min(search.soonest_try, search.next_try[octave])
+    return found
+
+
+@kernel
+def _is_believed(search: Struct, trial: Struct, spare_evidence: float, latest: float, trace: Trace) -> bool:
+    familiar = search.familiar
+    # A multiple of the lost rhythm shows in the signal from before the loss.
+    echoes = 0 < SAME_PERIOD * familiar.period < trial.period and trial.start < latest - 2 * trial.period
+    if echoes and not is_beaten(familiar, trial, familiar.period, trace.settings):
+        return False
+    # Hum shows whenever a signal pauses.
+    if HUM_RATIO * trial.period < familiar.period and trace.signal.end - latest < HUM_PERIODS * familiar.period:
+        return False
+    span = min(trace.signal.end - oldest(trace), FAINT_CYCLES * trial.period)
+    values, faintness = scratch(64), 0.0
+    strip(values, trace, trace.signal.end - span, span / 64)
+    for value in values:
+        faintness += clamp(math.log((value - values[-2]) ** 2 / trial.power / FAINT_RATIO + TINY), 0.0, 4.0) / 64
+    return bool(spare_evidence >= FAINT_PROOF * faintness)

@@ -1,0 +1,113 @@
+"""Samples in, landmarks out, a tick at a time, by the finder that the profile names."""
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.structs import FLAG, Struct, either, layout
+from intrawave.intake.condition import SIGNAL, take
+from intrawave.intake.ring import Trace
+from intrawave.intake.settings import SETTINGS, settings_for
+from intrawave.landmarks.ecg.finder import ECG_FINDER, find_beats
+from intrawave.landmarks.queue import LANDMARKS
+from intrawave.landmarks.template.finder import TEMPLATE_FINDER, find_cycles
+from intrawave.options import MonitorOptions
+
+# A signal that stands still for this many periods is absent. An ECG is absent after this many seconds.
+STILL_PERIODS, STILL_SECONDS = 2.0, 1.5
+# One that moves has no rhythm once it has been searched for this long.
+SEARCH_PERIODS, ECG_SEARCH_SECONDS = 14.0, 6.0
+
+TRACKER = layout(
+    settings=SETTINGS,
+    # A tick has ended, and the stages have not finished with it.
+    busy=FLAG,
+    # The signal has ended or stood still too long: the finder is to decide what it can and close the run.
+    ending=FLAG,
+    signal=SIGNAL,
+    landmarks=LANDMARKS,
+    finder=either(ecg=ECG_FINDER, template=TEMPLATE_FINDER),
+)
+
+
+def set_up(tracker: Struct, options: MonitorOptions) -> Floats:
+    """Ready a tracker that is all zeros. Returns its ring."""
+    tracker["settings"] = settings_for(options)[0]
+    tracker["signal"]["held"] = np.nan
+    return np.zeros(tracker["settings"]["ring_size"])
+
+
+@kernel
+def take_tick(tracker: Struct, ring: Floats, samples: Floats) -> int:
+    """Take samples up to the end of the tick, and return how many. The tracker is `busy` if that was reached."""
+    signal, settings = tracker.signal, tracker.settings
+    to_tick = settings.tick * settings.decimation - signal.taken % (settings.tick * settings.decimation)
+    count = min(to_tick, len(samples))
+    take(signal, settings, ring, samples[:count])
+    if count == to_tick:
+        longest_still = settings.decimation * stillness_limit(tracker.landmarks, settings)
+        tracker.busy, tracker.ending = True, signal.present and signal.still_run >= longest_still
+    return int(count)
+
+
+@kernel
+def end_recording(tracker: Struct) -> None:
+    tracker.busy, tracker.ending = True, tracker.signal.present
+
+
+@inlined
+def find(tracker: Struct, trace: Trace) -> bool:
+    """Do the finder's next piece of work, and say if there was one."""
+    if not tracker.signal.present:
+        return False
+    if tracker.settings.finds_complexes:
+        worked = find_beats(tracker.finder.ecg, tracker.landmarks, trace, tracker.ending)
+    else:
+        worked = find_cycles(tracker.finder.template, tracker.landmarks, trace, tracker.ending)
+    if tracker.ending and not worked:
+        tracker.signal.present = tracker.ending = False
+    return worked
+
+
+@kernel
+def may_have_mended_lock(tracker: Struct) -> bool:
+    """Whether the run that has just begun may follow one on a wrong lock, and not a jump of the rate."""
+    return not (tracker.settings.finds_complexes or tracker.finder.template.rate_jumped)
+
+
+@kernel
+def stillness_limit(landmarks: Struct, settings: Struct) -> float:
+    """How many working samples the input may stand still."""
+    period = landmarks.period if landmarks.period > 0 else settings.longest / STILL_PERIODS
+    if settings.finds_complexes:
+        return float(max(STILL_SECONDS * settings.second, period))
+    return float(STILL_PERIODS * period)
+
+
+@kernel
+def search_limit(landmarks: Struct, settings: Struct) -> float:
+    """How many working samples the finder may need to find a rhythm that is there."""
+    if settings.finds_complexes:
+        limit = max(ECG_SEARCH_SECONDS * settings.second, 2.4 * settings.longest)
+        return float(limit * (1 if landmarks.period > 0 else 2))
+    return float(SEARCH_PERIODS * (landmarks.period if landmarks.period > 0 else settings.longest / 2))
+
+
+def slowest_period(settings: Struct) -> float:
+    """The most working samples that a limit above takes for one period."""
+    return float(1.25 * max(settings["longest"], STILL_SECONDS * settings["second"] * settings["finds_complexes"]))
+
+
+def oldest_needed(tracker: Struct) -> int:
+    """The position of the oldest working sample that any stage may yet read."""
+    signal, landmarks, settings = tracker["signal"], tracker["landmarks"], tracker["settings"]
+    start = max(int(signal["start"]), int(signal["end"] - settings["ring_size"]))
+    # Only the search for a rhythm in other signals reads the whole ring.
+    if settings["finds_complexes"] and tracker["finder"]["ecg"]["started"] and landmarks["count"] > landmarks["first"]:
+        # A cycle reaches back to the landmark before it, and the first of a run by its own interval at most.
+        before, reach = landmarks["analysed"] - settings["mu"] // 2 - 1, settings["second"]
+        if before < landmarks["first"]:
+            reach = 2 * max(settings["longest"], 2.5 * settings["second"])
+        oldest = landmarks["items"][max(before, landmarks["first"]) % len(landmarks["items"])]
+        start = max(start, int(oldest["position"] - reach))
+    return start

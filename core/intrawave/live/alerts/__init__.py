@@ -1,0 +1,1 @@
+"""From the watches' findings to episodes, and their words."""

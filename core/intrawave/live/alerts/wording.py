@@ -1,0 +1,68 @@
+"""What a change of shape is, in plain words: where in the cycle, which way, and by how much."""
+
+import numpy as np
+
+from intrawave.arrays import Floats
+from intrawave.compiled.fourier import POINTS
+from intrawave.profiles import Traits
+from intrawave.shape import Shape
+
+_OFFSETS = np.arange(POINTS) / POINTS - 0.5
+# A difference is placed by its mean over this many points, so that one noisy point does not decide.
+_SMOOTHING = 5
+_NEIGHBOURS = (np.arange(POINTS) + np.arange(_SMOOTHING)[:, None] - _SMOOTHING // 2) % POINTS
+# Shapes that correlate below this are mirror images.
+_INVERTED = -0.85
+
+
+def values_of(shape: Shape) -> Floats:
+    """The shape on the monitor's grid, from θ = −π."""
+    return np.fft.irfft(shape.coefficients * (-1.0) ** np.arange(len(shape.coefficients)), POINTS, norm="forward")
+
+
+def in_phase_with(shape: Shape, reference: Shape) -> Shape:
+    """The shape, turned in phase to lie on the reference."""
+    count = min(len(shape.coefficients), len(reference.coefficients))
+    fine = 16 * POINTS
+    fits = np.fft.irfft(shape.coefficients[:count] * reference.coefficients[:count].conj(), fine)
+    turn = 2 * np.pi * int(fits.argmax()) / fine
+    return Shape(shape.coefficients * np.exp(1j * turn * np.arange(len(shape.coefficients))))
+
+
+def difference(before: Shape, after: Shape, profile: Traits) -> str:
+    """A clause such as "most in the ST segment, which is higher by 14% of the beat's height"."""
+    old, new = values_of(before), values_of(after)
+    weights = np.interp(_OFFSETS, *profile.emphasis) if profile.emphasis else np.ones(POINTS)
+    level = (profile.level_span[0] < _OFFSETS) & (profile.level_span[1] > _OFFSETS)
+    # Each row indexes the points of a shape that has moved. Other shapes come already turned to fit.
+    reach = int(profile.landmark_reach * POINTS) + 1 if profile.landmark_is_exact else 0
+    shifts = (np.arange(POINTS) - np.arange(-reach, reach + 1)[:, None]) % POINTS
+    old, new = old - old[level].mean(), new - new[level].mean()
+    height = np.ptp(old)
+    if height == 0 or np.ptp(new) == 0:
+        return "all through the cycle"
+    fits = _standardised(weights * new[shifts]) @ _standardised(weights * old)
+    if fits.min() < _INVERTED < -fits.max():
+        return "and is now upside down"
+    change = new / np.ptp(new) - old / height
+    smoothed = change[_NEIGHBOURS].mean(axis=0)
+    at = int(np.argmax(np.abs(smoothed) * np.sqrt(weights)))
+    size = f"{'higher' if smoothed[at] > 0 else 'lower'} by {abs(smoothed[at]):.0%} of the wave's height"
+    return f"most {_place(old, at, profile)}, where it is {size}"
+
+
+def _standardised(rows: Floats) -> Floats:
+    """Each row with a mean of 0 and a length of 1."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    standard: Floats = centred / np.linalg.norm(centred, axis=-1, keepdims=True)
+    return standard
+
+
+def _place(values: Floats, at: int, profile: Traits) -> str:
+    if profile.parts:
+        return next(part for end, part in profile.parts if _OFFSETS[at] < end)
+    for name, extreme in (("peak", int(values.argmax())), ("trough", int(values.argmin()))):
+        if abs((at - extreme + POINTS // 2) % POINTS - POINTS // 2) <= POINTS // 16:
+            return f"at the {name}"
+    lag = ((at - int(values.argmax())) / POINTS + 0.5) % 1 - 0.5
+    return f"{abs(lag):.0%} of a cycle {'after' if lag > 0 else 'before'} the peak"

@@ -1,0 +1,1 @@
+"""A monitor as bytes, for this release and for every later one."""

@@ -1,0 +1,1 @@
+"""What has changed: a watch for each term of the model."""

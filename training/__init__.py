@@ -1,0 +1,1 @@
+"""Fitting the landmark finders' networks."""
