@@ -1,16 +1,29 @@
 """What a monitor reports. Times are seconds since sample 0."""
 
 from dataclasses import dataclass, field, fields, make_dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypedDict, get_args
 
 from intrawave.shape import Shape, unpack_shape
 
-AlertKind = Literal["shape_change", "nonlinearity", "odd_cycles", "signal_lost"]
+AlertKind = Literal[
+    "shape_change", "nonlinearity", "odd_cycles", "signal_lost", "level_change", "rate_change", "residual_change"
+]
+Cause = Literal[
+    "step", "drift", "odd_run", "st_shift",
+    "index", "degree", "limit",
+    "rise", "fall", "offset",
+    "fast", "slow", "irregular",
+    "transient", "sustained",
+    "flat", "missing", "noise", "pause", "fibrillation",
+]  # fmt: skip
+Severity = Literal["info", "warning", "critical"]
 AlertState = Literal["firing", "resolved"]
 Reason = Literal["returned", "adopted", "superseded", "reset", "ended"]
 State = Literal["learning", "tracking", "noisy", "clipped", "flat", "gap", "no_rhythm"]
 
-# Kinds that one event may raise together.
+# From the least to the most urgent.
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+# The two kinds that `Alert.linked_episode` joins.
 LINKED_KINDS: dict[AlertKind, AlertKind] = {"shape_change": "nonlinearity", "nonlinearity": "shape_change"}
 
 
@@ -61,6 +74,16 @@ def _shape_of(cycle: Cycle) -> Shape:
 Cycle.shape = property(_shape_of, _SHAPE_SLOT.__set__)  # type: ignore[misc, assignment]
 
 
+class Figure(TypedDict):
+    """The number that moved."""
+
+    name: str
+    value: float
+    usual: float | None
+    """What it was at the baseline, where that is known."""
+    unit: str | None
+
+
 @dataclass(frozen=True, slots=True)
 class Alert:
     """The start or the end of an episode. `time` is the onset when firing and the end when resolved."""
@@ -81,9 +104,16 @@ class Alert:
 
     The later firing alert names the earlier one, and both resolved alerts name each other.
     """
+    cause: Cause | None = None
+    severity: Severity = "warning"
+    """`info` is certain but small. Like `cause`, it is the same on both alerts of an episode."""
+    figure: Figure | None = field(default=None, hash=False)
+    channel: str | None = None
+    linked: dict[AlertKind, int] = field(default_factory=dict, hash=False)
+    """The episodes of other kinds that the same event raised, by kind: those known so far, and all when resolved."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values. `reason`, `before`, `after` and `linked_episode` are null where the alert has none."""
+        """Plain JSON values. What the alert does not have is null."""
         return {
             "type": self.type,
             "time": self.time,
@@ -96,6 +126,11 @@ class Alert:
             "before": self.before and self.before.to_dict(),
             "after": self.after and self.after.to_dict(),
             "linked_episode": self.linked_episode,
+            "cause": self.cause,
+            "severity": self.severity,
+            "figure": self.figure and dict(self.figure),
+            "channel": self.channel,
+            "linked": dict(self.linked),
         }
 
 

@@ -15,6 +15,9 @@ SENSITIVITY_RANGE = (0.1, 10.0)
 # Below 3 cycles the μ-window leaks from one harmonic's band into the next.
 MU_RANGE = (3, 64)
 FEWEST_SAMPLES_A_CYCLE = 8
+LONGEST_UNIT = 32
+# In seconds: about thirty years.
+LONGEST_ADOPTION = 1e9
 # A rate measured from timestamps may fall just short of the nominal one.
 _FS_TOLERANCE = 0.98
 
@@ -63,6 +66,24 @@ def checked_frequency_range(frequency_range: object, fs: float) -> tuple[float, 
     return float(ends[0]), float(ends[1])
 
 
+def checked_unit(unit: object) -> str | None:
+    if unit is None:
+        return None
+    if not isinstance(unit, str) or len(unit) > LONGEST_UNIT or not unit.isprintable():
+        raise InputError(f"unit must be printable text of at most {LONGEST_UNIT} characters, such as mV, not {unit!r}")
+    return unit.strip() or None
+
+
+def checked_limits(name: str, limits: object) -> tuple[float, float] | None:
+    if limits is None:
+        return None
+    ends = tuple(limits) if isinstance(limits, Iterable) else ()
+    numbers = all(isinstance(end, Real) and not isinstance(end, bool) for end in ends)
+    if len(ends) != 2 or not numbers or not 0 <= ends[0] < ends[1] < math.inf:
+        raise InputError(f"{name} must be (lowest, highest), both finite, from 0 up and in that order, not {limits!r}")
+    return float(ends[0]), float(ends[1])
+
+
 @dataclass(frozen=True)
 class MonitorOptions:
     fs: float
@@ -71,6 +92,10 @@ class MonitorOptions:
     frequency_range: tuple[float, float] | None
     sensitivity: float
     nonlinearity_limit: float | None
+    unit: str | None
+    rate_limits: tuple[float, float] | None
+    amplitude_limits: tuple[float, float] | None
+    adopt_after: float | None
 
 
 def checked_options(
@@ -81,6 +106,10 @@ def checked_options(
     frequency_range: object = None,
     sensitivity: object = 1.0,
     nonlinearity_limit: object = None,
+    unit: object = None,
+    rate_limits: object = None,
+    amplitude_limits: object = None,
+    adopt_after: object = None,
 ) -> MonitorOptions:
     known_profile = checked_profile(profile)
     rate = checked_fs(fs, known_profile)
@@ -91,4 +120,8 @@ def checked_options(
         checked_frequency_range(frequency_range, rate),
         checked_number("sensitivity", sensitivity, *SENSITIVITY_RANGE),
         None if nonlinearity_limit is None else checked_number("nonlinearity_limit", nonlinearity_limit, 0, 1),
+        checked_unit(unit),
+        checked_limits("rate_limits", rate_limits),
+        checked_limits("amplitude_limits", amplitude_limits),
+        None if adopt_after is None else checked_number("adopt_after, in seconds,", adopt_after, 0, LONGEST_ADOPTION),
     )

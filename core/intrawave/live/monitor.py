@@ -38,6 +38,12 @@ class Monitor:
         frequency_range: The lowest and highest rate of cycles in Hz, where the profile's own range does not do.
         sensitivity: From 0.1 to 10. At 2, a change half as large is reported; at 0.5, it must be twice as large.
         nonlinearity_limit: An index from 0 to 1 above which a `nonlinearity` alert fires, moved or not.
+        unit: The samples' unit, such as `mV`, for messages and figures.
+        rate_limits: The lowest and highest rate in Hz, outside which `rate_change` fires. For a human heart they
+            are 40 and 140 a minute unless given.
+        amplitude_limits: The same for `level_change`, in the signal's units.
+        adopt_after: The seconds after which a lasting change becomes the baseline; 0 is never. Unless given, that
+            takes 300 cycles and at least 10 minutes.
 
     >>> import numpy as np
     >>> theta = 2 * np.pi * np.arange(10_000) / 100
@@ -59,6 +65,10 @@ class Monitor:
         frequency_range: tuple[float, float] | None = None,
         sensitivity: float = 1.0,
         nonlinearity_limit: float | None = None,
+        unit: str | None = None,
+        rate_limits: tuple[float, float] | None = None,
+        amplitude_limits: tuple[float, float] | None = None,
+        adopt_after: float | None = None,
     ) -> None:
         self._options = checked_options(
             fs=fs,
@@ -67,6 +77,10 @@ class Monitor:
             frequency_range=frequency_range,
             sensitivity=sensitivity,
             nonlinearity_limit=nonlinearity_limit,
+            unit=unit,
+            rate_limits=rate_limits,
+            amplitude_limits=amplitude_limits,
+            adopt_after=adopt_after,
         )
         self._driver = Driver(self._options)
         self._narrator = Narrator(self._options, self._driver)
