@@ -1,5 +1,6 @@
 import contextlib
 import signal
+import socket
 import ssl
 import threading
 import time
@@ -227,20 +228,23 @@ def test_a_server_that_stops_reading_is_taken_for_lost(monkeypatch):
         connection.send('{"type": "ready"}')
         connection.recv()
         connection.send('{"type": "opened", "channel": 0, "next": 0}')
-        # Not before the samples, or a slow `open` could count as stuck. The pong has the client look at the limit.
-        connection.recv()
-        monkeypatch.setattr("intrawave_client.link._STUCK", 0.2)
-        connection.send('{"type": "pong"}')
         done.wait()
 
+    def send_too_much():
+        gateway.open("bed", fs=FS)
+        gateway.send(np.zeros((1, 2 * 10**6)))
+        gateway.flush(PATIENCE)
+
+    # Before connecting: a client reads the limit as it begins to wait, and no message can wake it behind a stuck send.
+    monkeypatch.setattr("intrawave_client.link._STUCK", 0.5)
     done = threading.Event()
     with serve(go_deaf, "127.0.0.1", 0, max_queue=1, close_timeout=0) as deaf:
+        # Or the system might make room for all that the client sends ahead.
+        deaf.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**16)
         threading.Thread(target=deaf.serve_forever).start()
         try:
-            with contextlib.closing(Gateway(f"127.0.0.1:{deaf.socket.getsockname()[1]}", retry_for=0)) as gateway:
-                gateway.open("bed", fs=FS)
-                gateway.send(np.zeros((1, 2 * 10**6)))
-                with pytest.raises(UnreachableError, match="stopped reading"):
-                    gateway.flush(PATIENCE)
+            gateway = Gateway(f"127.0.0.1:{deaf.socket.getsockname()[1]}", retry_for=0)
+            with contextlib.closing(gateway), pytest.raises(UnreachableError, match="stopped reading"):
+                send_too_much()
         finally:
             done.set()
