@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from intrawave.offline.extraction import extract
     from intrawave.offline.local import LocalShape, local_shapes
     from intrawave.offline.result import Extraction
+    from intrawave.scanning import Scan, scan
 
 __all__ = [
     "Alert",
@@ -29,6 +30,7 @@ __all__ = [
     "NoRhythmError",
     "Nonlinearity",
     "Recording",
+    "Scan",
     "Shape",
     "SnapshotError",
     "Status",
@@ -36,6 +38,7 @@ __all__ = [
     "extract",
     "local_shapes",
     "read",
+    "scan",
 ]
 
 # These need Numba, which is slow to import, so each is imported on first use.
@@ -45,9 +48,11 @@ _ON_FIRST_USE = {
     "LocalShape": "intrawave.offline.local",
     "Monitor": "intrawave.live.monitor",
     "Nonlinearity": "intrawave.offline.describe",
+    "Scan": "intrawave.scanning",
     "decompose": "intrawave.offline.components",
     "extract": "intrawave.offline.extraction",
     "local_shapes": "intrawave.offline.local",
+    "scan": "intrawave.scanning",
 }
 
 # Hidden from type checkers, which would otherwise accept any name at all.

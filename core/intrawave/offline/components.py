@@ -1,6 +1,7 @@
 """Several waves of different rates and shapes: each is fitted in turn to what the others leave."""
 
 import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from intrawave.arrays import Floats
 from intrawave.errors import InputError
+from intrawave.hints import DataFrame, Figure
 from intrawave.offline import grid
 from intrawave.offline.fitting import Settled, fit_guess, fit_without_phase, lasts
 from intrawave.offline.record import Record, bridged, prepare
 from intrawave.offline.result import Extraction, result_of
 from intrawave.offline.search import Guess, find_rhythms
-from intrawave.options import Profile, checked_frequency_range, checked_fs, checked_number, checked_profile
+from intrawave.options import Profile, checked_frequency_range, checked_number
 from intrawave.profiles import TRAITS
+from intrawave.readers import Recording
+from intrawave.subject import Subject, subject_of
 
 MOST_COMPONENTS = 8
 # Sweeps over all waves: after each is added, and at the end.
@@ -37,14 +41,42 @@ _LOWEST_TRACE = 0.55
 _WIDEST_LINE = 0.12
 
 
+class Components(list[Extraction]):
+    """A list that can draw itself."""
+
+    def __init__(self, results: Iterable[Extraction], subject: Subject) -> None:
+        super().__init__(results)
+        self._subject = subject
+
+    def to_frame(self) -> DataFrame:
+        """A pandas table with a row for each sample, in which `fitted` is `trend` plus `wave_1`, `wave_2`, …"""
+        import pandas as pd
+
+        subject, fitted = self._subject, whole_fit(self)
+        waves = {f"wave_{number}": wave_of(result) for number, result in enumerate(self, 1)}
+        columns = {"signal": subject.samples, "fitted": fitted, "trend": fitted - sum(waves.values()), **waves}
+        return pd.DataFrame(columns, index=subject.times(np.arange(len(fitted)) / subject.fs))
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the sum of the fits, and of each wave."""
+        from intrawave.plots.extraction import draw_extraction
+
+        return draw_extraction(self._subject, self)
+
+    def _repr_html_(self) -> str:
+        from intrawave.plots import notebook, words
+
+        return notebook.as_html(self.plot(), "; ".join(map(words.figures_of, self)), self._subject.notes)
+
+
 def decompose(
-    samples: ArrayLike,
+    samples: ArrayLike | Recording,
     *,
-    fs: float,
+    fs: float | None = None,
     components: int = 2,
     profile: Profile = "auto",
     frequency_range: tuple[float, float] | None = None,
-) -> list[Extraction]:
+) -> Components:
     """Separate up to `components` waves, the strongest first, each with its own phase, envelope and shape.
 
     Each result is that of `extract` for the signal less the other waves. `profile` and `frequency_range`
@@ -58,10 +90,11 @@ def decompose(
     >>> [round(wave.frequency, 2) for wave in decompose(mix, fs=100, components=2)]
     [1.1, 2.9]
     """
-    found, shortfall = separate(samples, fs=fs, components=components, profile=profile, frequency_range=frequency_range)
+    subject = subject_of(samples, fs).under(profile)
+    found, shortfall = _separate(subject, components, frequency_range)
     if shortfall:
         warnings.warn(shortfall, stacklevel=2)
-    return found
+    return Components(found, subject.kept())
 
 
 def separate(
@@ -73,14 +106,31 @@ def separate(
     frequency_range: tuple[float, float] | None = None,
 ) -> tuple[list[Extraction], str | None]:
     """`decompose`, with its warning returned as a sentence, for callers that report it in their own way."""
+    return _separate(subject_of(samples, fs).under(profile), components, frequency_range)
+
+
+def wave_of(result: Extraction) -> Floats:
+    """envelope · shape(phase)."""
+    return result.fitted - result.trend
+
+
+def others_of(result: Extraction, results: Sequence[Extraction]) -> Floats | float:
+    """What was taken from the signal before `result` was fitted: the other waves, each about its mean."""
+    others = (other for other in results if other is not result)
+    return sum(wave_of(other) - float(other.shape.coefficients[0].real) * other.envelope for other in others)
+
+
+def whole_fit(results: Sequence[Extraction]) -> Floats:
+    return results[0].fitted + others_of(results[0], results)
+
+
+def _separate(subject: Subject, components: int, frequency_range: object) -> tuple[list[Extraction], str | None]:
     wanted = checked_number("components", components, 1, MOST_COMPONENTS)
     if not wanted.is_integer():
         raise InputError(f"components must be a whole number, not {components!r}")
-    profile = checked_profile(profile)
-    fs = checked_fs(fs, profile)
-    band = checked_frequency_range(frequency_range, fs)
-    mixture = _Mixture(prepare(samples))
-    mixture.add(fit_without_phase(mixture.record, fs, profile, band))
+    band = checked_frequency_range(frequency_range, subject.fs)
+    mixture = _Mixture(prepare(subject.samples))
+    mixture.add(fit_without_phase(mixture.record, subject.fs, subject.profile, band))
     while len(mixture.parts) < wanted:
         mixture.sweep(_SWEEPS_WHEN_ADDED, wary=True)
         if not mixture.add_next():
@@ -89,15 +139,16 @@ def separate(
         mixture.sweep(_SWEEPS_WHEN_ADDED, wary=True)
         mixture.sweep(1, wary=False)
         # A profile's beats are surer than any search.
-        for index in range(1 if TRAITS[profile].heart_rates else 0, len(mixture.parts)):
+        for index in range(1 if TRAITS[subject.profile].heart_rates else 0, len(mixture.parts)):
             mixture.search_again(index)
     mixture.sweep(_LAST_SWEEPS, wary=False)
 
     found = []
     for index in np.argsort([-part.fit.wave_energy() for part in mixture.parts]):
         part = mixture.parts[index]
-        part.fit.record = mixture.without_others(index)
-        found.append(result_of(part, fs))
+        part.fit.record = rest = mixture.without_others(index)
+        own = np.where(rest.present, rest.offset + rest.scale * rest.values, np.nan)
+        found.append(result_of(part, replace(subject, samples=own)))
     if len(found) == wanted:
         return found, None
     return found, f"found {len(found)} of the {wanted:g} components asked for: what is left has no rhythm of its own"

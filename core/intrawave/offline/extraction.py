@@ -9,7 +9,9 @@ from intrawave.offline.fitting import Settled, fit_with_phase, fit_without_phase
 from intrawave.offline.harmonics import MOST_HARMONICS
 from intrawave.offline.record import FEWEST_CYCLES, prepare
 from intrawave.offline.result import Extraction, result_of
-from intrawave.options import Profile, checked_frequency_range, checked_fs, checked_number, checked_profile
+from intrawave.options import Profile, checked_frequency_range, checked_number
+from intrawave.readers import Recording
+from intrawave.subject import Subject, subject_of
 
 # A given phase may run faster than one that is searched for, down to this many samples a cycle.
 _FEWEST_SAMPLES_IF_GIVEN = 4
@@ -18,9 +20,9 @@ _LARGEST_PHASE = 1e10
 
 
 def extract(
-    samples: ArrayLike,
+    samples: ArrayLike | Recording,
     *,
-    fs: float,
+    fs: float | None = None,
     phase: ArrayLike | None = None,
     harmonics: int | None = None,
     profile: Profile = "auto",
@@ -29,8 +31,9 @@ def extract(
     """Fit `samples ≈ envelope · shape(phase) + trend`, by Hou and Shi's Algorithm 1 and least squares.
 
     Args:
-        samples: One channel. NaN, infinite and masked values are missing.
-        fs: The sampling rate in Hz.
+        samples: One channel: an array, a `Recording` or a pandas Series. NaN, infinite and masked values are
+            missing, and so are the rows that a time index skips.
+        fs: The sampling rate in Hz. An array needs it, and so does a Series whose index holds no times.
         phase: θ in radians for each sample, unwrapped, if it is known. Otherwise it is found, with θ = 0 at
             the shape's highest peak, or at the QRS complex or systolic peak under those profiles.
         harmonics: How many to keep. Otherwise the data decide.
@@ -48,7 +51,8 @@ def extract(
     (3.0, 0.29, 1.0)
     """
     count = None if harmonics is None else _checked_harmonics(harmonics)
-    settled, fs = settle(samples, fs, phase, profile, frequency_range)
+    subject = subject_of(samples, fs, keep_rows=phase is not None).under(profile)
+    settled = settle(subject, phase, frequency_range)
     if count is not None:
         if count > settled.fit.limit:
             raise InputError(
@@ -56,27 +60,22 @@ def extract(
                 f"samples, not {count}: higher ones lie beyond half the sampling rate"
             )
         settled.fit.fix_harmonics(count)
-    return result_of(settled, fs)
+    return result_of(settled, subject)
 
 
-def settle(
-    samples: ArrayLike, fs: object, phase: ArrayLike | None, profile: object, frequency_range: object
-) -> tuple[Settled, float]:
-    """Check what the caller gave and fit it. Returns the fit and the sampling rate."""
-    kind = checked_profile(profile)
-    rate = checked_fs(fs, kind)
-    band = checked_frequency_range(frequency_range, rate)
-    values = as_samples(samples)
-    given = None if phase is None else _checked_phase(phase, len(values))
-    record = prepare(values)
+def settle(subject: Subject, phase: ArrayLike | None, frequency_range: object) -> Settled:
+    """Check what the caller gave and fit it."""
+    band = checked_frequency_range(frequency_range, subject.fs)
+    given = None if phase is None else _checked_phase(phase, len(subject.samples))
+    record = prepare(subject.samples)
     if given is None:
-        return fit_without_phase(record, rate, kind, band), rate
+        return fit_without_phase(record, subject.fs, subject.profile, band)
     if given[-1] - given[0] < 2 * np.pi * (FEWEST_CYCLES - 0.5):
         raise NoRhythmError(
             f"the phase spans {(given[-1] - given[0]) / (2 * np.pi):.2g} cycles, and a shape needs {FEWEST_CYCLES}; "
             "is it in radians?"
         )
-    return fit_with_phase(record, given), rate
+    return fit_with_phase(record, given)
 
 
 def _checked_harmonics(harmonics: object) -> int:

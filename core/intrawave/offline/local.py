@@ -1,5 +1,6 @@
 """A shape for every cycle: section 4 of the paper."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from intrawave.arrays import Complexes, Floats
 from intrawave.compiled.vectors import cubic
 from intrawave.errors import NoRhythmError
+from intrawave.hints import DataFrame, Figure
 from intrawave.offline.describe import nonlinearity_index
 from intrawave.offline.extraction import settle
 from intrawave.offline.grid import fast_length
@@ -17,7 +19,9 @@ from intrawave.offline.low_rank import bands, rank_one
 from intrawave.offline.record import Record
 from intrawave.offline.result import Extraction, result_of
 from intrawave.options import Profile, checked_mu
+from intrawave.readers import Recording
 from intrawave.shape import Shape, sampled
+from intrawave.subject import Subject, subject_of
 
 # A passing shape may have harmonics that the mean shape lacks, so at least this many are kept.
 _FEWEST_HARMONICS = 8
@@ -42,15 +46,41 @@ class LocalShape:
         return {"time": self.time, "shape": self.shape.to_dict(), "nonlinearity": self.nonlinearity}
 
 
+class LocalShapes(list[LocalShape]):
+    """A list that can draw itself."""
+
+    def __init__(self, shapes: Iterable[LocalShape], subject: Subject) -> None:
+        super().__init__(shapes)
+        self._subject = subject
+
+    def to_frame(self) -> DataFrame:
+        """A pandas table with a row for each shape. Its times are as the Series' index had them, or else seconds."""
+        import pandas as pd
+
+        columns = {"nonlinearity": [local.nonlinearity for local in self], "shape": [local.shape for local in self]}
+        return pd.DataFrame(columns, index=self._subject.times([local.time for local in self]))
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of how the shape and its nonlinearity change."""
+        from intrawave.plots.local import draw_local_shapes
+
+        return draw_local_shapes(self._subject, sorted(self, key=lambda local: local.time))
+
+    def _repr_html_(self) -> str:
+        from intrawave.plots.notebook import as_html
+
+        return as_html(self.plot(), f"{len(self):,} local shapes", self._subject.notes)
+
+
 def local_shapes(
-    samples: ArrayLike,
+    samples: ArrayLike | Recording,
     *,
-    fs: float,
+    fs: float | None = None,
     mu: int = 3,
     phase: ArrayLike | None = None,
     profile: Profile = "auto",
     frequency_range: tuple[float, float] | None = None,
-) -> list[LocalShape]:
+) -> LocalShapes:
     """Algorithm 1 in a window of `mu` cycles around each cycle. The other options are those of `extract`.
 
     The window is ½(1 + cos((θ − θ_m)/μ)), which the paper misprints as a function of time.
@@ -62,9 +92,10 @@ def local_shapes(
     [(2, 0.0), (15, 0.2), (28, 0.4)]
     """
     width = checked_mu(mu)
-    settled, fs = settle(samples, fs, phase, profile, frequency_range)
+    subject = subject_of(samples, fs, keep_rows=phase is not None).under(profile)
+    settled = settle(subject, phase, frequency_range)
     fit = settled.fit
-    whole = result_of(settled, fs)
+    whole = result_of(settled, subject)
     turns = whole.phase / (2 * np.pi)
     centres = np.arange(np.ceil(turns[0] + width / 2), np.floor(turns[-1] - width / 2) + 1)
     if len(centres) == 0:
@@ -75,13 +106,13 @@ def local_shapes(
     source = _Source(whole, fit.record, turns)
     found = []
     for batch in np.array_split(centres, -(-len(centres) // max(1, _BATCH_VALUES // (width * cells)))):
-        times = np.interp(batch, turns, source.positions) / fs
+        times = np.interp(batch, turns, source.positions) / subject.fs
         shapes, seen = source.shapes(batch, width, cells, harmonics)
         found += [
             LocalShape(float(time), Shape(shape), nonlinearity_index(shape[1:]))
             for time, shape in zip(times[seen], shapes[seen], strict=True)
         ]
-    return found
+    return LocalShapes(found, subject)
 
 
 class _Source:

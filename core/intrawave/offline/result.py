@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import Floats
+from intrawave.hints import DataFrame, Figure
 from intrawave.offline.band import Uncertainty, at_phases, uncertainty_of
 from intrawave.offline.describe import Description, Nonlinearity, describe, intrawave_rate, nonlinearity_of
 from intrawave.offline.fitting import Settled
@@ -14,6 +15,7 @@ from intrawave.offline.refine import Fit
 from intrawave.offline.sweeps import ENVELOPE, TREND
 from intrawave.options import checked_number
 from intrawave.shape import Shape
+from intrawave.subject import Subject
 
 # `to_dict` gives the confidence band at this many phases.
 _BAND_POINTS = 256
@@ -45,7 +47,7 @@ class Extraction:
     trend: Floats = field(repr=False)
     fitted: Floats = field(repr=False)
     """It has values where samples are missing, too."""
-    _fs: float = field(repr=False)
+    _subject: Subject = field(repr=False)
     _in_beats: bool = field(repr=False)
     _uncertainty: Uncertainty = field(repr=False)
 
@@ -59,11 +61,11 @@ class Extraction:
     def instantaneous_frequency(self) -> Floats:
         """The rate of cycles in Hz at each sample: θ'/2π, or for a signal in beats, from beat to beat."""
         if not self._in_beats:
-            return np.gradient(self.phase) * (self._fs / (2 * np.pi))
+            return np.gradient(self.phase) * (self._subject.fs / (2 * np.pi))
         turns = self.phase / (2 * np.pi)
         samples = np.arange(len(turns))
         beats = np.interp(np.arange(np.ceil(turns[0]), turns[-1]), turns, samples)
-        return np.interp(samples, (beats[1:] + beats[:-1]) / 2, self._fs / np.diff(beats))
+        return np.interp(samples, (beats[1:] + beats[:-1]) / 2, self._subject.fs / np.diff(beats))
 
     def intrawave_frequency(self) -> Floats | None:
         """The frequency within the wave, ψ'(θ)·θ'/2π where s = cos ψ, in Hz at each sample.
@@ -73,7 +75,7 @@ class Extraction:
         rate = intrawave_rate(self.shape.coefficients[1:])
         if rate is None:
             return None
-        return at_phases(rate, self.phase) * np.gradient(self.phase) * (self._fs / (2 * np.pi))
+        return at_phases(rate, self.phase) * np.gradient(self.phase) * (self._subject.fs / (2 * np.pi))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, without the arrays that have one value a sample."""
@@ -88,8 +90,28 @@ class Extraction:
             "band": {"confidence": 0.95, "lower": lower.tolist(), "upper": upper.tolist()},
         }
 
+    def to_frame(self) -> DataFrame:
+        """A pandas table with a row for each sample. Its times are as the Series' index had them, or else seconds."""
+        import pandas as pd
 
-def result_of(settled: Settled, fs: float) -> Extraction:
+        subject = self._subject
+        columns = {name: getattr(self, name) for name in ("fitted", "trend", "envelope", "phase")}
+        columns = {"signal": subject.samples, **columns, "frequency": self.instantaneous_frequency()}
+        return pd.DataFrame(columns, index=subject.times(np.arange(len(self.phase)) / subject.fs))
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the fit, the shape, its harmonics, the envelope and the rate."""
+        from intrawave.plots.extraction import draw_extraction
+
+        return draw_extraction(self._subject, [self])
+
+    def _repr_html_(self) -> str:
+        from intrawave.plots import notebook, words
+
+        return notebook.as_html(self.plot(), words.figures_of(self), self._subject.notes)
+
+
+def result_of(settled: Settled, subject: Subject) -> Extraction:
     """Fix the scale and the phase origin, and describe the shape. A given phase is returned as it is."""
     fit, origin, phase = settled.fit, settled.origin, settled.given_phase
     record, present = fit.record, fit.record.present
@@ -105,7 +127,7 @@ def result_of(settled: Settled, fs: float) -> Extraction:
     starts, stops = np.flatnonzero(np.diff(alive, prepend=False, append=False)).reshape(-1, 2).T
     stops = np.minimum(stops, len(turns) - 1)
     cycles = float((turns[stops] - turns[starts]).sum())
-    frequency = fs * cycles / float((stops - starts).sum())
+    frequency = subject.fs * cycles / float((stops - starts).sum())
     if phase is None:
         phase = turns
         phase *= 2 * np.pi
@@ -138,7 +160,7 @@ def result_of(settled: Settled, fs: float) -> Extraction:
         envelope=envelope,
         trend=trend,
         fitted=fitted,
-        _fs=fs,
+        _subject=subject.kept(),
         _in_beats=settled.in_beats,
         _uncertainty=Uncertainty(unit * uncertainty.errors, uncertainty.freedom),
     )

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from intrawave.arrays import Floats
 from intrawave.errors import InputError
-from intrawave.readers.contents import Channel, Piece, Track
+from intrawave.readers.contents import Channel, Piece, Rate, Track
 from intrawave.readers.paged import pages
 from intrawave.readers.request import Request
 from intrawave.readers.tables.clock import evenly_sampled
@@ -25,6 +26,13 @@ _ASIDE = 4
 def channels_of(table: Table, request: Request) -> list[Channel]:
     """The table's signals, if it has any."""
     return longest_first((len(part.lines), _channels(part, request)) for part in reshaped(table))
+
+
+def evenly_timed(signal: Column, clock: Column, request: Request) -> tuple[Floats, Rate, list[str]]:
+    """The samples, rate and notes of a signal whose clock is known for one."""
+    table, notes = Table([clock, signal], np.arange(1, len(signal.values) + 1), "row"), list[str]()
+    with np.errstate(all="ignore"):
+        return *evenly_sampled(signal, Roles([signal], [clock], []), table, request, notes), notes
 
 
 def longest_first(tables: Iterable[tuple[int, Sequence[Channel]]]) -> list[Channel]:
