@@ -103,7 +103,7 @@ def test_a_named_run_is_taken_up_where_the_server_has_it(server, stream):
 
 
 def test_an_exception_leaves_the_run_open_with_its_samples(server, stream, monkeypatch):
-    monkeypatch.setattr("intrawave_client.sender._PARTING", PATIENCE)
+    monkeypatch.setattr(Producer, "_PARTING", PATIENCE)
 
     def work():
         with Producer(server.url, stream, fs=FS, mu=5, frequency_range=(1, 2), sensitivity=2) as producer:

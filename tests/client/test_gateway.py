@@ -236,7 +236,7 @@ def test_a_server_that_stops_reading_is_taken_for_lost(monkeypatch):
         gateway.flush(PATIENCE)
 
     # Before connecting: a client reads the limit as it begins to wait, and no message can wake it behind a stuck send.
-    monkeypatch.setattr("intrawave_client.link._STUCK", 0.5)
+    monkeypatch.setattr("intrawave_client.protocol.endpoint.Endpoint.STUCK", 0.5)
     done = threading.Event()
     with serve(go_deaf, "127.0.0.1", 0, max_queue=1, close_timeout=0) as deaf:
         # Or the system might make room for all that the client sends ahead.

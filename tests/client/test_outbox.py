@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from intrawave_client.outbox import Outbox
+from intrawave_client.protocol.outbox import Outbox
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from intrawave_client import UnreachableError
-from intrawave_client.batches import MOST_CHANNELS, Batch, longest_part
-from intrawave_client.roster import Phase, Roster
+from intrawave_client.protocol.batches import MOST_CHANNELS, Batch, longest_part
+from intrawave_client.protocol.roster import Phase, Roster
 
 STREAMS = ["a", "b", "c"]
 NOW = datetime(2030, 1, 1, tzinfo=UTC)

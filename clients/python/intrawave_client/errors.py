@@ -1,4 +1,4 @@
-"""The errors that a caller should expect."""
+"""The errors that a caller should expect, and `LostError`, which never reaches one."""
 
 
 class ClientError(Exception):
@@ -11,3 +11,11 @@ class RefusedError(ClientError):
 
 class UnreachableError(ClientError):
     """The server could not be reached for as long as the caller allowed."""
+
+
+class ClosedError(ClientError):
+    """The caller has closed the client."""
+
+
+class LostError(Exception):
+    """The connection failed in a way that another attempt may mend."""

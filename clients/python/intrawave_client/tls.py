@@ -1,4 +1,4 @@
-"""TLS for a socket that one thread reads while another writes."""
+"""Whom to trust, and TLS for a socket that one thread reads while another writes."""
 
 import functools
 import math
@@ -16,6 +16,8 @@ _Result = TypeVar("_Result")
 
 # Seconds. Closing a socket does not wake a thread that waits for it.
 _LONGEST_WAIT = 0.25
+# OpenSSL's X509_V_ERR codes for an issuer that is not found, a signature that is not its, and a self-signed chain.
+_UNKNOWN_ISSUER = (2, 7, 18, 19, 20, 21)
 
 
 class _SharedSocket(ssl.SSLSocket):
@@ -67,15 +69,25 @@ class _SharedSocket(ssl.SSLSocket):
                 selector.select(min(left, _LONGEST_WAIT))
 
 
+def trusting(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
+    """Only the CAs in this file, or without one the system's. Raises OSError."""
+    context = ssl.create_default_context() if ca is None else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if ca is not None:
+        context.load_verify_locations(ca)
+    # Alike on every Python. From 3.13 on, the default refuses a CA that states no key usage, as openssl makes them.
+    context.verify_flags = (context.verify_flags | ssl.VERIFY_X509_PARTIAL_CHAIN) & ~ssl.VERIFY_X509_STRICT
+    return context
+
+
+def doubt_about(error: ssl.SSLCertVerificationError, how_to_trust: str) -> str:
+    """Why a certificate was refused, with the advice only where another CA would help."""
+    return error.verify_message.rstrip(".") + f"; {how_to_trust}" * (error.verify_code in _UNKNOWN_ISSUER)
+
+
 def tls_context(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
-    """It trusts only the CAs in this file, or without one the system's."""
-    if ca is None:
-        context = ssl.create_default_context()
-    else:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        try:
-            context.load_verify_locations(ca)
-        except OSError as error:
-            raise ClientError(f"cannot read a PEM certificate from {os.fspath(ca)!r}: {error.strerror}") from None
+    try:
+        context = trusting(ca)
+    except OSError as error:
+        raise ClientError(f"cannot read a PEM certificate from {os.fspath(ca or '')!r}: {error.strerror}") from None
     context.sslsocket_class = _SharedSocket
     return context

@@ -1,21 +1,21 @@
 """Receiving alerts, each once and in order, through any number of lost connections."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, Self
 
-from intrawave_client.errors import ClientError
-from intrawave_client.link import ClosedError, Link, LostError, Message, deadline_after
-from intrawave_client.options import listed
+from intrawave_client.errors import ClientError, ClosedError, LostError
+from intrawave_client.protocol.cursor import Cursor
+from intrawave_client.protocol.endpoint import Message
+from intrawave_client.threaded.link import Link, deadline_after
 
 # Seconds. A signal that comes just before a wait, or to another thread, is acted on only once the wait ends.
 _LONGEST_WAIT = 1.0
 
 
-class Subscriber:
+class Subscriber(Cursor):
     """Follows a server's alerts: the stored ones after the id `after` (0 for all; by default none), then new ones.
 
-    `stream` and `kind` are filters, each one name or several.
+    `stream` and `kind` are filters, each one name or several. `severity` is the least to receive.
 
     With a server running::
 
@@ -26,32 +26,9 @@ class Subscriber:
                     break
     """
 
-    def __init__(
-        self,
-        url: str,
-        *,
-        after: int | None = None,
-        stream: str | Iterable[str] | None = None,
-        kind: str | Iterable[str] | None = None,
-        token: str | None = None,
-        ca: str | os.PathLike[str] | None = None,
-        connect_for: float = 5.0,
-        retry_for: float | None = None,
-        on_notice: Callable[[str], None] | None = None,
-    ) -> None:
-        self._filters = {
-            "stream": listed(() if stream is None else stream),
-            "kind": listed(() if kind is None else kind),
-        }
-        self._link = Link(url, "/v1/alerts", token=token, ca=ca, retry_for=retry_for, on_notice=on_notice)
-        self._failure: ClientError | None = None
-        self._last = after or 0
-        self._take_cursor(self._link.open({**self._filters, "after": after}, connect_for))
-
-    @property
-    def last(self) -> int:
-        """The id after which alerts are still to come. Keep it, and pass it as `after` to go on in a later process."""
-        return self._last
+    def _start(self) -> None:
+        self._link = Link(self._endpoint)
+        self._resume(self._link.open(self._query))
 
     def receive(self, timeout: float | None = None) -> dict[str, Any]:
         """The next alert. Raises TimeoutError, after which nothing is lost."""
@@ -70,25 +47,13 @@ class Subscriber:
     def _next_alert(self, deadline: float) -> Message | None:
         link = self._link
         if not link.is_open:
-            self._take_cursor(link.reopen({**self._filters, "after": self._last}, deadline))
+            self._resume(link.open(self._query, deadline))
         try:
             message = link.receive(deadline)
         except LostError as cause:
             link.lost(cause)
             return None
-        if message.get("type") == "alert":
-            link.backoff.worked()
-            self._last = message["id"]
-            return message
-        if message.get("type") == "expired":
-            link.notice(f"alerts {self._last + 1} to {message['oldest'] - 1} are no longer stored")
-            self._last = message["oldest"] - 1
-        return None
-
-    def _take_cursor(self, ready: Message) -> None:
-        if ready["last"] < self._last:
-            self._link.notice(f"the server's alerts end at id {ready['last']}, not {self._last}: going on from there")
-        self._last = ready["last"]
+        return message if self._take(message) else None
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         """Alerts until `close`."""

@@ -1,4 +1,4 @@
-"""What a producer has yet to hear acknowledged. No sockets or threads."""
+"""What a producer has yet to hear acknowledged."""
 
 import json
 from collections import deque

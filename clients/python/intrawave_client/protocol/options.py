@@ -2,27 +2,28 @@
 
 import operator
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import UTC, datetime
+from typing import Any
+
+_PAIRS = ("frequency_range", "rate_limits", "amplitude_limits")
 
 
-def stream_options(
-    *, fs: float, frequency_range: Sequence[float] | None, run: str | None, **others: object
-) -> dict[str, object]:
+def stream_options(*, fs: float, run: str | None, **others: Any) -> dict[str, object]:
     """As the server takes them. Without a `run`, a new one is made up."""
-    options = {
-        "fs": float(fs),
-        "frequency_range": None if frequency_range is None else [float(end) for end in frequency_range],
-        "run": uuid.uuid4().hex if run is None else run,
-        **others,
-    }
-    return {name: value for name, value in options.items() if value is not None}
+    options = {"fs": float(fs), "run": uuid.uuid4().hex if run is None else run, **others}
+    given = {name: value for name, value in options.items() if value is not None}
+    return given | {name: [float(end) for end in others[name]] for name in _PAIRS if name in given}
 
 
 def checked_time(name: str, moment: datetime) -> datetime:
     if not isinstance(moment, datetime) or moment.utcoffset() is None:
         raise ValueError(f"{name} must be a datetime with a time zone, such as datetime.now(UTC), not {moment!r}")
     return moment.astimezone(UTC)
+
+
+def time_or_now(at: datetime | None) -> datetime:
+    return datetime.now(UTC) if at is None else checked_time("at", at)
 
 
 def checked_count(count: int) -> int:

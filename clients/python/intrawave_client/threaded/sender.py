@@ -3,33 +3,24 @@
 import abc
 import contextlib
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Self
 
-from intrawave_client.errors import ClientError
-from intrawave_client.link import ClosedError, Link, LostError, Message
-
-# Seconds that a `with` block waits for acknowledgements when an exception leaves it.
-_PARTING = 2.0
+from intrawave_client.errors import ClientError, ClosedError, LostError
+from intrawave_client.protocol.conversation import Conversation
+from intrawave_client.threaded.link import Link
 
 
-class Sender(abc.ABC):
+class Sender(Conversation):
     """One thread connects and takes replies, and a second sends. `_changed` guards all state."""
 
-    def __init__(self, link: Link, query: Mapping[str, object], buffer_bytes: int) -> None:
-        if buffer_bytes < 1:
-            raise ValueError(f"buffer_bytes must be at least 1, not {buffer_bytes!r}")
-        self._link = link
-        self._query = query
-        self._buffer_bytes = buffer_bytes
+    def _start(self) -> None:
+        self._link = Link(self._endpoint)
         self._changed = threading.Condition()
-        self._failure: ClientError | None = None
-        self._ending = self._ended = False
-        self._connected = True
-        self._notices: list[str] = []
-        self._name = type(self).__name__.lower()
         self._thread = threading.Thread(target=self._keep_connected, name=f"intrawave-{self._name}", daemon=True)
+        self._connect()
+        self._thread.start()
 
     @abc.abstractmethod
     def flush(self, timeout: float | None = None) -> None: ...
@@ -37,30 +28,16 @@ class Sender(abc.ABC):
     @abc.abstractmethod
     def end(self) -> None: ...
 
-    @abc.abstractmethod
-    def _resume(self, ready: Message) -> None:
-        """Get set for a new connection."""
-
-    @abc.abstractmethod
-    def _take_reply(self, message: Message) -> None: ...
-
-    @abc.abstractmethod
-    def _next_frames(self) -> Sequence[bytes | str]:
-        """What can be sent now. With nothing to send, it waits for a change and returns nothing."""
-
-    @abc.abstractmethod
-    def _unacknowledged(self) -> int:
-        """In samples."""
-
-    @abc.abstractmethod
-    def _is_full(self) -> bool: ...
+    def _idle_seconds(self) -> float | None:
+        """With nothing to send: how soon there may be something, though nothing changes."""
+        return None
 
     def close(self) -> None:
         """Disconnect at once, without ending a run. What is not acknowledged may be lost."""
         self._fail(ClosedError(f"the {self._name} is closed"))
         self._link.close(abruptly=self._unacknowledged() > 0)
         if threading.current_thread() is not self._thread:
-            self._thread.join(_PARTING)
+            self._thread.join(self._PARTING)
 
     def __enter__(self) -> Self:
         return self
@@ -69,15 +46,9 @@ class Sender(abc.ABC):
         with contextlib.closing(self):
             if kind is not None:
                 with contextlib.suppress(ClientError, TimeoutError):
-                    self.flush(_PARTING)
+                    self.flush(self._PARTING)
             elif not isinstance(self._failure, ClosedError):
                 self.end()
-
-    def _check_open(self) -> None:
-        if self._ending:
-            raise ClosedError(f"the {self._name} has ended: make a new one to send more")
-        if self._failure:
-            raise self._failure
 
     def _wait_for_room(self) -> None:
         self._wait_until(lambda: not self._is_full(), None)
@@ -85,9 +56,7 @@ class Sender(abc.ABC):
 
     def _wait_until(self, done: Callable[[], bool], timeout: float | None) -> None:
         if not self._changed.wait_for(lambda: done() or self._failure, timeout):
-            raise TimeoutError(
-                f"the server has not finished in time: {self._unacknowledged()} samples not acknowledged"
-            )
+            raise self._overdue()
         if self._failure and not done():
             raise self._failure
 
@@ -102,8 +71,13 @@ class Sender(abc.ABC):
         with self._changed:
             yield
             self._changed.notify_all()
-        while self._notices:
-            self._link.notice(self._notices.pop(0))
+        self._give_notices()
+
+    def _connect(self) -> None:
+        ready = self._link.open(self._query)
+        with self._updating():
+            self._resume(ready)
+            self._connected = True
 
     def _keep_connected(self) -> None:
         try:
@@ -112,10 +86,7 @@ class Sender(abc.ABC):
                     return self._converse()
                 except LostError as cause:
                     self._link.lost(cause)
-                ready = self._link.reopen(self._query)
-                with self._updating():
-                    self._resume(ready)
-                    self._connected = True
+                self._connect()
         except ClientError as error:
             self._fail(error)
         except Exception as error:
@@ -144,6 +115,7 @@ class Sender(abc.ABC):
             with self._changed:
                 if not self._connected:
                     return
-                frames = self._next_frames()
+                if not (frames := self._next_frames()):
+                    self._changed.wait(self._idle_seconds())
             if not all(map(self._link.send, frames)):
                 return

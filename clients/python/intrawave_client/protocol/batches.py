@@ -1,4 +1,4 @@
-"""What a gateway has yet to hear acknowledged. No sockets or threads.
+"""What a gateway has yet to hear acknowledged.
 
 A tick of all channels is one batch of arrays, so its cost hardly grows with their number.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from intrawave_client.samples import MOST_SAMPLES_A_FRAME, Values
+from intrawave_client.protocol.samples import MOST_SAMPLES_A_FRAME, Values
 
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -1,4 +1,4 @@
-"""A gateway's channels: opening each, opening it again after a failure, and ending it. No sockets or threads."""
+"""A gateway's channels: opening each, opening it again after a failure, and ending it."""
 
 import enum
 import json
@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from intrawave_client.backoff import Backoff
-from intrawave_client.batches import MOST_CHANNELS, Batches
 from intrawave_client.errors import ClientError, RefusedError, UnreachableError
-from intrawave_client.link import Message
-from intrawave_client.outbox import check_resumable
+from intrawave_client.protocol.backoff import Backoff
+from intrawave_client.protocol.batches import MOST_CHANNELS, Batches
+from intrawave_client.protocol.endpoint import Message
+from intrawave_client.protocol.outbox import check_resumable
 
 # Seconds for which answers are gathered while more are to come, so that thousands of channels resume in a few steps.
 _GATHERING = 0.25

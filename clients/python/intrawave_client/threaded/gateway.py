@@ -11,13 +11,13 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from intrawave_client.batches import Integers, longest_part
-from intrawave_client.errors import ClientError
-from intrawave_client.link import ClosedError, Link, Message
-from intrawave_client.options import checked_count, checked_time, listed, stream_options
-from intrawave_client.roster import Channel, Phase, Roster
-from intrawave_client.samples import Dtype, Values, as_wire_samples, as_wire_values, layout_of
-from intrawave_client.sender import Sender
+from intrawave_client.errors import ClientError, ClosedError
+from intrawave_client.protocol.batches import Integers, longest_part
+from intrawave_client.protocol.endpoint import Endpoint, Message
+from intrawave_client.protocol.options import checked_count, checked_time, listed, stream_options, time_or_now
+from intrawave_client.protocol.roster import Channel, Phase, Roster
+from intrawave_client.protocol.samples import Dtype, Values, as_wire_samples, as_wire_values, layout_of
+from intrawave_client.threaded.sender import Sender
 
 _MOST_NAMED = 3
 
@@ -44,6 +44,8 @@ class Gateway(Sender):
         assert gateway.progress("left pump").acknowledged == 500
     """
 
+    _name = "gateway"
+
     def __init__(
         self,
         url: str,
@@ -57,9 +59,10 @@ class Gateway(Sender):
         on_notice: Callable[[str], None] | None = None,
     ) -> None:
         self._dtype, self._layout = dtype, layout_of(dtype)
-        link = Link(url, "/v1/gateway", token=token, ca=ca, retry_for=retry_for, on_notice=on_notice)
-        super().__init__(link, {}, buffer_bytes)
-        self._roster = Roster(link.retry_for, self._notices.append)
+        endpoint = Endpoint(
+            url, "/v1/gateway", token=token, ca=ca, connect_for=connect_for, retry_for=retry_for, on_notice=on_notice
+        )
+        self._roster = Roster(endpoint.retry_for, lambda notice: self._notices.append(notice))
         self._batches = self._roster.batches
         self._rows: Integers = np.zeros(0, np.int64)
         self._undated: set[int] = set()
@@ -67,8 +70,7 @@ class Gateway(Sender):
         """Those that the caller has ended, and named runs that lack their position."""
         # A call that waits for room lets go of `_changed`. This keeps its channels' numbers from being used again.
         self._numbering = threading.Lock()
-        link.open({}, connect_for)
-        self._thread.start()
+        super().__init__(endpoint, {}, buffer_bytes)
 
     @property
     def streams(self) -> tuple[str, ...]:
@@ -102,6 +104,10 @@ class Gateway(Sender):
         frequency_range: Sequence[float] | None = None,
         sensitivity: float | None = None,
         nonlinearity_limit: float | None = None,
+        unit: str | None = None,
+        rate_limits: Sequence[float] | None = None,
+        amplitude_limits: Sequence[float] | None = None,
+        adopt_after: float | None = None,
         silent_after: float | None = None,
         run: str | None = None,
         start: datetime | None = None,
@@ -121,6 +127,10 @@ class Gateway(Sender):
             frequency_range=frequency_range,
             sensitivity=sensitivity,
             nonlinearity_limit=nonlinearity_limit,
+            unit=unit,
+            rate_limits=rate_limits,
+            amplitude_limits=amplitude_limits,
+            adopt_after=adopt_after,
             silent_after=silent_after,
             dtype=self._dtype,
             run=run,
@@ -168,7 +178,7 @@ class Gateway(Sender):
 
     def clock(self, at: datetime | None = None, streams: str | Iterable[str] | None = None) -> None:
         """Say that the next sample of these streams, by default of all, is taken `at` this time, by default now."""
-        moment = datetime.now(UTC) if at is None else checked_time("at", at)
+        moment = time_or_now(at)
         with self._changed:
             self._check_taking(numbers := _numbers(self._channels(streams)))
             for number in numbers.tolist():
@@ -275,17 +285,19 @@ class Gateway(Sender):
     def _take_reply(self, message: Message) -> None:
         self._roster.take_reply(message)
         if message.get("type") == "ack":
-            self._link.backoff.worked()
+            self._endpoint.backoff.worked()
 
     def _next_frames(self) -> Sequence[bytes | str]:
-        if (wait := self._roster.chores_due - time.monotonic()) <= 0:
+        if self._roster.chores_due <= time.monotonic():
             # The sweep among the chores may make room.
             self._changed.notify_all()
-            return self._roster.chores()
-        if self._batches.can_send:
-            return self._batches.take()
-        self._changed.wait(None if wait == math.inf else wait)
-        return ()
+            if messages := self._roster.chores():
+                return messages
+        return self._batches.take() if self._batches.can_send else ()
+
+    def _idle_seconds(self) -> float | None:
+        due = self._roster.chores_due
+        return None if due == math.inf else due - time.monotonic()
 
     def _unacknowledged(self) -> int:
         with self._changed:

@@ -1,0 +1,1 @@
+"""The clients for plain synchronous code."""
