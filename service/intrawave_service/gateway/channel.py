@@ -67,39 +67,28 @@ class Channel:
         self._held.append(item)
         self._following = None
 
-    def write_at_once(self) -> bool:
-        """`write`, if one usual frame is held and the stream is free. Returns False, untouched, if not."""
-        if len(self._held) != 1 or not isinstance(item := self._held[0], tuple) or self.stream.lock.locked():
-            return False
-        try:
-            if not (self.refusal or self.stream.take_at_once(item[0], np.frombuffer(b"".join(item[1]), self._layout))):
-                return False
-        except Exception:
-            self._fail()
-        self._held, self._pieces, self._following, self._samples = [], [], None, 0
-        return True
-
     async def write(self, pause: Callable[[], bool]) -> None:
         """Analyse what is held, and queue it for the store. A failure becomes the refusal."""
         held, self._held, self._pieces, self._following, self._samples = self._held, [], [], None, 0
-        async with self.stream.lock:
-            try:
-                for item in held:
-                    if self.refusal:
-                        break
-                    if isinstance(item, tuple):
-                        await self.stream.take(Samples(item[0], np.frombuffer(b"".join(item[1]), self._layout)))
-                    elif isinstance(item, ServiceError):
-                        raise item
-                    else:
-                        await self.stream.take(item)
-                    if pause():
-                        await asyncio.sleep(0)
-            except ServiceError as error:
-                self.refuse(error)
-            except Exception:
-                self._fail()
-
-    def _fail(self) -> None:
-        log_of(self.stream.state.name).exception("the analysis failed")
-        self.refuse(UnavailableError(ANALYSIS_FAILED))
+        stream = self.stream
+        # This runs for every stream in every round, and `async with` costs half a microsecond more.
+        await stream.lock.acquire()
+        try:
+            for item in held:
+                if self.refusal:
+                    break
+                if isinstance(item, tuple):
+                    await stream.take(Samples(item[0], np.frombuffer(b"".join(item[1]), self._layout)))
+                elif isinstance(item, ServiceError):
+                    raise item
+                else:
+                    await stream.take(item)
+                if pause():
+                    await asyncio.sleep(0)
+        except ServiceError as error:
+            self.refuse(error)
+        except Exception:
+            log_of(stream.state.name).exception("the analysis failed")
+            self.refuse(UnavailableError(ANALYSIS_FAILED))
+        finally:
+            stream.lock.release()

@@ -194,10 +194,8 @@ class Gateway:
         for channel in channels:
             if channel.heavy:
                 on_threads.append(channel)
-            elif not channel.write_at_once():
+            else:
                 await channel.write(self._pause)
-            elif self._pause():
-                await asyncio.sleep(0)
         for start in range(0, len(on_threads), AT_ONCE):
             await asyncio.gather(*(channel.write(self._pause) for channel in on_threads[start : start + AT_ONCE]))
         # The last one written is the last to be durable, so the others seldom wait.

@@ -16,7 +16,6 @@ from intrawave_service.protocol.inputs import (
     Run,
     Samples,
     Silence,
-    Values,
 )
 from intrawave_service.state.sealing import seal, unseal
 
@@ -36,12 +35,8 @@ _TAG_OF_CLASS = {kind: tag for tag, kind in _CLASS_OF_TAG.items()}
 
 def encode(item: Input) -> bytes:
     if isinstance(item, Samples):
-        return encode_samples(item.index, item.values)
+        return seal(_SAMPLES.pack(_TAG_OF_DTYPE[item.values.dtype], item.index) + item.values.tobytes())
     return seal(bytes([_TAG_OF_CLASS[type(item)]]) + json.dumps(dataclasses.asdict(item)).encode())
-
-
-def encode_samples(index: int, values: Values) -> bytes:
-    return seal(_SAMPLES.pack(_TAG_OF_DTYPE[values.dtype], index) + values.tobytes())
 
 
 def decode(entry: bytes) -> Input:

@@ -98,7 +98,7 @@ class Recent:
     def _append(self, values: Values) -> None:
         # In place while there is room: buffers that grow and shrink by the thousand fragment the heap.
         size = self._size + values.nbytes
-        self._data[self._size : size], self._size = values.data, size
+        self._data[self._size : size], self._size = values.tobytes(), size
 
     def _leave_gap(self, position: int) -> None:
         gap = position - self.end

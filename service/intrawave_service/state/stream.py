@@ -20,7 +20,6 @@ from intrawave_service.protocol.inputs import (
     Run,
     Samples,
     Silence,
-    Values,
 )
 from intrawave_service.protocol.limits import INDEX_LIMIT, LARGEST_JUMP
 from intrawave_service.protocol.messages import SamplesQuery
@@ -168,42 +167,33 @@ class StreamState:
         return frame if jump >= 0 else Samples(metadata.next, frame.values[-jump:])
 
     def apply(self, item: Input) -> list[NewAlert]:
-        alerts = self._silence_alerts(item) + self._announce(self._advance(item))
-        self._silent = self.metadata.episodes.find(silence.KIND) is not None
+        alerts = self._silence_alerts(item) if self._silent or isinstance(item, Silence) else []
+        if events := self._advance(item):
+            alerts += self._announce(events)
         self.recent.trim()
         return alerts
-
-    def extend(self, values: Values) -> list[NewAlert]:
-        """`apply` for samples that follow on, which is nearly every input."""
-        if self._silent:
-            return self.apply(Samples(self.metadata.next, values))
-        events = self._push(self.metadata.next, values)
-        alerts = self._announce(events) if events else []
-        self.recent.trim()
-        return alerts
-
-    def _push(self, index: int, values: Values) -> list[Event]:
-        metadata = self.metadata
-        gap, metadata.next, metadata.heard_at = index - metadata.next, index + len(values), time.time()
-        self.recent.add(metadata.run_start + index, values)
-        return self._monitor.skip(gap) + self._monitor.push(values) if gap > 0 else self._monitor.push(values)
 
     def _silence_alerts(self, item: Input) -> list[NewAlert]:
-        metadata = self.metadata
+        metadata, alerts = self.metadata, []
         if isinstance(item, Silence):
             self._counters.alerts[silence.KIND, "firing"] += 1
-            return [begin_silence(self.name, metadata, item.seconds, self.recent.around(metadata.time))]
-        if isinstance(item, Samples | End) and (episode := metadata.episodes.find(silence.KIND)):
+            alerts.append(begin_silence(self.name, metadata, item.seconds, self.recent.around(metadata.time)))
+        elif isinstance(item, Samples | End) and (episode := metadata.episodes.find(silence.KIND)):
             self._counters.alerts[silence.KIND, "resolved"] += 1
-            return [end_silence(self.name, metadata, episode, "ended" if isinstance(item, End) else "returned")]
-        return []
+            alerts.append(end_silence(self.name, metadata, episode, "ended" if isinstance(item, End) else "returned"))
+        self._silent = metadata.episodes.find(silence.KIND) is not None
+        return alerts
 
     def _advance(self, item: Input) -> list[Event]:
         """The metadata moves before the monitor does, so it stays true if the monitor fails."""
         metadata, monitor = self.metadata, self._monitor
+        # Nearly every input is samples, and a `match` is slower.
+        if isinstance(item, Samples):
+            index, values = item.index, item.values
+            gap, metadata.next, metadata.heard_at = index - metadata.next, index + len(values), time.time()
+            self.recent.add(metadata.run_start + index, values)
+            return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
         match item:
-            case Samples():
-                return self._push(item.index, item.values)
             case Run():
                 metadata.dtype = item.dtype
                 if item.silent_after is not None:

@@ -6,15 +6,16 @@ import random
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ServiceError, UnavailableError
-from intrawave_service.protocol.inputs import Clock, End, Input, Samples, Values
-from intrawave_service.protocol.limits import INDEX_LIMIT, MIB
+from intrawave_service.protocol.inputs import Clock, End, Input, Samples
+from intrawave_service.protocol.limits import MIB
 from intrawave_service.state import entries
 from intrawave_service.state.stream import StreamState
-from intrawave_service.store.interface import Log, NewAlert, Pace, Snapshot, StoreError
+from intrawave_service.store.interface import Log, Pace, StoreError
 
 _Result = TypeVar("_Result")
 
@@ -97,72 +98,46 @@ class OwnedStream:
                 await self.write(frame)
         elif new := self.state.unseen(frame):
             index, values = new.index, new.values
+            count = len(values)
             if not (metadata.next or metadata.timeline.covers(metadata.run_start)):
-                await self.write(Clock(index + len(values), time.time(), guessed=True))
-            if len(values) <= _MOST_SAMPLES_AN_ENTRY:
+                await self.write(Clock(index + count, time.time(), guessed=True))
+            if count <= _MOST_SAMPLES_AN_ENTRY:
                 await self.write(new)
             else:
-                for start in range(0, len(values), _MOST_SAMPLES_AN_ENTRY):
+                for start in range(0, count, _MOST_SAMPLES_AN_ENTRY):
                     await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
-            self.counters.samples += len(values)
-
-    def take_at_once(self, index: int, values: Values) -> bool:
-        """`take` for the usual frame, which is small and follows on. Returns False, untouched, for any other.
-
-        It never waits, so it needs only that nobody else holds the lock.
-        """
-        metadata, count = self.state.metadata, len(values)
-        usual = 0 < index == metadata.next and 0 < count <= MOST_SAMPLES_INLINE and not metadata.ended
-        if not usual or self.written - self._saved > _SAVE_AFTER_BYTES or metadata.position + count >= INDEX_LIMIT:
-            return False
-        try:
-            alerts = self.state.extend(values)
-        except Exception:
-            self._fail()
-            raise
-        self._queue(entries.encode_samples(index, values), alerts)
-        self.counters.samples += count
-        # Saved here, a stream is saved in time however busy the server is.
-        if self._small and self.save_due <= time.monotonic():
-            self._store_snapshot(self.state.snapshot())
-        return True
+            self.counters.samples += count
+            # Saved here, a stream is saved in time however busy the server is.
+            if self._small and self.save_due <= time.monotonic():
+                await self.save()
 
     async def write(self, item: Input) -> None:
         """Analyse an input, and queue it with its alerts. If the monitor fails on it, it is never stored."""
         state = self.state
         try:
-            if isinstance(item, Samples) and (
-                item.index + len(item.values) - state.metadata.next <= MOST_SAMPLES_INLINE
-            ):
+            if isinstance(item, Samples) and item.index + len(item.values) - state.metadata.next <= MOST_SAMPLES_INLINE:
                 alerts = state.apply(item)
             else:
-                alerts = await self.resources.off_loop(lambda: state.apply(item))
+                alerts = await self.resources.off_loop(partial(state.apply, item))
         except ServiceError:
             raise
         except BaseException:
-            self._fail()
+            self.counters.failures["analysis"] += 1
+            self.drop(UnavailableError(ANALYSIS_FAILED))
             raise
-        self._queue(entries.encode(item), alerts)
-        if self.written - self._saved > _SAVE_AFTER_BYTES:
-            await self.save()
-
-    def _fail(self) -> None:
-        self.counters.failures["analysis"] += 1
-        self.drop(UnavailableError(ANALYSIS_FAILED))
-
-    def _queue(self, entry: bytes, alerts: list[NewAlert]) -> None:
+        entry = entries.encode(item)
         self.log.append(entry, alerts or ())
         if self.written == self._saved:
             self.save_due = time.monotonic() + random.uniform(0.5, 1) * self.resources.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD
+        if self.written - self._saved > _SAVE_AFTER_BYTES:
+            await self.save()
 
     async def save(self) -> None:
         state = self.state
         self.save_due = math.inf
-        self._store_snapshot(state.snapshot() if self._small else await self.resources.off_loop(state.snapshot))
-
-    def _store_snapshot(self, snapshot: Snapshot) -> None:
-        self._saved, self.save_due = self.written, math.inf
+        snapshot = state.snapshot() if self._small else await self.resources.off_loop(state.snapshot)
+        self._saved = self.written
         self.log.save(snapshot)
         self.counters.snapshots += 1
 

@@ -102,8 +102,7 @@ class Session:
     async def _write(self, frame: bytes | str) -> None:
         stream, metadata = self.stream, self.stream.state.metadata
         item = parse_binary(frame, metadata.dtype) if isinstance(frame, bytes) else parse_text(frame, metadata.next)
-        if not (isinstance(item, Samples) and stream.take_at_once(item.index, item.values)):
-            await stream.take(item)
+        await stream.take(item)
         if isinstance(item, Samples):
             self._queued, self._ack_due = metadata.next, True
         elif isinstance(item, End):
