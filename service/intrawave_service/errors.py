@@ -36,6 +36,10 @@ class ConflictError(ServiceError):
     status = 409
 
 
+class TakenOverError(ConflictError):
+    """Another connection has taken up the producer's run without naming it."""
+
+
 class TooLargeError(ServiceError):
     status = 413
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import sync_playwright
 
+from intrawave_service.delivery.selection import Selection
 from intrawave_service.routes import event_stream
-from intrawave_service.store.interface import AlertFilter
 from tests.delivery.node import alert, running_node
 from tests.programs import program
 from tests.servers import running_server
@@ -67,7 +67,7 @@ def listening(server, resume=None, **query):
 def read_alerts(events, count):
     alerts = []
     while len(alerts) < count:
-        if "data" in (event := next(events)):
+        if "event" not in (event := next(events)):
             alerts.append(json.loads(event["data"]))
             assert event == {"id": str(alerts[-1]["id"]), "data": event["data"]}
     return alerts
@@ -91,7 +91,7 @@ def test_last_event_id_wins_over_after(server, resume, after, skipped):
 def test_a_subscriber_has_a_cursor_before_its_first_alert(server, resume):
     with listening(server, resume) as events:
         opening = next(events)
-    assert opening == {"retry": "50", "id": str(server.alerts()[-1]["id"])}
+    assert opening == {"retry": "50", "event": "cursor", "id": str(server.alerts()[-1]["id"]), "data": ""}
 
 
 def test_filters_apply_and_keep_alives_carry_the_cursor_past_what_they_drop(server):
@@ -99,7 +99,7 @@ def test_filters_apply_and_keep_alives_carry_the_cursor_past_what_they_drop(serv
     wanted = [one for one in server.alerts("first") if one["kind"] == "signal_lost"]
     with listening(server, after=0, stream=["first", "unknown"], kind="signal_lost") as events:
         assert read_alerts(events, len(wanted)) == wanted
-        assert next(events) == next(events) == {"": "keep-alive", "id": str(last)}
+        assert next(events) == next(events) == {"": "keep-alive", "event": "cursor", "id": str(last), "data": ""}
 
 
 def test_a_refusal_that_will_not_pass_is_a_problem(server):
@@ -124,7 +124,7 @@ def test_expiry_is_announced_and_a_failing_store_ends_the_events(tmp_path):
         *_, kept = node.raise_alerts(*(alert(episode=number) for number in (1, 2, 3)))
         eventually(lambda: node.oldest() == 3)
         service = SimpleNamespace(store=node.store, room_for_a_subscriber=contextlib.nullcontext)
-        texts = event_stream.events(service, 1, AlertFilter())
+        texts = event_stream.events(service, 1, Selection())
         node.call(read(texts))
         expired, following = node.call(read(texts))
         assert expired == {"event": "expired", "id": "2", "data": '{"type":"expired","oldest":3}'}

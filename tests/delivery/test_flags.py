@@ -61,6 +61,13 @@ def test_a_mistake_is_named_and_no_secret_is(monkeypatch, capsys, tmp_path, flag
     assert "hush" not in message
 
 
+def test_the_port_that_kubernetes_announces_is_not_a_choice(monkeypatch):
+    for value, port in (("tcp://10.0.0.1:80", 8000), ("81", 81)):
+        monkeypatch.setenv("INTRAWAVE_PORT", value)
+        assert parse_arguments(["serve"]).port == port
+        assert parse_arguments(["serve", "--port", "82"]).port == 82
+
+
 def log_of(capsys, *flags):
     own = logging.getLogger("intrawave_service.streams")
     with warnings.catch_warnings(action="always"), server_log(parse_arguments(["serve", *flags])):

@@ -21,9 +21,10 @@ from websockets.exceptions import ConnectionClosed
 
 from intrawave_service.errors import InvalidError, TooLargeError
 from intrawave_service.gateway.frames import parse_command, parse_parts
+from intrawave_service.protocol.frames import parse_binary, parse_text
 from intrawave_service.protocol.inputs import DTYPES
 from intrawave_service.protocol.limits import LARGEST_JUMP
-from intrawave_service.protocol.messages import parse_binary, parse_text, parse_watch
+from intrawave_service.protocol.messages import parse_watch
 from tests.servers import running_server
 from tests.service.talk import PATIENCE, binary, describe, gateway, open_socket, parts, producer, viewer
 
@@ -55,9 +56,9 @@ options = {
     "fs": st.sampled_from([1e-9, 360, 1e12]) | numbers,
     "profile": st.sampled_from(["auto", "ecg", "pulse"]),
     "dtype": st.sampled_from(list(DTYPES)),
-    "frequency_range": st.lists(numbers, min_size=2, max_size=2),
-    "run": words,
-    **dict.fromkeys(("mu", "sensitivity", "nonlinearity_limit", "silent_after"), numbers),
+    **dict.fromkeys(("frequency_range", "rate_limits", "amplitude_limits"), st.lists(numbers, min_size=2, max_size=2)),
+    **dict.fromkeys(("run", "unit"), words),
+    **dict.fromkeys(("mu", "sensitivity", "nonlinearity_limit", "adopt_after", "silent_after"), numbers),
 }
 one_option = st.one_of(st.tuples(st.just(name), values) for name, values in options.items())
 queries = st.lists(one_option, max_size=2).map(dict)

@@ -4,7 +4,16 @@ import argparse
 from pathlib import Path
 
 from intrawave_command.flags import delivery
-from intrawave_command.flags.common import Subcommand, add_setting, name_list, not_negative, positive, switch, whole
+from intrawave_command.flags.common import (
+    FromEnvironment,
+    Subcommand,
+    add_setting,
+    name_list,
+    not_negative,
+    positive,
+    switch,
+    whole,
+)
 from intrawave_service.settings import Settings
 
 
@@ -18,7 +27,13 @@ def _serve(parser: argparse.ArgumentParser) -> None:
         ("--tls-key", "FILE", Path, None, "its private key, if that is in another file"),
         ("--allow-open", "", switch, False, "serve beyond loopback without a token"),
         ("--allow-host", "NAME", name_list, (), "another name by which clients reach the server; repeatable"),
-        ("--allow-origin", "ORIGIN", name_list, (), "another site whose pages may use the server; repeatable"),
+        (
+            "--allow-origin",
+            "ORIGIN",
+            name_list,
+            (),
+            "another site whose pages may use the server, or file:// for boards",
+        ),
         ("--max-connections", "N", whole, Settings.max_connections, "the most connections at once"),
         ("--max-streams", "N", whole, Settings.max_streams, "the most streams"),
         ("--max-memory-mb", "MIB", whole, Settings.max_memory_mb, "the most memory for connected streams"),
@@ -37,7 +52,13 @@ def _serve(parser: argparse.ArgumentParser) -> None:
         ("--nats-key", "FILE", Path, None, "that certificate's private key"),
     ):
         add_setting(parser, flag, metavar, parse, default, text)
+    parser.set_defaults(port=FromEnvironment("--port", _port_variable, Settings.port))
     delivery.add_flags(parser)
+
+
+def _port_variable(text: str) -> object:
+    """Kubernetes and Docker's links set INTRAWAVE_PORT=tcp://… beside a service of that name. It is no choice."""
+    return Settings.port if text.startswith(("tcp://", "udp://", "sctp://")) else whole(text)
 
 
 SUBCOMMANDS = (

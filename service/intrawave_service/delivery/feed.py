@@ -5,12 +5,12 @@ import contextlib
 from collections.abc import AsyncGenerator, Sequence
 from typing import NamedTuple
 
+from intrawave_service.delivery.selection import Selection
 from intrawave_service.protocol.messages import Expired, SubscriberReady
-from intrawave_service.store.interface import AlertFilter, Store, StoredAlert
+from intrawave_service.store.interface import Store, StoredAlert
 
 # The most alerts that one follower holds in memory.
 _PAGE = 50
-_EVERYTHING = AlertFilter()
 
 
 class Batch(NamedTuple):
@@ -28,11 +28,11 @@ async def first_cursor(store: Store, after: int | None) -> int:
     return last if after is None else min(after, last)
 
 
-async def read_batch(store: Store, cursor: int, limit: int, wanted: AlertFilter = _EVERYTHING) -> Batch:
-    page = await store.alerts(cursor, limit, wanted)
+async def read_batch(store: Store, cursor: int, limit: int, wanted: Selection) -> Batch:
+    page = await store.alerts(cursor, limit, wanted.stored)
     # Retention may overtake alerts that have just been read. Those are not lost.
     kept_from = min(page.oldest, page.alerts[0].id) if page.alerts else page.oldest
-    return Batch(range(cursor + 1, kept_from), page.alerts, max(page.cursor, kept_from - 1))
+    return Batch(range(cursor + 1, kept_from), wanted.of(page), max(page.cursor, kept_from - 1))
 
 
 async def wait_for_more(store: Store, cursor: int, deadline: float) -> None:
@@ -42,7 +42,7 @@ async def wait_for_more(store: Store, cursor: int, deadline: float) -> None:
             await store.wait_for_alert(cursor)
 
 
-async def follow(store: Store, after: int | None, wanted: AlertFilter) -> AsyncGenerator[str]:
+async def follow(store: Store, after: int | None, wanted: Selection) -> AsyncGenerator[str]:
     """The messages for a subscriber: its cursor, the stored alerts after it, then new ones for ever."""
     cursor = await first_cursor(store, after)
     yield SubscriberReady(last=cursor).model_dump_json()

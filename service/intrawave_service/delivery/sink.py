@@ -11,6 +11,7 @@ from typing import ClassVar
 from intrawave_service.delivery.cursor import Cursor
 from intrawave_service.delivery.endpoint import Endpoint, UndeliveredError
 from intrawave_service.delivery.feed import Batch, read_batch
+from intrawave_service.delivery.selection import Selection
 from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from intrawave_service.store.interface import Store, StoreError
 
@@ -75,7 +76,7 @@ class Sink(abc.ABC):
         """Send what follows the cursor, and wait for more, until something fails."""
 
     async def _read(self, limit: int) -> Batch:
-        batch = await read_batch(self._store, self.cursor.after, limit)
+        batch = await read_batch(self._store, self.cursor.after, limit, Selection())
         if lost := range(max(batch.expired.start, self._expired_up_to + 1), batch.expired.stop):
             self._expired_up_to = lost[-1]
             self.figures.expired += len(lost)

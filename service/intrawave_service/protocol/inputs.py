@@ -26,6 +26,8 @@ class Samples:
 
     index: int
     values: Values
+    label: str | None = None
+    """What the producer calls them, as in `{"ecg": 512}`. It is not stored."""
 
 
 @dataclass(slots=True)

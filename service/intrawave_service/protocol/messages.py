@@ -1,29 +1,24 @@
-"""What passes over the sockets, and the parsing of a producer's frames."""
+"""What passes over the sockets."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-import numpy as np
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
-from pydantic_core import from_json
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from intrawave.options import Profile
 from intrawave_service.errors import InvalidError, TooLargeError
-from intrawave_service.protocol.inputs import DTYPES, Clock, Dtype, End, Samples
+from intrawave_service.protocol.inputs import Dtype
 from intrawave_service.protocol.limits import (
     INDEX_LIMIT,
-    LARGEST_BINARY_FRAME,
     LARGEST_TEXT_FRAME,
     MOST_FILTERS,
     checked_name,
     checked_stream_id,
 )
-from intrawave_service.protocol.models import Coefficients, FrequencyRange, Reading, SampleList, explain
+from intrawave_service.protocol.models import Coefficients, FrequencyRange, Pair, Reading, SampleList, explain
 
-INDEX_BYTES = 8
 _Query = TypeVar("_Query", bound=BaseModel)
 _Index = Annotated[int, Field(strict=True, ge=0, lt=INDEX_LIMIT)]
-_BARE_ARRAY: TypeAdapter[list[float | None]] = TypeAdapter(SampleList)
 
 
 class SamplesQuery(BaseModel):
@@ -37,6 +32,12 @@ class SamplesQuery(BaseModel):
     frequency_range: FrequencyRange = None
     sensitivity: float | None = Field(None, description="1 for a new stream; larger alerts on smaller changes.")
     nonlinearity_limit: float | None = Field(None, description="Alert when the nonlinearity index crosses this.")
+    unit: str | None = Field(None, description="The samples' unit, such as `mV`, for messages and figures.")
+    rate_limits: Pair = Field(
+        None, description="The rates in Hz outside which `rate_change` fires; `49,51` in a query."
+    )
+    amplitude_limits: Pair = Field(None, description="The same for `level_change`, in the signal's units.")
+    adopt_after: float | None = Field(None, description="Seconds until a change becomes the baseline; 0 is never.")
     dtype: Dtype | None = Field(None, description="Of binary frames; `float32` for a new stream.")
     run: str | None = Field(None, description="A new name restarts the numbering of samples at 0.")
     silent_after: float | None = Field(
@@ -55,7 +56,7 @@ class SamplesQuery(BaseModel):
 class SamplesFrame(BaseModel):
     """From a producer: samples as text."""
 
-    index: _Index
+    index: _Index | None = Field(None, description="Left out, the samples follow on from the last.")
     samples: SampleList
 
 
@@ -95,6 +96,12 @@ class Ack(BaseModel):
 
     type: Literal["ack"] = "ack"
     next: int
+
+
+class Posted(BaseModel):
+    """To a producer that has posted a frame."""
+
+    next: int = Field(description="Every sample of the run before this one is durable, and so are its alerts.")
 
 
 class Ended(BaseModel):
@@ -180,41 +187,3 @@ def parse_watch(frame: bytes | str) -> Watch:
     for name in watch.streams:
         checked_stream_id(name)
     return watch
-
-
-def parse_binary(data: bytes, dtype: Dtype) -> Samples:
-    layout = DTYPES[dtype]
-    if len(data) > LARGEST_BINARY_FRAME:
-        raise TooLargeError(f"a binary frame has at most {LARGEST_BINARY_FRAME} bytes, not {len(data)}: split it")
-    if len(data) < INDEX_BYTES or len(data) % layout.itemsize:
-        raise InvalidError(
-            f"a binary frame is an index of {INDEX_BYTES} bytes, then {dtype} samples of {layout.itemsize} each, "
-            f"so it cannot have {len(data)} bytes"
-        )
-    return Samples(int.from_bytes(data[:INDEX_BYTES], "little"), np.frombuffer(data, layout, -1, INDEX_BYTES))
-
-
-def parse_text(text: str, following: int) -> Samples | Clock | End:
-    """`following` is the index of a bare array's first sample."""
-    if len(text) > LARGEST_TEXT_FRAME:
-        raise TooLargeError(f"a text frame has at most {LARGEST_TEXT_FRAME} characters, not {len(text)}: split it")
-    try:
-        match value := from_json(text):
-            case list():
-                return Samples(following, np.array(_BARE_ARRAY.validate_python(value), DTYPES["float64"]))
-            case {"type": "clock"}:
-                clock = ClockFrame.model_validate_json(text)
-                return Clock(clock.index, clock.at.timestamp())
-            case {"type": "end"}:
-                return End()
-            case {"samples": _}:
-                frame = SamplesFrame.model_validate(value)
-                return Samples(frame.index, np.array(frame.samples, DTYPES["float64"]))
-    except ValidationError as error:
-        where = "sample " if isinstance(value, list) else ""
-        raise InvalidError(f"the frame is not valid: {where}{explain(error.errors())}") from None
-    except ValueError as error:
-        raise InvalidError(f"a text frame must be JSON: {error}") from None
-    raise InvalidError(
-        'a text frame is an array of numbers, {"index": N, "samples": [...]}, or an object of type "clock" or "end"'
-    )

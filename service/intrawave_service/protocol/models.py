@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat
 
-from intrawave.events import AlertKind, AlertState, Reason, State
+from intrawave.events import AlertKind, AlertState, Cause, Reason, Severity, State
 from intrawave_service.protocol.limits import INDEX_LIMIT, MOST_FILTERS
 
 Kind = Literal[AlertKind, "stream_silent"]
@@ -22,11 +22,8 @@ def _split_at_commas(value: object) -> object:
     return value
 
 
-FrequencyRange = Annotated[
-    Annotated[list[float], Field(min_length=2, max_length=2)] | None,
-    BeforeValidator(_split_at_commas),
-    Field(description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query."),
-]
+Pair = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)] | None, BeforeValidator(_split_at_commas)]
+FrequencyRange = Annotated[Pair, Field(description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query.")]
 
 
 def explain(errors: Iterable[Any]) -> str:
@@ -59,6 +56,15 @@ class Coefficients(BaseModel):
     imag: list[float]
 
 
+class Figure(BaseModel):
+    """The number that moved."""
+
+    name: str
+    value: float | None
+    usual: float | None = Field(description="What it was at the baseline, where that is known.")
+    unit: str | None
+
+
 class OpenEpisode(BaseModel):
     """An episode that has fired and not yet resolved."""
 
@@ -67,6 +73,10 @@ class OpenEpisode(BaseModel):
     time: float
     timestamp: Timestamp
     message: str
+    cause: str | None = None
+    severity: Severity | None = Field(default=None, description="Null, which counts as `warning`, if it fired without.")
+    figure: Figure | None = None
+    channel: str | None = None
 
 
 class Alert(BaseModel):
@@ -91,12 +101,18 @@ class Alert(BaseModel):
     linked_episode: int | None = Field(
         None, description="Where one event raised both `shape_change` and `nonlinearity`: the other kind's episode."
     )
+    cause: Cause | None = Field(None, description="Like `severity`, the same on both alerts of an episode.")
+    severity: Severity = Field("warning", description="An alert that was stored without one counts as `warning`.")
+    figure: Figure | None = None
+    channel: str | None = Field(None, description="Null where the stream has one channel.")
+    linked: dict[str, int] = Field({}, description="The episodes of other kinds that the same event raised, by kind.")
 
 
 class AlertQuery(BaseModel):
     after: AlertId | None = Field(None, description="Only alerts with a higher id.")
     stream: list[str] = Field([], max_length=MOST_FILTERS, description="Only these streams.")
     kind: list[Kind] = Field([], max_length=MOST_FILTERS, description="Only these kinds.")
+    severity: Severity | None = Field(None, description="Only alerts of this severity or a higher one.")
 
 
 class AlertList(BaseModel):
@@ -147,6 +163,8 @@ class Reading(BaseModel):
 
     state: State = "learning"
     frequency: float | None = Field(default=None, description="The rate of cycles in Hz.")
+    amplitude: float | None = Field(default=None, description="Of the latest cycle, from trough to peak.")
+    nonlinearity: float | None = Field(default=None, description="The index of the latest cycle's shape.")
     shape: Coefficients | None = None
     baseline: Coefficients | None = None
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from intrawave_service.access.grants import Grant
 from intrawave_service.delivery.feed import follow
+from intrawave_service.delivery.selection import first_alerts, last_alerts
 from intrawave_service.errors import NotFoundError, ServiceError
 from intrawave_service.protocol.limits import LARGEST_PAGE
 from intrawave_service.protocol.models import AlertDetail, AlertId, AlertList, AlertQuery, Onset
@@ -56,11 +57,8 @@ async def list_alerts(query: Annotated[PageQuery, Query()], service: TheService,
     store, wanted, after = service.store, alert_filter(query, grant), query.after or 0
     last = await store.last_alert()
     before = last + 1 if query.before is None else min(query.before, last + 1)
-    if query.newest:
-        page = await store.newest_alerts(after, before, query.limit, wanted)
-    else:
-        page = await store.alerts(after, query.limit, wanted)
-    documents = ",".join(alert.document for alert in page.alerts if alert.id < before)
+    page = await (last_alerts if query.newest else first_alerts)(store, after, before, query.limit, wanted)
+    documents = ",".join(alert.document for alert in page.alerts)
     return Response(f'{{"alerts":[{documents}],"oldest":{page.oldest},"last":{last}}}', media_type="application/json")
 
 

@@ -11,18 +11,20 @@ from starlette.requests import HTTPConnection
 from starlette.websockets import WebSocketState
 
 from intrawave_service.access.grants import Grant
+from intrawave_service.delivery.selection import Selection
 from intrawave_service.errors import ServiceError
 from intrawave_service.protocol.messages import SocketError, checked_query
 from intrawave_service.protocol.models import AlertQuery
 from intrawave_service.service import Service
 from intrawave_service.store.interface import AlertFilter
 from intrawave_service.transport.problems import problem
+from intrawave_service.transport.refusals import note_refusal
 
 _Query = TypeVar("_Query", bound=BaseModel)
 _REFUSED, _TRY_AGAIN_LATER = 1008, 1013
 # A page cannot send the protocol's own pings, and so could not tell a dead connection from a quiet one.
 _PING = re.compile(r'\s*\{\s*"type"\s*:\s*"ping"\s*\}\s*')
-_LISTS = ("frequency_range", "stream", "kind")
+_LISTS = ("frequency_range", "rate_limits", "amplitude_limits", "stream", "kind")
 # Seconds that a refused producer gets to read its last replies.
 PARTING = 10
 # What a send raises on a closed socket: uvicorn has RuntimeError for one that it closed itself, after a missed ping.
@@ -81,14 +83,16 @@ async def send_all(socket: WebSocket, messages: AsyncGenerator[str]) -> None:
             await close_with(socket, error)
 
 
-def alert_filter(query: AlertQuery, grant: Grant) -> AlertFilter:
+def alert_filter(query: AlertQuery, grant: Grant) -> Selection:
     """What was asked for, within what the token may read."""
     grant.require("read", *query.stream)
-    return AlertFilter(frozenset(query.stream), frozenset(query.kind), grant.prefix)
+    return Selection(AlertFilter(frozenset(query.stream), frozenset(query.kind), grant.prefix), query.severity)
 
 
 async def close_with(socket: WebSocket, error: ServiceError, acknowledged: int | None = None) -> None:
     message = SocketError(detail=str(error), next=acknowledged, retry=error.passing)
+    if not error.passing:
+        note_refusal(socket.scope, error)
     if socket.application_state is WebSocketState.CONNECTED:
         with contextlib.suppress(*SOCKET_GONE):
             await socket.send_text(message.model_dump_json(exclude_none=True))

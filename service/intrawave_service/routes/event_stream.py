@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import AsyncGenerator
 
 from intrawave_service.delivery.feed import first_cursor, read_batch, wait_for_more
+from intrawave_service.delivery.selection import Selection
 from intrawave_service.errors import UnavailableError
 from intrawave_service.protocol.messages import Expired, SocketError
 from intrawave_service.service import Service
-from intrawave_service.store.interface import AlertFilter
 
 # Seconds. Proxies commonly drop a connection that has been quiet for 30 or 60.
 KEEP_ALIVE = 15.0
@@ -17,14 +17,13 @@ RETRY, RETRY_REFUSED = 1000, 5000
 _BATCH = 50
 
 
-async def events(service: Service, after: int | None, wanted: AlertFilter) -> AsyncGenerator[str]:
+async def events(service: Service, after: int | None, wanted: Selection) -> AsyncGenerator[str]:
     """Whole events, the first as soon as the cursor is fixed. They end only with a refusal that will pass."""
     store, cursor, clock = service.store, after, asyncio.get_running_loop().time
     try:
         cursor = await first_cursor(store, after)
         with service.room_for_a_subscriber():
-            # An event without data sets a browser's cursor, and reaches no listener.
-            yield f"retry: {RETRY}\nid: {cursor}\n\n"
+            yield f"retry: {RETRY}\n{_cursor_event(cursor)}"
             quiet_until = clock() + KEEP_ALIVE
             while True:
                 await wait_for_more(store, cursor, quiet_until)
@@ -36,10 +35,15 @@ async def events(service: Service, after: int | None, wanted: AlertFilter) -> As
                 cursor = batch.cursor
                 if text or clock() >= quiet_until:
                     # With its id, a subscriber whose filter lets nothing through does not fall behind retention.
-                    yield text or f": keep-alive\nid: {cursor}\n\n"
+                    yield text or f": keep-alive\n{_cursor_event(cursor)}"
                     quiet_until = clock() + KEEP_ALIVE
                 await asyncio.sleep(0)
     except UnavailableError as error:
         refusal = SocketError(detail=str(error), retry=True).model_dump_json(exclude_none=True)
         position = "" if cursor is None else f"id: {cursor}\n"
         yield f"retry: {RETRY_REFUSED}\nevent: unavailable\n{position}data: {refusal}\n\n"
+
+
+def _cursor_event(cursor: int) -> str:
+    """Firefox takes no id from an event without a data field. This one has no colon, for scripts that read `data:`."""
+    return f"event: cursor\nid: {cursor}\ndata\n\n"

@@ -70,6 +70,16 @@ def complete(document: dict[str, Any]) -> None:
             "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
         },
     }
+    paths["/v1/streams/{id}/samples"]["post"]["requestBody"] = {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": {"description": "Any text frame of the socket."},
+                "example": {"index": 0, "samples": [512, 514, 517]},
+            },
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        },
+    }
     for path, operations in paths.items():
         for operation in operations.values():
             for parameter in operation.get("parameters", ()):

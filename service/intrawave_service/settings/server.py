@@ -11,6 +11,8 @@ from intrawave_service.access.tokens import Keyring
 from intrawave_service.errors import StartupError
 from intrawave_service.settings.delivery import DeliverySettings
 
+# As an allowed origin, it stands for all that boards send and web pages cannot.
+BOARDS_ORIGIN = "file://"
 _YEAR = 366 * 86_400
 # The upper ends only keep a slip of the finger from overflowing a count or a date.
 _RANGES: dict[str, tuple[float, float]] = {
@@ -108,7 +110,7 @@ class Settings:
             if not _HOST_NAME.fullmatch(host):
                 raise StartupError(f"--allow-host takes a name without scheme or port, or *, not {host!r}")
         for origin in self.allow_origins:
-            if not _ORIGIN.fullmatch(origin):
+            if not (_ORIGIN.fullmatch(origin) or origin.lower() == BOARDS_ORIGIN):
                 raise StartupError(f"--allow-origin takes a scheme and host like https://ward.example, not {origin!r}")
 
     def _check_nats(self) -> None:

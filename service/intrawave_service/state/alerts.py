@@ -28,6 +28,9 @@ def publish(
         offset, timestamp = anchor.run_start / fs, anchor.wall_clock(alert["time"], fs)
     clocks = {"offset": offset, "timestamp": rfc3339(at or timestamp), "received_at": rfc3339(now)}
     document = {"stream": stream, **alert, **clocks}
+    # Whoever was sent the start of an episode must be sent its end, whichever monitor ends it, or none.
+    if opening := metadata.episodes.opening_of(document):
+        document |= {"cause": opening.cause, "severity": opening.severity or "warning", "channel": opening.channel}
     metadata.episodes.note(document)
     packed = seal(waveform.pack()) if waveform and len(waveform.samples) else b""
     return NewAlert(alert["kind"], to_json(document, inf_nan_mode="null").decode(), packed)

@@ -20,12 +20,17 @@ class Episodes(BaseModel):
     counts: dict[str, int] = {}
     """The last number given out for each kind."""
     open: list[OpenEpisode] = []
+    shifts: dict[str, int] = {}
+    """For each kind, how far the latest number given out lies beyond the monitor's own."""
 
     def next_number(self, kind: str) -> int:
         return self.counts.get(kind, 0) + 1
 
     def find(self, kind: str) -> OpenEpisode | None:
         return next((episode for episode in self.open if episode.kind == kind), None)
+
+    def opening_of(self, alert: Mapping[str, Any]) -> OpenEpisode | None:
+        return next((one for one in self.open if (one.kind, one.episode) == (alert["kind"], alert["episode"])), None)
 
     def note(self, alert: Mapping[str, Any]) -> None:
         """Take account of an alert as it is on the wire."""

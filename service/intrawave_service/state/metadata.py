@@ -37,6 +37,8 @@ class Metadata:
     """The producer's own choice, in seconds."""
     heard_at: float | None = None
     """When the last samples came, in seconds since the epoch; None once their run has ended."""
+    witnesses: str = ""
+    """A few of the run's values, as `witnesses` packs them."""
 
     @property
     def position(self) -> int:

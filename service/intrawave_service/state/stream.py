@@ -4,11 +4,10 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from intrawave import Alert, Cycle, Event, InputError, Monitor, SnapshotError
-from intrawave.events import LINKED_KINDS
+from intrawave import Cycle, Event, InputError, Monitor, SnapshotError
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, InvalidError
 from intrawave_service.protocol.inputs import (
@@ -24,8 +23,9 @@ from intrawave_service.protocol.inputs import (
 from intrawave_service.protocol.limits import INDEX_LIMIT, LARGEST_JUMP
 from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.protocol.models import Coefficients, Reading
-from intrawave_service.state import entries, silence
-from intrawave_service.state.alerts import begin_silence, close_episodes, end_silence, publish
+from intrawave_service.state import entries, silence, witnesses
+from intrawave_service.state.alerts import begin_silence, end_silence
+from intrawave_service.state.announcer import Announcer
 from intrawave_service.state.diagnostics import log_of, report_damage
 from intrawave_service.state.episodes import Episodes
 from intrawave_service.state.metadata import Metadata, Summary, pack, unpack
@@ -41,7 +41,18 @@ _BYTES_BESIDE_THE_MONITOR = 64 * 1024
 
 
 class StreamState:
-    __slots__ = ("_counters", "_monitor", "_numbers", "_silent", "footprint", "fs", "metadata", "name", "recent")
+    __slots__ = (
+        "_announcer",
+        "_counters",
+        "_monitor",
+        "_silent",
+        "_witness_due",
+        "footprint",
+        "fs",
+        "metadata",
+        "name",
+        "recent",
+    )
 
     def __init__(
         self, name: str, metadata: Metadata, monitor: Monitor, counters: Counters, recent: SavedRecent | None
@@ -55,8 +66,8 @@ class StreamState:
         self._counters = counters
         # Whether `stream_silent` may be firing. The metadata knows, but is too slow to ask for every frame.
         self._silent = True
-        # The number on the wire of each of the monitor's open episodes.
-        self._numbers: dict[tuple[str, int], int] = {}
+        self._announcer = Announcer(name, metadata, self.recent, counters)
+        self._witness_due = witnesses.first_from(metadata.next)
 
     @classmethod
     def create(cls, name: str, options: Mapping[str, Any], episodes: Episodes, counters: Counters) -> "StreamState":
@@ -104,28 +115,13 @@ class StreamState:
             self._monitor = _monitor_at(self.metadata)
 
     def reconcile(self) -> list[NewAlert]:
-        """The alerts that bring subscribers into line with the monitor.
-
-        There are none unless the monitor is not the one that they heard from: another release, or a fresh one.
-        """
-        unmatched, unannounced = [told for told in self.metadata.episodes.open if told.kind != silence.KIND], []
-        for alert in self._monitor.firing:
-            if told := next((episode for episode in unmatched if episode.kind == alert.kind), None):
-                unmatched.remove(told)
-                self._numbers[alert.kind, alert.episode] = told.episode
-            else:
-                unannounced.append(alert)
-        return [*close_episodes(self.name, self.metadata, unmatched, self.metadata.time), *self._announce(unannounced)]
+        """The alerts that bring subscribers into line with the monitor."""
+        return self._announcer.reconcile(self._monitor.firing)
 
     def run_for(self, query: SamplesQuery) -> Run:
         """The input for a producer's arrival, unless its query contradicts the stream."""
-        metadata, options, name, dtype = self.metadata, query.monitor_options(), query.run, query.dtype
-        if any(value != metadata.options.get(key) for key, value in options.items()):
-            held, asked = self._monitor.options, _new_monitor({**metadata.options, **options}).options
-            if key := next((key for key in options if asked[key] != held[key]), None):
-                raise ConflictError(
-                    f"the stream has {key}={held[key]}, not {asked[key]}: use another id, or delete the stream first"
-                )
+        metadata, name, dtype = self.metadata, query.run, query.dtype
+        self._check_options(query.monitor_options())
         if name is None or name == metadata.run:
             if dtype not in (None, metadata.dtype) and metadata.next:
                 raise ConflictError(f"the run has dtype={metadata.dtype}, not {dtype}: name a new run= to change it")
@@ -135,6 +131,17 @@ class StreamState:
         gap = max(math.ceil(self.fs), _SHORTEST_RUN_GAP) if metadata.next else 0
         self.check_index(metadata.next + gap)
         return Run(name, dtype or metadata.dtype, gap, query.silent_after)
+
+    def _check_options(self, options: dict[str, Any]) -> None:
+        if all(value == self.metadata.options.get(key) for key, value in options.items()):
+            return
+        held, asked = self._monitor.options, _new_monitor({**self.metadata.options, **options}).options
+        # A unit only words the messages, and a producer may pass on its file's without being asked to.
+        asked["unit"] = held["unit"] and (asked["unit"] or held["unit"])
+        if key := next((key for key in options if asked[key] != held[key]), None):
+            raise ConflictError(
+                f"the stream has {key}={held[key]}, not {asked[key]}: use another id, or delete the stream first"
+            )
 
     def resumption(self) -> dict[str, Any]:
         """Where a producer goes on."""
@@ -149,6 +156,17 @@ class StreamState:
     def check_index(self, index: int) -> None:
         if self.metadata.run_start + index >= INDEX_LIMIT:
             raise InvalidError(f"index {index} is too large: a stream's samples are counted below 2^53")
+
+    def is_contradicted_by(self, frame: Samples) -> bool:
+        """Whether a frame that goes back has other values than the run had there, and so is no resend."""
+        metadata = self.metadata
+        if witnesses.first_from(frame.index) >= frame.index + len(frame.values):
+            return False
+        if witnesses.contradict(metadata.witnesses, frame):
+            return True
+        # A run that was stored without witnesses gets them here, in time for its next restart.
+        metadata.witnesses = witnesses.noting(metadata.witnesses, frame)
+        return False
 
     def unseen(self, frame: Samples) -> Samples | None:
         """The part of a frame that the run lacks, unless the frame must be refused."""
@@ -168,8 +186,13 @@ class StreamState:
 
     def apply(self, item: Input) -> list[NewAlert]:
         alerts = self._silence_alerts(item) if self._silent or isinstance(item, Silence) else []
+        announcer = self._announcer
+        if announcer.withheld and isinstance(item, Run) and item.gap:
+            alerts += announcer.release(run_is_over=True)
         if events := self._advance(item):
-            alerts += self._announce(events)
+            alerts += announcer.announce(events)
+        if announcer.withheld:
+            alerts += announcer.release(run_is_over=False)
         self.recent.trim()
         return alerts
 
@@ -192,6 +215,9 @@ class StreamState:
             index, values = item.index, item.values
             gap, metadata.next, metadata.heard_at = index - metadata.next, index + len(values), time.time()
             self.recent.add(metadata.run_start + index, values)
+            if metadata.next > self._witness_due:
+                metadata.witnesses = witnesses.noting(metadata.witnesses, item)
+                self._witness_due = witnesses.first_from(metadata.next)
             return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
         match item:
             case Run():
@@ -203,12 +229,13 @@ class StreamState:
                 if metadata.run is not None:
                     metadata.earlier_runs = [*metadata.earlier_runs, metadata.run][-_RUNS_REMEMBERED:]
                 metadata.run, metadata.run_start = item.name, metadata.position + item.gap
-                metadata.next, metadata.ended = 0, False
+                metadata.next, metadata.ended, metadata.witnesses, self._witness_due = 0, False, "", 0
                 metadata.timeline.start_run(metadata.run_start)
                 return monitor.skip(item.gap) if item.gap else []
             case Clock():
-                position = metadata.run_start + item.index
-                metadata.timeline.tie(metadata.run_start, position, item.at, guessed=item.guessed)
+                # A guess is for the frame that follows it, and is tied to that frame's end.
+                position, reached = metadata.run_start + item.index, metadata.position if item.guessed else None
+                metadata.timeline.tie(metadata.run_start, position, item.at, guessed=item.guessed, reached=reached)
                 return []
             case End():
                 metadata.ended, metadata.heard_at = True, None
@@ -223,31 +250,6 @@ class StreamState:
             case Silence():
                 return []
 
-    def _announce(self, events: Iterable[Event]) -> list[NewAlert]:
-        announced = []
-        for event in events:
-            if isinstance(event, Cycle):
-                self.recent.mark(event)
-                self._counters.cycles += 1
-                self._counters.odd_cycles += event.odd
-            elif isinstance(event, Alert):
-                announced.append(self._publish(event))
-        return announced
-
-    def _publish(self, alert: Alert) -> NewAlert:
-        key, episodes, waveform = (alert.kind, alert.episode), self.metadata.episodes, None
-        if alert.state == "firing":
-            number = self._numbers[key] = episodes.next_number(alert.kind)
-            waveform = self.recent.around(alert.time)
-        else:
-            number = self._numbers.pop(key)
-        # A link is always to the latest episode of the other kind.
-        link = alert.linked_episode and episodes.counts.get(LINKED_KINDS[alert.kind])
-        self._counters.alerts[alert.kind, alert.state] += 1
-        return publish(
-            self.name, self.metadata, alert.to_dict() | {"episode": number, "linked_episode": link}, waveform
-        )
-
     @property
     def status(self) -> str:
         return self._monitor.state
@@ -255,6 +257,8 @@ class StreamState:
     def reading(self, *, shapes: bool = True) -> Reading:
         monitor = self._monitor
         reading = Reading(state=monitor.state, frequency=monitor.frequency)
+        if reading.frequency and (latest := self.recent.marks(1)):
+            reading.amplitude, reading.nonlinearity = latest[0].amplitude, latest[0].nonlinearity
         if shapes:
             reading.shape, reading.baseline = (
                 None if shape is None else Coefficients(**shape.to_dict())

@@ -2,8 +2,14 @@
 
 from pydantic import BaseModel
 
+from intrawave_service.protocol.inputs import Clock
+
 # An onset lies a little in the past, so earlier clocks are kept: this many.
 _ANCHORS_KEPT = 32
+# Seconds by which a guessed clock may be off. A network's own delays stay below this.
+_TOLERANCE = 2
+# Samples that come at over this many times their rate were held up, or are a recording.
+_HURRIED = 2
 
 
 class Anchor(BaseModel):
@@ -26,14 +32,35 @@ class Timeline(BaseModel):
         """Forget clocks for samples that the run before never sent."""
         self.anchors = [anchor for anchor in self.anchors if anchor.since < run_start]
 
-    def covers(self, run_start: int) -> bool:
-        return bool(self.anchors) and self.anchors[-1].since >= run_start
+    def guess(self, run_start: int, stop: int, count: int, fs: float, now: float, heard_at: float) -> Clock | None:
+        """A better clock for a run that has no true one, if `count` samples up to index `stop` call for it.
 
-    def tie(self, run_start: int, position: int, at: float, *, guessed: bool) -> None:
-        """Tie a sample to the clock. A run's first true clock also dates the samples before it."""
+        A live frame ends when it arrives. So a producer that was away, or whose rate is a little off, is dated anew.
+        """
+        if not self.anchors or (last := self.anchors[-1]).since < run_start:
+            return Clock(stop, now, guessed=True)
+        end = (run_start + stop) / fs
+        if not last.guessed or abs(late := now - last.wall_clock(end, fs)) <= _TOLERANCE + 1 / fs:
+            return None
+        span, took = (count / fs, now - heard_at) if late > 0 else (end - last.position / fs, now - last.at)
+        if span <= _HURRIED * took:
+            return Clock(stop, now, guessed=True)
+        if late < 0 and last.since > run_start and (before := self.anchor_for(last.since - 1)):
+            at = before.wall_clock(last.position / fs, fs)
+            if at < last.at - _TOLERANCE:
+                # What looked like an absence was a backlog, so the clock before was right.
+                return Clock(last.position - run_start, at, guessed=True)
+        return None
+
+    def tie(self, run_start: int, position: int, at: float, *, guessed: bool, reached: int | None = None) -> None:
+        """Tie a sample to the clock, from there on or from where the stream has `reached`.
+
+        A run's first true clock also dates the samples before it.
+        """
         earlier = [anchor for anchor in self.anchors if anchor.since < run_start]
-        own = [anchor for anchor in self.anchors[len(earlier) :] if anchor.position < position and not anchor.guessed]
-        since = position if own else run_start
+        alike = [anchor for anchor in self.anchors[len(earlier) :] if anchor.guessed == guessed]
+        own = [anchor for anchor in alike if anchor.position < position]
+        since = min([reached or position, *(replaced.since for replaced in alike[len(own) :])]) if own else run_start
         anchor = Anchor(since=since, run_start=run_start, position=position, at=at, guessed=guessed)
         self.anchors = [*earlier, *own, anchor][-_ANCHORS_KEPT:]
 

@@ -53,8 +53,12 @@ class Housekeeping:
             # Most streams were heard within the last tick, and were saved with a frame if that was due.
             late = time.monotonic() - pause
             streams = self._hub.all_live()
-            quiet = [one for one in streams if one.save_due < late or (one.state.metadata.heard_at or now) < before]
-            written = [one for one in quiet if one.save_due < late or self._overdue(one, one.held_back_at())]
+            quiet = [one for one in streams if one.save_due < late or (one.state.metadata.heard_at or 0) < before]
+            written = [
+                one
+                for one in quiet
+                if min(one.save_due, one.leaves_at) < late or self._overdue(one, one.held_back_at())
+            ]
             for stream in written:
                 await logging_failure(stream.state.name, "looking after it", partial(self._look_after, stream))
                 await asyncio.sleep(0)
@@ -67,6 +71,9 @@ class Housekeeping:
         async with stream.lock:
             if not stream.dropped and (silence := self._overdue(stream, stream.held_back_at())):
                 await stream.write(silence)
+            if stream.leaves_at <= time.monotonic():
+                stream.dismiss_producer = None
+                await self._hub.release_if_idle(stream)
             if not stream.dropped and stream.save_due <= time.monotonic():
                 await stream.save()
 

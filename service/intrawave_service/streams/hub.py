@@ -3,21 +3,23 @@
 import asyncio
 import contextlib
 import os
+import time
 import weakref
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
 from intrawave_service.counters import Counters
-from intrawave_service.errors import ConflictError, NotFoundError, ServiceError, UnavailableError
-from intrawave_service.protocol.inputs import Run
+from intrawave_service.errors import ConflictError, NotFoundError, ServiceError, TakenOverError, UnavailableError
+from intrawave_service.protocol.frames import FOLLOWS_ON, parse_binary
+from intrawave_service.protocol.inputs import Clock, End, Run, Samples
 from intrawave_service.protocol.limits import MIB
 from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.settings import Settings
 from intrawave_service.state import entries
 from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import FencedError, Store, StoreError, Version
-from intrawave_service.streams.owned import OwnedStream, StreamResources, never
+from intrawave_service.streams.owned import OwnedStream, StreamResources
 from intrawave_service.streams.peer_messages import Answer, HandOver, News, Question
 from intrawave_service.streams.recovery import recover, write_off
 
@@ -27,6 +29,8 @@ _MOST_THREADS = 4
 _MOST_RELEASES_AT_ONCE = 32
 # A claim loses its race if another node writes between the load and the claim, as one does when its producer leaves.
 _CLAIM_ATTEMPTS = 4
+# Seconds for which a stream stays in memory after a post, since loading and saving it cost more than the frame.
+POSTER_STAYS = 10.0
 
 
 class _Producer(Protocol):
@@ -73,9 +77,8 @@ class Hub:
         """Make a producer the stream's only one. A refused query leaves the stream and its producer as they were."""
         async with self.lock(name):
             stream = await self._win(name, query)
-            stream.held_back_at = never
             producer = welcome(stream)
-            dismiss = stream.dismiss_producer = producer.refuse
+            stream.welcome(query, dismiss := producer.refuse)
         try:
             yield producer
         finally:
@@ -84,6 +87,20 @@ class Hub:
                     stream.dismiss_producer = None
                 with contextlib.suppress(StoreError):
                     await self.release_if_idle(stream)
+
+    async def post(self, name: str, query: SamplesQuery, frame: Samples | Clock | End | bytes) -> int:
+        """Take one frame as the stream's producer. Returns the run's next index, once that is durable."""
+        async with self.lock(name):
+            stream = await self._win(name, query)
+            stream.welcome(query, lambda _: None)
+            stream.leaves_at, metadata = time.monotonic() + POSTER_STAYS, stream.state.metadata
+            if isinstance(frame, bytes):
+                frame = parse_binary(frame, metadata.dtype)
+            elif isinstance(frame, Samples) and frame.index == FOLLOWS_ON:
+                frame.index = metadata.next
+            await stream.take(frame)
+            await stream.sync()
+            return metadata.next
 
     async def _win(self, name: str, query: SamplesQuery) -> OwnedStream:
         for _ in range(_CLAIM_ATTEMPTS - 1):
@@ -213,7 +230,8 @@ def make_way(stream: OwnedStream, query: SamplesQuery) -> Run:
         # The newcomer may be an attempt that this very producer gave up, and that a frozen node now carries out.
         stream.dismiss(UnavailableError("another connection has taken up this run"))
     else:
-        stream.dismiss(ConflictError("another producer has connected to this stream: give each its own id"))
+        refusal = TakenOverError if query.run is None else ConflictError
+        stream.dismiss(refusal("another producer has connected to this stream: give each its own id"))
     return run
 
 

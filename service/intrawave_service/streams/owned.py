@@ -10,10 +10,12 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from intrawave_service.counters import Counters
-from intrawave_service.errors import ServiceError, UnavailableError
+from intrawave_service.errors import ConflictError, InvalidError, ServiceError, UnavailableError
 from intrawave_service.protocol.inputs import Clock, End, Input, Samples
 from intrawave_service.protocol.limits import MIB
+from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.state import entries
+from intrawave_service.state.diagnostics import log_of
 from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import Log, Pace, StoreError
 
@@ -55,12 +57,17 @@ class OwnedStream:
     """Whoever calls `take`, `write` or `save`, or reads `state`, holds `lock`."""
 
     __slots__ = (
+        "_in_step",
+        "_label",
+        "_names_its_run",
         "_saved",
         "_small",
+        "_stray",
         "counters",
         "dismiss_producer",
         "dropped",
         "held_back_at",
+        "leaves_at",
         "lock",
         "log",
         "resources",
@@ -78,6 +85,11 @@ class OwnedStream:
         self.held_back_at: Callable[[], float] = never
         """When the server last kept its producer's frames waiting. A silence until then is the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
+        self.leaves_at = math.inf
+        """When a producer that posts its frames counts as gone, on the monotonic clock."""
+        self._names_its_run = self._in_step = False
+        self._stray: Samples | None = None
+        self._label: str | None = None
         self.dropped = False
         """Memory and store may disagree, so nothing more is written: the next owner recovers from the store."""
         self.written = 0
@@ -90,26 +102,57 @@ class OwnedStream:
     def connected(self) -> bool:
         return self.dismiss_producer is not None
 
+    def welcome(self, query: SamplesQuery, dismiss: Callable[[ServiceError], None]) -> None:
+        self.dismiss_producer, self.held_back_at, self.leaves_at = dismiss, never, math.inf
+        self._names_its_run, self._in_step, self._stray, self._label = query.run is not None, False, None, None
+
     async def take(self, frame: Samples | Clock | End) -> None:
         """Write what is new in a producer's frame."""
-        metadata = self.state.metadata
+        state, metadata = self.state, self.state.metadata
         if not isinstance(frame, Samples):
             if not (isinstance(frame, End) and metadata.ended):
                 await self.write(frame)
-        elif new := self.state.unseen(frame):
-            index, values = new.index, new.values
-            count = len(values)
-            if not (metadata.next or metadata.timeline.covers(metadata.run_start)):
-                await self.write(Clock(index + count, time.time(), guessed=True))
-            if count <= _MOST_SAMPLES_AN_ENTRY:
-                await self.write(new)
-            else:
-                for start in range(0, count, _MOST_SAMPLES_AN_ENTRY):
-                    await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
-            self.counters.samples += count
-            # Saved here, a stream is saved in time however busy the server is.
-            if self._small and self.save_due <= time.monotonic():
-                await self.save()
+            return
+        if frame.label != self._label and frame.label:
+            self._keep_to(frame.label)
+        if frame.index < metadata.next and state.is_contradicted_by(frame):
+            await self._count_again(frame)
+        if not (new := state.unseen(frame)):
+            return
+        index, values, count, heard_at = new.index, new.values, len(new.values), metadata.heard_at or 0
+        if clock := metadata.timeline.guess(metadata.run_start, index + count, count, state.fs, time.time(), heard_at):
+            await self.write(clock)
+        if count <= _MOST_SAMPLES_AN_ENTRY:
+            await self.write(new)
+        else:
+            for start in range(0, count, _MOST_SAMPLES_AN_ENTRY):
+                await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
+        self.counters.samples += count
+        self._in_step, self._stray = True, None
+        # Saved here, a stream is saved in time however busy the server is.
+        if self._small and self.save_due <= time.monotonic():
+            await self.save()
+
+    def _keep_to(self, label: str) -> None:
+        if self._label:
+            raise InvalidError(f"the frames had {self._label!r}, and this has {label!r}: give each its own stream")
+        self._label = label
+
+    async def _count_again(self, frame: Samples) -> None:
+        """The frame goes back, and is no resend. Amid good frames, it takes a second one to show a restart."""
+        metadata = self.state.metadata
+        if self._in_step:
+            self._in_step, self._stray = False, frame
+            return
+        if self._names_its_run:
+            raise ConflictError(
+                f"run {metadata.run!r} already has other samples from index {frame.index} on: "
+                "a producer that starts counting again names a new run=, or none at all"
+            )
+        await self.write(self.state.run_for(SamplesQuery.model_validate({"run": f"restart-{metadata.position}"})))
+        log_of(self.state.name).info("its producer counts from %d again, so run %r begins", frame.index, metadata.run)
+        if self._stray and self._stray.index < frame.index:
+            await self.take(self._stray)
 
     async def write(self, item: Input) -> None:
         """Analyse an input, and queue it with its alerts. If the monitor fails on it, it is never stored."""

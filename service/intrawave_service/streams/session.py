@@ -4,9 +4,10 @@ import asyncio
 import time
 
 from intrawave_service.errors import ServiceError, UnavailableError
+from intrawave_service.protocol.frames import INDEX_BYTES, parse_binary, parse_text
 from intrawave_service.protocol.inputs import DTYPES, End, Samples
 from intrawave_service.protocol.limits import MIB
-from intrawave_service.protocol.messages import INDEX_BYTES, Ended, ProducerReady, parse_binary, parse_text
+from intrawave_service.protocol.messages import Ended, ProducerReady
 from intrawave_service.state.diagnostics import log_of
 from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
 

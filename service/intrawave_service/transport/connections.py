@@ -158,6 +158,24 @@ class HttpConnection(HttpToolsProtocol):
 
 
 class SocketConnection(WebSocketsSansIOProtocol):
+    _heard_since_ping = False
+
+    def data_received(self, data: bytes) -> None:
+        self._heard_since_ping = True
+        super().data_received(data)
+
+    def send_keepalive_ping(self) -> None:
+        self._heard_since_ping = False
+        super().send_keepalive_ping()
+
+    def keepalive_timeout(self) -> None:
+        """Some boards answer no ping, and a slow uplink holds the answer back. Whatever comes is a sign of life."""
+        if self._heard_since_ping:
+            self.stop_keepalive()
+            self.schedule_ping()
+        else:
+            super().keepalive_timeout()
+
     def handle_cont(self, event: Frame) -> None:
         if len(self.frames) < limits.MOST_FRAGMENTS:
             super().handle_cont(event)

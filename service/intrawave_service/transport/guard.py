@@ -11,19 +11,24 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from intrawave_service.access.grants import Grant
 from intrawave_service.errors import ForbiddenError, ServiceError, UnauthorizedError
-from intrawave_service.settings import Settings, is_loopback
+from intrawave_service.settings import BOARDS_ORIGIN, Settings, is_loopback
 from intrawave_service.transport.bodies import with_small_body
 from intrawave_service.transport.problems import problem
+from intrawave_service.transport.refusals import RefusalLog
 
 _AUTHORITY = re.compile(r"(\[[^\]]+\]|[^:]+)(?::\d*)?")
 _TOKEN_FIELD = b"access_token="
-_TAKES_UPLOADS = "/v1/extract"
+# These routes bound their bodies themselves.
+_TAKES_LARGE_BODIES = re.compile(r"/v1/(extract|streams/[^/]+/samples)")
+# Arduino's WebSocket libraries send `file://`, or an address with a path. No page on the web can send either.
+_ORIGIN_OF_A_BOARD = re.compile(r"file://|https?://[^/]+/.+")
 
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
         self._keyring = settings.keyring
+        self._refusals = RefusalLog()
         self._origins = allowed_origins(settings)
         self._on_loopback = is_loopback(settings.host)
         own_names = () if self._on_loopback else (settings.host, socket.gethostname())
@@ -31,33 +36,41 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "lifespan":
+            scope["refusals"] = self._refusals
             try:
                 headers, in_query = Headers(scope=scope), _take_token_from_query(scope)
-                self._check_site(headers)
+                self._check_site(headers, scope["path"])
                 scope["grant"] = self._grant(scope["path"], _bearer(headers) or in_query)
-                if scope["type"] == "http" and scope["path"] != _TAKES_UPLOADS:
+                if scope["type"] == "http" and not _TAKES_LARGE_BODIES.fullmatch(scope["path"]):
                     receive = await with_small_body(Request(scope, receive))
             except ServiceError as error:
+                self._refusals.note(scope, str(error))
                 await problem(error.status, str(error))(scope, receive, send)
                 return
             except ClientDisconnect:
                 return
         await self._app(scope, receive, send)
 
-    def _check_site(self, headers: Headers) -> None:
+    def _check_site(self, headers: Headers, path: str) -> None:
         authority = headers.get("host", "").lower()
         if not self._is_own(authority):
             raise ForbiddenError(f"this server does not go by the name {authority!r}: its --allow-host adds one")
         origin = headers.get("origin", "").lower()
-        if "origin" in headers and origin not in (f"http://{authority}", f"https://{authority}", *self._origins):
+        if "origin" not in headers or origin in (f"http://{authority}", f"https://{authority}", *self._origins):
+            return
+        if not _ORIGIN_OF_A_BOARD.fullmatch(origin):
             raise ForbiddenError(f"pages of {origin!r} may not use this server: its --allow-origin lets them")
+        if not (BOARDS_ORIGIN in self._origins or (self._keyring and _needs_token(path))):
+            raise ForbiddenError(
+                f"the Origin {origin!r} needs a server with a token, or --allow-origin {BOARDS_ORIGIN}"
+            )
 
     def _grant(self, path: str, token: bytes) -> Grant:
         if not self._keyring:
             return Grant()
         if grant := self._keyring.grant_of(token):
             return grant
-        if not f"{path}/".startswith("/v1/"):
+        if not _needs_token(path):
             return Grant(scopes=frozenset())
         if not token:
             raise UnauthorizedError("this server needs a token: send `Authorization: Bearer <token>`")
@@ -74,7 +87,12 @@ class Guard:
 
 
 def allowed_origins(settings: Settings) -> list[str]:
-    return [origin.lower().rstrip("/") for origin in settings.allow_origins]
+    origins = [origin.lower() for origin in settings.allow_origins]
+    return [origin if origin == BOARDS_ORIGIN else origin.rstrip("/") for origin in origins]
+
+
+def _needs_token(path: str) -> bool:
+    return f"{path}/".startswith("/v1/")
 
 
 def _is_address(host: str) -> bool:

@@ -8,8 +8,9 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from intrawave_service.errors import ServiceError
+from intrawave_service.errors import NotFoundError, ServiceError
 from intrawave_service.protocol.models import Problem, explain
+from intrawave_service.transport.refusals import note_refusal
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
@@ -25,12 +26,15 @@ def install(app: FastAPI) -> None:
         app.add_exception_handler(kind, _answer)
 
 
-async def _answer(_: Request, error: Exception) -> Response:
+async def _answer(request: Request, error: Exception) -> Response:
     match error:
         case ServiceError():
+            if not (error.passing or isinstance(error, NotFoundError)):
+                note_refusal(request.scope, error)
             return problem(error.status, str(error))
         case RequestValidationError():
-            return problem(422, explain(error.errors()))
+            note_refusal(request.scope, cause := explain(error.errors()))
+            return problem(422, cause)
         case HTTPException(status_code=404):
             return problem(404, "there is no such route: /docs lists them")
         case HTTPException():

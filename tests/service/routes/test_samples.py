@@ -17,6 +17,7 @@ from tests.service.talk import (
     binary,
     describe,
     eventually,
+    gateway,
     library_alerts,
     problem,
     producer,
@@ -100,13 +101,15 @@ BAD_FRAMES = {
     "jump": (binary(6 + LARGEST_JUMP, [1]), "jumps"),
     "negative": ({"index": -1, "samples": [1]}, "index"),
     "fractional": ({"index": 5.5, "samples": [1]}, "index"),
-    "no index": ({"samples": [1]}, "index"),
+    "only an index": ({"index": 5}, "an array of numbers"),
+    "two readings": ({"x": 1, "y": 2}, "'x' and 'y'"),
+    "a line of CSV": ("1,2", "[512, 514]"),
     "boolean": ([1, True], "sample 1"),
     "quoted": (["1.5"], "sample 0"),
     "deep": ("[" * 5000, "JSON"),
     "long text": ("[" + "0," * 2**19 + "0]", "split it"),
-    "scalar": ("7", "an array of numbers"),
-    "unknown type": ({"type": "hello"}, '"clock" or "end"'),
+    "word": ('"7"', "an array of numbers"),
+    "unknown type": ({"type": "hello", "version": 1}, '"clock" or "end"'),
     "local time": ({"type": "clock", "index": 0, "at": "2030-01-01T00:00:00"}, "timezone"),
     "epoch time": ({"type": "clock", "index": 0, "at": 1.9e9}, "at"),
 }
@@ -135,6 +138,10 @@ def test_a_bad_frame_is_named_and_changes_nothing(server, stream, name):
         ({"fs": 10, "profile": "ecg"}, "100"),
         ({"fs": FS, "mu": 3.5}, "mu"),
         ({"fs": FS, "frequency_range": "3,1"}, "frequency_range"),
+        ({"fs": FS, "rate_limits": "3,1"}, "rate_limits"),
+        ({"fs": FS, "amplitude_limits": "1"}, "amplitude_limits"),
+        ({"fs": FS, "adopt_after": -1}, "adopt_after"),
+        ({"fs": FS, "unit": "V\n"}, "unit"),
         ({"fs": FS, "dtype": "int8"}, "int16"),
         ({"fs": FS, "profil": "ecg"}, "profil: there is no such option"),
         ({"fs": FS, "run": ""}, "run"),
@@ -161,6 +168,21 @@ def test_other_options_are_refused_and_leave_the_producer_alone(server, stream):
         peer.deliver(np.zeros(20), 10)
     with producer(server, stream, fs="360.0", frequency_range=[0.5, 3]) as peer:
         assert peer.first["next"] == 20
+
+
+def test_limits_and_a_unit_are_kept_with_the_stream(server, stream):
+    options = {"unit": "<µV>", "rate_limits": [0.5, 3], "amplitude_limits": [0, 9], "adopt_after": 0}
+    send_all(server, stream, np.zeros(9), **options | {"rate_limits": "0.5,3"})
+    with gateway(server) as peer:
+        assert peer.open(0, stream, **options)["next"] == 9
+        assert "unit=<µV>" in peer.open(1, stream, unit="V")["detail"]
+    assert options.items() <= describe(server, stream)["options"].items()
+
+
+def test_a_stream_without_a_unit_lets_in_a_producer_that_has_one(server, stream):
+    send_all(server, stream, np.zeros(9))
+    send_all(server, stream, np.zeros(19), unit="mV")
+    assert describe(server, stream)["next"] == 19
 
 
 def test_the_newer_of_two_producers_takes_over(server, stream):

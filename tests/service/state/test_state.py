@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, ServiceError
+from intrawave_service.protocol.frames import parse_binary, parse_text
 from intrawave_service.protocol.inputs import DTYPES, AcceptBaseline, Clock, End, RelearnBaseline, Run, Samples
-from intrawave_service.protocol.messages import parse_binary, parse_text
 from intrawave_service.state import entries
 from intrawave_service.state.episodes import Episodes
 from intrawave_service.state.sealing import DamagedError

@@ -1,4 +1,5 @@
 import asyncio
+import math
 import re
 
 import httpx
@@ -8,6 +9,7 @@ from websockets.exceptions import InvalidStatus
 
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
+from intrawave_service.transport import refusals
 from intrawave_service.transport.guard import Guard
 from tests.servers import running_server
 from tests.service.talk import eventually, open_socket, problem, producer, send_all, subscriber
@@ -21,6 +23,17 @@ def guarded(tmp_path_factory):
     settings = {"token": TOKEN, "allow_origins": [WARD], "max_streams": 2, "max_subscribers": 1}
     with running_server(tmp_path_factory.mktemp("guarded") / "data", **settings) as running:
         yield running
+
+
+def status_of(guard, path, **headers):
+    """From a guard, or one with these settings, in front of an application that takes everything."""
+    transport = httpx.ASGITransport(Guard(Response(), guard) if isinstance(guard, Settings) else guard)
+
+    async def ask():
+        async with httpx.AsyncClient(transport=transport) as client:
+            return await client.get(f"http://localhost{path}", headers=headers)
+
+    return asyncio.run(ask()).status_code
 
 
 def handshake_status(server, path, **options):
@@ -61,6 +74,41 @@ def test_pages_of_other_sites_are_kept_out(server):
     assert server.http.get("/v1/streams", headers={"Origin": server.url}).is_success
 
 
+@pytest.mark.parametrize("origin", ["file://", "https://code.example/someone/library"])
+def test_a_boards_origin_needs_a_token_or_the_operators_word(server, guarded, origin):
+    with open_socket(guarded, "/v1/streams/a/samples", {"fs": 1}, origin=origin) as peer:
+        assert peer.first["type"] == "ready"
+    assert handshake_status(guarded, "/v1/streams/a/samples", origin=origin, headers={}) == 401
+    assert "--allow-origin file://" in problem(server.http.get("/v1/streams", headers={"Origin": origin}), 403)
+    assert status_of(Settings(allow_origins=("file://",)), "/v1/streams", Origin=origin) == 200
+
+
+@pytest.mark.parametrize("origin", ["null", "https://other.example", "https://other.example/"])
+def test_what_lets_boards_in_keeps_pages_out(guarded, origin):
+    assert handshake_status(guarded, "/v1/streams/a/samples", origin=origin) == 403
+    assert status_of(Settings(allow_origins=("file://",)), "/v1/streams", Origin=origin) == 403
+
+
+def test_refusals_are_logged_each_once_at_a_bounded_rate_and_without_the_token(caplog, monkeypatch):
+    monkeypatch.setattr(refusals, "STRETCH", math.inf)
+    guard = Guard(Response(), Settings(token=TOKEN))
+    for number in [0] * 20 + list(range(20)):
+        assert status_of(guard, f"/v1/streams/{number}/samples&access_token=hush") == 401
+    assert len(caplog.messages) == refusals.MOST_IN_A_STRETCH
+    assert caplog.messages[1].startswith("refused '/v1/streams/1/samples' from 127.0.0.1: this server needs a token")
+    assert caplog.messages[1].endswith("(20 earlier refusals were not logged)")
+    assert "hush" not in caplog.text
+
+
+def test_a_refused_query_or_post_is_logged(tmp_path):
+    with running_server(tmp_path / "data") as server:
+        with producer(server, "board") as peer:
+            peer.refusal()
+        server.http.post("/v1/streams/poster/samples?fs=1", content="1,2")
+        assert "refused '/v1/streams/board/samples' from 127.0.0.1: a new stream needs" in server.log()
+        assert "refused '/v1/streams/poster/samples' from 127.0.0.1: a text frame must be JSON" in server.log()
+
+
 def test_an_allowed_site_passes_the_preflight_without_a_token(guarded):
     asking = {"Access-Control-Request-Method": "DELETE", "Access-Control-Request-Headers": "authorization"}
     reply = guarded.http.options("/v1/streams/a", headers={"Origin": WARD, "Authorization": "", **asking})
@@ -82,11 +130,7 @@ def test_an_allowed_site_passes_the_preflight_without_a_token(guarded):
     ],
 )
 def test_the_host_must_be_the_servers_own(settings, host, status):
-    async def ask():
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(Guard(Response(), Settings(**settings)))) as client:
-            return await client.get("http://localhost/healthz", headers={"Host": host})
-
-    assert asyncio.run(ask()).status_code == status
+    assert status_of(Settings(**settings), "/healthz", Host=host) == status
 
 
 @pytest.mark.parametrize(

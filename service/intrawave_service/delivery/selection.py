@@ -1,0 +1,56 @@
+"""Which alerts someone wants. A store selects by stream and kind; the severity is only in an alert's JSON."""
+
+import asyncio
+import re
+from typing import NamedTuple
+
+from intrawave.events import SEVERITIES
+from intrawave_service.protocol.limits import LARGEST_PAGE
+from intrawave_service.store.interface import AlertFilter, AlertPage, Store, StoredAlert
+
+# It cannot match within a string, where quotes are escaped. Parsing the shapes would take far longer.
+_SEVERITY = re.compile(r'"severity": ?"(\w+)"')
+_RANKS: dict[str | None, int] = {severity: rank for rank, severity in enumerate(SEVERITIES)}
+
+
+def reaches(severity: str | None, least: str | None) -> bool:
+    """An alert without a severity counts as a warning."""
+    return _RANKS.get(severity, _RANKS["warning"]) >= _RANKS.get(least, 0)
+
+
+class Selection(NamedTuple):
+    stored: AlertFilter = AlertFilter()
+    severity: str | None = None
+    """The least."""
+
+    def of(self, page: AlertPage) -> list[StoredAlert]:
+        return [alert for alert in page.alerts if not self.severity or reaches(_severity_of(alert), self.severity)]
+
+
+async def first_alerts(store: Store, after: int, before: int, limit: int, wanted: Selection) -> AlertPage:
+    """The first ones between two ids. Fewer than `limit` means that there are no more."""
+    found: list[StoredAlert] = []
+    step = limit
+    while True:
+        page = await store.alerts(after, step, wanted.stored)
+        found += [alert for alert in wanted.of(page) if alert.id < before]
+        if len(found) >= limit or not after < page.cursor < before - 1:
+            return page._replace(alerts=found[:limit])
+        after, step = page.cursor, min(2 * step, LARGEST_PAGE)
+        await asyncio.sleep(0)
+
+
+async def last_alerts(store: Store, after: int, before: int, limit: int, wanted: Selection) -> AlertPage:
+    """The last ones between two ids, by rising id."""
+    found: list[StoredAlert] = []
+    step = limit
+    while True:
+        page = await store.newest_alerts(after, before, step, wanted.stored)
+        found[:0] = wanted.of(page)
+        if len(found) >= limit or len(page.alerts) < step:
+            return page._replace(alerts=found[-limit:])
+        before, step = page.alerts[0].id, min(2 * step, LARGEST_PAGE)
+
+
+def _severity_of(alert: StoredAlert) -> str | None:
+    return found[1] if (found := _SEVERITY.search(alert.document)) else None

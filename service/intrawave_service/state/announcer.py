@@ -1,0 +1,101 @@
+"""What subscribers are told of a monitor's alerts, and under which numbers."""
+
+from collections.abc import Iterable
+
+from intrawave import Alert, Cycle, Event
+from intrawave.events import LINKED_KINDS
+from intrawave_service.counters import Counters
+from intrawave_service.state import silence
+from intrawave_service.state.alerts import close_episodes, publish
+from intrawave_service.state.metadata import Metadata
+from intrawave_service.state.recent import Recent
+from intrawave_service.store.interface import NewAlert
+
+# The cycles that a new run gets to show its rhythm, before the gap in front of it counts as a lost signal.
+_CYCLES_TO_RETURN = 32
+
+
+class Announcer:
+    __slots__ = ("_counters", "_metadata", "_name", "_numbers", "_recent", "withheld")
+
+    def __init__(self, name: str, metadata: Metadata, recent: Recent, counters: Counters) -> None:
+        self._name = name
+        self._metadata = metadata
+        self._recent = recent
+        self._counters = counters
+        # The number on the wire of each of the monitor's open episodes.
+        self._numbers: dict[tuple[str, int], int] = {}
+        self.withheld: Alert | None = None
+        """A loss that the gap between two runs has caused. That gap is the server's doing, and no missing signal."""
+
+    def reconcile(self, firing: Iterable[Alert]) -> list[NewAlert]:
+        """The alerts that bring subscribers into line with the monitor's open episodes.
+
+        There are none unless the monitor is not the one that they heard from: another release, or a fresh one.
+        """
+        metadata = self._metadata
+        unmatched, unannounced = [told for told in metadata.episodes.open if told.kind != silence.KIND], []
+        for alert in firing:
+            if told := next((episode for episode in unmatched if episode.kind == alert.kind), None):
+                unmatched.remove(told)
+                self._pair(alert, told.episode)
+            else:
+                unannounced.append(alert)
+        return [*close_episodes(self._name, metadata, unmatched, metadata.time), *self.announce(unannounced)]
+
+    def announce(self, events: Iterable[Event]) -> list[NewAlert]:
+        announced = []
+        for event in events:
+            if isinstance(event, Cycle):
+                self._recent.mark(event)
+                self._counters.cycles += 1
+                self._counters.odd_cycles += event.odd
+            elif isinstance(event, Alert):
+                if self._is_withheld(event.kind, event.episode):
+                    self.withheld = None
+                elif self._is_between_runs(event):
+                    self.withheld = event
+                elif event.state == "firing" or (event.kind, event.episode) in self._numbers:
+                    announced.append(self._publish(event))
+        return announced
+
+    def release(self, *, run_is_over: bool) -> list[NewAlert]:
+        """The withheld loss, if the run has had its chance and the rhythm has not come back."""
+        chance = 1 if run_is_over else _CYCLES_TO_RETURN * self._recent.period()
+        if not self.withheld or self._metadata.next < chance:
+            return []
+        alert, self.withheld = self.withheld, None
+        return [self._publish(alert)]
+
+    def _is_withheld(self, kind: str, episode: int) -> bool:
+        return self.withheld is not None and (self.withheld.kind, self.withheld.episode) == (kind, episode)
+
+    def _is_between_runs(self, alert: Alert) -> bool:
+        is_loss = (alert.kind, alert.state) == ("signal_lost", "firing") and alert.cause in (None, "missing")
+        return is_loss and 0 < round(alert.detected_at * self._recent.fs) <= self._metadata.run_start
+
+    def _pair(self, alert: Alert, number: int) -> int:
+        self._numbers[alert.kind, alert.episode] = number
+        self._metadata.episodes.shifts[alert.kind] = number - alert.episode
+        return number
+
+    def _on_wire(self, kind: str, episode: int) -> int:
+        """Of an episode that is linked to, and that may have resolved."""
+        episodes = self._metadata.episodes
+        if kind in episodes.shifts:
+            return episode + episodes.shifts[kind]
+        return episodes.counts.get(kind, episode)
+
+    def _publish(self, alert: Alert) -> NewAlert:
+        episodes, document, waveform = self._metadata.episodes, alert.to_dict(), None
+        if alert.state == "firing":
+            document["episode"] = self._pair(alert, episodes.next_number(alert.kind))
+            waveform = self._recent.around(alert.time)
+        else:
+            document["episode"] = self._numbers.pop((alert.kind, alert.episode))
+        links = {kind: number for kind, number in alert.linked.items() if not self._is_withheld(kind, number)}
+        document["linked"] = {kind: self._on_wire(kind, number) for kind, number in links.items()}
+        if alert.linked_episode:
+            document["linked_episode"] = self._on_wire(LINKED_KINDS[alert.kind], alert.linked_episode)
+        self._counters.alerts[alert.kind, alert.state] += 1
+        return publish(self._name, self._metadata, document, waveform)
