@@ -17,8 +17,9 @@ RUN NUMBA_CACHE_DIR=/opt/intrawave/kernels /opt/intrawave/bin/python -P -m intra
     && chmod -R a+rX /opt/intrawave
 
 FROM base
+# Any user may write to /data, because a platform may choose its own.
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp intrawave \
-    && install -d -o 10001 -g 10001 -m 700 /data
+    && install -d -o 10001 -g 10001 -m 1777 /data
 COPY --from=build /opt/intrawave /opt/intrawave
 ENV HOME=/tmp \
     NUMBA_CACHE_DIR=/tmp/kernels \

@@ -5,7 +5,9 @@ import os
 import ssl
 import sys
 
-port = int(os.environ.get("INTRAWAVE_PORT") or 8000)
+# A platform may set this to an address such as tcp://HOST:PORT, which the server passes over too.
+named = os.environ.get("INTRAWAVE_PORT", "").strip()
+port = int(named) if named.isdecimal() else 8000
 connection = http.client.HTTPConnection("127.0.0.1", port)
 if os.environ.get("INTRAWAVE_TLS_CERT"):
     # The certificate is for the server's public name, and nothing secret is sent.

@@ -3,7 +3,9 @@
 import contextlib
 import json
 import os
+import shutil
 import socket
+import stat
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -72,6 +74,23 @@ def test_one_node_is_confined_and_keeps_its_data_in_the_volume(project, tmp_path
     assert serving.wait(PATIENCE) == 0
     assert not project.is_healthy("intrawave")
     assert (tmp_path / "intrawave/data/intrawave.db").exists()
+
+
+def test_any_user_can_write_to_the_data_folder(tmp_path):
+    (words,) = (step.split() for line in instructions("RUN") for step in line.split("&&") if "install -d" in step)
+    assert words[-1] == image_variables()["INTRAWAVE_DATA_DIR"]
+    subprocess.run(["install", "-d", "-m", words[words.index("-m") + 1], tmp_path / "data"], check=True)
+    assert stat.filemode((tmp_path / "data").stat().st_mode) == "drwxrwxrwt"
+
+
+def test_a_clone_on_windows_has_the_line_ends_that_the_image_needs(tmp_path):
+    names = [".gitattributes", "Dockerfile", "start.sh", "haproxy.cfg", "nats.conf"]
+    for name in names:
+        shutil.copy(ROOT / name if (ROOT / name).exists() else ROOT / "deploy" / name, tmp_path)
+    for words in (["init"], ["add", "."], ["checkout-index", "--all", "--prefix=clone/"]):
+        command = [program("git"), "-c", "core.autocrlf=true", *words]
+        subprocess.run(command, cwd=tmp_path, env={"HOME": str(tmp_path)}, check=True, capture_output=True)
+    assert [name for name in names if b"\r" in (tmp_path / "clone" / name).read_bytes()] == []
 
 
 KERNEL = """
