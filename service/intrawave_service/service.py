@@ -98,7 +98,7 @@ class Service:
     async def _lead(self) -> None:
         self.leading = True
         try:
-            await _together(self._housekeeping.for_ownerless_streams(), self.deliveries.run())
+            await _together(self._housekeeping.for_ownerless_streams(), self.deliveries.run(), self.store.keep_tidy())
         finally:
             self.leading = False
 

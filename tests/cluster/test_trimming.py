@@ -105,15 +105,15 @@ async def test_a_snapshot_that_is_replaced_during_a_sweep_does_not_hold_it_back(
 
 
 @in_a_loop
-async def test_the_node_that_leads_sweeps(brokers):
+async def test_the_upkeep_sweeps(brokers):
     async with started_store(**brokers.settings(), keep_samples=1) as store:
         log = store.claim("a", Version())
         await append(log, b"entry")
         await save(log)
-        leading = asyncio.create_task(store.peers.lead(asyncio.Event().wait))
+        upkeep = asyncio.create_task(store.keep_tidy())
         await wait_for_roles(store, "a", ONE_SNAPSHOT)
-        leading.cancel()
-        await asyncio.wait([leading])
+        upkeep.cancel()
+        await asyncio.wait([upkeep])
 
 
 @in_a_loop

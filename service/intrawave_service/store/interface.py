@@ -142,6 +142,9 @@ class Store(Protocol):
     async def start(self) -> None:
         """Called until it raises no StoreError. StartupError means that waiting will not help."""
 
+    async def keep_tidy(self) -> None:
+        """The store's own upkeep that one node does for all. It runs on the node that leads, until it is cancelled."""
+
     async def load(self, stream: str) -> Stored:
         """Read a stream without disturbing its owner."""
 
@@ -187,7 +190,7 @@ class Store(Protocol):
         """Durable on return. A value has at most 64 KiB."""
 
     async def check(self) -> None:
-        """Raise StoreError if writes are failing."""
+        """Raise StoreError if writes are failing. A pause that they ride out is no failure."""
 
     async def close(self) -> None:
         """Finish the queued writes first."""

@@ -22,9 +22,7 @@ _GIVEN_UP = b"free "
 
 
 class Lease:
-    def __init__(self, link: Link, nats_stream: NatsStream, chore: Callable[[], Awaitable[None]]) -> None:
-        """The holder does `chore` for the store, beside the work that it is given."""
-        self._chore = chore
+    def __init__(self, link: Link, nats_stream: NatsStream) -> None:
         self._link = link
         self._nats_stream = nats_stream
         self._key = f"{nats_stream.root}.lease"
@@ -35,7 +33,7 @@ class Lease:
             taken_at = await self._take()
             logger.info("this node now leads")
             keeping = asyncio.create_task(self._keep(taken_at))
-            tasks = [keeping, asyncio.ensure_future(work()), asyncio.ensure_future(self._chore())]
+            tasks = [keeping, asyncio.ensure_future(work())]
             try:
                 running = set(tasks)
                 while keeping in running:

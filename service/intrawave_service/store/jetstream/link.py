@@ -4,17 +4,19 @@ import asyncio
 import contextlib
 import json
 import logging
+import math
+import random
 import ssl
 import time
 from collections.abc import Coroutine, Mapping
 from typing import Any
 
 import nats.errors
-from nats.aio.client import Client
 
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import StoreError
+from intrawave_service.store.jetstream.client import LeavingClient
 from intrawave_service.store.jetstream.inbox import Inbox
 
 logger = logging.getLogger(__name__)
@@ -26,8 +28,12 @@ ATTEMPT, _PATIENCE = 3, 15
 RETRY_PAUSE = 0.2
 # A NATS server that misses two pings this many seconds apart is left for another.
 _PING_INTERVAL = 3
+# So is one that serves no request for this many seconds: it may be cut off from the other servers.
+_STRANDED = 10
 # JetStream's codes for a system or a stream that has no leader just now.
 _LEADERLESS = (10008, 10118)
+# And for an account or a server that is at its limit of storage.
+_NO_ROOM = (10002, 10023)
 _LASTING_REFUSALS = ("authorization violation", "certificate", "secure connection")
 
 
@@ -39,11 +45,16 @@ class RefusedError(StoreError):
         self.code: int = error.get("err_code", 0)
 
 
+class NoRoomError(RefusedError):
+    pass
+
+
 class Link:
     def __init__(self, settings: Settings) -> None:
-        self.client = Client()
+        self.client = LeavingClient()
         self.inbox = Inbox(self.client)
-        self._servers = list(settings.nats)
+        self.refused_room_at = self._moved_at = -math.inf
+        self._servers = random.sample(settings.nats, len(settings.nats))
         self._tls = _tls_context(settings)
         self._connecting: asyncio.Task[None] | None = None
         self._trouble = "no answer"
@@ -71,6 +82,8 @@ class Link:
                 name="intrawave",
                 tls=self._tls,
                 no_echo=True,
+                # In turn, so that the server that has just been left comes last.
+                dont_randomize=True,
                 max_reconnect_attempts=-1,
                 reconnect_time_wait=1,
                 ping_interval=_PING_INTERVAL,
@@ -116,18 +129,29 @@ class Link:
                 answer = await self._attempt(subject, payload, headers)
             except _PassingError as error:
                 self._failing_since = self._failing_since or started
+                await self._move_if_stranded(self._failing_since)
                 # Once an outage has outlasted an election, nobody is kept waiting.
                 if once or time.monotonic() > min(started, self._failing_since) + _PATIENCE:
                     raise StoreError(f"the server's storage is away ({error})") from None
                 await asyncio.sleep(RETRY_PAUSE)
             else:
                 self._failing_since = None
-                if "error" in answer:
-                    raise RefusedError(answer["error"])
-                return answer
+                if not (refusal := answer.get("error")):
+                    return answer
+                if refusal.get("err_code") in _NO_ROOM:
+                    self.refused_room_at = time.monotonic()
+                    raise NoRoomError(refusal)
+                raise RefusedError(refusal)
+
+    async def _move_if_stranded(self, failing_since: float) -> None:
+        if self.client.is_connected and time.monotonic() > max(failing_since, self._moved_at) + _STRANDED:
+            self._trouble = "this server serves no request"
+            self._moved_at = time.monotonic()
+            await self.client.force_reconnect()
 
     async def _attempt(self, subject: str, payload: bytes, headers: dict[str, str] | None) -> Any:
         if not self.client.is_connected:
+            self._moved_at = time.monotonic()
             raise _PassingError("there is no connection to NATS")
         try:
             answer = json.loads((await self.inbox.ask(subject, payload, ATTEMPT, headers)).decode())
@@ -162,6 +186,7 @@ class Link:
         if self._connecting:
             with contextlib.suppress(nats.errors.Error, OSError):
                 await asyncio.wait_for(self.client.close(), ATTEMPT)
+            self.client.abort()
 
 
 _LED = {"leader": True}

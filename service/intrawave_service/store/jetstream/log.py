@@ -17,6 +17,7 @@ from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, S
 from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts
 from intrawave_service.store.jetstream.nats_stream import NatsStream, as_token
+from intrawave_service.store.jetstream.reserve import Reserve
 from intrawave_service.store.jetstream.trimming import Trimmer
 from intrawave_service.store.jetstream.writes import Entry, Envelope
 
@@ -24,6 +25,8 @@ logger = logging.getLogger(__name__)
 
 # A log with more bytes than this does not wait for a sweep, so that a flood neither fills the store nor slows a load.
 _LARGEST_SWEPT = MIB
+# Seconds that entries wait for a snapshot to follow them while NATS is full, before they are refused.
+_SNAPSHOT_WAIT = 0.5
 
 
 class LogResources(NamedTuple):
@@ -32,6 +35,7 @@ class LogResources(NamedTuple):
     nats_stream: NatsStream
     alerts: Alerts
     trimmer: Trimmer
+    reserve: Reserve
     turns: asyncio.Semaphore
     """Bounds the writes on their way. A log that has to wait then writes more at once."""
     busy: set[asyncio.Task[None]]
@@ -84,6 +88,8 @@ class JetStreamLog:
     async def _write_all(self) -> None:
         try:
             while self._queue:
+                if self._resources.reserve.is_spent:
+                    await self._require_room_or_snapshot()
                 async with self._resources.turns:
                     await self._copy_owed()
                     self._durable += await self._write_next()
@@ -100,6 +106,14 @@ class JetStreamLog:
             self._queue.clear()
             self._progress.set()
             self._progress.clear()
+
+    async def _require_room_or_snapshot(self) -> None:
+        """The last of the room is for writes that free more than they take."""
+        for wait in (_SNAPSHOT_WAIT, 0):
+            if any(isinstance(item, Snapshot) for item in self._queue):
+                return
+            await asyncio.sleep(wait)
+        self._resources.reserve.require_room()
 
     async def _write_next(self) -> int:
         """Returns how many of the queued items are now durable."""
@@ -123,7 +137,7 @@ class JetStreamLog:
         replaced, self._size = self._size, 0
         await self._write(writes.split(snapshot.body), role, snapshot.summary, self._alerts)
         self._resources.note_saved(self._stream, snapshot)
-        if snapshot.deleted or replaced > _LARGEST_SWEPT:
+        if snapshot.deleted or replaced > _LARGEST_SWEPT or self._resources.reserve.is_spent:
             await self._resources.trimmer.trim(self._root, covered)
         else:
             self._resources.trimmer.drop_old_snapshots(self._root, covered)

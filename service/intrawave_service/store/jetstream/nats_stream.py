@@ -73,9 +73,9 @@ class NatsStream:
                 raise StartupError("a lone NATS server cannot keep replicas: leave out --nats-replicas") from None
             await self._create({**wanted, "num_replicas": 1})
 
-    async def extent(self, *, once: bool = False) -> tuple[int, int]:
+    async def extent(self) -> tuple[int, int]:
         """The first sequence that is kept, and the last that was given out."""
-        state = (await self._link.api(f"STREAM.INFO.{self._name}", once=once))["state"]
+        state = (await self._link.api(f"STREAM.INFO.{self._name}"))["state"]
         return max(state["first_seq"], 1), state["last_seq"]
 
     async def subjects(self, pattern: str) -> list[str]:
@@ -89,8 +89,8 @@ class NatsStream:
             offset, total = offset + len(subjects), page["total"]
         return list(found)
 
-    async def put(self, subject: str, data: bytes, *, once: bool = False) -> None:
-        await self._link.request(subject, data, once=once)
+    async def put(self, subject: str, data: bytes) -> None:
+        await self._link.request(subject, data)
 
     async def put_after(self, sequence: int, among: str, subject: str, data: bytes) -> tuple[bool, Message | None]:
         """Compare-and-set: store a message only if `sequence` is the last among some subjects, or 0 for none.
@@ -114,8 +114,9 @@ class NatsStream:
             await asyncio.sleep(RETRY_PAUSE)
         raise StoreError("the server's storage is away (JetStream does not settle a write)")
 
-    async def purge(self, pattern: str, before: int) -> None:
-        await self._link.api(f"STREAM.PURGE.{self._name}", {"filter": pattern, "seq": before}, once=True)
+    async def purge(self, pattern: str, before: int = 0, *, once: bool = True) -> None:
+        """Remove the matching messages below a sequence, or with 0 all of them."""
+        await self._link.api(f"STREAM.PURGE.{self._name}", {"filter": pattern, "seq": before}, once=once)
 
     async def last(self, pattern: str) -> Message | None:
         return await self._from_leader({"last_by_subj": pattern})

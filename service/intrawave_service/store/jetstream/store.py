@@ -1,4 +1,4 @@
-"""The store's interface on four NATS streams: logs, alerts, acknowledgements and marks."""
+"""The store's interface on five NATS streams: logs, alerts, acknowledgements, marks and a reserve of room."""
 
 import asyncio
 import math
@@ -23,13 +23,15 @@ from intrawave_service.store.jetstream.link import ATTEMPT, Link
 from intrawave_service.store.jetstream.log import JetStreamLog, LogResources
 from intrawave_service.store.jetstream.nats_stream import Message, NatsStream, as_token, from_token
 from intrawave_service.store.jetstream.peers import NatsPeers
+from intrawave_service.store.jetstream.readiness import Readiness
+from intrawave_service.store.jetstream.reserve import Reserve
 from intrawave_service.store.jetstream.trimming import Trimmer
 
 _MOST_WRITES_AT_ONCE = 256
 _MOST_READS_AT_ONCE = 64
 _MESSAGES_A_READ = 1024
-# Seconds for which the number of streams, and a passed check, are taken on trust.
-_COUNT_TRUSTED, _CHECK_TRUSTED = 5, 1
+# Seconds for which the number of streams is taken on trust.
+_COUNT_TRUSTED = 5
 # Sweeps in each `--keep-samples`, and the least seconds between two.
 _SWEEPS, _SHORTEST_SWEEP_INTERVAL = 4, 0.5
 
@@ -47,13 +49,15 @@ class JetStreamStore:
             NatsStream(link, cluster, name) for name in ("logs", "marks", "acknowledgements")
         )
         self._alerts = Alerts(link, cluster)
-        trimmer, interval = Trimmer(self._logs), max(settings.keep_samples / _SWEEPS, _SHORTEST_SWEEP_INTERVAL)
-        self.peers = NatsPeers(link, cluster, Lease(link, self._marks, lambda: trimmer.keep_sweeping(interval)))
+        self._sweep_interval = max(settings.keep_samples / _SWEEPS, _SHORTEST_SWEEP_INTERVAL)
+        self.peers = NatsPeers(link, cluster, Lease(link, self._marks))
+        trimmer, reserve = Trimmer(self._logs), Reserve(link, cluster)
+        self._readiness = Readiness(reserve, self._marks, [self._logs, self._alerts.nats_stream])
         turns = asyncio.Semaphore(_MOST_WRITES_AT_ONCE)
-        self._resources = LogResources(self._logs, self._alerts, trimmer, turns, set(), self._note_saved)
+        self._resources = LogResources(self._logs, self._alerts, trimmer, reserve, turns, set(), self._note_saved)
         self._reads = asyncio.Semaphore(_MOST_READS_AT_ONCE)
         self._listed: set[str] = set()
-        self._listed_at = self._checked_at = -math.inf
+        self._listed_at = -math.inf
 
     async def start(self) -> None:
         await self._link.connect()
@@ -62,10 +66,16 @@ class JetStreamStore:
         await self._alerts.nats_stream.set_up(self._replicas, **limits(self._retention))
         # While one alert is kept, twice that many can be acknowledged: those before it and those after.
         await self._acknowledgements.set_up(self._replicas, **limits(self._retention, times=2))
+        await self._resources.reserve.set_up(self._replicas)
         await self._alerts.last()
         await self.peers.start()
         self._link.spawn(self._alerts.follow())
         self._link.spawn(self._resources.trimmer.keep_dropping())
+        self._link.spawn(self._resources.reserve.keep())
+        self._link.spawn(self._readiness.keep_trying())
+
+    async def keep_tidy(self) -> None:
+        await self._resources.trimmer.keep_sweeping(self._sweep_interval)
 
     async def load(self, stream: str) -> Stored:
         messages = self._logs.scan(f"{self._logs.root}.{as_token(stream)}.*", 0, math.inf, _MESSAGES_A_READ)
@@ -144,11 +154,7 @@ class JetStreamStore:
         await self._marks.put(f"{self._marks.root}.mark.{as_token(name)}", value)
 
     async def check(self) -> None:
-        if time.monotonic() > self._checked_at + _CHECK_TRUSTED:
-            await self._marks.put(f"{self._marks.root}.probe", b"", once=True)
-            await self._logs.extent(once=True)
-            await self._alerts.nats_stream.extent(once=True)
-            self._checked_at = time.monotonic()
+        self._readiness.require()
 
     async def close(self) -> None:
         if busy := self._resources.busy:

@@ -87,6 +87,9 @@ class SqliteStore:
             self._wake_committer()
             await asyncio.sleep(min(seconds / 2, _AGEING_INTERVAL))
 
+    async def keep_tidy(self) -> None:
+        """Nothing is left to do, since each commit trims."""
+
     async def load(self, stream: str) -> Stored:
         return await _run(self._writer, self._journal.load, stream)
 
