@@ -37,8 +37,8 @@ class RunningServer:
         self.process = None
         self._log = self.data_dir.with_name(f"{self.data_dir.name}-{self.port}.log")
 
-    def start(self, wait_for="/readyz"):
-        """Start on the same port and folder as before."""
+    def launch(self):
+        """Start on the same port and folder as before, and do not wait."""
         arguments = [json.dumps(self.settings), self.prelude]
         with self._log.open("ab") as log:
             if self._fresh:
@@ -49,6 +49,9 @@ class RunningServer:
                 from tests.forking import Forked
 
                 self.process = Forked(self._log, _serve, *arguments)
+
+    def start(self, wait_for="/readyz"):
+        self.launch()
         deadline = time.monotonic() + STARTUP_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with contextlib.suppress(httpx.TransportError):
@@ -121,7 +124,7 @@ def _serve(settings, prelude):
     from intrawave_service.server import Server
     from intrawave_service.settings import Settings
 
-    logging.basicConfig(level=logging.INFO)
+    logging.basicConfig(level=logging.INFO, format=f"%(asctime)s {logging.BASIC_FORMAT}")
     exec(prelude, {})
     settings = json.loads(settings)
     Server(Settings(**settings | {"data_dir": Path(settings["data_dir"])})).run()
