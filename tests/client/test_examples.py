@@ -1,5 +1,6 @@
 """The examples in the client's page and docstrings, against a real server."""
 
+import asyncio
 import re
 import textwrap
 from pathlib import Path
@@ -24,8 +25,10 @@ def test_the_examples_run(server, capsys):
     examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     for documented in (intrawave_client.Producer, intrawave_client.Gateway, intrawave_client.Subscriber):
         examples.append(textwrap.dedent(documented.__doc__.split("::\n")[1]))
-    names = {}
+    for documented in (intrawave_client.AsyncProducer, intrawave_client.AsyncSubscriber):
+        examples.append("async def example():" + documented.__doc__.split("::\n")[1] + "\nasyncio.run(example())")
+    names = {"asyncio": asyncio}
     for example in examples:
         exec(example.replace("http://127.0.0.1:8000", server.url), names)
-    assert len(examples) == 6
+    assert len(examples) == 9
     assert names["alert"]["message"] in capsys.readouterr().out

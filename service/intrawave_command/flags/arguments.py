@@ -9,7 +9,16 @@ from intrawave_command.flags import demo, offline, serve, stream, watch
 from intrawave_command.flags.common import FromEnvironment
 from intrawave_command.terminal.text import printable
 
-MONITOR_OPTIONS = ("mu", "frequency_range", "sensitivity", "nonlinearity_limit")
+MONITOR_OPTIONS = (
+    "mu",
+    "frequency_range",
+    "sensitivity",
+    "nonlinearity_limit",
+    "unit",
+    "rate_limits",
+    "amplitude_limits",
+    "adopt_after",
+)
 _COMMANDS = [subcommand for flags in (demo, serve, offline, stream, watch) for subcommand in flags.SUBCOMMANDS]
 
 
@@ -36,9 +45,16 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def monitor_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options that were given, so that the others keep the monitor's or the stream's values."""
-    return {name: getattr(arguments, name) for name in MONITOR_OPTIONS if getattr(arguments, name) is not None}
+def monitor_options(arguments: argparse.Namespace, unit: str | None) -> dict[str, Any]:
+    """The options that were given, so that the others keep the monitor's or the stream's values.
+
+    `unit` is the source's own. However odd it is, it must not get a recording refused.
+    """
+    # Not at the top, where it would load NumPy for `--help`.
+    from intrawave.options import LONGEST_UNIT
+
+    own = {"unit": printable(unit)[:LONGEST_UNIT]} if unit else {}
+    return own | {name: getattr(arguments, name) for name in MONITOR_OPTIONS if getattr(arguments, name) is not None}
 
 
 def token() -> str | None:

@@ -10,6 +10,7 @@ from intrawave_command.errors import CommandError
 from intrawave_service.settings import Settings
 
 PROFILES = ("auto", "ecg", "pulse")
+SEVERITIES = ("info", "warning", "critical")
 FILE_HELP = "a recording: CSV, WFDB, EDF, WAV, Excel, MATLAB, NumPy and more"
 AUTO_SPEED = "real time, or faster so that it takes a minute at most"
 _SWITCH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
@@ -107,3 +108,7 @@ def add_signal(parser: argparse.ArgumentParser, *, monitored: bool) -> None:
         add("--sensitivity", type=positive, metavar="X", help="above 1 alerts on smaller changes (default 1)")
         add("--mu", type=whole, metavar="CYCLES", help="the cycles in each local shape, 3 to 64 (default 3)")
         add("--nonlinearity-limit", type=float, metavar="X", help="also alert when the index, 0 to 1, crosses this")
+        add("--unit", help="the samples' unit, such as mV (default: the source's own)")
+        add("--rate-limits", type=number_pair, metavar="LOW,HIGH", help="alert when the rate, in Hz, leaves these")
+        add("--amplitude-limits", type=number_pair, metavar="LOW,HIGH", help="the same for the amplitude")
+        add("--adopt-after", type=not_negative, metavar="SECONDS", help="when a change becomes normal; 0 is never")

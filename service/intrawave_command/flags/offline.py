@@ -32,6 +32,7 @@ def _scan(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("files to write").add_argument
     add("--report", metavar="OUT", help="one .html page with a timeline and the episodes")
     add("--cycles-csv", metavar="OUT", help="a row for each cycle")
+    add("--episodes-csv", metavar="OUT", help="a row for each episode, with its cause, severity and figure")
     add("--annotations", metavar="OUT", help="the cycles as a WFDB annotation file, such as 207.iw")
     add_signal(parser, monitored=True)
 

@@ -16,6 +16,8 @@ from intrawave_command.flags.common import (
 )
 
 USUAL_BAUD = 115_200
+_DTYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
+_dtype = checked(str, lambda name: name.removesuffix("be") in _DTYPES, f"one of {', '.join(_DTYPES)}")
 _baud = checked(int, lambda n: 0 < n < 2**31, "a whole number above 0")
 
 
@@ -32,6 +34,7 @@ def _stream(parser: argparse.ArgumentParser) -> None:
     login = "A broker's login is taken from $INTRAWAVE_MQTT_USER and $INTRAWAVE_MQTT_PASSWORD."
     add = parser.add_argument_group("a live source", login).add_argument
     add("--batched", action="store_true", help="the values on a line are samples of one signal, not columns")
+    add("--dtype", type=_dtype, metavar="TYPE", help="MQTT payloads are packed samples: int16, float32, int16be, ...")
     add("--baud", type=_baud, metavar="RATE", help=f"the serial port's rate (default {USUAL_BAUD})")
     add("--mqtt-ca", type=Path, metavar="FILE", help="the certificates to trust for mqtts:// (default: the system's)")
     add("--mqtt-cert", type=Path, metavar="FILE", help="the certificate to show to the broker")
@@ -49,6 +52,7 @@ SUBCOMMANDS = (
             "my-sensor | intrawave stream - --fs 500 --id pump",
             "intrawave stream /dev/ttyUSB0 --baud 57600 --fs 250 --channel ecg",
             "intrawave stream mqtt://localhost/ward/bed-1/ppg --fs 100 --id bed-1",
+            "intrawave stream mqtt://localhost/plant/+/vibration --fs 3200 --dtype int16",
         ],
     ),
 )

@@ -1,26 +1,31 @@
-"""Results as CSV. A table holds fixed column names and numbers: no text from the recording can reach a spreadsheet."""
+"""Results as CSV. A table holds fixed words and numbers, and a unit that cannot be a formula or end its cell."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO
 
 import numpy as np
 
 from intrawave import Cycle, Extraction
 from intrawave.arrays import Floats
+from intrawave.offline.components import wave_of, whole_fit
 from intrawave_command.outputs.files import Kind
-from intrawave_command.outputs.waves import wave_of, whole_fit
+from intrawave_command.outputs.findings import Episode
 from intrawave_command.terminal.progress import progress
 
 _CYCLE_COLUMNS = "time,sample,frequency,amplitude,distance,odd,nonlinearity,detected_at"
+_EPISODE_COLUMNS = "start,end,kind,episode,cause,severity,figure,value,usual,unit,reason,detected_at"
 
 SHAPE_CSV = Kind("--shape-csv", "shape.csv", signature=b"theta,shape")
 SAMPLES_CSV = Kind("--samples-csv", "samples.csv", signature=b"time,signal,fitted,trend,wave")
 CYCLES_CSV = Kind("--cycles-csv", "cycles.csv", signature=_CYCLE_COLUMNS.encode())
+EPISODES_CSV = Kind("--episodes-csv", "episodes.csv", signature=_EPISODE_COLUMNS.encode())
 
 _FEWEST_SHAPE_ROWS, _ROWS_A_HARMONIC = 512, 4
 _ROWS_AT_ONCE = 1 << 14
 # More digits than any converter has, and few enough to hide the rounding of binary fractions.
 _NUMBER = "%.12g"
+_NOT_PLAIN = re.compile(r"[^\w %°/^*·.()]")
 
 
 def write_shapes(file: IO[bytes], results: Sequence[Extraction], *, numbered: bool) -> None:
@@ -49,6 +54,21 @@ def write_samples(
             f"intrawave_frequency{mark}": np.broadcast_to(np.nan, times.shape) if within is None else within,
         }
     _write_table(file, columns)
+
+
+def write_episodes(file: IO[bytes], episodes: Iterable[Episode]) -> None:
+    file.write(f"{_EPISODE_COLUMNS}\n".encode())
+    for episode in episodes:
+        firing, resolved = episode.firing, episode.resolved
+        figure: Mapping[str, object] = firing.figure or {}
+        what = firing.kind, firing.episode, firing.cause, firing.severity
+        moved = map(figure.get, ("name", "value", "usual", "unit"))
+        cells = firing.time, resolved.time, *what, *moved, resolved.reason, firing.detected_at
+        file.write((",".join(map(_cell, cells)) + "\n").encode())
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else _NOT_PLAIN.sub("_", value) if isinstance(value, str) else _NUMBER % value
 
 
 class CycleTable:

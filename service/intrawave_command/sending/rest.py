@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
+from intrawave_client.tls import trusting
 from intrawave_command.errors import CommandError
 from intrawave_command.flags.arguments import token
 from intrawave_service.settings import is_loopback
@@ -21,7 +22,7 @@ def stream_exists(url: str, stream: str) -> bool:
     return _get(url, f"/v1/streams/{quote(stream, safe='')}", {}) is not None
 
 
-def stored_alerts(url: str, after: int, last: int, filters: Mapping[str, list[str]]) -> Iterator[dict[str, Any]]:
+def stored_alerts(url: str, after: int, last: int, filters: Mapping[str, object]) -> Iterator[dict[str, Any]]:
     """The alerts after the id `after`, up to the id `last`."""
     while after < last:
         page = (_get(url, "/v1/alerts", {**filters, "after": after, "limit": _PAGE}) or {}).get("alerts")
@@ -31,7 +32,7 @@ def stored_alerts(url: str, after: int, last: int, filters: Mapping[str, list[st
         after = page[-1]["id"]
 
 
-def newest_alerts(url: str, count: int, last: int, filters: Mapping[str, list[str]]) -> Iterator[dict[str, Any]]:
+def newest_alerts(url: str, count: int, last: int, filters: Mapping[str, object]) -> Iterator[dict[str, Any]]:
     """The newest `count` alerts up to the id `last`, oldest first. Only one page is in memory at a time."""
     page: list[dict[str, Any]] = []
     while count > 0:
@@ -54,8 +55,9 @@ def _get(url: str, path: str, query: Mapping[str, object]) -> Any:
     if token():
         request.add_unredirected_header("Authorization", f"Bearer {token()}")
     proxies = urllib.request.ProxyHandler({} if is_loopback(server.hostname or "") else None)
+    tls = urllib.request.HTTPSHandler(context=trusting(None) if scheme == "https" else None)
     try:
-        with urllib.request.build_opener(proxies).open(request, timeout=_PATIENCE) as reply:
+        with urllib.request.build_opener(proxies, tls).open(request, timeout=_PATIENCE) as reply:
             return json.load(reply)
     except urllib.error.HTTPError as refusal:
         with refusal:

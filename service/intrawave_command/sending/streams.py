@@ -35,10 +35,10 @@ def stream_ids(arguments: argparse.Namespace, name: str, suffixes: Sequence[str]
     return next(ids for ids in candidates if not any(stream_exists(arguments.url, stream) for stream in ids))
 
 
-def stream_options(arguments: argparse.Namespace, profile: Profile) -> dict[str, Any]:
+def stream_options(arguments: argparse.Namespace, profile: Profile, unit: str | None) -> dict[str, Any]:
     # A stream that goes on keeps its own profile, unless there is a reason to ask for another.
     asked = profile if arguments.profile or profile != "auto" else None
-    return {"profile": asked, "silent_after": arguments.silent_after, **monitor_options(arguments)}
+    return {"profile": asked, "silent_after": arguments.silent_after, **monitor_options(arguments, unit)}
 
 
 @contextlib.contextmanager

@@ -23,10 +23,14 @@ def link_for(arguments: argparse.Namespace) -> Link | None:
         raise CommandError(f"cannot read {scheme}:// addresses; a source is a file, -, a serial port or mqtt://...")
     if arguments.baud and (scheme or source == STANDARD_INPUT):
         raise CommandError("--baud is for a serial port")
+    if arguments.dtype and not scheme:
+        raise CommandError("--dtype is for the payloads of an mqtt:// source")
+    if arguments.dtype and arguments.batched:
+        raise CommandError("give either --dtype, for packed payloads, or --batched, for text")
     if scheme:
         from intrawave_command.sources.live.mqtt import MqttTopic
 
-        return MqttTopic(source.strip(), **tls)
+        return MqttTopic(source.strip(), dtype=arguments.dtype, **tls)
     if any(tls.values()):
         raise CommandError("--mqtt-ca, --mqtt-cert and --mqtt-key are for an mqtts:// source")
     if source == STANDARD_INPUT:

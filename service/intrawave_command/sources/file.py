@@ -12,9 +12,10 @@ import numpy as np
 from intrawave import Recording
 from intrawave.options import Profile
 from intrawave.readers import Signal, SignalFile, open_content, open_file
+from intrawave.readers.profiles import profile_of
 from intrawave.readers.request import MOST_BYTES
 from intrawave_command.errors import CommandError
-from intrawave_command.sources.profiles import choose_profile, profile_of
+from intrawave_command.sources.profiles import choose_profile
 from intrawave_command.terminal.progress import progress
 from intrawave_command.terminal.text import as_clock, tell
 
@@ -30,6 +31,8 @@ class FileSource:
     """The channel's, from 0."""
     signal: Signal
     profile: Profile
+    unit: str | None
+    """That of --unit, or else the file's."""
 
     @functools.cached_property
     def recording(self) -> Recording:
@@ -45,7 +48,7 @@ class FileSource:
         signal = self.signal
         return {
             "channel": signal.channel,
-            "unit": signal.unit,
+            "unit": self.unit,
             "fs": signal.fs,
             "duration": self.duration,
             "profile": self.profile,
@@ -71,9 +74,9 @@ def open_source(arguments: argparse.Namespace) -> FileSource:
         signal = file.signal(number)
     profile, why = choose_profile(arguments.profile, signal.fs, signal.channel, signal.unit, names)
     name = "standard input" if arguments.file == STANDARD_INPUT else Path(arguments.file).name
-    source = FileSource(name, number, signal, profile)
+    source = FileSource(name, number, signal, profile, getattr(arguments, "unit", None) or signal.unit)
 
-    unit = f" in {signal.unit}" if signal.unit else ""
+    unit = f" in {source.unit}" if source.unit else ""
     extent = f"{signal.length:,} samples at {signal.fs:g} Hz, lasting {as_clock(source.duration)}"
     tell(f"Reading {signal.channel!r}{unit}: {extent}.")
     if len(names) > 1 and arguments.channel is None:

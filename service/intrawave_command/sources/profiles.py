@@ -1,30 +1,10 @@
 """Choosing a profile from a channel's name."""
 
-import re
 from collections.abc import Sequence
 
 from intrawave import InputError
 from intrawave.options import Profile, checked_fs
-
-_ECG = re.compile(r"\b(e[ck]g|ml ?(i{1,3}|[123])|mcl ?[1-6]?|a ?v[rlf]|iii?|c[cmsb] ?[1-6]|lead (i|v ?[1-6]?))\b")
-# Also a current and a voltage, so these count only in millivolts or beside a lead that is unmistakable.
-_ECG_OR_MAINS = re.compile(r"i|m?v ?[1-9]?r?")
-_PULSE = re.compile(r"\b(pleth\w*|ppg|abp|art|bvp|pap|ibp|(arterial|blood) pressure)\b")
-# What a device derives from a wave is no wave.
-_DERIVED = re.compile(r"\b(hr|rate|bpm|rr|resp\w*|quality|status|sys\w*|dia\w*|mean)\b")
-_HEART_UNITS = ("mv", "uv", "µv", "μv")
-
-
-def profile_of(name: str, unit: str | None = None, siblings: Sequence[str] = ()) -> Profile:
-    words = _words(name)
-    if _DERIVED.search(words):
-        return "auto"
-    if _ECG.search(words):
-        return "ecg"
-    among_leads = (unit or "").lower() in _HEART_UNITS or any(_ECG.search(_words(other)) for other in siblings)
-    if among_leads and words != "mv" and _ECG_OR_MAINS.fullmatch(words):
-        return "ecg"
-    return "pulse" if _PULSE.search(words) else "auto"
+from intrawave.readers.profiles import profile_of
 
 
 def choose_profile(
@@ -43,6 +23,6 @@ def choose_profile(
     return named, f"Profile: {named}, chosen from the name {name!r}; --profile overrides it."
 
 
-def _words(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower()
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced))
+def choose_among(given: Profile | None, fs: float, *names: str | None) -> tuple[Profile, str]:
+    """By the first of a live signal's names that tells."""
+    return choose_profile(given, fs, next((name for name in names if name and profile_of(name) != "auto"), ""))

@@ -1,4 +1,4 @@
-"""The demo's three signals. Each tells a story that ends as it began, so that it can be repeated without a seam.
+"""The demo's four signals. Each tells a story that ends as it began, so that it can be repeated without a seam.
 
 The changes take turns, so that whenever the dashboard is opened, the next is about half a minute away at most.
 """
@@ -31,13 +31,14 @@ class Story:
     clean: Floats
     noise: float
     """The standard deviation of the sensor's noise."""
+    unit: str | None = None
 
     def samples(self, rng: np.random.Generator) -> Floats:
         return self.clean + rng.normal(0, self.noise, len(self.clean))
 
 
 def stories() -> list[Story]:
-    return [_example_one(), _spring(), _heart()]
+    return [_example_one(), _spring(), _heart(), _mains()]
 
 
 def _example_one() -> Story:
@@ -81,7 +82,19 @@ def _heart() -> Story:
             clean[near % len(times)] += height * np.exp(-0.5 * ((since - centre) / width) ** 2)
     clean *= 1 + 0.04 * np.cos(breath)
     plot = "an ECG has ectopic beats from 0:32 to 0:56, and an ST shift from 1:30 to 2:00"
-    return Story("heart", plot, fs, "ecg", clean, 0.012)
+    return Story("heart", plot, fs, "ecg", clean, 0.012, "mV")
+
+
+def _mains() -> Story:
+    """230 V at 50 Hz, with the flattened tops that rectifiers leave."""
+    fs, hz, peak = 1600, 50, 325
+    times = _times(fs)
+    phase = 2 * np.pi * hz * times
+    wave = np.sin(phase) + 0.015 * np.sin(3 * phase) - 0.02 * np.sin(5 * phase)
+    is_sagging = np.isin(np.arange(len(times)) * hz // fs, [hz * start + n for start in (22, 108) for n in range(3)])
+    clean = np.where(is_sagging, 231, peak) * wave / wave.max()
+    plot = "the voltage sags from 325 V to 231 V for 3 cycles, at 0:22 and at 1:48"
+    return Story("mains", plot, fs, "auto", clean, 0.5, "V")
 
 
 def _times(fs: int) -> Floats:

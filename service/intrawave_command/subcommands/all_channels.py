@@ -36,9 +36,10 @@ def send_all_channels(arguments: argparse.Namespace) -> None:
         for stream, signal in streams.items()
     }
     with Gateway(arguments.url, token=token(), on_notice=tell) as gateway, ending(gateway):
-        for fs, profile in dict.fromkeys((streams[stream].fs, profile) for stream, profile in profiles.items()):
-            alike = [stream for stream in streams if (streams[stream].fs, profiles[stream]) == (fs, profile)]
-            gateway.open(alike, fs=fs, start=start, **stream_options(arguments, profile))
+        kinds = {stream: (signal.fs, profiles[stream], signal.unit) for stream, signal in streams.items()}
+        for fs, profile, unit in dict.fromkeys(kinds.values()):
+            alike = [stream for stream in streams if kinds[stream] == (fs, profile, unit)]
+            gateway.open(alike, fs=fs, start=start, **stream_options(arguments, profile, unit))
         offsets = {stream: gateway.progress(stream).offset for stream in streams}
         tell(f"Sending {counted(len(streams), 'channel')} to {arguments.url}, {pace}:")
         width = max(map(len, streams))

@@ -98,10 +98,10 @@ def _point_to_dashboard(url: str) -> None:
 
 def _simulated(url: str, arguments: argparse.Namespace) -> Iterator[Feed]:
     speed = arguments.speed or 1
-    tell("Three simulated streams" + (":" if arguments.once else f", which repeat every {STORY_SECONDS} s:"))
+    tell("Four simulated streams" + (":" if arguments.once else f", which repeat every {STORY_SECONDS} s:"))
     for story in stories():
         tell(f"  {story.stream:<10} {story.plot}")
-        producer = Producer(url, story.stream, fs=story.fs, profile=story.profile, on_notice=tell)
+        producer = Producer(url, story.stream, fs=story.fs, profile=story.profile, unit=story.unit, on_notice=tell)
         yield producer, itertools.islice(_retellings(story), 1 if arguments.once else None), Pacer(story.fs, speed)
 
 
@@ -114,7 +114,7 @@ def _retellings(story: Story) -> Iterator[Floats]:
 def _recorded(url: str, arguments: argparse.Namespace, source: FileSource) -> Iterator[Feed]:
     fs, stream = source.recording.fs, stream_name(arguments.file)
     speed, pace = choose_speed(arguments.speed, source.duration)
-    start, options = start_of(source.duration, speed), monitor_options(arguments)
+    start, options = start_of(source.duration, speed), monitor_options(arguments, source.unit)
     producer = Producer(url, stream, fs=fs, profile=source.profile, start=start, on_notice=tell, **options)
     tell(f"Replaying as the stream {stream!r}, {pace}.")
     yield producer, [source.recording.samples], Pacer(fs, speed)

@@ -1,6 +1,9 @@
 """`intrawave scan`."""
 
 import argparse
+import contextlib
+import tempfile
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,10 +13,10 @@ from intrawave.readers import Signal
 from intrawave_command.flags.arguments import monitor_options
 from intrawave_command.outputs.annotations import ANNOTATIONS, AnnotationFile
 from intrawave_command.outputs.files import Kind, writing
-from intrawave_command.outputs.findings import NOTHING_TRACKED, Findings
+from intrawave_command.outputs.findings import NOTHING_TRACKED, Findings, severities_in
 from intrawave_command.outputs.report.page import write_report
 from intrawave_command.outputs.report.survey import Survey
-from intrawave_command.outputs.tables import CYCLES_CSV, CycleTable
+from intrawave_command.outputs.tables import CYCLES_CSV, EPISODES_CSV, CycleTable, write_episodes
 from intrawave_command.sources.file import open_source, tell_missing
 from intrawave_command.terminal.compiling import noticing_compilation
 from intrawave_command.terminal.progress import Advance, progress
@@ -25,13 +28,20 @@ _CHUNK = 1 << 16
 
 
 def run(arguments: argparse.Namespace) -> None:
-    names = {_REPORT: arguments.report, CYCLES_CSV: arguments.cycles_csv, ANNOTATIONS: arguments.annotations}
-    with writing(names, arguments.file) as files, noticing_compilation():
+    names = {
+        _REPORT: arguments.report,
+        CYCLES_CSV: arguments.cycles_csv,
+        EPISODES_CSV: arguments.episodes_csv,
+        ANNOTATIONS: arguments.annotations,
+    }
+    with writing(names, arguments.file) as files, noticing_compilation(), contextlib.ExitStack() as spools:
         source, findings = open_source(arguments), Findings()
-        monitor = Monitor(fs=source.signal.fs, profile=source.profile, **monitor_options(arguments))
+        monitor = Monitor(fs=source.signal.fs, profile=source.profile, **monitor_options(arguments, source.unit))
         survey = Survey(source.duration) if _REPORT in files else None
         table = CycleTable(files[CYCLES_CSV], source.signal.fs) if CYCLES_CSV in files else None
-        annotations = AnnotationFile(files[ANNOTATIONS], source) if ANNOTATIONS in files else None
+        annotations = None
+        if ANNOTATIONS in files:
+            annotations = AnnotationFile(files[ANNOTATIONS], spools.enter_context(tempfile.TemporaryFile()), source)
         with progress("Scanning", source.signal.length) as advance:
             for event in _events(monitor, source.signal, findings, advance):
                 findings.take(event)
@@ -46,7 +56,9 @@ def run(arguments: argparse.Namespace) -> None:
                     show_alert(event.to_dict())
         tell_missing(findings.missing)
         if annotations:
-            annotations.end()
+            annotations.end(findings.alerts)
+        if EPISODES_CSV in files:
+            write_episodes(files[EPISODES_CSV], findings.episodes())
         if survey:
             write_report(files[_REPORT], source, survey, findings, monitor.options)
 
@@ -67,7 +79,9 @@ def _events(monitor: Monitor, signal: Signal, findings: Findings, advance: Advan
 
 
 def _show_summary(findings: Findings, duration: float) -> None:
-    listed = ", ".join(f"{count:,} {kind}" for kind, count in findings.episodes().most_common()) or "none"
+    episodes = findings.episodes()
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in Counter(e.kind for e in episodes).most_common())
+    listed = f"{kinds} ({severities_in(episodes)})" if episodes else "none"
     show(f"{counted(findings.cycles, 'cycle')}, {findings.odd_cycles:,} of them odd. Episodes: {listed}.")
     spent = findings.time_in_states(duration)
     show("Time: " + ", ".join(f"{seconds / duration:.1%} {state}" for state, seconds in spent) + ".")

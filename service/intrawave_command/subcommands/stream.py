@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from intrawave.options import Profile, checked_fs
+from intrawave.readers.tables.names import split_unit
 from intrawave_client import Producer
 from intrawave_command.errors import CommandError
 from intrawave_command.flags.arguments import token
@@ -19,8 +20,9 @@ from intrawave_command.sources.live.feed import Feed
 from intrawave_command.sources.live.link import Link
 from intrawave_command.sources.live.picker import Picker
 from intrawave_command.sources.live.timekeeper import Clock, Gap, Step
-from intrawave_command.sources.profiles import choose_profile, profile_of
+from intrawave_command.sources.profiles import choose_among
 from intrawave_command.subcommands.all_channels import send_all_channels
+from intrawave_command.subcommands.all_topics import send_all_topics
 from intrawave_command.terminal.stopping import Stop
 from intrawave_command.terminal.text import as_clock, counted, show, show_json, tell
 from intrawave_service.protocol.limits import LARGEST_JUMP
@@ -48,7 +50,7 @@ def _send_file(arguments: argparse.Namespace) -> None:
     speed, pace = choose_speed(arguments.speed, source.duration)
     (stream,) = stream_ids(arguments, stream_name(arguments.file))
     start = start_of(source.duration, speed)
-    with _producer(arguments, stream, fs, source.profile, pace, start) as producer, ending(producer):
+    with _producer(arguments, stream, fs, source.profile, source.unit, pace, start) as producer, ending(producer):
         _send(producer, source.signal.chunks(), Pacer(fs, speed))
     _sum_up(arguments, stream, fs, producer)
 
@@ -61,30 +63,45 @@ def _send_live(arguments: argparse.Namespace, link: Link, stop: Stop) -> None:
     if arguments.fs is None:
         raise CommandError(f"the lines of {link.label} state no sampling rate; give it with --fs")
     fs, speed = checked_fs(arguments.fs), arguments.speed or math.inf
-    picker = Picker(link, arguments.channel, batched=arguments.batched)
     is_recording = arguments.speed is not None
-    steps = Feed(link, picker, fs, is_recording=is_recording).steps(stop.is_asked)
+
+    def picker_for(topic: str) -> Picker:
+        return Picker(link, arguments.channel, batched=arguments.batched, topic=topic)
+
+    feed = Feed(link, picker_for, fs, is_recording=is_recording)
+    if link.has_topics:
+        send_all_topics(arguments, feed, fs, stop)
+        return
+    steps = (step for _, step in feed.steps(stop.is_asked))
     # Waiting for a sample means that a wrong password, baud rate or channel leaves no empty stream behind.
     if (first := next(steps, None)) is None:
         raise CommandError(f"{link.label} ended without a sample; send one number a line")
-    names = [arguments.channel or "", *([picker.name, link.name] if link.is_device else [])]
-    profile, why = choose_profile(arguments.profile, fs, max(names, key=lambda name: profile_of(name) != "auto"))
-    if picker.name and arguments.channel is None:
-        tell(f"Taking the values named {picker.name!r}; --channel takes others.")
+    name = feed.name_of("")
+    profile, why = choose_among(
+        arguments.profile, fs, arguments.channel, *([name, link.name] if link.is_device else [])
+    )
+    if name and arguments.channel is None:
+        tell(f"Taking the values named {name!r}; --channel takes others.")
     tell(why)
     (stream,) = stream_ids(arguments, as_id(link.name) or "device")
     pace = f"at {speed:g} times real time" if math.isfinite(speed) else "as the samples come"
     # An interruption between reading a sample and sending it would lose it. A recording is still where it came from.
     with contextlib.nullcontext() if is_recording else stop.deferred():
-        with _producer(arguments, stream, fs, profile, pace) as producer, ending(producer):
+        with _producer(arguments, stream, fs, profile, split_unit(name)[1], pace) as producer, ending(producer):
             _send(producer, itertools.chain([first], steps), Pacer(fs, speed))
         _sum_up(arguments, stream, fs, producer)
 
 
 def _producer(
-    arguments: argparse.Namespace, stream: str, fs: float, profile: Profile, pace: str, start: datetime | None = None
+    arguments: argparse.Namespace,
+    stream: str,
+    fs: float,
+    profile: Profile,
+    unit: str | None,
+    pace: str,
+    start: datetime | None = None,
 ) -> Producer:
-    options = stream_options(arguments, profile)
+    options = stream_options(arguments, profile, unit)
     producer = Producer(arguments.url, stream, fs=fs, token=token(), start=start, on_notice=tell, **options)
     tell(f"Sending to {arguments.url} as the stream {stream!r}, {pace}.")
     if producer.offset:

@@ -13,11 +13,9 @@ from intrawave_command.terminal.text import show_alert, show_json, tell
 
 
 def run(arguments: argparse.Namespace) -> None:
-    filters = {"stream": arguments.stream or [], "kind": arguments.kind or []}
+    filters = {name: given for name in ("stream", "kind", "severity") if (given := getattr(arguments, name))}
     write = show_json if arguments.json else show_received
-    with Subscriber(
-        arguments.url, stream=filters["stream"], kind=filters["kind"], token=token(), on_notice=tell
-    ) as subscriber:
+    with Subscriber(arguments.url, token=token(), on_notice=tell, **filters) as subscriber:
         if not arguments.json:
             tell(f"Alerts of {arguments.url}: time received, stream, time in the recording, episode, state, message.")
         for alert in _history(arguments, subscriber.last, filters):
@@ -35,7 +33,7 @@ def show_received(alert: Mapping[str, Any]) -> None:
     show_alert(alert, f"{received:{'%H:%M:%S' if today else '%Y-%m-%d %H:%M:%S'}}  {alert['stream']:<9}")
 
 
-def _history(arguments: argparse.Namespace, last: int, filters: Mapping[str, list[str]]) -> Iterable[dict[str, Any]]:
+def _history(arguments: argparse.Namespace, last: int, filters: Mapping[str, object]) -> Iterable[dict[str, Any]]:
     if arguments.after is not None or math.isinf(arguments.history):
         return stored_alerts(arguments.url, arguments.after or 0, last, filters)
     return newest_alerts(arguments.url, arguments.history, last, filters)

@@ -10,7 +10,8 @@ import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, TextIO
 
-_RED, _GREEN, _PLAIN = "\x1b[31m", "\x1b[32m", "\x1b[0m"
+_COLOURS = {"info": "\x1b[36m", "warning": "\x1b[33m", "critical": "\x1b[1;31m"}
+_GREEN, _PLAIN = "\x1b[32m", "\x1b[0m"
 
 # The last line of a terminal may hold a status, which another thread draws. Other lines are written above it.
 _writing = threading.RLock()
@@ -68,19 +69,27 @@ def printable(text: str) -> str:
 
 def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
     """One line: the time in the recording, the episode, what happened to it, and the message."""
-    state = alert["state"] + (f" ({alert['reason']})" if alert.get("reason") else "")
+    is_firing = alert["state"] == "firing"
+    details = ", ".join(filter(None, map(alert.get, ("severity", "cause") if is_firing else ("reason",))))
+    state = alert["state"] + f" ({details})" * bool(details)
     when = as_clock(alert["time"] - (alert.get("offset") or 0))
     episode = f"{alert['kind']} #{alert['episode']}"
-    head, message = printable(f"{prefix}{when:>9}  {episode:<17} {state:<21}"), printable(alert["message"])
-    if alert.get("linked_episode") and alert["state"] == "firing":
-        # Not at the top, where it would load NumPy for `--help`.
-        from intrawave.events import LINKED_KINDS
-
-        other = LINKED_KINDS.get(alert["kind"], "episode")
-        message += printable(f" (The same event as {other} #{alert['linked_episode']}.)")
+    head, message = printable(f"{prefix}{when:>9}  {episode:<18} {state:<27}"), printable(alert["message"])
+    if is_firing and (others := " and ".join(f"{kind} #{number}" for kind, number in _linked(alert).items())):
+        message += printable(f" (The same event as {others}.)")
     if is_terminal(sys.stdout) and not os.environ.get("NO_COLOR"):
-        head = (_RED if alert["state"] == "firing" else _GREEN) + head + _PLAIN
+        head = (_COLOURS.get(alert.get("severity") or "", _COLOURS["warning"]) if is_firing else _GREEN) + head + _PLAIN
     _write(f"{head} {message}", sys.stdout)
+
+
+def _linked(alert: Mapping[str, Any]) -> Mapping[str, int]:
+    """An alert that an earlier release stored has only `linked_episode`."""
+    if alert.get("linked") or not alert.get("linked_episode"):
+        return alert.get("linked") or {}
+    # Not at the top, where it would load NumPy for `--help`.
+    from intrawave.events import LINKED_KINDS
+
+    return {LINKED_KINDS.get(alert["kind"], "episode"): alert["linked_episode"]}
 
 
 def as_clock(seconds: float) -> str:

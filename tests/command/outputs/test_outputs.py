@@ -12,8 +12,8 @@ import pytest
 import wfdb
 
 import intrawave
+from intrawave.plots.outline import Outline
 from intrawave_command.outputs.annotations import AnnotationFile
-from intrawave_command.outputs.outline import Outline
 from tests.command.conftest import write_record, write_signal
 from tests.recordings import toy_ecg
 
@@ -133,10 +133,12 @@ def test_cycles_as_a_table_and_as_annotations(command, tmp_path):
 @pytest.mark.parametrize("fs", [0.00002, 12_000.5])
 def test_annotations_at_any_distance_and_rate(tmp_path, places, fs):
     content = io.BytesIO()
-    file = AnnotationFile(content, SimpleNamespace(signal=SimpleNamespace(fs=fs), profile="auto", number=0))
+    file = AnnotationFile(
+        content, io.BytesIO(), SimpleNamespace(signal=SimpleNamespace(fs=fs), profile="auto", number=0)
+    )
     for place in places:
         file.take(SimpleNamespace(time=place / fs, odd=True))
-    file.end()
+    file.end([])
     (tmp_path / "far.iw").write_bytes(content.getvalue())
     read_back = wfdb.rdann(str(tmp_path / "far"), "iw")
     assert (read_back.sample.tolist(), read_back.symbol, read_back.fs) == (places, ["Q"] * len(places), fs)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from intrawave_command.outputs.report import survey
+from intrawave_command.outputs.report import page as report_page
 from intrawave_command.outputs.report.chart import clock_ticks
 from intrawave_command.outputs.report.words import duration, percent
 from tests.command.conftest import write_record, write_signal
@@ -33,7 +33,7 @@ def firing(found):
 
 
 def cards_of(page):
-    return dict(re.findall(r'<article class="\w+" id="([\w-]+)">(.*?)</article>', page))
+    return dict(re.findall(r'<article class="[\w ]+" id="([\w-]+)">(.*?)</article>', page))
 
 
 def points_of(style, card):
@@ -70,7 +70,7 @@ def test_too_many_episodes_leave_out_the_shortest_of_the_commonest(report, tmp_p
     phase = 2 * np.pi * np.arange(len(changed)) / 20
     wave = np.cos(phase) + 0.6 * changed * np.sin(2 * phase) + rng.normal(0, 0.01, len(phase))
     wave[600:800] = 0
-    monkeypatch.setattr(survey, "MOST_DRAWN", 31)
+    monkeypatch.setattr(report_page, "MOST_DRAWN", 31)
     page, found = report(write_signal(tmp_path / "restless.csv", wave, 20))
     cards, episodes = cards_of(page), firing(found)
     assert len(cards) == 31 < len(episodes)

@@ -1,6 +1,7 @@
 """Reporting and retrying a source, on a scripted link and a clock that only the script moves."""
 
 import itertools
+import json
 import math
 from types import SimpleNamespace
 
@@ -58,7 +59,9 @@ def play(monkeypatch, capsys):
         clock = SimpleNamespace(time=lambda: link.now, monotonic=lambda: link.now, sleep=link.pass_time)
         for module in (feed, notices):
             monkeypatch.setattr(module, "time", clock)
-        steps = list(feed.Feed(link, Picker(link, None), FS).steps(lambda: link.now >= stop_at))
+        steps = [
+            step for _, step in feed.Feed(link, lambda _: Picker(link, None), FS).steps(lambda: link.now >= stop_at)
+        ]
         return SimpleNamespace(
             gaps=[step.samples / FS for step in steps if isinstance(step, Gap)],
             seconds=sum(len(step) for step in steps if isinstance(step, np.ndarray)) / FS,
@@ -114,6 +117,25 @@ def test_a_stop_lets_go_of_what_was_held_for_a_backlog_and_ends_an_outage(play):
     played = play(lasting(5), lasting(3, []), lasting(60), stop_at=8.45)
     assert (played.seconds, played.gaps) == (5.5, [pytest.approx(3)])
     assert max(play(lasting(1), lasting(99, LinkError("no such port")), stop_at=20).openings) < 20
+
+
+def test_a_loss_that_the_counter_shows_is_not_left_again_by_the_clock(play):
+    packets = [[json.dumps({"seq": n, "ecg": [1] * 10})] * (n not in (20, *range(40, 70))) for n in range(100)]
+    played = play(packets)
+    assert (played.seconds, played.gaps) == (10, [])
+    assert [line.split(",")[0] for line in played.told[1:]] == [f"Left a gap of {n} samples" for n in (10, 300)]
+
+
+def test_topics_are_bounded_and_one_that_cannot_be_read_harms_no_other(monkeypatch, capsys):
+    monkeypatch.setattr(feed, "MOST_TOPICS", 4)
+    lines = {"a": "1", "two columns": "x:1 y:2", "status": "online", "b": "2", "late": "3"}
+    link, readings = Scripted([[]]), iter([Reading(list(lines.values()), topics=list(lines))] * 20)
+    link.read = lambda: next(readings, None)
+    steps = feed.Feed(link, lambda topic: Picker(link, None, topic=topic), FS, is_recording=True).steps(lambda: False)
+    samples = [(topic, sample) for topic, step in steps for sample in step]
+    assert sorted(samples) == [("a", 1)] * 20 + [("b", 2)] * 20
+    told = capsys.readouterr().err
+    assert told.count("Leaving out 'late'") == told.count("the lines of two columns have 2 columns") == 1
 
 
 def test_a_wrong_rate_is_told_once(play):

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import intrawave
 from intrawave_command.errors import CommandError
 from intrawave_command.sources.live.feed import Feed
 from intrawave_command.sources.live.link import LONGEST_LINE, Splitter
@@ -45,7 +46,12 @@ def piped(monkeypatch):
     def samples(text, channel, source=io.BytesIO):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(source(text.encode())))
         link = StandardInput()
-        return np.concatenate(list(Feed(link, Picker(link, channel), 100, is_recording=True).steps(lambda: False)))
+        return np.concatenate(
+            [
+                step
+                for _, step in Feed(link, lambda _: Picker(link, channel), 100, is_recording=True).steps(lambda: False)
+            ]
+        )
 
     return samples
 
@@ -61,6 +67,9 @@ def piped(monkeypatch):
         ("10:00:00.004 -> red:5, ir:7\n10:00:00.008 -> red:6, ir:8\n", "IR", [7, 8]),
         ("2024-05-03T10:00:00Z 5\n2024-05-03T10:00:01Z 6\n", "1", [5, 6]),
         ("120 a:1 b:2\n124 a:3 b:4\n", "1", [1, 3]),
+        ("Time (ms),x\n0,5\n4,6\n", None, [5, 6]),
+        ("1\nBeat found!\n2\nBPM: 70\n3\n", None, [1, 2, 3]),
+        ("(1,)\n(2\n(3,)\n", None, [1, NAN, 3]),
         ("a:1\na:2\nb:3\n", "b", [3]),
         ("value:1\nvalue:2\n", "ecg", [1, 2]),
     ],
@@ -76,7 +85,8 @@ def test_a_long_absence_at_the_start_keeps_its_place(piped):
 @pytest.mark.parametrize(
     ("text", "channel", "cause"),
     [
-        ("t,x\n0,5\n", None, r"2 columns \(t, x\)"),
+        ("x,y\n0,5\n", None, r"2 columns \(x, y\)"),
+        ("512,300\n" * 200, None, "2 columns"),
         ("0,5\n", "2", "2 columns.*--batched"),
         ("a:1 b:2\n", "c", r"\(a, b\)"),
         (">a:1\n>b:2\n" * 9, None, r"\(a, b\)"),
@@ -84,7 +94,16 @@ def test_a_long_absence_at_the_start_keeps_its_place(piped):
         ("1" * 200_000, None, "one sample a line"),
         ("words\n" * 2000, None, "hold no sample"),
     ],
-    ids=["several columns", "no such column", "no such label", "turns", "object", "endless line", "no numbers"],
+    ids=[
+        "several columns",
+        "no decimal comma",
+        "no such column",
+        "no such label",
+        "turns",
+        "object",
+        "endless line",
+        "no numbers",
+    ],
 )
 def test_lines_that_cannot_be_used(piped, text, channel, cause):
     with pytest.raises(CommandError, match=cause):
@@ -125,10 +144,64 @@ def test_a_device_is_understood_after_its_banner(line, channel):
 
 
 @pytest.mark.parametrize(
+    ("line", "channel"),
+    [
+        ("S@", None),
+        (" R[7] IR[@] G[0]", "IR"),
+        ("ch1[7] ch2[@]", "ch2"),
+        ("(@,)", None),
+        ("(7, @)", "1"),
+        ("{'red': 7, 'ir': @}", "ir"),
+        ("b'@\\r\\n'", None),
+        ("[12:00:01.250] @", None),
+        ("12:00:01.250 -> red:7,ir:@", "ir"),
+        ("I (#) adc: @", None),
+        ("\x1b[0;32mI (#) adc: @\x1b[0m", None),
+        ("[00:00:01.250,000] <inf> adc: @", None),
+        ("@ mV", None),
+        ("@mV", None),
+        ("@,ok", None),
+        ("ECG,@", None),
+        ("#,ecg,@\n#,ppg,7", "ecg"),
+        ("@,05", None),
+    ],
+)
+def test_a_line_gives_what_it_gives_in_a_file(tmp_path, line, channel):
+    wave = np.round(512 + 200 * np.sin(np.arange(300) / 7)).astype(int)
+    text = "".join(line.replace("@", str(value)).replace("#", str(10 * n)) + "\n" for n, value in enumerate(wave))
+    (tmp_path / "log.txt").write_text(text)
+    in_file = intrawave.read(tmp_path / "log.txt", fs=100, channel=channel).samples
+    np.testing.assert_array_equal(np.floor(in_file), wave)
+    np.testing.assert_array_equal(Picker(DEVICE, channel).pick((BOOTING + text).splitlines()), in_file)
+
+
+@pytest.mark.parametrize(
+    ("lines", "channel"),
+    [
+        (["I (4) ecg: N", "I (4) ppg: 7"], "ecg"),
+        (["ACC,7,N,7", "GYR,1,2,3"], "acc.1"),
+        (['[12:00:01.250] {"ecg": N}'], None),
+    ],
+)
+def test_one_signal_among_others_that_take_turns(lines, channel):
+    text = [line.replace("N", str(n)) for n in range(20) for line in lines]
+    np.testing.assert_array_equal(Picker(DEVICE, channel).pick(text), np.arange(20))
+
+
+def test_a_state_that_changes_costs_no_sample():
+    lines = [f"{n},{'ok' if n < 10 else 'bad'},7" for n in range(20)]
+    np.testing.assert_array_equal(Picker(DEVICE, "0").pick(lines), np.arange(20))
+
+
+@pytest.mark.parametrize(
     ("line", "options"),
     [
         ("[0, 1, null, 3, 4, 5, 6, 7, 8]", {}),
         (json.dumps({"seq": 4, "gain": 2, "ecg": [0, 1, NAN, 3, 4, 5, 6, 7, 8]}), {}),
+        ("('ECG', 100000000000000073, [0, 1, nan, 3, 4, 5, 6, 7, 8])", {}),
+        ("1700,[0 1 nan 3 4 5 6 7 8]", {}),
+        ('1700,"0,1,nan,3,4,5,6,7,8"', {}),
+        ("t:1700 ecg:[0,1,nan,3,4,5,6,7,8]", {}),
         ("0,1,,3,4,5,6,7,8", {"batched": True}),
         ("seq:4 ecg:0,1,nan,3,4,5,6,7,8", {"batched": True}),
     ],
@@ -164,7 +237,7 @@ def test_an_endless_line_takes_bounded_memory_and_gives_no_sample():
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
-@given(st.binary() | st.text('{}[]":,;=ecg019.- \t\n').map(str.encode) | st.just(b"[" * 60_000))
+@given(st.binary() | st.text("{}[]()'\":,;=ecgS019.- \t\n").map(str.encode) | st.just(b"[" * 60_000))
 def test_no_garbage_disturbs_the_lines_after_it(garbage):
     picker = Picker(DEVICE, "ppg")
     samples = picker.pick(Splitter().split(b"ppg:1\n" * 8 + garbage + b"\nppg:2\nppg:3\n"))

@@ -1,10 +1,14 @@
 """A serial port on a pseudo-terminal, and a topic of a real Mosquitto."""
 
 import contextlib
+import errno
 import json
+import socket
+import ssl
 import subprocess
 import time
 
+import numpy as np
 import pytest
 import trustme
 
@@ -12,6 +16,7 @@ from intrawave_command.flags.arguments import parse_arguments
 from intrawave_command.sources.choice import link_for
 from intrawave_command.sources.live.link import LinkError, RefusedLinkError
 from intrawave_command.sources.live.mqtt import LARGEST_PAYLOAD
+from intrawave_command.sources.live.picker import Picker
 from tests.command.devices import PATIENCE, plugged_in, running_broker
 from tests.programs import program
 
@@ -81,6 +86,37 @@ def test_a_port_that_cannot_be_read_says_why(tmp_path):
         link_of(board.path, "--baud", 9600).open()
 
 
+@pytest.mark.parametrize("call", ["tcsetattr", "tcflush"])
+def test_a_port_that_hangs_up_while_it_is_opened_is_tried_again(tmp_path, monkeypatch, call):
+    termios = pytest.importorskip("termios")
+
+    def hang_up(*_):
+        raise termios.error(errno.EIO, "Input/output error")
+
+    with plugged_in(tmp_path / "board") as board, contextlib.closing(link_of(board.path)) as link:
+        with monkeypatch.context() as patch:
+            patch.setattr(termios, call, hang_up)
+            with pytest.raises(LinkError, match="hung up") as raised:
+                link.open()
+        assert raised.type is LinkError
+        link.open()
+
+
+@pytest.mark.parametrize(("dtype", "layout"), [("int16", "<i2"), ("uint16be", ">u2"), ("float32", "<f4")])
+def test_packed_payloads_give_their_samples(tmp_path, capsys, dtype, layout):
+    packet, samples = np.array([10, 13, 2573], layout).tobytes(), []
+    with (
+        running_broker(tmp_path, "allow_anonymous true") as broker,
+        opened(f"mqtt://127.0.0.1:{broker.port}/a", "--dtype", dtype) as link,
+    ):
+        broker.publish("a", packet, packet[:-1], packet)
+        picker, deadline = Picker(link, None), time.monotonic() + PATIENCE
+        while len(samples) < 8 and time.monotonic() < deadline:
+            samples += picker.pick(link.read().lines).tolist()
+    np.testing.assert_array_equal(samples, [10, 13, 2573, np.nan, np.nan, 10, 13, 2573])
+    assert f"no whole number of {dtype} values" in capsys.readouterr().err
+
+
 def test_a_topic_gives_fresh_messages_as_lines(tmp_path):
     pretty = json.dumps({"ecg": [1, 2]}, indent=2)
     with running_broker(tmp_path, "allow_anonymous true") as broker:
@@ -121,6 +157,34 @@ def test_a_broker_with_tls_and_a_login(guarded, monkeypatch, capsys, login):
     assert "s3cret" not in link.label + link.name + capsys.readouterr().err
 
 
+def test_a_home_made_authority_is_trusted_where_python_is_strict(tmp_path, monkeypatch):
+    def openssl(words):
+        subprocess.run([program("openssl"), *words.split()], cwd=tmp_path, check=True, capture_output=True)
+
+    def strict(*arguments, **options):
+        context = usual(*arguments, **options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    openssl(f"req -x509 {key} -subj /CN=home -keyout ca.key -out ca.crt")
+    openssl(f"req {key} -subj /CN=localhost -keyout server.key -out server.csr")
+    openssl("x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt")
+    usual, lines = ssl.create_default_context, [f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"]
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    with running_broker(tmp_path, "allow_anonymous true", *lines) as broker:
+        with socket.create_connection(("127.0.0.1", broker.port)) as plain, pytest.raises(ssl.SSLCertVerificationError):
+            strict(cafile=tmp_path / "ca.crt").wrap_socket(plain, server_hostname="localhost")
+        with opened(f"mqtts://localhost:{broker.port}/a", "--mqtt-ca", tmp_path / "ca.crt"):
+            pass
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.crt"))
+        with opened(f"mqtts://localhost:{broker.port}/a"):
+            pass
+        with pytest.raises(RefusedLinkError, match="mismatch") as raised, opened(f"mqtts://127.0.0.1:{broker.port}/a"):
+            pass
+        assert "--mqtt-ca" not in str(raised.value)
+
+
 def test_a_broker_that_refuses_says_why(guarded, command):
     broker, flags = guarded
     address = f"ann:s3cret@127.0.0.1:{broker.port}/ecg"
@@ -142,8 +206,12 @@ def test_a_broker_that_refuses_says_why(guarded, command):
         ("mqtt://127.0.0.1/a?password=s3cret", "HOST"),
         ("tcp://ann:s3cret@127.0.0.1/a", "cannot read tcp://"),
         ("mqtt://:s3cret@127.0.0.1/a", "needs a user"),
-        ("mqtt://127.0.0.1/ward/#", "wildcard"),
-        ("mqtt://127.0.0.1/+/ecg", "wildcard"),
+        ("mqtt://127.0.0.1/#/ecg", "wildcard"),
+        ("mqtt://127.0.0.1/bed+/ecg", "wildcard"),
+        ("mqtt://127.0.0.1#/a", "HOST"),
+        ("mqtt://127.0.0.1/+ --fs 100 --mu 1", "mu must be"),
+        ("mqtt://127.0.0.1/a --dtype int16 --batched", "either"),
+        ("- --dtype int16", "--dtype is for"),
         ("mqtt://127.0.0.1/a%00", "UTF-8"),
         ("mqtt://127.0.0.1/a", "--fs"),
         ("mqtt://127.0.0.1/a --mqtt-ca x", "mqtts://"),

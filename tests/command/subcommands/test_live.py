@@ -16,7 +16,9 @@ import pytest
 import intrawave
 from intrawave_client import Producer
 from intrawave_command.sending import replay, rest, streams
+from intrawave_command.subcommands.all_topics import stream_of
 from intrawave_command.terminal import stopping
+from intrawave_service.protocol.limits import checked_stream_id
 from tests.command.devices import PATIENCE, plugged_in, running_broker
 from tests.command.running import line_with, started
 from tests.recordings import recording, toy_ecg
@@ -182,6 +184,31 @@ def test_a_restart_of_the_broker_is_a_gap(url, history, tmp_path, changing_wave)
     gap = stream_state(url, "plant-pump")["next"] - len(changing_wave)
     assert gap > 0
     assert_are_the_librarys(history("plant-pump"), np.concatenate([before, np.full(gap, np.nan), after]), fs=100)
+
+
+def test_a_wildcard_gives_each_topic_a_stream(url, history, tmp_path, changing_wave):
+    waves = {"site-hall.fan": changing_wave, "site-hall.pump": changing_wave[::-1]}
+    with running_broker(tmp_path, "allow_anonymous true") as broker:
+        flags = "--fs", 100, "--id", "site", "--dtype", "float64", "--unit", "A", "--json"
+        with started("stream", f"mqtt://127.0.0.1:{broker.port}/hall/#", *flags) as stream:
+            line_with("Reading", stream.stderr)
+            broker.publish("yard/fan", changing_wave.tobytes())
+            for name, wave in waves.items():
+                broker.publish(name.removeprefix("site-").replace(".", "/"), wave.tobytes())
+                wait_for_samples(url, name, len(wave))
+            stream.send_signal(signal.SIGINT)
+            summary = json.loads(stream.communicate()[0])["streams"]
+    assert {one["stream"]: one["samples"] for one in summary} == dict.fromkeys(waves, len(changing_wave))
+    for name, wave in waves.items():
+        assert stream_state(url, name)["ended"]
+        assert_are_the_librarys(history(name), wave, fs=100, unit="A")
+
+
+def test_no_two_topics_share_a_stream():
+    topics = ["a/b", "a.b", "a-b", "a b", "/a/b", "a/b/", "a//b", "/", "..", "é/" * 200, "é/" * 201]
+    names = [checked_stream_id(stream_of(topic, None)) for topic in topics]
+    assert len(set(names)) == len(topics)
+    assert (names[0], names[2]) == ("a.b", "a-b")
 
 
 def test_all_channels_of_a_file_each_at_its_own_rate(url, command, history, tmp_path, changing_wave):

@@ -7,7 +7,8 @@ import pytest
 from scipy.special import ellipj
 
 import intrawave
-from intrawave_command.sources.profiles import choose_profile, profile_of
+from intrawave.readers.profiles import profile_of
+from intrawave_command.sources.profiles import choose_profile
 from tests.recordings import toy_ecg
 
 
@@ -48,7 +49,7 @@ def test_noise_has_no_rhythm(command):
 
 
 def test_scan_gives_the_librarys_events(command, wave_file, changing_wave):
-    monitor = intrawave.Monitor(fs=100, mu=4, sensitivity=1.5)
+    monitor = intrawave.Monitor(fs=100, mu=4, sensitivity=1.5, unit="mV")
     events = [event.to_dict() for event in monitor.push(changing_wave) + monitor.flush()]
     found = command("scan", wave_file, "--mu", 4, "--sensitivity", 1.5, "--json").json()
     assert found["alerts"] == [event for event in events if event["type"] == "alert"]

@@ -1,17 +1,28 @@
 """A card for each episode, and one for steady cycles: a waveform beside the shapes."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 
 import numpy as np
 
 from intrawave import Shape
-from intrawave.events import LINKED_KINDS
-from intrawave_command.outputs.outline import Outline
+from intrawave.events import Figure
+from intrawave.plots.outline import Outline
+from intrawave.plots.scales import span_of
+from intrawave.profiles import TRAITS
+from intrawave_command.outputs.findings import Episode
 from intrawave_command.outputs.report.chart import Chart, Span, axis, clock_ticks, ticks_about
 from intrawave_command.outputs.report.markup import Content, Markup, tag
-from intrawave_command.outputs.report.survey import Episode, Survey
-from intrawave_command.outputs.report.words import ENDINGS, KINDS, anchor, duration, link_to, name_of
-from intrawave_command.outputs.scales import span_of
+from intrawave_command.outputs.report.survey import Survey
+from intrawave_command.outputs.report.words import (
+    ENDINGS,
+    KINDS,
+    anchor,
+    cause_in_words,
+    duration,
+    figure_in_words,
+    link_to,
+    name_of,
+)
 from intrawave_command.sources.file import FileSource
 from intrawave_command.terminal.text import as_clock
 
@@ -26,7 +37,7 @@ class Cards:
     def __init__(self, source: FileSource, survey: Survey) -> None:
         self._source, self._survey = source, survey
         self._odd_times = np.asarray(survey.odd_times)
-        self._in_unit = f" ({source.signal.unit})" if source.signal.unit else ""
+        self._in_unit = f" ({source.unit})" if source.unit else ""
 
     def span_of(self, episode: Episode) -> Span:
         before, after = _WITH_SHAPES if episode.firing.before else _WITHOUT_SHAPES
@@ -63,11 +74,14 @@ class Cards:
             ENDINGS.get(resolved.reason, resolved.reason),
             f"alert after {duration(firing.detected_at - episode.start)}",
         )
-        heading = tag("h3", tag("a", name_of(episode), href=link_to(episode)))
+        cause = firing.cause and f": {cause_in_words(firing.cause)}"
+        heading = tag("b.badge", firing.severity), tag("h3", tag("a", name_of(episode), cause, href=link_to(episode)))
         return tag(
-            f"article.{episode.kind}",
+            f"article.{episode.kind}.{firing.severity}",
             tag("header", heading, tag("time", when), tag("span", " · ".join(filter(None, facts)))),
-            tag("p", firing.message, _twin(episode, links)),
+            tag(
+                "div.story", tag("p", firing.message, _others(episode, links)), firing.figure and _moved(firing.figure)
+            ),
             tag("div.figures", figures),
             id=anchor(episode.kind, firing.episode),
         )
@@ -88,10 +102,11 @@ class Cards:
         return tag("li.odd", "odd cycle") if self._odd_within(across) else None
 
     def _shapes(self, shapes: dict[str, Shape]) -> Markup:
-        """On one level: an ECG's is its flat stretch, which the median finds, and any other's is its mean."""
+        """On one level, read where the profile says."""
+        first, last = TRAITS[self._source.profile].level_span
+        is_level = (first <= _PHASES) & (last >= _PHASES)
         curves = {name: shape(2 * np.pi * _PHASES) for name, shape in shapes.items()}
-        if self._source.profile == "ecg":
-            curves = {name: values - np.median(values) for name, values in curves.items()}
+        curves = {name: values - values[is_level].mean() for name, values in curves.items()}
         chart = Chart((-0.5, 0.5), span_of(np.concatenate(list(curves.values())), whole=True))
         chart.grid((-0.25, 0, 0.25), 5)
         for name, values in curves.items():
@@ -104,10 +119,14 @@ def _figure(title: str, keys: Content, chart: Chart, ticks: Content) -> Markup:
     return tag("figure", tag("figcaption", tag("span", title), tag("ul.keys", keys)), chart.html("strip", title), ticks)
 
 
-def _twin(episode: Episode, links: Container[str]) -> Content:
-    number = episode.firing.linked_episode or episode.resolved.linked_episode
-    if not number:
-        return None
-    kind = LINKED_KINDS[episode.kind]
-    name, link = f"{KINDS[kind].lower()} {number}", "#" + anchor(kind, number)
-    return " The same event as ", tag("a", name, href=link) if link in links else name, "."
+def _moved(figure: Figure) -> Markup:
+    name, value, usual = figure_in_words(figure)
+    return tag("p.moved", name, " ", tag("b", value), usual and f", {usual}")
+
+
+def _others(episode: Episode, links: Container[str]) -> Iterator[Content]:
+    linked = episode.firing.linked | episode.resolved.linked
+    for place, (kind, number) in enumerate(linked.items()):
+        name, link = f"{KINDS[kind].lower()} {number}", "#" + anchor(kind, number)
+        yield " and " if place else " The same event as ", tag("a", name, href=link) if link in links else name
+    yield "." if linked else None

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from intrawave.arrays import Floats
+from intrawave.plots.scales import time_unit
 from intrawave_command.outputs.report.markup import Content, Markup, tag
-from intrawave_command.outputs.scales import time_unit
 from intrawave_command.terminal.text import as_clock
 
 Span = tuple[float, float]

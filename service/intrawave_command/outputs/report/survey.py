@@ -1,42 +1,19 @@
-"""What a report keeps of a scan's events: sums for each column of the timeline, and the episodes."""
+"""What a report keeps of a scan's events: sums for each column of the timeline, and the first steady cycles."""
 
-import heapq
 from array import array
-from dataclasses import dataclass
 
 import numpy as np
 
-from intrawave import Alert, Cycle, Event, Shape, Status
+from intrawave import Cycle, Event, Shape, Status
 from intrawave.arrays import Floats
-from intrawave.events import AlertKind
 
 COLUMNS = 960
-# Each takes about 10 KB of the page.
-MOST_DRAWN = 1000
 # Odd cycles are marked on the waveforms up to this many: ten days of an ECG with no other beats.
 _MOST_MARKS = 1_000_000
 # This many tracked cycles in a row, none of them odd, are steady.
 _STEADY_CYCLES = 12
 # The period at a moment is the median of this many columns before it.
 _PERIOD_COLUMNS = 9
-
-
-@dataclass(frozen=True, slots=True)
-class Episode:
-    firing: Alert
-    resolved: Alert
-
-    @property
-    def kind(self) -> AlertKind:
-        return self.firing.kind
-
-    @property
-    def start(self) -> float:
-        return self.firing.time
-
-    @property
-    def length(self) -> float:
-        return self.resolved.time - self.firing.time
 
 
 class _Column:
@@ -61,13 +38,11 @@ class _Column:
 class Survey:
     def __init__(self, duration: float) -> None:
         self.duration = duration
-        self.episodes: list[Episode] = []
         self.odd_times = array("d")
         self.steady: list[Cycle] = []
         """The first steady cycles, or the longest run that fell short."""
         self._run: list[Cycle] = []
         self._columns = [_Column() for _ in range(COLUMNS)]
-        self._open: dict[AlertKind, Alert] = {}
         self._is_tracking = False
 
     def take(self, event: Event) -> None:
@@ -80,10 +55,6 @@ class Survey:
                 self.steady = max(self.steady, self._run, key=len)
         elif isinstance(event, Status):
             self._is_tracking, self._run = event.state == "tracking", []
-        elif event.state == "firing":
-            self._open[event.kind] = event
-        else:
-            self.episodes.append(Episode(self._open.pop(event.kind), event))
 
     def column(self, name: str) -> Floats:
         """One of `_Column`'s sums, along the timeline."""
@@ -100,12 +71,3 @@ class Survey:
         shapes = [cycle.shape.coefficients for cycle in self.steady]
         count = min(map(len, shapes))
         return Shape(np.mean([coefficients[:count] for coefficients in shapes], axis=0))
-
-    def episodes_to_draw(self) -> list[Episode]:
-        """By onset. If there are too many, the longest of each kind in turn, so that a rare kind is kept whole."""
-        ranked: list[tuple[int, Episode]] = []
-        for kind in dict.fromkeys(episode.kind for episode in self.episodes):
-            own = (episode for episode in self.episodes if episode.kind == kind)
-            ranked += enumerate(heapq.nlargest(MOST_DRAWN, own, key=lambda episode: episode.length))
-        kept = heapq.nsmallest(MOST_DRAWN, ranked, key=lambda entry: entry[0])
-        return sorted((episode for _, episode in kept), key=lambda episode: (episode.start, episode.firing.detected_at))

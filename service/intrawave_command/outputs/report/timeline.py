@@ -6,13 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from intrawave.arrays import Floats
-from intrawave_command.outputs.findings import Findings
-from intrawave_command.outputs.outline import Outline
+from intrawave.events import SEVERITIES
+from intrawave.plots.outline import Outline
+from intrawave.plots.scales import span_of
+from intrawave.profiles import TRAITS
+from intrawave_command.outputs.findings import Episode, Findings
 from intrawave_command.outputs.report.chart import Chart, Span, axis, clock_ticks
 from intrawave_command.outputs.report.markup import Content, Markup, tag
-from intrawave_command.outputs.report.survey import COLUMNS, Episode, Survey
+from intrawave_command.outputs.report.survey import COLUMNS, Survey
 from intrawave_command.outputs.report.words import KINDS, STATES, duration, link_to, name_of, percent
-from intrawave_command.outputs.scales import rate_unit, span_of
 from intrawave_command.sources.file import FileSource
 from intrawave_command.terminal.text import as_clock
 
@@ -34,31 +36,39 @@ def timeline(
     source: FileSource, survey: Survey, findings: Findings, outline: Outline, drawn: Sequence[Episode]
 ) -> Markup:
     whole = (0.0, survey.duration)
+    episodes = findings.episodes()
     lanes = [_signal_lane(source, outline, findings.cycles)]
     if findings.cycles:
-        lanes += _cycle_lanes(source, survey)
-    lanes += episode_lanes(whole, survey.episodes, drawn)
+        lanes += _cycle_lanes(source, survey, episodes)
+    lanes += episode_lanes(whole, episodes, drawn)
     lanes.append(_lane("Status", None, _status(findings, survey.duration), "thin"))
     spent = findings.time_in_states(survey.duration)
     keys = (tag(f"li.{state}", f"{STATES[state]} {percent(seconds / survey.duration)}") for state, seconds in spent)
-    return tag("div.lanes", lanes, time_axis(whole), tag("ul.keys", keys))
+    seen = {episode.firing.severity for episode in episodes}
+    severities = (tag(f"li.{severity}", severity) for severity in reversed(SEVERITIES) if severity in seen)
+    return tag("div.lanes", lanes, time_axis(whole), tag("ul.keys", severities, keys))
 
 
 def episode_lanes(across: Span, episodes: Sequence[Episode], drawn: Sequence[Episode]) -> Iterator[Content]:
-    """A lane for each kind, in which the drawn episodes are links."""
+    """A lane for each kind, coloured by severity, in which the drawn episodes are links."""
     edges = np.linspace(*across, COLUMNS + 1)
     for kind, name in KINDS.items():
-        spans = [(e.start, e.resolved.time) for e in episodes if e.kind == kind and _within(e, across)]
-        if not spans:
+        own = [episode for episode in episodes if episode.kind == kind and _within(episode, across)]
+        if not own:
             continue
-        chart, covered = _chart(across), np.zeros(COLUMNS)
-        for first, last in np.searchsorted(edges[1:-1], spans):
-            covered[first : last + 1] = 1
-        chart.bars("mark", edges, 0, covered)
-        for episode in drawn:
+        chart = _chart(across)
+        for severity in SEVERITIES:
+            covered = np.zeros(COLUMNS)
+            for episode in (episode for episode in own if episode.firing.severity == severity):
+                first, last = np.searchsorted(edges[1:-1], (episode.start, episode.resolved.time))
+                covered[first : last + 1] = 1
+            chart.bars(f"mark.{severity}", edges, 0, covered)
+        # The gravest last, so that they lie on top.
+        for episode in sorted(drawn, key=lambda episode: episode.weight[0]):
             if episode.kind == kind and _within(episode, across):
-                about = f"{name_of(episode)} at {as_clock(episode.start)}, for {duration(episode.length)}"
-                chart.pin("a", episode.start, episode.resolved.time, href=link_to(episode), title=about, tabindex=-1)
+                severity, end = episode.firing.severity, episode.resolved.time
+                about = f"{name_of(episode)}, {severity}, at {as_clock(episode.start)}, for {duration(episode.length)}"
+                chart.pin(f"a.{severity}", episode.start, end, href=link_to(episode), title=about, tabindex=-1)
         yield _lane(name, None, chart, f"thin.{kind}")
 
 
@@ -89,10 +99,10 @@ def _signal_lane(source: FileSource, outline: Outline, cycles: int) -> Content:
         low, high = np.where(np.isnan(low), np.nan, [np.fmin.reduce(near[0], axis=1), np.fmax.reduce(near[1], axis=1)])
     chart = _chart((0, source.duration), span_of(np.r_[low, high]), 4)
     chart.band("swing", outline.centres / source.signal.fs, low, high)
-    return _lane("Signal", source.signal.unit, chart, "tall")
+    return _lane("Signal", source.unit, chart, "tall")
 
 
-def _cycle_lanes(source: FileSource, survey: Survey) -> Iterator[Content]:
+def _cycle_lanes(source: FileSource, survey: Survey, episodes: Sequence[Episode]) -> Iterator[Content]:
     whole, cycles = (0.0, survey.duration), survey.column("cycles")
     found = cycles > 0
     times, periods = (survey.column(name)[found] / cycles[found] for name in ("times", "periods"))
@@ -101,7 +111,7 @@ def _cycle_lanes(source: FileSource, survey: Survey) -> Iterator[Content]:
     def broken(values: Floats) -> Floats:
         return np.insert(values, breaks, np.nan)
 
-    unit, factor = rate_unit(source.profile)
+    unit, factor = TRAITS[source.profile].rate_unit
     slowest, fastest = (broken(factor * survey.column(name)[found]) for name in ("slowest", "fastest"))
     rates = factor / periods
     extremes = np.r_[rates, np.nanquantile(slowest, _SPREAD_OFF), np.nanquantile(fastest, 1 - _SPREAD_OFF)]
@@ -111,7 +121,7 @@ def _cycle_lanes(source: FileSource, survey: Survey) -> Iterator[Content]:
     yield _lane("Rate", unit, rate, "tall")
 
     # A heart's index says little, and raises no alert beside a change of shape.
-    if source.profile == "auto" or any(episode.kind == "nonlinearity" for episode in survey.episodes):
+    if TRAITS[source.profile].may_be_oscillator or any(episode.kind == "nonlinearity" for episode in episodes):
         indices = survey.column("nonlinearity")[found] / cycles[found]
         index = _chart(whole, span_of(indices, _LEAST_INDEX_SPAN, whole=True), 4)
         index.line("mean", broken(times), broken(indices))
@@ -123,7 +133,7 @@ def _cycle_lanes(source: FileSource, survey: Survey) -> Iterator[Content]:
     top = max(1.05 * shares.max(), 10.5)
     share = _chart(whole, (0, top), 3)
     share.bars("mark", np.linspace(*whole, len(shares) + 1), 0, np.where(odd, np.maximum(shares, top / 30), 0))
-    yield _lane("Odd", "% of cycles", share, "short.odd_cycles")
+    yield _lane("Odd", "% of cycles", share, "short.odd")
 
 
 def _status(findings: Findings, length: float) -> Chart:

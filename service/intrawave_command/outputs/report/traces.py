@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from intrawave.plots.outline import Outline
 from intrawave.readers import Signal
-from intrawave_command.outputs.outline import Outline
 from intrawave_command.terminal.progress import progress
 
 _COLUMNS = 800

@@ -1,13 +1,16 @@
 """What the report calls things."""
 
-from intrawave.events import AlertKind, Reason, State
-from intrawave_command.outputs.report.survey import Episode
-from intrawave_command.outputs.scales import time_unit
+from intrawave.events import AlertKind, Cause, Figure, Reason, State
+from intrawave.plots.scales import time_unit
+from intrawave_command.outputs.findings import Episode
 
 KINDS: dict[AlertKind, str] = {
     "shape_change": "Shape change",
     "nonlinearity": "Nonlinearity",
     "odd_cycles": "Odd cycles",
+    "level_change": "Level change",
+    "rate_change": "Rate change",
+    "residual_change": "Residual change",
     "signal_lost": "Signal lost",
 }
 STATES: dict[State, str] = {
@@ -29,6 +32,20 @@ ENDINGS: dict[Reason | None, str] = {
 
 def name_of(episode: Episode) -> str:
     return f"{KINDS[episode.kind]} {episode.firing.episode}"
+
+
+def cause_in_words(cause: Cause) -> str:
+    return {"st_shift": "ST shift", "odd_run": "run of odd beats"}.get(cause, cause)
+
+
+def figure_in_words(figure: Figure) -> tuple[str, str, str]:
+    """Its name, its value, and what that usually is."""
+
+    def amount(value: float) -> str:
+        return f"{float(f'{value:.4g}'):g}".replace("-", "−") + (f" {figure['unit']}" if figure["unit"] else "")
+
+    usual = "" if figure["usual"] is None else f"usually {amount(figure['usual'])}"
+    return figure["name"].replace("_", " "), amount(figure["value"]), usual
 
 
 def anchor(kind: AlertKind, number: int) -> str:

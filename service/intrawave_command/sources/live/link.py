@@ -1,8 +1,13 @@
-"""What every live source has in common: it is opened, gives lines of text, and may be lost."""
+"""What every live source has in common: it is opened, gives lines of text or packed samples, and may be lost."""
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from intrawave.arrays import Floats
+
+Line = str | Floats
 
 LONGEST_LINE = 1 << 16
 # Seconds that a read gathers lines for, so that the server gets a few frames a second and not one a sample.
@@ -19,11 +24,21 @@ class RefusedLinkError(LinkError):
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    lines: list[str] = field(default_factory=list)
+    lines: Sequence[Line] = ()
     stale: bool = False
     """The lines may be old or cut short: they can name the columns, but give no samples."""
     waited: float = 0.0
     """For a pipe, the seconds for which it stood empty before these lines."""
+    topics: Sequence[str] = ()
+    """That of each line, where a link carries several signals."""
+
+    def by_topic(self) -> dict[str, list[Line]]:
+        if not self.topics:
+            return {"": list(self.lines)} if self.lines else {}
+        parts: dict[str, list[Line]] = {}
+        for topic, line in zip(self.topics, self.lines, strict=True):
+            parts.setdefault(topic, []).append(line)
+        return parts
 
 
 class Link(ABC):
@@ -35,6 +50,7 @@ class Link(ABC):
     """For when lines come, but no samples."""
     is_device = True
     """A device runs in real time and has no end."""
+    has_topics = False
 
     @abstractmethod
     def open(self) -> None:

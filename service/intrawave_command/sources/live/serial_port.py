@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 import time
 from pathlib import PurePath
 
@@ -13,6 +14,14 @@ from intrawave_command.sources.live.link import LONGEST_LINE, TICK, Link, LinkEr
 # Seconds after opening in which a USB adapter may hand over what it has kept from long before.
 _FLUSHING = 0.1
 _MOST_PORTS_LISTED = 8
+
+# pyserial lets this through when a port hangs up while it is being set up. It is no OSError.
+if sys.platform == "win32":
+    _TERMINAL_ERRORS: tuple[type[Exception], ...] = ()
+else:
+    import termios
+
+    _TERMINAL_ERRORS = (termios.error,)
 
 
 class SerialPort(Link):
@@ -34,6 +43,8 @@ class SerialPort(Link):
             raise RefusedLinkError("the port does not take that rate; give another --baud") from None
         except OSError as error:
             raise _explained(error) from None
+        except _TERMINAL_ERRORS as error:
+            raise _explained(OSError(*error.args)) from None
         self._splitter = Splitter()
         self._fresh_from, self._is_flushing = time.monotonic() + _FLUSHING, True
 
@@ -58,6 +69,8 @@ def _explained(error: OSError) -> LinkError:
     if error.errno == errno.ENOENT:
         ports = sorted(port.device for port in comports())[:_MOST_PORTS_LISTED]
         return LinkError("there is no such port" + (f"; this machine has {', '.join(ports)}" if ports else ""))
+    if error.errno == errno.EIO:
+        return LinkError("it hung up")
     if error.errno in (errno.EBUSY, errno.EAGAIN):
         return LinkError("another program has it open")
     if error.errno in (errno.EACCES, errno.EPERM):
