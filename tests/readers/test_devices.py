@@ -251,10 +251,10 @@ def test_an_export_gives_the_signal_its_name_and_its_unit(device):
 
 def test_settings_that_come_again_are_no_samples_and_another_rate_ends_the_table():
     def part(interval, day, wave):
-        return table(f"Interval=\t{interval} s\nExcelDateTime=\t{day}.5\nChannelTitle=\tECG\n", "{t}\t{v}", wave)
+        return table(f"Interval=\t{interval} s\nExcelDateTime=\t{day}\nChannelTitle=\tECG\n", "{t}\t{v}", wave)
 
-    first = part(0.004, 45415, WAVE[:700])
-    assert_is(parsed(first + part(0.004, 45416, WAVE[700:])))
+    first = part(0.004, 45415.5, WAVE[:700])
+    assert_is(parsed(first + part(0.004, 45415.5 + 4 / 86_400, WAVE[700:])), np.insert(WAVE, 700, [np.nan] * 300))
     found = parsed(first + part(0.001, 45416, WAVE[700:]))
     assert_is(found, WAVE[:700])
     assert noted(found, "line 704")

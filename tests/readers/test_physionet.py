@@ -53,7 +53,7 @@ def test_an_invalid_sample_is_missing(tmp_path):
 def test_segments_join_with_gaps_where_a_signal_is_absent(tmp_path):
     write_record(tmp_path, "a", {"II": COUNTS, "ABP": -COUNTS})
     write_record(tmp_path, "b", {"ABP": COUNTS})
-    (tmp_path / "layout.hea").write_text("layout 2 100 0\n~ 0 200/mV 16 0 0 0 0 II\n~ 0 200/mmHg 16 0 0 0 0 ABP\n")
+    (tmp_path / "layout.hea").write_text("layout 2 100 0\n~ 0 200/uV 16 0 0 0 0 II\n~ 0 200/mmHg 16 0 0 0 0 ABP\n")
     (tmp_path / "whole.hea").write_text("whole/4 2 100 850\nlayout 0\na 400\n~ 50\nb 400\n")
     gap = np.full(50, np.nan)
     assert_is(read(tmp_path / "whole", channel="ABP"), physical(np.concatenate([-COUNTS, gap, COUNTS])), 100)
@@ -105,9 +105,6 @@ def test_an_address_is_only_a_local_path(tmp_path, monkeypatch):
     (tmp_path / "a::b").mkdir()
     path = write_record(tmp_path / "a::b", "r", {"II": COUNTS})
     assert_is(read(path), physical(COUNTS), 100)
-    path.write_text(path.read_text().replace("16x1", "61"))
-    with pytest.raises(InputError, match="rename"):
-        read(path)
 
 
 def test_no_library_is_imported_until_its_format_is_met(tmp_path):

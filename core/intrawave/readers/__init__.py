@@ -24,7 +24,7 @@ __all__ = [
 
 
 def read(path: str | os.PathLike[str], *, channel: str | int | None = None, fs: float | None = None) -> Recording:
-    r"""Read one signal from a file: WFDB, EDF, WAV, FLAC, NumPy, MATLAB, a workbook, JSON or delimited text.
+    r"""Read one signal from a file: WFDB, EDF, WAV, NumPy, MATLAB, a workbook, JSON, delimited text and more.
 
     `channel` is a name, in any case and spacing, or a 0-based signal number; without it the first signal that varies
     is read. `fs` is the sampling rate in Hz, and overrides the file's. Whatever had to be assumed is in the result's
@@ -60,7 +60,11 @@ def open_file(path: str | os.PathLike[str], *, fs: float | None = None) -> Signa
     request, file = Request(fs), Path(path)
     with explained(f"cannot read {file}"):
         if header := physionet.header_of(file):
-            return SignalFile("WFDB", physionet.read_record(header, request), request)
+            return SignalFile("WFDB", physionet.read_record(header), request)
+        from intrawave.readers.formats import open_pair
+
+        if pair := open_pair(file, request):
+            return pair
         if file.is_file():
             return _open(Source(file.absolute()), request)
         # A pipe can be read only once.

@@ -30,7 +30,7 @@ class _Upload(io.BytesIO):
 
 
 def read_audio(source: Source, request: Request) -> list[Channel]:
-    with _opened(source) as sound:
+    with opened(source) as sound:
         frames, width, fs = sound.frames, sound.channels, float(sound.samplerate)
         if frames == _UNKNOWN_LENGTH:
             raise InputError("the file does not state its length, as when it was written to a pipe; save it again")
@@ -43,14 +43,14 @@ def read_audio(source: Source, request: Request) -> list[Channel]:
     names = {1: ["audio"], 2: ["left", "right"]}.get(width) or [f"channel {number}" for number in range(width)]
 
     def load(number: int) -> Track:
-        return Track(Piece(frames, partial(_blocks, source, number)), Rate(fs, "the header"), notes)
+        return Track(Piece(frames, partial(blocks_of, source, number)), Rate(fs, "the header"), notes)
 
     silent = (start == start[:1]).all(axis=0)
     return [Channel(name, None, partial(load, number), int(silent[number])) for number, name in enumerate(names)]
 
 
 @contextlib.contextmanager
-def _opened(source: Source) -> Iterator[Any]:
+def opened(source: Source) -> Iterator[Any]:
     import soundfile
 
     # Given a name, soundfile would take the format from its suffix if that is .raw.
@@ -61,8 +61,10 @@ def _opened(source: Source) -> Iterator[Any]:
         yield sound
 
 
-def _blocks(source: Source, number: int) -> Iterator[Floats]:
-    with _opened(source) as sound:
+def blocks_of(source: Source, number: int, start: int = 0) -> Iterator[Floats]:
+    with opened(source) as sound:
+        if start:
+            sound.seek(start)
         while len(block := sound.read(BLOCK_VALUES // sound.channels, always_2d=True)):
             yield np.ascontiguousarray(block[:, number])
 

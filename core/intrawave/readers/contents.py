@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from intrawave.arrays import Floats
 
@@ -59,7 +60,18 @@ class Channel:
     name: str
     unit: str | None
     load: Callable[[], Track]
-    dullness: int = 0
-    """0 for a measurement, and more for markers, flags and constants. The first of the least dull is the default."""
+    dullness: int | None = 0
+    """0 for a measurement, and more for markers, flags and constants. The first of the least dull is the default.
+
+    None leaves it to be judged from the first samples, if no channel is asked for.
+    """
     alias: str = ""
     """Another name that chooses the channel. It is never shown, and so may be a title with a person's name in it."""
+
+
+def three_byte_counts(packed: bytes) -> NDArray[np.int32]:
+    """Little-endian whole numbers of 24 bits, which NumPy has no type for."""
+    widened = np.zeros((len(packed) // 3, 4), np.uint8)
+    widened[:, 1:] = np.frombuffer(packed, np.uint8).reshape(-1, 3)
+    counts: NDArray[np.int32] = widened.view("<i4").ravel() >> 8
+    return counts

@@ -1,26 +1,17 @@
-"""EDF, EDF+ and BDF.
-
-edfio holds a whole BDF file in memory, and joins a discontinuous file without its gaps. So the data records are laid
-out here, and edfio decodes them a block at a time, behind a copy of the header that names nobody.
-"""
+"""EDF, EDF+ and BDF, a block of data records at a time. Libraries hold a BDF file whole, and close a file's pauses."""
 
 import re
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.errors import InputError
-from intrawave.readers.contents import Channel, Piece, Rate, Track
+from intrawave.readers.contents import Channel, Piece, Rate, Track, three_byte_counts
 from intrawave.readers.request import Request
 from intrawave.readers.source import Source
-from intrawave.readers.tables.names import names_bookkeeping
-
-if TYPE_CHECKING:
-    from edfio import BdfSignal, EdfSignal
 
 # The header has this many bytes for the file, and as many for each signal.
 _HEADER_BYTES = 256
@@ -28,6 +19,7 @@ _CONTINUITY, _RECORD_COUNT, _RECORD_SECONDS = slice(192, 197), slice(236, 244), 
 _SIGNAL_COUNT = slice(252, 256)
 # Where a field of the signals starts, in bytes for each signal, and its width.
 _LABELS, _UNITS, _SAMPLE_COUNTS = (0, 16), (96, 8), (216, 8)
+# The least and the greatest value, and their counts.
 _RANGES = ((104, 8), (112, 8), (120, 8), (128, 8))
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _ONSET = re.compile(rb"[-+]\d{1,12}(\.\d*)?(?=[\x14\x15])")
@@ -70,19 +62,12 @@ class _Records:
                 onsets[record] = float(onset[0])
         return onsets - float(onsets[0])
 
-    def signal(self, number: int, start: int, end: int) -> "EdfSignal | BdfSignal":
+    def counts(self, number: int, start: int, end: int) -> Floats:
         """One signal of some records."""
-        import edfio
-
         size = self._offsets[-1]
         block = np.frombuffer(self._source.read(self._start + start * size, (end - start) * size), np.uint8)
         stored = block.reshape(-1, size)[:, self._offsets[number] : self._offsets[number + 1]].tobytes()
-        # Some writers spell the ranges with a decimal comma, or whole counts with a point.
-        ranges = [re.sub(r"\.0*$", "", self.field(where)[number].replace(",", ".")) for where in _RANGES]
-        of_file = f"{'':184}{2 * _HEADER_BYTES:<52}{end - start:<8}{1:<8}{1:<4}"
-        of_signal = f"{'':104}{''.join(f'{limit:8}' for limit in ranges):112}{self.sample_counts[number]:<40}"
-        read = edfio.read_bdf if self._is_bdf else edfio.read_edf
-        return read(f"{of_file}{of_signal}".encode("ascii") + stored).signals[0]
+        return (three_byte_counts(stored) if self._is_bdf else np.frombuffer(stored, "<i2")).astype(np.float64)
 
 
 def read_edf(source: Source, _: Request) -> list[Channel]:
@@ -106,7 +91,7 @@ def read_edf(source: Source, _: Request) -> list[Channel]:
             labels[number] or f"signal {place}",
             units[number] or None,
             partial(_track, records, number, runs, notes),
-            int(names_bookkeeping(labels[number])),
+            None,
         )
         for place, number in enumerate(numbers)
     ]
@@ -125,14 +110,18 @@ def _runs(records: _Records, annotations: int) -> list[tuple[int, float]]:
 
 
 def _track(records: _Records, number: int, runs: Sequence[tuple[int, float]], shared_notes: Sequence[str]) -> Track:
-    notes, per_record, first_record = list(shared_notes), records.sample_counts[number], records.signal(number, 0, 1)
-    calibrated = len(set(first_record.physical_range)) == len(set(first_record.digital_range)) == 2
-    if not calibrated:
+    notes, per_record = list(shared_notes), records.sample_counts[number]
+    # Some writers spell the ranges with a decimal comma.
+    low, high, least, most = (float(records.field(where)[number].replace(",", ".")) for where in _RANGES)
+    if not np.isfinite([low, high, least, most]).all():
+        raise ValueError
+    if low == high or least == most:
         notes.append("The header gives this signal no range, so it is in the converter's counts.")
+        low, high = least, most = 0, 1
+    gain = (high - low) / (most - least)
 
     def read(first: int, start: int, end: int) -> Floats:
-        signal = records.signal(number, first + start, first + end)
-        return signal.data if calibrated else signal.digital.astype(np.float64)
+        return (records.counts(number, first + start, first + end) + (high / gain - most)) * gain
 
     fs = per_record / records.seconds if records.seconds else 0.0
     pieces, length = [], 0

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from intrawave.errors import InputError
 from intrawave.readers import workbooks
@@ -14,6 +15,9 @@ from intrawave.readers.arrays.numpy_files import read_npy, read_npz
 from intrawave.readers.audio import read_audio
 from intrawave.readers.contents import Channel
 from intrawave.readers.edf import read_edf
+from intrawave.readers.extras import biopac, comtrade_records, universal
+from intrawave.readers.extras.dicom import read_dicom
+from intrawave.readers.extras.tdms import read_tdms
 from intrawave.readers.labview import read_labview
 from intrawave.readers.packed import Archive, Gzipped
 from intrawave.readers.request import Request
@@ -25,6 +29,7 @@ from intrawave.readers.text.decoding import as_utf8
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _SIGNATURE_BYTES = 4096
 _AS_CSV = "export the signal as CSV"
+_AS_EDF = "export the signal as EDF"
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +55,11 @@ FORMATS = (
     Format("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", read_hdf5),
     Format("Excel", rb"\xd0\xcf\x11\xe0", workbooks.read_xls),
     Format("LabVIEW", rb"LabVIEW Measurement", read_labview),
+    Format("TDMS", rb"TDSm", read_tdms),
+    Format("DICOM", rb".{128}DICM", read_dicom),
+    Format("BIOPAC", biopac.SIGNATURE, biopac.read_biopac),
+    Format("UFF", universal.SIGNATURE, universal.read_universal),
+    Format("COMTRADE", comtrade_records.COMBINED, comtrade_records.read_combined),
     Format(
         "JSON",
         rb'\s*(```\w*\s+)?(//[^\n]*\n\s*)*+(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.][\d.eE+-]*|null|NaN|-?Infinity)\s*,))',
@@ -60,18 +70,43 @@ FORMATS = (
     Format("a pickle", rb"\x80[\x02-\x05]", advice="loading one can run any code, so save it with numpy.save"),
     Format("a PDF document", rb"%PDF-"),
     Format("a picture", rb"\x89PNG|\xff\xd8\xff"),
-    Format("LabVIEW's TDMS", rb"TDSm"),
+    Format("the index of a TDMS file", rb"TDSh", advice="open the .tdms file beside it"),
+    Format("ASAM's MDF", rb"(MDF     |UnFinMF )\d\.\d"),
+    Format("an SQLite database", rb"SQLite format 3\0"),
+    Format("GDF", rb"GDF \d\.\d", advice=_AS_EDF),
+    Format("a BrainVision header", rb"Brain ?Vision [\w -]*(Header|Marker) File", advice=_AS_EDF),
+    Format("SCP-ECG", rb".{16}SCPECG"),
+    Format("Axon's ABF", rb"ABF[ 2].{0,8}\0"),
+    Format("Garmin's FIT", rb"[\x0c\x0e].{7}\.FIT"),
+    Format("miniSEED", rb"\d{6}[DRQM][ \0][\w ]{12}[\x07\x08]|MS\x03"),
+    Format("an oscilloscope's own waveform", rb"..:WFM#|:WFMP|.{0,32}WAVEDESC|\xa5\xa5.\0|(AG|RG)\d\d..[\0-\x08]\0"),
+    Format("SPICE's raw output", rb"Title:[^\n]*\n(Date:[^\n]*\n)?Plotname:"),
     Format("Parquet or Arrow", rb"PAR1\x15|ARROW1"),
-    Format("DICOM", rb".{128}DICM"),
     Format("XML or HTML", rb"\s*<(\?xml|!(?i:doctype)|(?i:html))"),
     Format(
         "a WFDB header on its own",
         rb"(#[^\n]*\n)*+[-\w]+(/\d+ \d+ \d| \d+[^\n]*\n(#[^\n]*\n)*+[-\w]+\.(dat|mat) \d)",
         advice=f"open it by its .hea name beside its signal files, or {_AS_CSV}",
     ),
+    Format(
+        "a COMTRADE configuration on its own",
+        comtrade_records.CONFIGURATION,
+        advice="open it by its .cfg name beside its .dat file, or put both in a ZIP archive",
+    ),
     Format("delimited text", listed.SIGNATURE, listed.read_listed),
     Format("delimited text", rb"", read_text),
 )
+
+
+def open_pair(path: Path, request: Request) -> SignalFile | None:
+    """The COMTRADE record that `path` names, if it names one."""
+    pair = comtrade_records.pair_of(path)
+    return pair and _open_comtrade(Source(pair[0]).whole(request), Source(pair[1]).whole(request), request)
+
+
+def _open_comtrade(configuration: bytes, data: bytes, request: Request) -> SignalFile:
+    with explained(damaged("COMTRADE")):
+        return SignalFile("COMTRADE", comtrade_records.read_pair(configuration, data, request), request)
 
 
 def open_source(source: Source, request: Request) -> SignalFile:
@@ -92,6 +127,10 @@ def open_source(source: Source, request: Request) -> SignalFile:
             raise InputError("the file is a binary workbook, which Intrawave does not read; save it as .xlsx")
         if archive.names and all(name.endswith(".npy") for name in archive.names):
             return SignalFile("NumPy", read_npz(archive, request), request)
+        pair = [name for suffix in (".cfg", ".dat") for name in archive.names if name.lower().endswith(suffix)]
+        if [name[-4:].lower() for name in pair] == [".cfg", ".dat"]:
+            configuration, data = archive.unpacked(pair).values()
+            return _open_comtrade(configuration, data, request)
         if len(archive.names) != 1:
             raise InputError(f"the ZIP archive holds {len(archive.names):,} files; unpack it and choose one")
         (content,) = archive.unpacked(archive.names).values()

@@ -1,5 +1,6 @@
 """An opened file of any format, and its signals."""
 
+import functools
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from intrawave.readers.source import explained
 
 _CHUNK_SAMPLES = 2**16
 _LONGEST_NAME = 80
+# A signal is judged by its first samples that are present, which are looked for this far.
+_JUDGED_SAMPLES, _SEARCHED_SAMPLES = 2**18, 2**23
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -84,10 +87,36 @@ class SignalFile:
         self.format = format_name
         self.channels = tuple(_printable(channel.name) for channel in channels)
         self.units = tuple(_printable(channel.unit or "") or None for channel in channels)
-        self.default = min(range(len(channels)), key=lambda number: channels[number].dullness)
-        """The number of the signal that is read where none is asked for."""
         self.request = request
         self._channels = channels
+
+    @functools.cached_property
+    def default(self) -> int:
+        """The number of the signal that is read where none is asked for."""
+        judged: list[int] = []
+        for number, channel in enumerate(self._channels if len(self._channels) > 1 else ()):
+            try:
+                judged.append(self._dullness(number) if channel.dullness is None else channel.dullness)
+            except InputError:
+                # Reading it will say what is wrong, which passing over it would hide.
+                return number
+            if judged[-1] == 0:
+                break
+        return judged.index(min(judged)) if judged else 0
+
+    def _dullness(self, number: int) -> int:
+        # Not at the top, where `import intrawave` would wait for the tables' patterns.
+        from intrawave.readers.tables.roles import dullness
+        from intrawave.readers.tables.table import Column
+
+        samples, present, seen = self._load(number).samples, np.empty(0), 0
+        with explained(damaged(self.format)):
+            for block in samples.blocks():
+                block = block[: samples.length - seen]
+                present, seen = np.append(present, block[np.isfinite(block)]), seen + len(block)
+                if len(present) >= _JUDGED_SAMPLES or seen >= min(samples.length, _SEARCHED_SAMPLES):
+                    break
+            return dullness(Column.of(self.channels[number], present[:_JUDGED_SAMPLES]))
 
     def number(self, channel: str | int | None) -> int:
         """The number of the signal that a user asked for."""

@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import traceback
+import types
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +15,10 @@ from intrawave.errors import InputError
 from intrawave.readers.request import Request
 
 PIECE_BYTES = 2**20
+
+
+class LibraryError(InputError):
+    """A format's library is absent or does not work, through no fault of the file."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +63,20 @@ def explained(cause: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        if _is_of_a_library(error):
+            raise LibraryError(
+                f"a library failed, and the file may be sound ({type(error).__name__}: {error!s:.200}); "
+                "install the versions in requirements.txt"
+            ) from error
         if isinstance(error, OSError) and error.filename:
             raise InputError(f"cannot read {error.filename}: {(error.strerror or 'it failed').lower()}") from None
         raise InputError(cause) from None
+
+
+def _is_of_a_library(error: Exception) -> bool:
+    """Whether no file could have caused this: an import failed, or a name or an argument is not as it was."""
+    in_import = any(frame.f_code.co_name == "<module>" for frame, _ in traceback.walk_tb(error.__traceback__))
+    lacks_name = isinstance(error, AttributeError) and isinstance(error.obj, types.ModuleType | type)
+    lacks_argument = isinstance(error, TypeError) and "unexpected keyword argument" in str(error)
+    is_outdated = isinstance(error, DeprecationWarning | FutureWarning)
+    return in_import or lacks_name or lacks_argument or is_outdated or isinstance(error, ImportError)

@@ -1,5 +1,6 @@
 """JSON and JSON Lines, with the comments and trailing commas that people leave in them."""
 
+import contextlib
 import json
 import re
 
@@ -8,7 +9,7 @@ from intrawave.readers.arrays.trees import channels_in_tree
 from intrawave.readers.contents import Channel
 from intrawave.readers.request import Request
 from intrawave.readers.source import Source
-from intrawave.readers.text.decoding import decode
+from intrawave.readers.text.decoding import decode, other_readings
 
 # A string comes first, so that nothing inside one is touched.
 _BLEMISH = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|//[^\n]*|```\w*|,(?=\s*+[\]}])')
@@ -19,16 +20,30 @@ _BYTES_A_CONTAINER = 16
 
 def read_json(source: Source, request: Request) -> list[Channel]:
     notes: list[str] = []
-    text = decode(source.whole(request), notes)
+    content = source.whole(request)
+    text = decode(content, notes)
     request.check_bytes(_BYTES_A_CONTAINER * (text.count("[") + text.count("{")))
     try:
-        values = _values(text, None)
-    except json.JSONDecodeError:
-        try:
-            values = _values(_BLEMISH.sub(r"\1", text), notes)
-        except json.JSONDecodeError as error:
-            raise InputError(f"the JSON is damaged or cut short at line {error.lineno}, column {error.colno}") from None
+        values = _lenient_values(text, notes)
+    except json.JSONDecodeError as error:
+        values, notes = _in_another_code_page(content, error)
     return channels_in_tree(values[0] if len(values) == 1 else values, request, notes)
+
+
+def _lenient_values(text: str, notes: list[str]) -> list[object]:
+    try:
+        return _values(text, None)
+    except json.JSONDecodeError:
+        return _values(_BLEMISH.sub(r"\1", text), notes)
+
+
+def _in_another_code_page(content: bytes, error: json.JSONDecodeError) -> tuple[list[object], list[str]]:
+    """The second byte of a Chinese or Japanese letter may be that of a backslash, which breaks a string."""
+    for text, note in other_readings(content):
+        notes = [note]
+        with contextlib.suppress(json.JSONDecodeError):
+            return _lenient_values(text, notes), notes
+    raise InputError(f"the JSON is damaged or cut short at line {error.lineno}, column {error.colno}") from None
 
 
 def _values(text: str, notes: list[str] | None) -> list[object]:

@@ -35,11 +35,18 @@ def evenly_timed(signal: Column, clock: Column, request: Request) -> tuple[Float
         return *evenly_sampled(signal, Roles([signal], [clock], []), table, request, notes), notes
 
 
+def timed_track(samples: Floats, seconds: Floats, request: Request, notes: Sequence[str]) -> Track:
+    """Samples that a format gives a time for each of."""
+    clock = Column.of("time", np.asarray(seconds, np.float64), "stamp")
+    even, rate, own_notes = evenly_timed(Column.of("signal", samples), clock, request)
+    return Track(Piece.of(even), rate, [*notes, *own_notes])
+
+
 def longest_first(tables: Iterable[tuple[int, Sequence[Channel]]]) -> list[Channel]:
     """The channels of several tables, given with their lengths. Those of far shorter ones come last."""
     found = [(length, channel) for length, channels in tables for channel in channels]
     longest = max((length for length, _ in found), default=0)
-    asides = [replace(c, dullness=c.dullness + DULLEST) for length, c in found if is_aside(length, longest)]
+    asides = [replace(c, dullness=(c.dullness or 0) + DULLEST) for length, c in found if is_aside(length, longest)]
     return [channel for length, channel in found if not is_aside(length, longest)] + asides
 
 

@@ -182,11 +182,13 @@ def _by_clock(
     if (grid.wanders or grid.slots[-1] >= len(rows)) and (arrived := timing.arrivals(times, samples)) is not None:
         notes.append(f"The times in {clock.name!r} come in bursts, and were taken as those at which packets arrived.")
         times, grid = arrived, timing.fit_grid(arrived)
+    is_exact = timing.stamps_are_exact(times, samples, grid)
+    if uneven := grid.wanders or is_exact:
+        grid = timing.uneven_grid(times)
     if grid.slots[-1] > max(_LONG_WITH_GAPS, _MOST_SAMPLES_A_ROW * len(rows)):
         where = table.where(rows[np.diff(grid.slots).argmax() + 1])
         raise _UnusableClockError(f"{clock.name!r} leaps too far at {where} for that to be a gap")
     request.check_samples(grid.slots[-1] + 1)
-    uneven = grid.wanders or timing.stamps_are_exact(times, samples, grid)
     if fs is not None:
         with contextlib.suppress(_UnusableClockError):
             shown = 1 / (grid.step * _unit(clock, signal, times, grid.step, []))
@@ -197,9 +199,11 @@ def _by_clock(
         fs = rate if uneven else timing.round_rate(rate, grid.precision)
     if not uneven:
         return _placed(samples, grid.slots, request, notes), fs
-    if not timing.stamps_are_exact(times, samples, grid):
+    if not is_exact:
         times = timing.without_jitter(times, grid)
     notes.append(f"The rows are unevenly timed, and were resampled at their mean rate, taken as {fs:.5g} Hz.")
+    if pauses := np.count_nonzero(np.diff(grid.slots) > 1):
+        notes.append(f"Pauses among them were taken as missing: {pauses:,}.")
     return timing.resample(times, samples, grid), fs
 
 
@@ -230,6 +234,9 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
         notes.append("The rows run from newest to oldest, and were reversed.")
         rows, times, known = rows[::-1], times[::-1], (len(rows) - 1 - known)[::-1]
     times[known] = _unwrapped(times[known])
+    if len(known) == len(rows) and (arrived := timing.back_dated(times)) is not None:
+        notes.append(f"The times in {clock.name!r} slip from packet to packet, so the rows were taken as the samples.")
+        times = arrived
     known = _in_order(times, known, replace(table, lines=table.lines[rows]), clock.name, notes)
     return rows, times if len(known) == len(rows) else _filled_in(times, known)
 

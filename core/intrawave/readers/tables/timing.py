@@ -1,6 +1,7 @@
 """From the time stamps of rows to an even grid. Nothing here depends on the stamps' unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,10 @@ _LARGEST_PACKET = 512
 _DRIFT = 1e-3
 # Windows counts time in ticks of this many seconds.
 _SYSTEM_TICK = 1 / 64
+# Among uneven steps, pauses are those beyond this many half octaves that no step falls in.
+_EMPTY_BAND = 3
+# Amid steady steps, one this many times as long has lost a row. The more they vary, the longer it must be.
+_LONE_STEP = 1.75
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +44,13 @@ class Grid:
 
 def fit_grid(times: Floats) -> Grid:
     """The grid behind stamps that rise, though they may be rounded, jittered, bunched or have rows missing."""
-    times = times - times[0]
+    grid = _even_grid(times - times[0])
+    # Rows are lost here and there. Where every step of a stretch is long, the rate has changed.
+    is_slowed = len(times) > 2 * _CATCH_UP and windowed(np.diff(grid.slots), _CATCH_UP, np.min).max() > 1
+    return replace(grid, wanders=True) if is_slowed else grid
+
+
+def _even_grid(times: Floats) -> Grid:
     intervals = np.diff(times)
     usual = float(np.quantile(intervals, 0.5, method="lower"))
     near = np.abs(intervals - usual) < 0.499 * usual
@@ -64,12 +75,21 @@ def arrivals(times: Floats, samples: Floats) -> Floats | None:
     A logger that sleeps between bursts of samples leaves such stamps too, but its signal breaks off at each pause.
     """
     intervals = np.diff(times)
-    pauses = intervals > intervals.mean()
+    # A few long stops of the whole link would make all other steps look short.
+    typical = intervals <= 8 * np.quantile(
+        intervals, 1 - min(0.5, max(_FEWEST_PACKETS / len(times), 1 / _LARGEST_PACKET))
+    )
+    pauses = intervals > intervals[typical].mean()
     count = np.count_nonzero(pauses)
     if count < _FEWEST_PACKETS or not 2 <= len(times) / count <= _LARGEST_PACKET:
         return None
     within = intervals[~pauses]
-    if not 0 < within.sum() < _SAME_PACKET * intervals.sum():
+    if not 0 < within.sum() < _SAME_PACKET * intervals[typical].sum():
+        return None
+    # Packets bring rows at a steady pace, which stretches that were each started by hand do not.
+    ends = np.flatnonzero(pauses)
+    paces = np.diff(times[ends + 1])[:-1] / np.diff(ends)[1:]
+    if np.median(np.abs(paces / np.median(paces) - 1)) > 0.4:
         return None
     moves = np.nan_to_num(np.abs(np.diff(samples)))
     large = np.quantile(moves, 0.75)
@@ -81,19 +101,69 @@ def arrivals(times: Floats, samples: Floats) -> Floats | None:
     return taken(times[firsts], np.cumsum(firsts) - 1)
 
 
+def back_dated(times: Floats) -> Floats | None:
+    """When each row's packet arrived, if a program counted back from that at the nominal rate to stamp its rows.
+
+    The steps are then even within each packet, and as often too short, or backwards, as too long between packets.
+    """
+    intervals = np.diff(times)
+    usual = float(np.median(intervals))
+    early, late = intervals < 0.5 * usual, intervals > 1.5 * usual
+    ends = np.flatnonzero(early | late)
+    if usual <= 0 or min(np.count_nonzero(early), np.count_nonzero(late)) < max(2, 0.15 * len(ends)):
+        return None
+    sizes = np.diff(ends)
+    if not 4 <= np.median(sizes) <= _LARGEST_PACKET or (sizes == 1).mean() > 0.1:
+        return None
+    stamps = np.concatenate([times[ends], times[-1:]])
+    return taken(stamps, np.concatenate([[0], np.cumsum(early | late)])) if (np.diff(stamps) > 0).all() else None
+
+
 def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:
     """Whether the samples were taken when their uneven stamps say, and not evenly and stamped late.
 
-    The signal tells: each sample lies nearer the line between its neighbours on the true time axis.
+    The signal tells: it hardly moves in a tiny step, and each sample lies nearer the line between its neighbours on
+    the true time axis.
     """
-    if grid.precision * grid.slots[-1] < 0.02 or len(times) < 4 * _CATCH_UP or (np.diff(times) <= 0).mean() > 0.05:
+    intervals, moves = np.diff(times), np.nan_to_num(np.abs(np.diff(samples)))
+    if len(times) < 4 * _CATCH_UP or (intervals <= 0).mean() > 0.05:
         return False
+    tiny = (intervals > 0) & (intervals < _SAME_PACKET * grid.step)
+    if not tiny.all() and windowed(tiny, 4, np.all).any():
+        # A simulated pulse is quite still for most of the time.
+        usual_move = max(float(np.median(moves[~tiny])), 0.01 * float(moves[~tiny].mean()))
+        if moves[tiny].mean() < 0.1 * usual_move:
+            return True
     with np.errstate(all="ignore"):
         shares = [(axis[1:-1] - axis[:-2]) / (axis[2:] - axis[:-2]) for axis in (times, grid.slots)]
+        telling = np.abs(shares[0] - shares[1]) > 0.01
+        if np.count_nonzero(telling) < 4:
+            return False
         misses = [np.abs(samples[1:-1] - samples[:-2] - share * (samples[2:] - samples[:-2])) for share in shares]
-        known = np.isfinite(misses[0]) & np.isfinite(misses[1])
+        known = telling & np.isfinite(misses[0]) & np.isfinite(misses[1])
         by_stamp, by_slot = (np.where(known, own, 0).sum() for own in misses)
-    return bool(by_stamp < 0.8 * by_slot)
+    return bool(by_stamp < (0.8 if np.count_nonzero(known) >= 4 * _CATCH_UP else 0.5) * by_slot)
+
+
+def uneven_grid(times: Floats) -> Grid:
+    """For rows at any times: their mean step outside the pauses, and slots that skip at each pause."""
+    intervals = np.maximum(np.diff(times), 0)
+    around = np.pad(intervals, (_CATCH_UP // 2, _CATCH_UP // 2), mode="reflect")
+    low, middle, high = (windowed(around, _CATCH_UP + 1, partial(_ranked, rank)) for rank in (2, _CATCH_UP // 2, -3))
+    is_lone = intervals * low > _LONE_STEP * high * high
+    # A step that grows and shrinks leaves no empty band below its longest values.
+    usual = float(np.quantile(intervals[intervals > 0], 0.75))
+    bands = np.clip(2 * np.log2(np.maximum(intervals, usual) / usual), 0, 100).astype(np.intp)
+    filled = np.flatnonzero(np.bincount(bands))
+    last = min(filled[:-1][np.diff(filled) > _EMPTY_BAND], default=filled[-1])
+    pauses = is_lone | ((bands > last) & (intervals > _LONE_STEP * middle))
+    step = float(intervals[~pauses].mean()) or usual
+    slots = np.concatenate([[0.0], np.cumsum(np.where(pauses, np.maximum(np.rint(intervals / step), 2), 1))])
+    return Grid(step, slots, _DRIFT, wanders=True)
+
+
+def _ranked(rank: int, windows: Floats, axis: int) -> Floats:
+    return np.asarray(np.sort(windows, axis=axis).take(rank, axis=axis))
 
 
 def without_jitter(times: Floats, grid: Grid) -> Floats:
@@ -190,7 +260,5 @@ def _grid(times: Floats, missing: Floats, step: float, rows: Integers) -> Grid:
     scatter = float(np.quantile(np.abs(np.diff(lateness)), 0.9))
     packet = float(np.quantile(np.diff(rows), 0.99)) * step
     stray = float(np.quantile(lateness, 0.99) - np.quantile(lateness, 0.01))
-    wanders = stray > max(2 * packet, 4 * scatter, _DRIFT * span)
-    if wanders:
-        step = float(times[-1] / slots[-1])
+    wanders = stray > max(2 * packet, 4 * scatter, _DRIFT * len(times) * step)
     return Grid(step, slots, min(2 * float(lateness.std()) / span, _DRIFT), wanders)

@@ -26,6 +26,9 @@ _CODE_PAGES = {
     "EUC-KR": "시간|샘플|전압|신호|심전",
     "Windows-1251": "(?i)время|частота|напряжение|сигнал|экг",
 }
+# The code pages in which a letter's second byte may be one of ASCII, as Windows has them.
+_WIDE_PAGES = {"Shift_JIS": "cp932", "Big5": "cp950", "GB18030": "gb18030"}
+_NOT_UNICODE = "The text is not Unicode, so names were read as {}."
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
 _PADDING = "\0\x1a"
@@ -36,6 +39,18 @@ _MOST_CONTROL_SHARE = 0.02
 
 def decode(content: bytes, notes: list[str]) -> str:
     return "".join(decoded(Source(content), Request(), notes))
+
+
+def other_readings(content: bytes) -> Iterator[tuple[str, str]]:
+    """Unless it is UTF-8, the text in each code page of two bytes a letter that it is valid in, with a note."""
+    for name, codec in {"": "utf-8", **_WIDE_PAGES}.items():
+        try:
+            text = content.decode(codec)
+        except UnicodeDecodeError:
+            continue
+        if not name:
+            return
+        yield text, _NOT_UNICODE.format(name)
 
 
 def decoded(source: Source, request: Request, notes: list[str]) -> Iterator[str]:
@@ -75,7 +90,7 @@ def _encoding(probe: bytes, notes: list[str]) -> str:
     encoding = next(
         (page for page, words in _CODE_PAGES.items() if re.search(words, probe.decode(page, "replace"))), ""
     )
-    notes.append(f"The text is not Unicode, so names were read as {encoding or 'Windows-1252'}.")
+    notes.append(_NOT_UNICODE.format(encoding or "Windows-1252"))
     return encoding or "cp1252"
 
 

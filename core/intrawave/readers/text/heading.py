@@ -16,12 +16,22 @@ _FULL_NAME = re.compile(rf"{_CAPITALISED}((,? |_|-){_CAPITALISED})+")
 
 
 def find_heading(
-    above: Sequence[str], dialect: Dialect, valued: Sequence[int], sample: Sequence[list[str]], width: int
+    above: Sequence[str],
+    dialect: Dialect,
+    valued: Sequence[int],
+    sample: Sequence[list[str]],
+    width: int,
+    notes: list[str],
 ) -> tuple[list[str], list[str]]:
     """The row of names and the row of units, each empty if there is none."""
-    rows = []
+    rows, moved = [], []
+    empty = [not any(_cell(row, place) for row in sample) for place in range(width)]
     for line in [line for line in above if re.search(r'[^\s`=_|:+",;-]', line)][-_HEADING_ROWS:]:
         cells = _heading_cells(line, dialect, width)
+        if valued[0] > 1 and all(empty[: valued[0]]) and len(cells) > valued[0] and not cells[valued[0] - 1]:
+            cells[: valued[0]] = [""] * valued[0]  # settings beside the table
+        if closed := _closed_up(cells, valued, empty):
+            moved.append(cells := closed)
         if len(cells) == width - 1 > 0 and valued[-1] == width - 1 and _counts_rows(sample):
             cells = ["", *cells]  # R leaves its row numbers without a name
         elif len(cells) > 1 and names_time(cells[0]) and not any(map(is_value, cells)):
@@ -34,6 +44,30 @@ def find_heading(
         elif fits:
             rows = [row for row in rows if any(map(is_known, row))]  # or they are keys and values too
 
+    names, units = _names_and_units(rows, valued, width)
+    if any(names is cells for cells in moved):
+        notes.append("The heading has an empty cell and a name too many, so its names were moved to the left.")
+    return names, units
+
+
+def _cell(row: Sequence[str], place: int) -> str:
+    return row[place].strip() if place < len(row) else ""
+
+
+def _closed_up(cells: Sequence[str], valued: Sequence[int], empty: Sequence[bool]) -> list[str] | None:
+    """The names over their columns, if a stray empty cell has pushed the last ones past the numbers."""
+    names = [cell for cell in cells[valued[0] :] if cell]
+    past = [place for place in range(valued[-1] + 1, len(cells)) if cells[place]]
+    if not past or len(names) != len(valued) or len(valued) != valued[-1] - valued[0] + 1 or not cells[valued[0]]:
+        return None
+    # A column of remarks is mostly empty too, but is not named like a signal.
+    is_signal = (is_known(cells[place]) or is_unit(cells[place]) for place in past)
+    if not all(is_signal) or not all(empty[valued[-1] + 1 :]) or any(map(is_value, names)):
+        return None
+    return [*cells[: valued[0]], *names, *[""] * len(past)]
+
+
+def _names_and_units(rows: list[list[str]], valued: Sequence[int], width: int) -> tuple[list[str], list[str]]:
     # A row with numbers in it is a heading only over units, or for want of a better one.
     worded = [row for row in rows if not any(_has_figure(row[place]) for place in valued)]
     if len(worded) > 2 and names_time(worded[-3][valued[0]]) and not worded[-1][valued[0]]:

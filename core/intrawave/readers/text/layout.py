@@ -42,7 +42,7 @@ class Layout:
     """The only cell above the table, of which its column's name may show just a part."""
 
 
-def find_layout(head: Sequence[str]) -> Layout:
+def find_layout(head: Sequence[str], notes: list[str]) -> Layout:
     """The layout of a file, from its first lines."""
     lines = _sample(head)
     if not lines:
@@ -66,7 +66,7 @@ def find_layout(head: Sequence[str]) -> Layout:
     while start and _has_glitch(head[start - 1], head[max(0, start - 2)], dialect, valued):
         start -= 1
     remarks = list(head[:start])
-    names, units = find_heading(head[:start], dialect, valued, sample, width)
+    names, units = find_heading(head[:start], dialect, valued, sample, width, notes)
     while names and start and _is_spoilt_row(head[start - 1], dialect, valued, names):
         start -= 1
     if rate := _wristband_rate(head, dialect):

@@ -93,7 +93,7 @@ def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
     rates = [rate for line in [*lines, *_keys_over_values(lines)] if (rate := _statement(line, marks))]
     names: list[str] = []
     units: list[str] = []
-    overrides = False
+    overrides, ranges = False, list[str]()
     for number, line in enumerate(lines):
         if named := _NAME.match(line):
             listed = _values(named)
@@ -105,13 +105,13 @@ def parse_metadata(lines: Sequence[str], mark: Mark | None) -> Metadata:
                 units = [before if unit == "*" else unit for unit, before in zip(units, ranged, strict=True)]
         elif line.startswith("Range=\t") and not units:
             # LabChart names a channel's unit only after its range, unless the values were converted.
-            units = [limit.rpartition(" ")[2] for limit in line.split("\t")[1:] if limit]
+            units = ranges = [limit.rpartition(" ")[2] for limit in line.split("\t")[1:] if limit]
         if (count := _CHANNEL_COUNT.fullmatch(line)) and len(lines) > number + 2 * int(count[1]) + 1:
             # BIOPAC gives each channel's name and unit a line, and heads the columns CH1, CH2.
             pairs = [pair.strip(" \t,") for pair in lines[number + 1 : number + 1 + 2 * int(count[1])]]
             if any(map(is_unit, pairs[1::2])):
                 names, units, overrides = pairs[::2], pairs[1::2], True
-    known_units = tuple(unit if is_unit(unit) else None for unit in units)
+    known_units = tuple(unit if is_unit(unit) or unit in ranges else None for unit in units)
     return Metadata(distinct_rates(rates), tuple(names), known_units, overrides)
 
 

@@ -12,6 +12,7 @@ from intrawave.errors import InputError
 from intrawave.readers.paged import Scratch, Spool
 from intrawave.readers.request import Request
 from intrawave.readers.tables.names import DAY, TIME_UNITS, is_known, names_time, split_unit, words_of
+from intrawave.readers.tables.parts import on_one_clock
 from intrawave.readers.tables.table import Column, Table
 from intrawave.readers.text import stamps
 from intrawave.readers.text.columns import RAGGED, ColumnParser, as_text
@@ -66,13 +67,14 @@ def parse_sheet(text: str, request: Request) -> Table:
 def _parse(
     lines: Lines, request: Request, scratch: Scratch, notes: list[str], *, line_word: str, spacing: int
 ) -> Table:
-    layout = find_layout(lines.head)
+    layout = find_layout(lines.head, notes)
     mark = proven_mark(cell for row in layout.sample[:50] for cell in row[:50])
     parsers = {place: ColumnParser(kind, scratch) for place, kind in enumerate(layout.kinds)}
     # How far each row's line is from its place. That seldom changes, and so takes no room on disk.
     shifts = Spool(scratch)
     left_out = {_MESSAGES: _Tally(), _SPACING: _Tally(), _BELOW: _Tally()}
-    for numbers, cells in _cells(lines, layout, spacing, left_out):
+    settings = Settings(lines.head[: layout.start], layout)
+    for numbers, cells in _cells(lines, layout, settings, spacing, left_out):
         shifts.add(np.array(numbers, dtype=np.intp) - np.arange(len(shifts), len(shifts) + len(numbers)))
         if len(shifts) * len(layout.kinds) > _MOST_CELLS_A_CHARACTER * lines.characters:
             raise InputError("most rows are far shorter than the first ones; give every row the same columns")
@@ -100,7 +102,8 @@ def _parse(
         # The second table's title was read as rows before its heading showed what it is.
         rows = np.flatnonzero(numbered < below)
         columns, numbered = [column.at(rows) for column in columns], numbered[rows]
-    return Table(columns, numbered, line_word, list(filter(names_time, unread)), notes)
+    table = Table(columns, numbered, line_word, list(filter(names_time, unread)), notes)
+    return on_one_clock(table, settings.parts())
 
 
 def _described(columns: list[Column], metadata: Metadata) -> list[Column]:
@@ -132,21 +135,20 @@ def _are_alike(one: Column, other: Column) -> bool:
 
 
 def _cells(
-    lines: Lines, layout: Layout, spacing: int, left_out: dict[str, _Tally]
+    lines: Lines, layout: Layout, settings: Settings, spacing: int, left_out: dict[str, _Tally]
 ) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
     """Blocks of line numbers, and of each column's cells on those lines. `spacing` empty lines in a row are no gap."""
     width, dialect = len(layout.kinds), layout.dialect
     lone = width - layout.kinds.count("empty") == 1
     above = set(lines.head[: layout.start])
-    settings = Settings(lines.head[: layout.start], layout)
     events = Events(layout)
-    number = blanks = last_blank = 0
+    number = blanks = last_blank = count = 0
     for block in lines.blocks(layout):
         skipped = min(len(block), max(0, layout.start - number))
         block, number = block[skipped:], number + skipped
         if not blanks and (plain := _plain_cells(block, dialect, width)):
             yield range(number + 1, number + 1 + len(block)), plain
-            number += len(block)
+            number, count = number + len(block), count + len(block)
             ends = enumerate(reversed(block[-_MOST_TITLE_LINES - 1 :]))
             last_blank = next((number - back for back, line in ends if not line.strip(_SEPARATORS)), last_blank)
             continue
@@ -159,10 +161,13 @@ def _cells(
             if not line or line.isspace():
                 blanks += 1
                 continue
-            if line in above and not is_value(line):
+            is_repeat = line in above and not is_value(line)
+            if is_setting := is_repeat or settings.come_again_in(line):
+                settings.take(line, number, count)
+            if is_repeat:
                 continue
             is_remark = line.startswith(COMMENT_MARKS) and is_comment(line)
-            is_message = not is_remark and (dialect.is_message(line) or settings.come_again_in(line))
+            is_message = not is_remark and (is_setting or dialect.is_message(line))
             is_titled = not lone and last_blank and number - last_blank <= _MOST_TITLE_LINES + 1
             is_heading = (blanks or is_titled) and not is_remark and _heads_another_table(line, layout)
             if is_heading or ((is_remark or is_message) and settings.rate_changes_in(line)):
@@ -188,6 +193,7 @@ def _cells(
                 left_out[_MESSAGES].add(number)
                 continue
             numbers.append(number)
+            count += 1
             rows.append(cells if len(cells) == width else _fitted(cells, width, dialect))
             if len(rows) * width > _MOST_CELLS_A_BLOCK:
                 yield numbers, _by_column(rows, width)
