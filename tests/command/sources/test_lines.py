@@ -69,6 +69,7 @@ def piped(monkeypatch):
         ("120 a:1 b:2\n124 a:3 b:4\n", "1", [1, 3]),
         ("Time (ms),x\n0,5\n4,6\n", None, [5, 6]),
         ("1\nBeat found!\n2\nBPM: 70\n3\n", None, [1, 2, 3]),
+        ("1,5\n-0,25\n", None, [1.5, -0.25]),
         ("(1,)\n(2\n(3,)\n", None, [1, NAN, 3]),
         ("a:1\na:2\nb:3\n", "b", [3]),
         ("value:1\nvalue:2\n", "ecg", [1, 2]),

@@ -10,7 +10,7 @@ import numpy as np
 from intrawave.arrays import Floats
 from intrawave.readers.request import plain_name
 from intrawave.readers.tables.names import names_time, split_unit
-from intrawave.readers.text.numbers import Mark, parse_number
+from intrawave.readers.text.numbers import Mark, is_number, parse_number
 from intrawave_command.errors import CommandError
 from intrawave_command.sources.live.counter import PacketCounter, may_count
 from intrawave_command.sources.live.link import Line, Link
@@ -146,10 +146,9 @@ class Picker:
         return []
 
     def _may_be_one_number(self, layout: tuple[str, ...]) -> bool:
-        is_named = len(self._heading) == len(layout)
-        return layout == ("", "") and not (
-            self._is_place or is_named or any(len(c) > 1 for c in self._held[-1][1].columns)
-        )
+        if layout != ("", "") or self._is_place or len(self._heading) == len(layout):
+            return False
+        return is_number(self._held[-1][0])
 
     def _may_have_channel(self, layout: tuple[str, ...]) -> bool:
         """A signal that was asked for by name may have lines of its own, and be slower than the others."""

@@ -59,12 +59,15 @@ def is_message(line: str) -> bool:
 
 def decimal_mark_of(lines: Sequence[str]) -> Mark | None:
     """If lines such as `12,5` are one number each, and not two."""
-    return (proven_mark(lines) or ",") if find_dialect(lines).separator == ONE_COLUMN else None
+    mark = proven_mark(lines) or ","
+    are_numbers = all(parse_number(line, mark) is not None for line in lines)
+    return mark if are_numbers and find_dialect(lines).separator == ONE_COLUMN else None
 
 
 def read_row(line: str, *, batched: bool = False, array_is_row: bool = False) -> Row:
     """`batched`: plain values are one column's samples. `array_is_row`: those of a JSON array are not."""
-    line = _without_arrival(line)
+    # A payload of JSON may have line ends, which a dialect cannot take.
+    line = _without_arrival(line.replace("\r", " ").replace("\n", " "))
     if line.startswith(("{", "[")):
         try:
             value = json.loads(line, parse_int=float)
