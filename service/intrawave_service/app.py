@@ -27,6 +27,7 @@ from intrawave_service.routes import (
 from intrawave_service.service import Service
 from intrawave_service.transport import problems
 from intrawave_service.transport.guard import Guard, allowed_origins
+from intrawave_service.transport.prefix import Prefixed
 
 
 def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
@@ -34,7 +35,10 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
         title="Intrawave",
         version=importlib.metadata.version("intrawave"),
         description=openapi.DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
+        # Relative, like the page's own links, so that "Try it out" keeps a proxy's prefix.
+        servers=[{"url": "./"}],
         static_url="/docs/static",
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
@@ -54,6 +58,7 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
         probes,
         metrics,
         dashboard,
+        openapi,
     ):
         app.include_router(routes.router)
 
@@ -66,6 +71,8 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
     if origins := allowed_origins(service.settings):
         # Outside the guard, because a browser's preflight carries no token.
         app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
+
+    app.add_middleware(Prefixed, public_url=service.settings.delivery.public_url)
 
     generate = app.openapi
 

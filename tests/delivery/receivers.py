@@ -112,9 +112,9 @@ def delivering_to(inbox):
     """A `prelude` for a running server, which gives it this webhook."""
     return f"""
 import functools
-from intrawave_service.delivery.settings import DeliverySettings, Receiver
+from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from intrawave_service.settings import Settings
-delivery = DeliverySettings(webhooks=(Receiver("inbox", "{inbox.url}/hook", ({KEY!r},)),))
+delivery = DeliverySettings(webhooks=(Receiver("inbox", "{inbox.url}/hook", ({KEY!r},)),), severities={{None: "info"}})
 Settings.__init__ = functools.partialmethod(Settings.__init__, delivery=delivery)
 """
 

@@ -46,7 +46,7 @@ def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, a
     eventually(lambda: node.sink.figures.successes)
     for stream, onset in (('Zoë "}\\ <b>', "2999-01-01T00:00:00Z"), ("past", "0001-01-02T00:00:00Z")):
         key = stream, 1
-        (fired,) = node.raise_alerts(alert(stream=stream, timestamp=onset))
+        (fired,) = node.raise_alerts(alert(stream=stream, timestamp=onset, severity="critical"))
         eventually(lambda key=key: key in alertmanager.notified("firing"))
         (resolved,) = node.raise_alerts(alert("resolved", stream=stream, timestamp=onset))
         eventually(lambda key=key: key in alertmanager.notified("resolved"))
@@ -61,6 +61,7 @@ def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, a
         assert unquote(told["generatorURL"]) == f"http://localhost:1/ward/#/streams/{stream}"
         assert told["annotations"] == {
             "summary": fired["message"],
+            "severity": "critical",
             "onset": onset,
             "resolution": resolved["message"],
             "reason": "returned",
@@ -115,6 +116,21 @@ def test_one_of_a_pair_catches_up_after_an_outage_and_pages_for_nothing_that_is_
     eventually(lambda: node.sink.cursor.after == 5)
     assert alertmanager.active().keys() == {THIRD}
     assert alertmanager.notified("firing").keys() == {FIRST, THIRD}
+
+
+@pytest.mark.usefixtures("_quick_resend")
+def test_severity_is_a_label_except_of_an_episode_that_fired_without_one(node, alertmanager):
+    node.start(**to(alertmanager))
+    severe = {"severity": "critical", "cause": "pause"}
+    node.raise_alerts(alert(episode=1), alert(episode=2, **severe), alert(episode=3, severity="info"))
+    eventually(lambda: alertmanager.notified("firing").keys() == {FIRST, SECOND})
+    node.start(**to(alertmanager))
+    resends(node)
+    active = alertmanager.http.get("/api/v2/alerts").json()
+    assert sorted(one["labels"].get("severity", "") for one in active) == ["", "critical"]
+    assert alertmanager.active()[SECOND]["annotations"]["cause"] == "pause"
+    node.raise_alerts(alert("resolved", 1, severity="warning"), alert("resolved", 2, **severe))
+    eventually(lambda: alertmanager.notified("resolved").keys() == {FIRST, SECOND} and not alertmanager.active())
 
 
 def test_a_hold_lets_the_shortest_episode_notify(node, alertmanager):

@@ -32,6 +32,14 @@ def test_receivers_come_from_flags_and_variables(monkeypatch):
     assert "hush" not in repr(settings)
 
 
+def test_services_brokers_and_severities_come_from_flags_and_variables(monkeypatch):
+    monkeypatch.setenv("INTRAWAVE_NOTIFY", "tgram://123:hush/1, mail=mailto://user:hush@localhost")
+    flags = "--mqtt mqtts://localhost/a/{stream} --deliver-severity info,mail=critical"
+    settings = delivery_settings(parse_arguments(["serve", *flags.split()]))
+    least = {one.name: settings.least_severity(one) for one in (*settings.notifiers, *settings.brokers)}
+    assert least == {"tgram": "info", "mail": "critical", "localhost": "info"}
+
+
 @pytest.mark.parametrize(
     ("flags", "secret", "words"),
     [
@@ -46,6 +54,11 @@ def test_receivers_come_from_flags_and_variables(monkeypatch):
         ("--webhook http://localhost:hush", SECRET, "http or https"),
         ("--webhook http:///hush", SECRET, "http or https"),
         ("--alertmanager http://user:hush@localhost", "", "in INTRAWAVE_ALERTMANAGER"),
+        ("--mqtt mqtt://user:hush@localhost/a", "", "in INTRAWAVE_MQTT"),
+        (f"--mqtt {HOOK}", "", "mqtt or mqtts"),
+        ("--notify hush", "", "an address of Apprise's"),
+        ("--deliver-severity loud", "", "info, warning, critical"),
+        ("--deliver-severity pager=info", "", "no receiver goes by that"),
         ("--public-url http://localhost/?access_token=hush", "", "a plain address"),
         ("--alertmanager-label stream=x", "", "cannot set 'stream'"),
         ("--alertmanager-label a-b=x", "", "NAME=VALUE"),

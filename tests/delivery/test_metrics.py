@@ -1,4 +1,5 @@
 import collections
+import json
 import re
 import subprocess
 from pathlib import Path
@@ -7,19 +8,21 @@ import pytest
 from prometheus_client.openmetrics import parser as openmetrics
 from prometheus_client.parser import text_string_to_metric_families
 
+from intrawave.events import SEVERITIES
 from tests.delivery.receivers import delivering_to, running_inbox
 from tests.programs import program
 from tests.servers import running_server
-from tests.service.talk import ECG, FS, eventually, producer, send_all, subscriber, troubled_ecg
+from tests.service.talk import ECG, FS, describe, eventually, producer, send_all, subscriber, troubled_ecg
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "delivery.md").read_text(encoding="utf-8")
+GRAFANA = Path(__file__).parents[2] / "deploy" / "grafana" / "intrawave.json"
 INBOX = ("inbox", "webhook")
 # While a file says so, the store fails or hangs.
 FALLIBLE_STORE = """
 import asyncio, pathlib
 from intrawave_service.routes import metrics, prometheus
 from intrawave_service.store.interface import StoreError
-from intrawave_service.store.sqlite import SqliteStore
+from intrawave_service.store.sqlite.store import SqliteStore
 
 switch = pathlib.Path({switch!r})
 
@@ -63,15 +66,15 @@ def server(inbox, switch):
         yield running
 
 
-def text(server):
-    return server.http.get("/metrics").raise_for_status().text
+def text(server, path="/metrics"):
+    return server.http.get(path).raise_for_status().text
 
 
-def scrape(server):
+def scrape(server, path="/metrics"):
     """Our own figures, by name and then the labels' values in the order of the labels' names."""
     return {
         (sample.name.removeprefix("intrawave_"), *(value for _, value in sorted(sample.labels.items()))): sample.value
-        for family in text_string_to_metric_families(text(server))
+        for family in text_string_to_metric_families(text(server, path))
         for sample in family.samples
         if sample.name.startswith("intrawave_")
     }
@@ -113,7 +116,45 @@ def test_promtool_finds_no_fault_in_the_figures_or_the_manuals_rules(server, tmp
 
 
 def test_the_manual_lists_exactly_the_figures_that_there_are(server):
-    assert set(re.findall(r"# TYPE (intrawave_\w+)", text(server))) == set(re.findall(r"intrawave_\w+", MANUAL))
+    served = set(re.findall(r"# TYPE (intrawave_\w+)", text(server) + text(server, "/v1/metrics")))
+    assert served == set(re.findall(r"intrawave_\w+", MANUAL))
+    assert {re.sub("_bucket$", "", name) for name in re.findall(r"intrawave_\w+", GRAFANA.read_text())} <= served
+
+
+def test_promtool_takes_every_query_of_the_grafana_dashboard(tmp_path):
+    targets = [target for panel in json.loads(GRAFANA.read_text())["panels"] for target in panel["targets"]]
+    rules = [
+        {"record": f"query{n}", "expr": target["expr"].replace("$__rate_interval", "1m")}
+        for n, target in enumerate(targets)
+    ]
+    (tmp_path / "rules.yml").write_text(json.dumps({"groups": [{"name": "grafana", "rules": rules}]}))
+    checked = subprocess.run(
+        [program("promtool"), "check", "rules", tmp_path / "rules.yml"], text=True, capture_output=True
+    )
+    assert f"SUCCESS: {len(targets)} rules found" in checked.stdout, checked.stderr
+
+
+def test_each_stream_has_gauges_within_the_limit_and_the_tokens_prefix(tmp_path):
+    awkward, tokens = 'bed "1\\', {"token": "a" * 16, "tokens": f"{'b' * 16} read bed"}
+    with running_server(tmp_path / "data", silent_after=0, **tokens) as server:
+        send_all(server, awkward, troubled_ecg()[: 60 * FS], unit="mV")
+        send_all(server, "lost", troubled_ecg()[: 84 * FS])
+        figures, seen = scrape(server, "/v1/metrics"), describe(server, awkward)
+        (episode,) = describe(server, "lost")["firing"]
+        assert figures["stream_state", "tracking", awkward, "mV"] == 1
+        assert figures["stream_frequency_hertz", awkward] == pytest.approx(seen["frequency"])
+        assert figures["stream_amplitude", awkward] == pytest.approx(seen["amplitude"])
+        assert (figures["stream_severity", awkward], figures["stream_gauges_truncated",]) == (0, 0)
+        assert figures["stream_severity", "lost"] == 1 + SEVERITIES.index(episode["severity"])
+        assert figures["stream_firing", episode["cause"] or "", "signal_lost", episode["severity"], "lost"] == 1
+        assert scrape(server, "/v1/metrics?limit=1")["stream_gauges_truncated",] == 1
+        checked = subprocess.run(
+            [program("promtool"), "check", "metrics"], input=text(server, "/v1/metrics"), text=True
+        )
+        assert checked.returncode == 0
+        server.http.headers["Authorization"] = f"Bearer {'b' * 16}"
+        assert "lost" not in text(server, "/v1/metrics")
+        assert server.http.get("/v1/metrics?prefix=l").status_code == 403
 
 
 def test_openmetrics_is_served_to_those_who_ask(server):

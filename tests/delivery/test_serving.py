@@ -23,6 +23,7 @@ def test_alerts_reach_their_receivers_after_a_crash(tmp_path, inbox):
     @contextlib.contextmanager
     def serving():
         flags = ["--port", server.port, "--data-dir", tmp_path / "data", "--alertmanager", alertmanager.url]
+        flags += ["--deliver-severity", "info"]
         variables = {"INTRAWAVE_WEBHOOK": f"pager={inbox.url}/hush", "INTRAWAVE_WEBHOOK_SECRET": SECRET}
         with started("serve", *flags, "--silent-after=0", "--log-format=json", "--log-level=debug", **variables) as run:
             log.append(line_with("ready at", run.stderr))

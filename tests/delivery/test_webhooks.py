@@ -142,6 +142,15 @@ def test_410_disables_a_receiver_until_a_restart_and_loses_nothing(node, inbox, 
     eventually(lambda: inbox.alerts() == raised)
 
 
+def test_a_receiver_gets_warnings_and_up_unless_it_is_told_otherwise(node, inbox):
+    with running_inbox() as everything:
+        node.start(webhooks=[inbox.receiver(), everything.receiver("all")], severities={"all": "info"})
+        raised = node.raise_alerts(alert(), *(alert(severity=one) for one in ("critical", "warning", "info")))
+        eventually(lambda: everything.alerts() == raised)
+    served(node, raised)
+    assert inbox.alerts() == raised[:3]
+
+
 def test_dead_and_silent_receivers_delay_nobody(node, inbox, monkeypatch):
     monkeypatch.setattr(endpoint, "REPLY_TIMEOUT", 3600)
     with running_inbox(answer=hang) as silent:
@@ -235,7 +244,7 @@ def test_a_stored_cursor_never_hides_an_alert(node, inbox, mark, expected):
 
 
 def test_a_cursor_of_a_later_release_is_refused(node, inbox):
-    node.call(node.store.set_mark("webhook-INBOX", b'{"version":2}'))
+    node.call(node.store.set_mark("webhook-INBOX", b'{"version":3}'))
     with pytest.raises(StartupError, match="later release"):
         node.prepare(webhooks=[inbox.receiver()])
 

@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 import os
-from urllib.parse import urlsplit
+import re
 
 from intrawave_command.errors import CommandError
 from intrawave_command.flags.common import add_setting, checked, name_list
@@ -12,6 +12,7 @@ from intrawave_service.settings.delivery import SECRET_VARIABLE, DeliverySetting
 _LOG_FORMATS = ("text", "json")
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 _LONGEST_HOLD = 3600
+_WITH_A_USER = re.compile(r"\w+://[^/?#]*@")
 _log_format = checked(str.lower, _LOG_FORMATS.__contains__, "text or json")
 _log_level = checked(str.lower, _LOG_LEVELS.__contains__, "debug, info, warning or error")
 _hold = checked(float, lambda seconds: 0 <= seconds <= _LONGEST_HOLD, f"a number from 0 to {_LONGEST_HOLD}")
@@ -19,10 +20,13 @@ _hold = checked(float, lambda seconds: 0 <= seconds <= _LONGEST_HOLD, f"a number
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     for flag, metavar, parse, default, text in (
-        ("--webhook", "NAME=URL", name_list, (), f"post every alert here, signed with ${SECRET_VARIABLE}; repeatable"),
+        ("--webhook", "NAME=URL", name_list, (), f"post alerts here, signed with ${SECRET_VARIABLE}; repeatable"),
         ("--alertmanager", "URL", name_list, (), "keep this Prometheus Alertmanager up to date; repeatable"),
         ("--alertmanager-label", "NAME=VALUE", name_list, (), "a label for every alert there; repeatable"),
         ("--alertmanager-hold", "SECONDS", _hold, 0, "resolve there this much later, so that short episodes notify"),
+        ("--notify", "NAME=URL", name_list, (), "tell this chat, mail or push service, through Apprise; repeatable"),
+        ("--mqtt", "NAME=URL", name_list, (), "publish alerts to this mqtt[s]://HOST/TOPIC; repeatable"),
+        ("--deliver-severity", "[NAME=]LEVEL", name_list, (), "the least that receivers get, warning if left out"),
         ("--public-url", "URL", str, None, "where people open the dashboard, for links in delivered alerts"),
         ("--log-format", "FORMAT", _log_format, "text", "text or json"),
         ("--log-level", "LEVEL", _log_level, "info", "debug, info, warning or error"),
@@ -34,6 +38,11 @@ def delivery_settings(arguments: argparse.Namespace) -> DeliverySettings:
     return DeliverySettings(
         webhooks=tuple(_with_keys(_receiver("webhook", entry)) for entry in arguments.webhook),
         alertmanagers=tuple(_receiver("alertmanager", entry) for entry in arguments.alertmanager),
+        notifiers=tuple(_receiver("notify", entry) for entry in arguments.notify),
+        brokers=tuple(_receiver("mqtt", entry) for entry in arguments.mqtt),
+        severities={
+            name or None: level for name, _, level in (one.rpartition("=") for one in arguments.deliver_severity)
+        },
         alertmanager_labels=dict(label.partition("=")[::2] for label in arguments.alertmanager_label),
         alertmanager_hold=arguments.alertmanager_hold,
         public_url=arguments.public_url,
@@ -41,8 +50,9 @@ def delivery_settings(arguments: argparse.Namespace) -> DeliverySettings:
 
 
 def _receiver(kind: str, entry: str) -> Receiver:
-    receiver, variable = Receiver.parse(f"--{kind}", entry), f"INTRAWAVE_{kind.upper()}"
-    if "@" in urlsplit(receiver.url).netloc and entry not in name_list(os.environ.get(variable, "")):
+    schemes, variable = ("mqtt", "mqtts") if kind == "mqtt" else ("http", "https"), f"INTRAWAVE_{kind.upper()}"
+    receiver = Receiver.parse_service(entry) if kind == "notify" else Receiver.parse(f"--{kind}", entry, schemes)
+    if _WITH_A_USER.match(receiver.url) and entry not in name_list(os.environ.get(variable, "")):
         raise CommandError(f"other users of a machine can see a flag: put an address with a password in {variable}")
     return receiver
 

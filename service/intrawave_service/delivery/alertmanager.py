@@ -13,7 +13,9 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from intrawave_service.delivery.endpoint import Endpoint
 from intrawave_service.delivery.feed import wait_for_more
+from intrawave_service.delivery.selection import reaches
 from intrawave_service.delivery.sink import Sink
 from intrawave_service.protocol.timestamps import rfc3339
 from intrawave_service.settings.delivery import DeliverySettings, Receiver
@@ -42,6 +44,7 @@ class _Key(NamedTuple):
 @dataclass(frozen=True)
 class _Episode:
     annotations: dict[str, str]
+    """Its severity is also a label, which is part of its identity. One that fired without has none."""
     start: float | None = None
     """On the server's clock, like `end`. A producer's may be far off, and Alertmanager compares both with its own."""
     end: float | None = None
@@ -52,18 +55,26 @@ def _raised(alert: dict[str, Any]) -> float:
 
 
 def _fired(alert: dict[str, Any]) -> _Episode:
-    return _Episode({"summary": alert["message"], "onset": alert["timestamp"]}, _raised(alert))
+    return _Episode(_annotations(alert) | {"onset": alert["timestamp"]}, _raised(alert))
+
+
+def _annotations(alert: dict[str, Any]) -> dict[str, str]:
+    return {"summary": alert["message"]} | {name: alert[name] for name in ("cause", "severity") if alert.get(name)}
 
 
 class Alertmanager(Sink):
     kind = "alertmanager"
-    route = "/api/v2/alerts"
 
     def __init__(self, receiver: Receiver, settings: DeliverySettings, store: Store, firing: Firing) -> None:
         super().__init__(receiver, settings, store)
+        self._endpoint = Endpoint(f"{self.kind} {self.name!r}", receiver.url, "/api/v2/alerts")
         self._firing = firing
         self._open: dict[_Key, _Episode] = {}
         self._resolved: dict[_Key, _Episode] = {}
+
+    async def run(self) -> None:
+        async with self._endpoint:
+            await super().run()
 
     async def _serve(self) -> None:
         clock = asyncio.get_running_loop().time
@@ -92,7 +103,7 @@ class Alertmanager(Sink):
             return key, self._open[key]
         known, raised = self._open.pop(key, None) or self._resolved.get(key), _raised(alert)
         if not (known and known.start):
-            known = await self._look_up(key, stored.id) or known or _Episode({"summary": alert["message"]})
+            known = await self._look_up(key, stored.id) or known or _Episode(_annotations(alert))
         self._resolved[key] = _Episode(
             known.annotations | {"resolution": alert["message"], "reason": alert["reason"]},
             # The nodes' clocks differ a little, and Alertmanager refuses an end before its start.
@@ -114,8 +125,9 @@ class Alertmanager(Sink):
         """With nothing to say it posts an empty list, which shows a wrong address before an alert depends on it."""
         still_open = {}
         for one in await self._firing():
-            if (key := _Key(one.stream, one.kind, one.episode)) not in self._resolved:
-                still_open[key] = self._open.get(key) or _Episode({"summary": one.message, "onset": one.timestamp})
+            key = _Key(one.stream, one.kind, one.episode)
+            if key not in self._resolved and reaches(one.severity, self._wanted.severity):
+                still_open[key] = self._open.get(key) or _Episode(_annotations(dict(one)) | {"onset": one.timestamp})
         self._open = still_open
         cutoff = time.time() - _RESOLUTIONS_REPEATED
         self._resolved = {key: one for key, one in self._resolved.items() if (one.end or 0) > cutoff}
@@ -123,11 +135,14 @@ class Alertmanager(Sink):
 
     async def _send(self, episodes: Sequence[tuple[_Key, _Episode]]) -> None:
         for first in range(0, len(episodes) or 1, BATCH):
-            await self._post(json.dumps([self._postable(*one) for one in episodes[first : first + BATCH]]), {})
+            body = json.dumps([self._postable(*one) for one in episodes[first : first + BATCH]])
+            await self._attempt(self._endpoint.post(body, {}))
 
     def _postable(self, key: _Key, episode: _Episode) -> dict[str, Any]:
         """An open episode gets no `endsAt`, which would outrank a resolution from a clock that is slightly ahead."""
+        severity = episode.annotations.get("severity")
         labels = {
+            **({"severity": severity} if severity else {}),
             **self._settings.alertmanager_labels,
             "alertname": "Intrawave" + key.kind.title().replace("_", ""),
             "stream": key.stream,

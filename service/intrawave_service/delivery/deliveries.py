@@ -3,6 +3,8 @@
 import asyncio
 
 from intrawave_service.delivery.alertmanager import Alertmanager, Firing
+from intrawave_service.delivery.mqtt import MqttPublisher
+from intrawave_service.delivery.notifier import Notifier
 from intrawave_service.delivery.sink import Sink
 from intrawave_service.delivery.webhook import Webhook
 from intrawave_service.settings.delivery import DeliverySettings
@@ -15,6 +17,8 @@ class Deliveries:
         self.sinks: list[Sink] = [
             *(Webhook(receiver, settings, store) for receiver in settings.webhooks),
             *(Alertmanager(receiver, settings, store, firing) for receiver in settings.alertmanagers),
+            *(Notifier(receiver, settings, store) for receiver in settings.notifiers),
+            *(MqttPublisher(receiver, settings, store) for receiver in settings.brokers),
         ]
 
     async def prepare(self) -> None:

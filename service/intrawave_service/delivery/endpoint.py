@@ -8,26 +8,19 @@ import importlib.metadata
 import time
 import urllib.request
 from collections.abc import Mapping
+from http import HTTPStatus
 from typing import Any
 
 import httpx
 
+from intrawave_service.delivery.sink import REPLY_TIMEOUT, UndeliveredError
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import is_loopback
 
-# Seconds from connecting to the end of the reply's headers. Standard Webhooks advises 15 to 30.
-REPLY_TIMEOUT = 20.0
+# These say that the receiver, or a proxy before it, is away or busy. Any other failure may be about the request.
+_BUSY = (408, 429, 502, 503, 504)
 # A reply's body means nothing. It is read only so that the connection can be used again: this many seconds and bytes.
 _BODY_TIMEOUT, _LARGEST_BODY = 0.5, 65_536
-
-
-class UndeliveredError(Exception):
-    """The message holds nothing of the address but its host, and none of the receiver's words, which may echo it."""
-
-    def __init__(self, cause: str, status: int | None = None, retry_after: float = 0) -> None:
-        super().__init__(cause)
-        self.status = status
-        self.retry_after = retry_after
 
 
 class Endpoint:
@@ -71,7 +64,11 @@ class Endpoint:
         if not reply.is_success:
             hint = ", and redirects are not followed" if reply.is_redirect else ""
             wait = seconds_to_wait(reply.headers.get("Retry-After", ""), time.time())
-            raise UndeliveredError(f"it answered {reply.status_code}{hint}", reply.status_code, wait)
+            gone = reply.status_code == HTTPStatus.GONE
+            refused = not (gone or wait or reply.status_code in _BUSY)
+            raise UndeliveredError(
+                f"it answered {reply.status_code}{hint}", refused=refused, gone=gone, retry_after=wait
+            )
 
     async def _exchange(self, request: httpx.Request) -> httpx.Response:
         """httpcore leaves a socket open when it is cancelled during a TLS handshake, so this one closes it."""
@@ -86,7 +83,10 @@ class Endpoint:
             unfinished.pop_all()
             return reply
 
-    async def hang_up(self) -> None:
+    async def __aenter__(self) -> None:
+        pass
+
+    async def __aexit__(self, *_: object) -> None:
         """The next post connects again."""
         await self._transport.aclose()
 

@@ -4,12 +4,11 @@ import abc
 import asyncio
 import logging
 import random
-from collections.abc import Mapping
+from collections.abc import Awaitable
 from dataclasses import dataclass
 from typing import ClassVar
 
 from intrawave_service.delivery.cursor import Cursor
-from intrawave_service.delivery.endpoint import Endpoint, UndeliveredError
 from intrawave_service.delivery.feed import Batch, read_batch
 from intrawave_service.delivery.selection import Selection
 from intrawave_service.settings.delivery import DeliverySettings, Receiver
@@ -17,12 +16,25 @@ from intrawave_service.store.interface import Store, StoreError
 
 logger = logging.getLogger(__name__)
 
+# Seconds from connecting to a receiver's answer. Standard Webhooks advises 15 to 30.
+REPLY_TIMEOUT = 20.0
 # Seconds between attempts. An alert is worth most when fresh, so the pause stays short however long the outage.
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 30.0
 # Seconds. One mistaken header must not silence a receiver for a day.
 LONGEST_RETRY_AFTER = 900.0
 # Seconds between reminders in the log of a failure whose cause has not changed.
 _REMINDER = 600.0
+
+
+class UndeliveredError(Exception):
+    """The message holds nothing of the address but its host, and none of the receiver's words, which may echo it."""
+
+    def __init__(self, cause: str, *, refused: bool = False, gone: bool = False, retry_after: float = 0) -> None:
+        super().__init__(cause)
+        self.refused = refused
+        """The receiver is there, and might take another message."""
+        self.gone = gone
+        self.retry_after = retry_after
 
 
 @dataclass(slots=True)
@@ -40,7 +52,6 @@ class Sink(abc.ABC):
     """Serves one receiver, in a task of its own."""
 
     kind: ClassVar[str]
-    route: ClassVar[str] = ""
 
     def __init__(self, receiver: Receiver, settings: DeliverySettings, store: Store) -> None:
         self.name = receiver.name
@@ -50,7 +61,7 @@ class Sink(abc.ABC):
         """This node serves the receiver now, so its cursor is the true one."""
         self._settings = settings
         self._store = store
-        self._endpoint = Endpoint(f"{self.kind} {self.name!r}", receiver.url, self.route)
+        self._wanted = Selection(severity=settings.least_severity(receiver))
         self._expired_up_to = 0
         self._pause = FIRST_PAUSE
         self._complaint: tuple[str, float] | None = None
@@ -69,23 +80,25 @@ class Sink(abc.ABC):
                     await self._back_off(error)
         finally:
             self.serving = False
-            await self._endpoint.hang_up()
 
     @abc.abstractmethod
     async def _serve(self) -> None:
         """Send what follows the cursor, and wait for more, until something fails."""
 
     async def _read(self, limit: int) -> Batch:
-        batch = await read_batch(self._store, self.cursor.after, limit, Selection())
+        batch = await read_batch(self._store, self.cursor.after, limit, self._wanted)
         if lost := range(max(batch.expired.start, self._expired_up_to + 1), batch.expired.stop):
             self._expired_up_to = lost[-1]
-            self.figures.expired += len(lost)
-            self._log(logging.ERROR, f"alerts {lost[0]} to {lost[-1]} passed retention before they were delivered")
+            self._note_loss(lost)
         return batch
 
-    async def _post(self, body: str, headers: Mapping[str, str]) -> None:
+    def _note_loss(self, ids: range) -> None:
+        self.figures.expired += len(ids)
+        self._log(logging.ERROR, f"alerts {ids[0]} to {ids[-1]} passed retention before they were delivered")
+
+    async def _attempt(self, request: Awaitable[None]) -> None:
         try:
-            await self._endpoint.post(body, headers)
+            await request
         except UndeliveredError:
             self.figures.failures += 1
             self.figures.failing = True

@@ -1,24 +1,18 @@
 """Webhooks, as the Standard Webhooks specification has them."""
 
-import asyncio
 import hashlib
 import json
-import logging
 import time
 from datetime import UTC, datetime
-from http import HTTPStatus
 from typing import NamedTuple
 
 import standardwebhooks
 
-from intrawave_service.delivery.endpoint import UndeliveredError
-from intrawave_service.delivery.sink import Sink
+from intrawave_service.delivery.courier import Courier
+from intrawave_service.delivery.endpoint import Endpoint
 from intrawave_service.protocol.timestamps import rfc3339
 from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from intrawave_service.store.interface import Store, StoredAlert
-
-# The most alerts that one receiver holds in memory.
-_BATCH = 50
 
 
 class _Message(NamedTuple):
@@ -26,37 +20,24 @@ class _Message(NamedTuple):
     body: str
 
 
-class Webhook(Sink):
+class Webhook(Courier):
     kind = "webhook"
 
     def __init__(self, receiver: Receiver, settings: DeliverySettings, store: Store) -> None:
         super().__init__(receiver, settings, store)
+        self._endpoint = Endpoint(f"{self.kind} {self.name!r}", receiver.url)
         self._signers = [standardwebhooks.Webhook(key) for key in receiver.keys]
         self._notice: _Message | None = None
 
-    async def _serve(self) -> None:
-        while not self.figures.disabled:
-            try:
-                await self._send_batch()
-            except UndeliveredError as error:
-                if error.status != HTTPStatus.GONE:
-                    raise
-                self.figures.disabled = True
-                self._log(logging.ERROR, "it answered 410, so it gets nothing more until the server is restarted")
-            else:
-                await self._store.wait_for_alert(self.cursor.after)
-        # The cursor stays where it is, and the backlog in view.
-        await asyncio.Event().wait()
+    async def run(self) -> None:
+        async with self._endpoint:
+            await super().run()
 
-    async def _send_batch(self) -> None:
-        batch = await self._read(_BATCH)
-        if batch.expired:
-            await self._send(self._expiry_notice(batch.expired))
-            await self.cursor.move(batch.expired[-1])
-        for alert in batch.alerts:
-            await self._send(self._alert_message(alert))
-            await self.cursor.move(alert.id)
-        await self.cursor.move(batch.cursor)
+    async def _deliver(self, alert: StoredAlert) -> None:
+        await self._send(self._alert_message(alert))
+
+    async def _report_loss(self, ids: range) -> None:
+        await self._send(self._expiry_notice(ids))
 
     async def _send(self, message: _Message) -> None:
         now = datetime.now(UTC).replace(microsecond=0)
@@ -65,7 +46,7 @@ class Webhook(Sink):
             "webhook-timestamp": str(int(now.timestamp())),
             "webhook-signature": " ".join(signer.sign(message.id, now, message.body) for signer in self._signers),
         }
-        await self._post(message.body, headers)
+        await self._endpoint.post(message.body, headers)
 
     def _expiry_notice(self, ids: range) -> _Message:
         data = f'{{"first":{ids[0]},"last":{ids[-1]}}}'

@@ -1,8 +1,10 @@
-"""What FastAPI cannot work out for the OpenAPI page: the sockets, the problems, the token and the raw body."""
+"""The OpenAPI page, and what FastAPI cannot work out for it: the sockets, the problems, the token and the raw body."""
 
 import math
 from typing import Any
 
+from fastapi import APIRouter, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
@@ -47,6 +49,19 @@ _OTHER_MODELS: list[type[BaseModel]] = [
     Problem,
 ]
 _REFERENCE = "#/components/schemas/{model}"
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/docs")
+async def show_docs() -> Response:
+    return get_swagger_ui_html(
+        title="Intrawave API",
+        openapi_url="openapi.json",
+        swagger_js_url="docs/static/swagger-ui-bundle.js",
+        swagger_css_url="docs/static/swagger-ui.css",
+        swagger_favicon_url="web/dashboard/icon.svg",
+    )
 
 
 def complete(document: dict[str, Any]) -> None:

@@ -63,16 +63,16 @@ class _Scrape(Collector):
 
     def _state(self) -> Iterator[Metric]:
         service, census = self.service, self.service.census()
-        yield _gauge("build_info", "The release, in a label.", {(_VERSION,): 1}, "version")
-        yield _gauge("ready", "Whether /readyz passes.", {(): self.ready or 0})
-        yield _gauge("leader", "Whether this node does the work that one must do for all.", {(): service.leading})
-        yield _gauge("subscribers", "Subscribers on this node.", {(): service.subscribers})
-        yield _gauge("subscribers_limit", "The most subscribers.", {(): service.settings.max_subscribers})
+        yield gauge("build_info", "The release, in a label.", {(_VERSION,): 1}, "version")
+        yield gauge("ready", "Whether /readyz passes.", {(): self.ready or 0})
+        yield gauge("leader", "Whether this node does the work that one must do for all.", {(): service.leading})
+        yield gauge("subscribers", "Subscribers on this node.", {(): service.subscribers})
+        yield gauge("subscribers_limit", "The most subscribers.", {(): service.settings.max_subscribers})
         if self.streams is not None:
-            yield _gauge("streams", "Streams in the store, which all nodes share.", {(): self.streams})
-        yield _gauge("streams_limit", "The most streams.", {(): service.settings.max_streams})
+            yield gauge("streams", "Streams in the store, which all nodes share.", {(): self.streams})
+        yield gauge("streams_limit", "The most streams.", {(): service.settings.max_streams})
         states = {(state,): census[state] for state in get_args(State)}
-        yield _gauge("connected_streams", "Streams with a producer on this node.", states, "state")
+        yield gauge("connected_streams", "Streams with a producer on this node.", states, "state")
 
     def _work(self) -> Iterator[Metric]:
         counters = self.service.counters
@@ -102,15 +102,19 @@ class _Scrape(Collector):
         # Only the leader knows these.
         served = {key: sink for key, sink in sinks.items() if sink.serving}
         failing = {key: sink.figures.failing for key, sink in served.items()}
-        yield _gauge("delivery_failing", "Whether the latest request failed.", failing, *_RECEIVER)
+        yield gauge("delivery_failing", "Whether the latest request failed.", failing, *_RECEIVER)
         disabled = {key: sink.figures.disabled for key, sink in served.items()}
-        yield _gauge("delivery_disabled", "Whether the receiver has answered 410.", disabled, *_RECEIVER)
+        yield gauge("delivery_disabled", "Whether the receiver has answered 410.", disabled, *_RECEIVER)
+        set_aside = {key: len(sink.cursor.set_aside) for key, sink in served.items()}
+        yield gauge(
+            "delivery_set_aside", "Alerts that a receiver refuses while it takes others.", set_aside, *_RECEIVER
+        )
         if self.last_alert is not None:
             backlog = {key: max(0, self.last_alert - sink.cursor.after) for key, sink in served.items()}
-            yield _gauge("delivery_backlog", "Alerts that a receiver has yet to get.", backlog, *_RECEIVER)
+            yield gauge("delivery_backlog", "Alerts that a receiver has yet to get.", backlog, *_RECEIVER)
 
 
-def _gauge(name: str, text: str, values: _Values, *labels: str) -> Metric:
+def gauge(name: str, text: str, values: _Values, *labels: str) -> Metric:
     return _filled(GaugeMetricFamily(f"intrawave_{name}", text, labels=labels), values)
 
 

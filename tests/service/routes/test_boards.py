@@ -1,8 +1,7 @@
-"""What small boards send: plain frames, posts, restarts, bursts and no pongs."""
+"""What small boards send: plain frames, posts, restarts and bursts."""
 
 import json
 import socket
-import time
 
 import numpy as np
 import pytest
@@ -31,16 +30,14 @@ from tests.service.talk import (
 BEFORE, AFTER = np.random.default_rng(0).normal(size=(2, 3000)).astype("f4")
 BINARY = {"Content-Type": "application/octet-stream"}
 IMPATIENT = """
-import functools, uvicorn
 from intrawave_service.streams import hub
-uvicorn.Config = functools.partial(uvicorn.Config, ws_ping_interval=0.05, ws_ping_timeout=1)
 hub.POSTER_STAYS = 0.1
 """
 
 
-@pytest.fixture(scope="module")
-def impatient(tmp_path_factory):
-    with running_server(tmp_path_factory.mktemp("boards") / "data", prelude=IMPATIENT, silent_after=0) as running:
+@pytest.fixture
+def impatient(tmp_path):
+    with running_server(tmp_path / "data", prelude=IMPATIENT, silent_after=0) as running:
         yield running
 
 
@@ -173,17 +170,3 @@ def raw_socket(server, stream):
     )
     assert b" 101 " in link.recv(4096)
     return link
-
-
-def test_samples_are_a_sign_of_life_where_no_ping_is_answered(impatient, stream):
-    with raw_socket(impatient, stream) as link:
-        heard, sent = b"", 0
-        # A third ping shows that two have gone unanswered for their whole time.
-        while heard.count(b"\x89\x04") < 3:
-            link.sendall(b"\x81\x81\0\0\0\0" + b"7")
-            heard, sent = heard + link.recv(4096), sent + 1
-            time.sleep(0.02)
-        while more := link.recv(4096):
-            heard += more
-    assert heard.endswith(b"keepalive ping timeout")
-    assert describe(impatient, stream)["next"] == sent

@@ -1,6 +1,7 @@
 import asyncio
 import math
 import re
+from urllib.parse import urljoin
 
 import httpx
 import pytest
@@ -11,6 +12,7 @@ from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
 from intrawave_service.transport import refusals
 from intrawave_service.transport.guard import Guard
+from intrawave_service.transport.prefix import Prefixed
 from tests.servers import running_server
 from tests.service.talk import eventually, open_socket, problem, producer, send_all, subscriber
 
@@ -181,11 +183,36 @@ def test_unknown_routes_are_problems(server):
     assert handshake_status(server, "/v1/stream") == 404
 
 
+def test_a_redirect_keeps_a_proxys_prefix(server):
+    location = server.http.get("/v1/streams/?limit=1").headers["location"]
+    assert urljoin("https://localhost/iw/v1/streams/", location) == "https://localhost/iw/v1/streams?limit=1"
+
+
+@pytest.mark.parametrize(
+    ("public", "path", "routed"),
+    [
+        ("/iw/", "/iw/v1/a", "/v1/a"),
+        ("/iw", "/iw/", "/"),
+        ("/iw", "/iwx", "/iwx"),
+        ("/iw", "/v1/a", "/v1/a"),
+        ("/v1", "/v1/a", "/v1/a"),
+    ],
+)
+def test_a_proxy_may_pass_on_the_prefix_of_the_public_address(public, path, routed):
+    seen = []
+
+    async def app(scope, receive, send):
+        seen.append(scope["path"])
+
+    asyncio.run(Prefixed(app, f"https://localhost{public}")({"type": "http", "path": path}, None, None))
+    assert seen == [routed]
+
+
 def test_the_docs_page_needs_no_other_host_and_describes_the_sockets(server):
     page = server.http.get("/docs").text
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert assets
-    assert all(asset.startswith("/docs/") and server.http.get(asset).is_success for asset in assets)
+    assert all(re.fullmatch(r"\w[\w/.-]+", asset) and server.http.get(asset).is_success for asset in assets)
     reply = server.http.get("/openapi.json")
     assert set(re.findall(r"#/components/schemas/([\w-]+)", reply.text)) <= set(reply.json()["components"]["schemas"])
     for path in ("/v1/alerts", "/v1/streams/{id}/samples"):
