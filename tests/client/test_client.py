@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import intrawave
-from intrawave_client import ClientError, Producer, RefusedError, Subscriber, UnreachableError
+from intrawave_client import ClientError, Gateway, Producer, RefusedError, Subscriber, UnreachableError
 from tests.servers import free_port, running_server
 from tests.service.talk import ECG, FS, PATIENCE, alerts_of, bare, describe, eventually, library_alerts, troubled_ecg
 
@@ -117,6 +117,15 @@ def test_an_exception_leaves_the_run_open_with_its_samples(server, stream, monke
     assert described["options"].items() >= {"mu": 5, "frequency_range": [1, 2], "sensitivity": 2}.items()
 
 
+def test_the_monitors_options_reach_it_from_both_senders(server, stream):
+    given = {"unit": "m/s² &x=1", "rate_limits": [0.5, 3], "amplitude_limits": [0, 9], "adopt_after": 0}
+    pairs = {"rate_limits": np.array([0.5, 3]), "amplitude_limits": (0, 9)}
+    with Producer(server.url, stream, fs=FS, **given | pairs), Gateway(server.url) as gateway:
+        gateway.open(f"{stream}-2", fs=FS, **given | pairs)
+    for name in (stream, f"{stream}-2"):
+        assert describe(server, name)["options"].items() >= given.items()
+
+
 def test_refusals_are_raised_and_not_retried(server, stream):
     for url, name, options, cause in [
         (server.url, stream, {"fs": -1}, "fs"),
@@ -127,6 +136,8 @@ def test_refusals_are_raised_and_not_retried(server, stream):
             Producer(url, name, **options, connect_for=1e9)
     with pytest.raises(RefusedError, match="kind"):
         Subscriber(server.url, kind="unknown", connect_for=1e9)
+    with pytest.raises(RefusedError, match="severity"):
+        Subscriber(server.url, severity="unknown", connect_for=1e9)
 
 
 def test_a_producer_that_is_replaced_or_deleted_does_not_fight_back(server, stream):
