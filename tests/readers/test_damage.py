@@ -9,6 +9,7 @@ import pytest
 
 from intrawave import InputError
 from intrawave.readers import open_content, open_file
+from tests.readers import instruments
 from tests.readers.files import TIMES, WAVE, table
 from tests.readers.writers import COUNTS, audio, edf, hdf5, lvm, mat, members, npy, npz, ods, xls, xlsx, zipped
 
@@ -39,6 +40,13 @@ SOUND = {
     "ods": ods(SHEET),
     "JSON": json.dumps({"data": [{"time": t, "ecg": v} for t, v in SHEET[1:]]}).encode(),
     "LabVIEW": lvm(("12:00:00", table("", "\t{v}", SHORT))),
+    "COMTRADE": instruments.combined(*instruments.comtrade(COUNTS[:40])),
+    "binary COMTRADE": instruments.combined(*instruments.comtrade(COUNTS[:40], "BINARY", [(250, 20), (125, 40)])),
+    "UFF": instruments.uff(SHORT),
+    "binary UFF": instruments.uff(SHORT, binary=True),
+    "TDMS": instruments.tdms({"ecg": (SHORT, {"wf_increment": 0.004})}),
+    "BIOPAC": instruments.acq({"ECG": (COUNTS[:40], 1), "Resp": (COUNTS[:20], 2)}, appended={20: 9}),
+    "DICOM": instruments.dicom(COUNTS[:40]),
     "gzip": gzip.compress(table("time,ecg\n", "{t},{v}", SHORT).encode()),
 }
 

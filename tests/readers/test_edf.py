@@ -94,3 +94,13 @@ def test_real_files_agree_with_edfio(name):
 def test_a_hypnogram_is_no_recording():
     with pytest.raises(InputError, match="only annotations"):
         read(recording("formats/edf/edfio_SC4001EC-Hypnogram.edf"))
+
+
+@pytest.mark.parametrize("low", [b".0      ", b"-.0     ", b"0.      ", b"+0      ", b"0e0     "])
+def test_a_range_in_any_spelling_of_a_number(low):
+    np.testing.assert_allclose(parsed(patched(edf(), 360, low)).samples, COUNTS / 4 + 1000)
+
+
+@pytest.mark.parametrize("first", [np.zeros(1000), 100.0 * (np.arange(1000) % 50 < 5)], ids=["constant", "flag"])
+def test_a_dull_first_signal_is_passed_over(first):
+    assert parsed(edf({"Fp1": (first, FS), "Resp": (COUNTS, FS)})).channel == "Resp"

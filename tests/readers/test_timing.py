@@ -139,3 +139,43 @@ def test_rows_that_are_stamped_one_by_one_as_a_packet_is_unpacked(size, raggedne
 def test_a_logger_that_sleeps_between_bursts_has_gaps(signal):
     asleep = ROWS[ROWS % 425 >= 50]
     assert_is(timed(ROWS / 250, signal, dropped=asleep), with_gap(signal, asleep), 250)
+
+
+STEPS = {
+    "tiny first steps": lambda rng: np.r_[np.full(25, 1e-4), np.ones(1500)],
+    "steps that double": lambda rng: np.r_[2.0 ** np.arange(-12, 0), np.ones(1500)],
+    "a solver's": lambda rng: np.concatenate([np.r_[2.0 ** np.arange(-6, 0), np.ones(n)] for n in range(60, 160, 8)]),
+    "half the rate later": lambda rng: np.r_[np.ones(1000), np.full(500, 2)],
+    "a finer stretch": lambda rng: np.r_[np.ones(600), np.full(300, 0.2), np.ones(600)],
+    "ragged": lambda rng: rng.choice([0.1, 0.35, 0.8, 1.2, 1.7], 1500) * np.where(ROWS[:1500] < 90, 3, 1),
+    "random": lambda rng: rng.exponential(1, 1500),
+}
+
+
+@pytest.mark.parametrize("steps", STEPS)
+@pytest.mark.parametrize("pauses", [0, 4, 12])
+def test_uneven_steps_are_never_taken_as_even_and_their_pauses_are_gaps(steps, pauses):
+    rng = np.random.default_rng(3)
+    intervals = STEPS[steps](rng) / 100
+    intervals[100 * np.arange(1, pauses + 1)] = rng.uniform(20, 70, pauses)
+    times = np.append(0, np.cumsum(intervals))
+    found = timed(times, np.sin(3 * times))
+    present, seconds = ~np.isnan(found.samples), np.arange(len(found.samples)) / found.fs
+    assert noted(found, "resampled")
+    assert np.count_nonzero(present[1:] > present[:-1]) == pauses
+    assert seconds[-1] == pytest.approx(times[-1], abs=0.02)
+    np.testing.assert_allclose(found.samples[present], np.sin(3 * seconds[present]), atol=0.01)
+
+
+def test_rows_that_a_port_held_back_at_the_start_are_even():
+    assert_is(timed(np.maximum(ROWS, 12 + ROWS / 1000) / 250), WAVE, 250)
+
+
+@pytest.mark.parametrize(("size", "scatter"), [(73, 3.0), (73, 0.6), (20, 2.0), (10, 1.0)])
+def test_packets_that_are_stamped_back_from_their_arrival(size, scatter):
+    times = (ROWS + np.random.default_rng(size).normal(0, scatter, len(ROWS))[ROWS // size]) / 130
+    assert_is(timed(times), WAVE, 130)
+    found = timed(times, dropped=ROWS[30 * size : 40 * size])
+    missing = np.isnan(found.samples)
+    np.testing.assert_array_equal(found.samples[~missing], np.delete(WAVE, ROWS[30 * size : 40 * size]))
+    assert (missing.argmax(), missing.sum()) == (30 * size, pytest.approx(10 * size, abs=3))

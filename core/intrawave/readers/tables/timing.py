@@ -112,8 +112,8 @@ def back_dated(times: Floats) -> Floats | None:
     ends = np.flatnonzero(early | late)
     if usual <= 0 or min(np.count_nonzero(early), np.count_nonzero(late)) < max(2, 0.15 * len(ends)):
         return None
-    sizes = np.diff(ends)
-    if not 4 <= np.median(sizes) <= _LARGEST_PACKET or (sizes == 1).mean() > 0.1:
+    sizes, is_even = np.diff(ends), (np.abs(intervals - usual) < 0.05 * usual).mean() > 0.45
+    if not is_even or not 4 <= np.median(sizes) <= _LARGEST_PACKET or (sizes == 1).mean() > 0.1:
         return None
     stamps = np.concatenate([times[ends], times[-1:]])
     return taken(stamps, np.concatenate([[0], np.cumsum(early | late)])) if (np.diff(stamps) > 0).all() else None
@@ -132,7 +132,7 @@ def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:
     if not tiny.all() and windowed(tiny, 4, np.all).any():
         # A simulated pulse is quite still for most of the time.
         usual_move = max(float(np.median(moves[~tiny])), 0.01 * float(moves[~tiny].mean()))
-        if moves[tiny].mean() < 0.1 * usual_move:
+        if moves[tiny].mean() < (0.1 + intervals[tiny].mean() / grid.step) * usual_move:
             return True
     with np.errstate(all="ignore"):
         shares = [(axis[1:-1] - axis[:-2]) / (axis[2:] - axis[:-2]) for axis in (times, grid.slots)]
@@ -168,6 +168,8 @@ def _ranked(rank: int, windows: Floats, axis: int) -> Floats:
 
 def without_jitter(times: Floats, grid: Grid) -> Floats:
     """Stamps that keep their slow wander and lose their row-to-row scatter."""
+    if np.quantile(np.abs(np.diff(np.diff(times))), 0.9) < 0.01 * grid.step:
+        return times
     even = times[0] + grid.slots * grid.step
     padded = np.pad(times - even, (_CATCH_UP // 2, _CATCH_UP // 2), mode="reflect", reflect_type="odd")
     smooth: Floats = even + windowed(padded, _CATCH_UP + 1, np.mean)
