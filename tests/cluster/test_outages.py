@@ -68,6 +68,22 @@ async def test_a_server_that_answers_pings_and_serves_no_request_is_left(tmp_pat
             assert client.connected_url.port == sound.client_ports[0]
 
 
+@pytest.mark.parametrize(
+    ("leader", "seconds_since_heard", "is_current"),
+    [
+        ("a", [], True),
+        ("a", [0.5, 60], True),
+        ("a", [5, 60], False),
+        ("a", [0, 0], False),
+        ("a", [0.5, 5, 5, 5], False),
+        (None, [0.5, 0.5], False),
+    ],
+)
+def test_a_leader_is_believed_only_while_it_hears_a_majority(leader, seconds_since_heard, is_current):
+    followers = [{"active": round(seconds * 1e9), "current": False} for seconds in seconds_since_heard]
+    assert link.is_led({"leader": leader, "replicas": followers}) == is_current
+
+
 @in_a_loop
 async def test_a_node_stays_ready_for_as_long_as_its_writes_wait(tmp_path, monkeypatch):
     for module, name, seconds in [(link, "ATTEMPT", 0.1), (link, "_PATIENCE", math.inf), (readiness, "_INTERVAL", 0)]:

@@ -77,7 +77,9 @@ class Alerts:
         return _place(await self.nats_stream.last(self.subjects_of(stream)))
 
     async def one(self, number: int) -> tuple[StoredAlert, bytes] | None:
-        message = await self.nats_stream.at(number) if number else None
+        # A leader that has been cut off would deny a new alert, and only `last` can tell that it has been.
+        is_given_out = 0 < number <= self.newest.last or 0 < number <= await self.last()
+        message = await self.nats_stream.at(number) if is_given_out else None
         return _unpack(message) if message else None
 
     async def first(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:

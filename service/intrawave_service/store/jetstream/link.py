@@ -30,6 +30,8 @@ RETRY_PAUSE = 0.2
 _PING_INTERVAL = 3
 # So is one that serves no request for this many seconds: it may be cut off from the other servers.
 _STRANDED = 10
+# Seconds. A replica that has answered its leader within these has not yet called an election, which takes 4 or more.
+_HEARD_LATELY = 3
 # JetStream's codes for a system or a stream that has no leader just now.
 _LEADERLESS = (10008, 10118)
 # And for an account or a server that is at its limit of storage.
@@ -161,8 +163,9 @@ class Link:
             raise _PassingError("JetStream has no leader, or is not turned on") from None
         except (nats.errors.Error, OSError):
             raise _PassingError("NATS does not answer") from None
-        # Without a leader, any replica describes the stream as it last saw it.
-        if answer.get("error", {}).get("err_code") in _LEADERLESS or not answer.get("cluster", _LED).get("leader"):
+        if answer.get("error", {}).get("err_code") in _LEADERLESS or (
+            "cluster" in answer and not is_led(answer["cluster"])
+        ):
             raise _PassingError("JetStream has no leader")
         return answer
 
@@ -189,7 +192,16 @@ class Link:
             self.client.abort()
 
 
-_LED = {"leader": True}
+def is_led(cluster: Mapping[str, Any]) -> bool:
+    """Whether a description of a NATS stream is current.
+
+    Without a leader, any replica describes the stream as it last saw it. So does a leader that is cut off, until it
+    notices, and the others may have chosen a new one by then.
+    """
+    followers = cluster.get("replicas", ())
+    # `active` is the nanoseconds since it was heard, and 0 also if it never was.
+    heard = sum(one["active"] < _HEARD_LATELY * 1e9 if one.get("active") else one["current"] for one in followers)
+    return bool(cluster.get("leader")) and 2 * (1 + heard) > 1 + len(followers)
 
 
 class _PassingError(Exception):
