@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import itertools
 import threading
 import time
+from typing import NamedTuple
 
 import httpx
 import numpy as np
@@ -13,8 +15,11 @@ from tests.release.signals import SIGNALS
 
 # Streams run this many times faster than life, which gives about an alert a second. They send at each tick.
 _SPEED, _TICK = 12, 0.5
-_ON_PRODUCERS, _ON_THE_GATEWAY = ("auto-changed", "ecg-changed"), ("auto-lost", "ecg-odd", "pulse-changed")
-_CLIENT_PATIENCE = 120
+_STAYING, _RESTARTING, _ON_THE_GATEWAY = "auto-changed", "ecg-changed", ("auto-lost", "ecg-odd", "pulse-changed")
+# The ticks for which a restarting producer lives, and the alerts for which a restarting subscriber does.
+_TICKS_A_LIFE, _ALERTS_A_LIFE = 12, 3
+# Seconds for which a client tries to connect, and for which those that are still trying at the end are waited for.
+_CLIENT_PATIENCE, _PARTING = 600, 15
 
 
 class Feed:
@@ -46,19 +51,27 @@ class Feed:
         return (self._period + noise).astype(np.float32)
 
 
+class Listener(NamedTuple):
+    stream: str | None
+    alerts_a_life: int | None
+    heard: list
+
+
 class Load:
     def __init__(self, url, seed):
-        self.feeds = {name: Feed(name, seed) for name in (*_ON_PRODUCERS, *_ON_THE_GATEWAY)}
-        self.heard = {None: [], _ON_THE_GATEWAY[0]: []}
-        """The alerts that each subscriber has had, by the stream that it follows, or None for all."""
+        self.feeds = {name: Feed(name, seed) for name in (_STAYING, _RESTARTING, *_ON_THE_GATEWAY)}
+        self.subscribers = [Listener(None, None, []), Listener(None, _ALERTS_A_LIFE, []), Listener(_STAYING, None, [])]
         self.acknowledgements = {}
         self.complaints = []
         self._client = {"url": url, "connect_for": _CLIENT_PATIENCE, "on_notice": self._notice}
         self._ending, self._closing = threading.Event(), threading.Event()
-        self._open = contextlib.ExitStack()
-        self._senders = [self._spawn(self._produce, self.feeds[name]) for name in _ON_PRODUCERS]
-        self._senders.append(self._spawn(self._run_gateway, [self.feeds[name] for name in _ON_THE_GATEWAY]))
-        self._readers = [self._spawn(self._subscribe, stream) for stream in self.heard]
+        self._open = set()
+        self._senders = [
+            self._spawn(self._produce, self.feeds[_STAYING]),
+            self._spawn(self._produce_and_restart, self.feeds[_RESTARTING]),
+            self._spawn(self._run_gateway, [self.feeds[name] for name in _ON_THE_GATEWAY]),
+        ]
+        self._readers = [self._spawn(self._subscribe, listener) for listener in self.subscribers]
         self._readers.append(self._spawn(self._acknowledge, url))
 
     def end_streams(self, seconds):
@@ -70,9 +83,12 @@ class Load:
     def close(self):
         self._ending.set()
         self._closing.set()
-        self._open.close()
+        deadline = time.monotonic() + _PARTING
         for thread in (*self._senders, *self._readers):
-            thread.join(_CLIENT_PATIENCE)
+            while thread.is_alive() and time.monotonic() < deadline:
+                for client in self._open.copy():
+                    client.close()
+                thread.join(0.1)
 
     def _spawn(self, work, *arguments):
         def run():
@@ -89,34 +105,55 @@ class Load:
         if "no longer" in text or "given up" in text or "alerts end at" in text:
             self.complaints.append(f"a client says: {text}")
 
-    def _opened(self, client):
-        self._open.callback(client.close)
-        return client
+    @contextlib.contextmanager
+    def _opened(self, kind, **options):
+        self._open.add(client := kind(**self._client, **options))
+        try:
+            yield client
+        finally:
+            self._open.discard(client)
+            client.close()
 
     def _produce(self, feed):
-        producer = self._opened(Producer(stream=feed.name, dtype="float32", **feed.options, **self._client))
-        feed.acknowledged = lambda: producer.acknowledged
-        while not self._ending.wait(_TICK):
-            producer.send(feed.take())
-        producer.end()
+        with self._opened(Producer, stream=feed.name, dtype="float32", **feed.options) as producer:
+            feed.acknowledged = lambda: producer.acknowledged
+            while not self._ending.wait(_TICK):
+                producer.send(feed.take())
+            producer.end()
+
+    def _produce_and_restart(self, feed):
+        """It dies with samples on their way, and its successor asks the server where the run is."""
+        while True:
+            with self._opened(Producer, stream=feed.name, run="one", dtype="float32", **feed.options) as producer:
+                had, has = feed.acknowledged(), producer.position
+                assert has >= had, f"the server no longer has samples {has} to {had}"
+                feed.acknowledged = lambda producer=producer: producer.acknowledged
+                producer.send(feed.samples(has, feed.sent))
+                for _ in range(_TICKS_A_LIFE):
+                    if self._ending.wait(_TICK):
+                        return producer.end()
+                    producer.send(feed.take())
 
     def _run_gateway(self, feeds):
-        gateway = self._opened(Gateway(dtype="float32", **self._client))
-        for feed in feeds:
-            gateway.open(feed.name, **feed.options)
-            feed.acknowledged = functools.partial(lambda name: gateway.progress(name).acknowledged, feed.name)
-        while not self._ending.wait(_TICK):
-            gateway.send({feed.name: feed.take() for feed in feeds})
-        gateway.end()
+        with self._opened(Gateway, dtype="float32") as gateway:
+            for feed in feeds:
+                gateway.open(feed.name, **feed.options)
+                feed.acknowledged = lambda name=feed.name: gateway.progress(name).acknowledged
+            while not self._ending.wait(_TICK):
+                gateway.send({feed.name: feed.take() for feed in feeds})
+            gateway.end()
 
-    def _subscribe(self, stream):
-        for alert in self._opened(Subscriber(after=0, stream=stream, **self._client)):
-            self.heard[stream].append(alert)
+    def _subscribe(self, listener):
+        while not self._closing.is_set():
+            after = listener.heard[-1]["id"] if listener.heard else 0
+            with self._opened(Subscriber, after=after, stream=listener.stream) as subscriber:
+                for alert in itertools.islice(subscriber, listener.alerts_a_life):
+                    listener.heard.append(alert)
 
     def _acknowledge(self, url):
         with httpx.Client(base_url=url, trust_env=False, headers={"Connection": "close"}) as http:
             while not self._ending.wait(2):
-                for alert in self.heard[None][-1:]:
+                for alert in self.subscribers[0].heard[-1:]:
                     with contextlib.suppress(httpx.TransportError):
                         reply = http.put(f"/v1/alerts/{alert['id']}/acknowledgement", json={"by": "night"})
                         if reply.is_success:

@@ -143,7 +143,7 @@ class _Run(NamedTuple):
         _note(self.diary, f"end of {name}")
 
     def _streams_heard(self):
-        return {alert["stream"] for alert in self.load.heard[None]}
+        return {alert["stream"] for alert in self.load.subscribers[0].heard}
 
     def _wait_for_acknowledgements(self, since):
         for feed, due in [(feed, feed.due()) for feed in self.load.feeds.values()]:
@@ -166,7 +166,7 @@ class _Run(NamedTuple):
             return max((json.loads(post.body)["data"]["id"] for post in posts), default=0)
 
         wait_for("the webhook", None, at_the_webhook)
-        for stream, heard in self.load.heard.items():
+        for stream, _, heard in self.load.subscribers:
             wait_for("a subscriber", stream, lambda heard=heard: heard[-1]["id"] if heard else 0)
         return time.monotonic() - since
 

@@ -1,6 +1,7 @@
 """What must be true once the faults are over and the streams have ended."""
 
 import itertools
+import json
 
 import intrawave
 from tests.service.talk import describe
@@ -26,9 +27,10 @@ def judge(world, load):
         assert expected, f"{name} has run too briefly to show anything"
         found = [{field: alert[field] for field in expected[0]} for alert in _of(name, history)]
         assert_same(f"the alerts of {name}", found, expected)
-    for stream, heard in load.heard.items():
+    for stream, _, heard in load.subscribers:
         assert_same(f"the subscriber to {stream or 'all'}", heard, _of(stream, history))
-    assert_same("the webhook, without repeats", world.inbox.alerts(), history)
+    posted = {post.headers["webhook-id"]: json.loads(post.body)["data"] for post in world.inbox.accepted()}
+    assert_same("the webhook, without repeats", posted.values(), history)
     for number, acknowledgement in load.acknowledgements.items():
         assert node.http.get(f"/v1/alerts/{number}").json()["acknowledgement"] == acknowledgement
     for name, node in world.nodes.items():
