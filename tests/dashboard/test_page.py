@@ -211,8 +211,9 @@ def test_alerts_are_filtered_paged_and_followed_to_their_end(server, view):
 
         page.get_by_role("combobox", name="Stream").fill("")
         page.get_by_role("combobox", name="State").select_option("Open")
+        rows = panel(page, "Worst first").get_by_role("listitem")
         expect(rows).to_have_text([re.compile("^lathe")])
-        expect(page.get_by_role("article")).to_contain_text("Shape changed on latheOpen")
+        expect(page.get_by_role("article")).to_contain_text("Shape changed on latheWarningOpen")
         lathe.send(40)
         expect(page.get_by_role("article")).to_contain_text("The shape is back at its baseline.")
         expect(rows).to_have_count(0)

@@ -102,6 +102,16 @@ def test_filters_apply_and_keep_alives_carry_the_cursor_past_what_they_drop(serv
         assert next(events) == next(events) == {"": "keep-alive", "event": "cursor", "id": str(last), "data": ""}
 
 
+def test_a_severity_is_the_least_that_any_route_sends(server):
+    stored = server.alerts("first")
+    critical = [one for one in stored if one["severity"] == "critical"]
+    assert len(critical) < len(stored)
+    assert server.http.get("/v1/alerts?stream=first&severity=critical").json()["alerts"] == critical
+    with listening(server, after=0, stream="first", severity="critical") as events:
+        assert read_alerts(events, len(critical)) == critical
+        assert next(event for event in events if "retry" not in event)["event"] == "cursor"
+
+
 def test_a_refusal_that_will_not_pass_is_a_problem(server):
     for resume in ("-1", "one", "9" * 5000):
         assert "last-event-id" in problem(server.http.get("/v1/alerts/sse", headers={"Last-Event-ID": resume}), 422)

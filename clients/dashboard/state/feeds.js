@@ -1,10 +1,11 @@
-/** Lists of episodes, newest first, that stay up to date: the history, and those that are open now. */
+/** Lists of episodes that stay up to date: the history, newest first, and those that are open, worst first. */
 
+import { bySeverity, severityOf } from "../ui/words.js";
 import { RETRY_PAUSE, episodeKey } from "./lookups.js";
 
-/** @import { Alert, AlertKind } from "../../js/src/index.js" */
+/** @import { Alert, AlertKind, OpenEpisode, Severity } from "../../js/src/index.js" */
 /** @import { Session } from "./session.js" */
-/** @typedef {{stream?: string, kind?: AlertKind}} Filter */
+/** @typedef {{stream?: string, kind?: AlertKind, severity?: Severity}} Filter */
 /** @typedef {{first: Alert, resolved: Alert | null}} Episode `first` is the firing alert, unless that has expired. */
 /**
  * @typedef {object} Feed
@@ -47,7 +48,7 @@ export class History {
     this.#filter = filter;
     this.#signal = signal;
     this.#wanted = wanted;
-    session.onAlert((alert) => matches(filter, alert.stream, alert.kind) && this.#add(alert), signal);
+    session.onAlert((alert) => matches(filter, alert.stream, alert) && this.#add(alert), signal);
   }
 
   episodes() {
@@ -141,8 +142,8 @@ export class OpenEpisodes {
     const { streams, openAlerts, acknowledgements } = this.#session;
     const open = [...streams.byId.values()]
       .flatMap(({ id, firing }) => firing.map((episode) => ({ id, episode, at: Date.parse(episode.timestamp) })))
-      .filter(({ id, episode }) => matches(this.#filter, id, episode.kind))
-      .sort((a, b) => b.at - a.at);
+      .filter(({ id, episode }) => matches(this.#filter, id, episode))
+      .sort((a, b) => bySeverity(severityOf(a.episode), severityOf(b.episode)) || b.at - a.at);
     const alerts = open.slice(0, this.#wanted).map(({ id, episode }) => openAlerts.of(id, episode));
     this.hasMore = open.length > this.#wanted;
     this.loading = !streams.loaded || alerts.includes(undefined);
@@ -159,8 +160,9 @@ export class OpenEpisodes {
 /**
  * @param {Filter} filter
  * @param {string} stream
- * @param {AlertKind} kind
+ * @param {OpenEpisode} episode
  */
-function matches(filter, stream, kind) {
-  return (filter.stream ?? stream) === stream && (filter.kind ?? kind) === kind;
+function matches(filter, stream, episode) {
+  const severe = bySeverity(severityOf(episode), filter.severity ?? "info") <= 0;
+  return severe && (filter.stream ?? stream) === stream && (filter.kind ?? episode.kind) === episode.kind;
 }

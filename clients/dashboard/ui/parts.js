@@ -2,7 +2,9 @@
 
 import { element } from "./dom.js";
 import { icon } from "./icons.js";
+import { SEVERITIES, figureOf, headline, severityOf } from "./words.js";
 
+/** @import { OpenEpisode } from "../../js/src/index.js" */
 /** @import { Child } from "./dom.js" */
 /** @import { IconName } from "./icons.js" */
 
@@ -12,6 +14,28 @@ import { icon } from "./icons.js";
  */
 export function badge(tone, label) {
   return element("span", `badge ${tone}`, icon(tone), label);
+}
+
+/**
+ * What an episode is, marked by its severity. The word is left to screen readers, except for the worst.
+ * @param {OpenEpisode} episode
+ */
+export function episodeBadge(episode) {
+  const severity = severityOf(episode);
+  const word = element("span", severity === "critical" ? "word" : "unseen", `${SEVERITIES[severity]} `);
+  return element("span", `badge ${severity}`, icon(severity), word, headline(episode));
+}
+
+/**
+ * The number that moved, if there is one.
+ * @param {OpenEpisode} episode
+ * @param {string | undefined} profile
+ */
+export function figureNote(episode, profile) {
+  const moved = figureOf(episode, profile);
+  if (!moved) return null;
+  const was = moved.usual && `${moved.usual} → `;
+  return element("span", { className: "figure", title: moved.name }, was, element("strong", {}, moved.value));
 }
 
 /**

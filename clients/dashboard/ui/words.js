@@ -1,9 +1,9 @@
 /** What the server's names mean to a viewer, and how bad each is. */
 
 import { ClientError } from "../../js/src/index.js";
-import { sentence } from "./format.js";
+import { figure, rate, sentence } from "./format.js";
 
-/** @import { AlertKind, OpenEpisode, Stream } from "../../js/src/index.js" */
+/** @import { Alert, AlertKind, Cause, OpenEpisode, Severity, Stream } from "../../js/src/index.js" */
 /** @typedef {"doubt" | "tracking" | "waiting" | "off"} Tone Also the name of its icon. */
 /** @typedef {{tone: Tone, label: string, hint: string}} Status */
 
@@ -11,9 +11,37 @@ import { sentence } from "./format.js";
 export const KINDS = {
   signal_lost: "Signal lost",
   shape_change: "Shape changed",
+  level_change: "Level changed",
+  rate_change: "Rate changed",
+  residual_change: "Disturbance",
   odd_cycles: "Frequent odd cycles",
   nonlinearity: "Nonlinearity changed",
   stream_silent: "Stream silent",
+};
+
+/** @type {Record<Severity, string>} The worst first. Each is also a tone, and the name of its icon. */
+export const SEVERITIES = { critical: "Critical", warning: "Warning", info: "Info" };
+
+/** @type {Partial<Record<Cause, string>>} Those that say more than their kind does. */
+const CAUSES = {
+  drift: "Shape drifted",
+  odd_run: "Run of odd beats",
+  st_shift: "ST level shifted",
+  degree: "Degree of nonlinearity changed",
+  limit: "Nonlinearity past its limit",
+  rise: "Amplitude rose",
+  fall: "Amplitude fell",
+  offset: "Mean level moved",
+  fast: "Fast rate",
+  slow: "Slow rate",
+  irregular: "Irregular rate",
+  transient: "Brief disturbance",
+  sustained: "Lasting disturbance",
+  flat: "Signal lost: flat",
+  missing: "Signal lost: no data",
+  noise: "Signal lost in noise",
+  pause: "Cycles have stopped",
+  fibrillation: "Possible fibrillation",
 };
 
 /** @type {Record<string, Status>} The worst first. */
@@ -40,11 +68,60 @@ const ENDINGS = {
 };
 
 const KIND_ORDER = Object.keys(KINDS);
+const SEVERITY_ORDER = Object.keys(SEVERITIES);
 const STATUS_ORDER = Object.values(STATUSES);
 
 /** @param {AlertKind} kind */
 export function kindLabel(kind) {
   return KINDS[kind] ?? kind;
+}
+
+/** @param {OpenEpisode} episode */
+export function headline({ kind, cause }) {
+  return (cause && CAUSES[cause]) || kindLabel(kind);
+}
+
+/**
+ * @param {OpenEpisode} episode
+ * @returns {Severity}
+ */
+export function severityOf({ severity }) {
+  return severity && severity in SEVERITIES ? severity : "warning";
+}
+
+/**
+ * Negative if the first is more severe.
+ * @param {Severity} one
+ * @param {Severity} other
+ */
+export function bySeverity(one, other) {
+  return SEVERITY_ORDER.indexOf(one) - SEVERITY_ORDER.indexOf(other);
+}
+
+/**
+ * The number that moved and its usual value, with their unit.
+ * @param {OpenEpisode} episode
+ * @param {string | undefined} profile
+ */
+export function figureOf({ kind, figure: moved }, profile) {
+  if (moved?.value == null) return null;
+  const { name, value, usual, unit } = moved;
+  // As many digits as tell the two apart.
+  const digits = usual === null ? 3 : ([3, 4, 5].find((some) => figure(value, some) !== figure(usual, some)) ?? 3);
+  /** @param {number} number */
+  const worded = (number) =>
+    kind === "rate_change" && unit === "Hz" && number > 0
+      ? rate(number, profile)
+      : `${figure(number, digits)}${unit && unit !== "%" ? " " : ""}${unit ?? ""}`;
+  return { name: name.replaceAll("_", " "), value: worded(value), usual: usual === null ? null : worded(usual) };
+}
+
+/**
+ * Shapes are drawn at one height and length, so they would hide a change of level or rate.
+ * @param {Alert | null | undefined} alert
+ */
+export function showsShapes(alert) {
+  return Boolean(alert?.before && alert.after && !["level_change", "rate_change"].includes(alert.kind));
 }
 
 /** @param {string | null} reason */
@@ -63,21 +140,35 @@ export function statusOf({ state, connected, ended, firing }) {
   return STATUSES[name] ?? { tone: "doubt", label: name, hint: "" };
 }
 
-/** @param {OpenEpisode[]} firing */
+/**
+ * @template {OpenEpisode} Episode
+ * @param {Episode[]} firing
+ */
 export function worstFirst(firing) {
-  return firing.toSorted((a, b) => KIND_ORDER.indexOf(a.kind) - KIND_ORDER.indexOf(b.kind));
+  return firing.toSorted((a, b) => badness(a) - badness(b));
 }
 
 /**
  * The lower, the worse.
+ * @param {OpenEpisode} episode
+ */
+function badness(episode) {
+  return (
+    SEVERITY_ORDER.indexOf(severityOf(episode)) * KIND_ORDER.length + Math.max(0, KIND_ORDER.indexOf(episode.kind))
+  );
+}
+
+/**
+ * The lower, the worse. A doubtful signal comes before a sound one that has only `info`.
  * @param {Stream} stream
  */
 export function rankOf(stream) {
   const [worst] = worstFirst(stream.firing);
-  if (worst) return KIND_ORDER.indexOf(worst.kind);
+  if (worst && severityOf(worst) !== "info") return badness(worst);
   // Learning is as good as tracking, or new streams would shuffle as each one finished.
   const status = statusOf(stream);
-  return KIND_ORDER.length + 1 + STATUS_ORDER.indexOf(status === STATUSES.learning ? STATUSES.tracking : status);
+  const place = STATUS_ORDER.indexOf(status === STATUSES.learning ? STATUSES.tracking : status);
+  return SEVERITY_ORDER.length * KIND_ORDER.length + place - (worst ? 0.5 : 0);
 }
 
 /**

@@ -5,16 +5,16 @@ import { Chart } from "../charts/chart.js";
 import { drawHarmonics } from "../charts/shapes.js";
 
 import { RETRY_PAUSE, episodeKey } from "../state/lookups.js";
-import { streamAddress } from "../ui/addresses.js";
+import { alertsAddress, streamAddress } from "../ui/addresses.js";
 import { element, refill } from "../ui/dom.js";
 import { duration, moment, sentence } from "../ui/format.js";
-import { caption, facts, key, panel, quoted } from "../ui/parts.js";
-import { kindLabel } from "../ui/words.js";
+import { badge, caption, facts, key, panel, quoted } from "../ui/parts.js";
+import { SEVERITIES, figureOf, headline, kindLabel, severityOf, showsShapes } from "../ui/words.js";
 import { AcknowledgementForm } from "./acknowledgement.js";
 import { changePicture, onsetPicture } from "./alert-pictures.js";
 import { stateBadge } from "./episode-list.js";
 
-/** @import { Alert, Api, Waveform } from "../../js/src/index.js" */
+/** @import { Alert, AlertKind, Api, Waveform } from "../../js/src/index.js" */
 /** @import { Episode } from "../state/feeds.js" */
 /** @import { Session } from "../state/session.js" */
 
@@ -54,7 +54,7 @@ export class AlertDetail {
     const shown = this.#shown;
     if (!shown || !this.#settled) return;
     const profile = session.streams.byId.get(shown.first.stream)?.options.profile;
-    refill(this.#story, [shown.first.received_at, shown.resolved?.id], () => story(shown));
+    refill(this.#story, [shown.first.received_at, shown.resolved?.id, profile], () => story(shown, profile));
     refill(this.#pictures, [shown.first.received_at, profile], () => pictures(shown.first, shown.waveform, profile));
     refill(this.root, [shown.form], () => [element("section", "panel", this.#story, shown.form.root), this.#pictures]);
     shown.form.update();
@@ -113,16 +113,28 @@ function resolves(alert, first) {
   return alert.state === "resolved" && episodeKey(alert.stream, alert) === episodeKey(first.stream, first);
 }
 
-/** @param {Episode} episode */
-function story(episode) {
+/**
+ * @param {Episode} episode
+ * @param {string | undefined} profile
+ */
+function story(episode, profile) {
   const { first, resolved } = episode;
   const stream = element("a", { href: streamAddress(first.stream) }, quoted(first.stream));
   const fired = first.state === "firing";
-  const other = first.kind === "shape_change" ? "nonlinearity" : "shape_change";
-  const linked = first.linked_episode ?? resolved?.linked_episode;
+  const [severity, moved, links] = [severityOf(first), figureOf(first, profile), linksOf(episode)];
+  const marks = element("p", "line", badge(severity, SEVERITIES[severity]), stateBadge(episode));
   return [
-    element("header", {}, element("h2", {}, kindLabel(first.kind), " on ", stream), stateBadge(episode)),
+    element("header", {}, element("h2", {}, headline(first), " on ", stream), marks),
     element("p", "lead", first.message),
+    moved &&
+      element(
+        "dl",
+        "facts large",
+        ...facts([
+          [moved.name.charAt(0).toUpperCase() + moved.name.slice(1), moved.value],
+          ["Usually", moved.usual],
+        ]),
+      ),
     element(
       "dl",
       "facts",
@@ -130,12 +142,23 @@ function story(episode) {
         ["Onset", fired && moment(first.timestamp)],
         ["Noticed after", fired && duration(first.detected_at - first.time)],
         ["End", resolved && moment(resolved.timestamp)],
-        ["Episode", `#${first.episode}`],
-        ["The same event as", linked ? `${kindLabel(other)} #${linked}` : null],
+        ["Channel", first.channel && quoted(first.channel)],
+        ["Episode", `${kindLabel(first.kind)} #${first.episode}`],
+        ["The same event as", links.length > 0 && element("span", "line", ...links)],
       ]),
     ),
     fired && resolved && element("p", "muted", resolved.message),
   ];
+}
+
+/** @param {Episode} episode */
+function linksOf({ first, resolved }) {
+  const other = first.kind === "shape_change" ? "nonlinearity" : "shape_change";
+  const linked = { [other]: first.linked_episode ?? resolved?.linked_episode, ...first.linked, ...resolved?.linked };
+  return Object.entries(linked).flatMap(([kind, number]) => {
+    const href = alertsAddress(null, { stream: first.stream, kind });
+    return number ? [element("a", { href }, `${kindLabel(/** @type {AlertKind} */ (kind))} #${number}`)] : [];
+  });
 }
 
 /**
@@ -149,8 +172,7 @@ function pictures(alert, waveform, profile) {
     drawHarmonics(surface, { before, after, alarming: true });
   });
   return [
-    before &&
-      after &&
+    showsShapes(alert) &&
       element(
         "div",
         "pair alarming",

@@ -9,11 +9,12 @@ import { KINDS } from "../ui/words.js";
 import { AlertDetail } from "./alert-detail.js";
 import { EpisodeList } from "./episode-list.js";
 
-/** @import { AlertKind } from "../../js/src/index.js" */
+/** @import { AlertKind, Severity } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
 /** @import { Address } from "../ui/addresses.js" */
 
 const STATES = { "": "All", open: "Open", unacknowledged: "Open, not acknowledged" };
+const LEAST_SEVERITIES = { "": "All", warning: "Warning and up", critical: "Critical" };
 const MOST_SUGGESTIONS = 50;
 
 export class AlertsView {
@@ -21,6 +22,7 @@ export class AlertsView {
   #controls = {
     stream: element("input", { type: "search", placeholder: "All", onchange: () => this.#filter() }),
     kind: choice({ "": "All", ...KINDS }, () => this.#filter()),
+    severity: choice(LEAST_SEVERITIES, () => this.#filter()),
     state: choice(STATES, () => this.#filter()),
   };
   #names = element("datalist", { id: "stream-names" });
@@ -40,10 +42,17 @@ export class AlertsView {
    */
   constructor(session, address, signal) {
     this.#session = session;
-    const { stream, kind, state } = this.#controls;
+    const { stream, kind, severity, state } = this.#controls;
     stream.setAttribute("list", this.#names.id);
     stream.oninput = () => (!stream.value || session.streams.byId.has(stream.value)) && this.#filter();
-    const filters = element("div", "filters", field("Stream", stream), field("Kind", kind), field("State", state));
+    const filters = element(
+      "div",
+      "filters",
+      field("Stream", stream),
+      field("Kind", kind),
+      field("Severity", severity),
+      field("State", state),
+    );
     this.root = element(
       "div",
       "alerts",
@@ -106,11 +115,16 @@ export class AlertsView {
     if (address === this.#list?.address) return false;
     this.#list?.ending.abort();
     const ending = new AbortController();
-    const filter = { stream: filters.stream || undefined, kind: /** @type {AlertKind} */ (filters.kind) || undefined };
+    const filter = {
+      stream: filters.stream || undefined,
+      kind: /** @type {AlertKind} */ (filters.kind) || undefined,
+      severity: /** @type {Severity} */ (filters.severity) || undefined,
+    };
     const feed = filters.state
       ? new OpenEpisodes(this.#session, filter, filters.state === "unacknowledged")
       : new History(this.#session, filter, ending.signal);
-    this.#list = { address, ending, view: new EpisodeList(this.#session, "Newest first", feed, { filters }) };
+    const title = filters.state ? "Worst first" : "Newest first";
+    this.#list = { address, ending, view: new EpisodeList(this.#session, title, feed, { filters }) };
     this.#back.href = address;
     fill(this.#listPlace, this.#list.view.root);
     return true;

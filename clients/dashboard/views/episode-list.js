@@ -4,9 +4,10 @@ import { MOST_EPISODES } from "../state/feeds.js";
 import { alertsAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { counted, duration, moment, sentence } from "../ui/format.js";
-import { badge, button, panel, quoted } from "../ui/parts.js";
+import { icon } from "../ui/icons.js";
+import { badge, button, episodeBadge, figureNote, panel, quoted } from "../ui/parts.js";
 import { SteadyList } from "../ui/steady-list.js";
-import { endingLabel, kindLabel } from "../ui/words.js";
+import { endingLabel, severityOf, showsShapes } from "../ui/words.js";
 import { changePicture } from "./alert-pictures.js";
 
 /** @import { Episode, Feed } from "../state/feeds.js" */
@@ -93,7 +94,7 @@ class Row {
     const { first, resolved } = episode;
     const seen = Boolean(session.acknowledgements.of(first));
     const profile = session.streams.byId.get(first.stream)?.options.profile;
-    const kind = kindLabel(first.kind);
+    this.#link.dataset.tone = resolved ? "" : severityOf(first);
     this.#link.ariaCurrent = selected ? "true" : null;
     refill(this.#link, [first.received_at, resolved?.id, seen, profile, new Date().getDate()], () => [
       element(
@@ -102,21 +103,21 @@ class Row {
         element(
           "p",
           "line",
-          element("strong", {}, this.#namesStream ? quoted(first.stream) : kind),
+          this.#namesStream ? element("strong", {}, quoted(first.stream)) : episodeBadge(first),
           element("time", {}, moment(first.timestamp)),
         ),
-        this.#namesStream && element("p", {}, kind),
+        element("p", "line", this.#namesStream && episodeBadge(first), figureNote(first, profile)),
         element("p", "message", first.message),
         element("p", "line", stateBadge(episode), seen && badge("seen", "Acknowledged")),
       ),
-      first.before && first.after && changePicture(first, profile, { bare: true }),
+      showsShapes(first) && changePicture(first, profile, { bare: true }),
     ]);
   }
 }
 
 /** @param {Episode} episode */
 export function stateBadge({ first, resolved }) {
-  if (!resolved) return badge("alert", "Open");
+  if (!resolved) return element("span", "badge ongoing", icon("waiting"), "Open");
   const lasted = resolved.time > first.time ? ` after ${duration(resolved.time - first.time)}` : "";
   return badge(resolved.reason === "returned" ? "fine" : "off", endingLabel(resolved.reason) + lasted);
 }

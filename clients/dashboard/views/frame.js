@@ -2,13 +2,14 @@
 
 import { forgetPalette } from "../charts/palette.js";
 import { recall, remember } from "../state/memory.js";
-import { currentAddress } from "../ui/addresses.js";
+import { alertsAddress, currentAddress, streamAddress } from "../ui/addresses.js";
 import { element, fill, find, refill, write } from "../ui/dom.js";
 import { moment, sentence } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
-import { badge, button } from "../ui/parts.js";
-import { kindLabel } from "../ui/words.js";
+import { badge, button, quoted } from "../ui/parts.js";
+import { SEVERITIES, headline, severityOf, worstFirst } from "../ui/words.js";
 
+/** @import { OpenEpisode } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
 
 const HEALTH = /** @type {const} */ ({
@@ -25,6 +26,10 @@ export class Frame {
   #signOut;
   /** @type {number | null} */
   #lastLive = null;
+  /** @type {(OpenEpisode & {id: string})[]} Of every stream, the worst first. */
+  #open = [];
+  /** @type {unknown[]} */
+  #sortedFor = [];
   #news = { latest: "", count: 0, due: 0 };
 
   /** @param {() => void} signOut */
@@ -37,9 +42,11 @@ export class Frame {
   /** @param {Session} session */
   listenTo(session) {
     this.#signOut.hidden = recall("token") === null;
-    session.onAlert(({ state, stream, kind }) => {
-      if (state !== "firing") return;
-      this.#news.latest = `${stream}: ${kindLabel(kind)}.`;
+    session.onAlert((alert) => {
+      const severity = severityOf(alert);
+      if (alert.state !== "firing" || severity === "info") return;
+      this.#news.latest = `${alert.stream}: ${headline(alert)}. ${SEVERITIES[severity]}.`;
+      if (severity === "critical") this.#news.due = 0;
       this.#news.count++;
     });
   }
@@ -50,12 +57,19 @@ export class Frame {
    */
   update(session, title) {
     this.#showHealth(session.health);
-    let open = 0;
-    for (const { firing } of session.streams.byId.values()) open += firing.length;
+    const { byId, version } = session.streams;
+    if (this.#sortedFor[0] !== byId || this.#sortedFor[1] !== version) {
+      this.#sortedFor = [byId, version];
+      this.#open = worstFirst([...byId.values()].flatMap(({ id, firing }) => firing.map((one) => ({ ...one, id }))));
+    }
+    const open = this.#open.length;
+    const critical = this.#open.filter((episode) => severityOf(episode) === "critical");
+    showCritical(critical);
     const count = find("#open-count");
+    count.dataset.tone = open ? severityOf(this.#open[0]) : "";
     count.hidden = !open;
     refill(count, [open], () => [open.toLocaleString("en"), element("span", "unseen", " open")]);
-    write(find("title"), `${open ? `(${open}) ` : ""}${title} · Intrawave`);
+    write(find("title"), `${open ? `(${open}) ` : ""}${critical.length ? "Critical · " : ""}${title} · Intrawave`);
     const { section } = currentAddress();
     for (const tab of find("nav").querySelectorAll("a"))
       tab.ariaCurrent = tab.dataset.section === section ? "page" : null;
@@ -82,6 +96,22 @@ export class Frame {
       this.#lastLive !== null && ` What you see is from ${moment(this.#lastLive)}.`,
     ]);
   }
+}
+
+/**
+ * The whole bar turns red, in every view and however far it is scrolled. Its height stays, so nothing moves.
+ * @param {(OpenEpisode & {id: string})[]} episodes
+ */
+function showCritical([first, ...others]) {
+  const siren = /** @type {HTMLAnchorElement} */ (find("#critical"));
+  siren.hidden = !first;
+  if (!first) return;
+  siren.href = others.length ? alertsAddress(null, { severity: "critical", state: "open" }) : streamAddress(first.id);
+  refill(siren, [first.id, headline(first), others.length], () => [
+    icon("critical"),
+    element("span", {}, quoted(first.id), `: ${headline(first)}`),
+    others.length > 0 && `+${others.length}`,
+  ]);
 }
 
 /**

@@ -5,7 +5,7 @@ import { element, refill, same, write } from "../ui/dom.js";
 import { counted } from "../ui/format.js";
 import { badge, button } from "../ui/parts.js";
 import { SteadyList } from "../ui/steady-list.js";
-import { kindLabel, rankOf, statusOf } from "../ui/words.js";
+import { SEVERITIES, headline, kindLabel, rankOf, severityOf, statusOf, worstFirst } from "../ui/words.js";
 import { EpisodeList } from "./episode-list.js";
 import { Tile } from "./tile.js";
 import { welcome } from "./welcome.js";
@@ -85,12 +85,15 @@ export class Overview {
 
   /** @param {Stream[]} streams */
   #summarise(streams) {
-    const alerting = streams.filter(({ firing }) => firing.length).length;
+    const worst = streams.flatMap(({ firing }) => worstFirst(firing).slice(0, 1).map(severityOf));
+    const [critical, warning, info] = Object.keys(SEVERITIES).map((one) => worst.filter((its) => its === one).length);
     const total = counted(streams.length, "stream");
-    refill(this.#summary, [total, alerting], () => [
-      alerting
-        ? badge("alert", `${alerting.toLocaleString("en")} of ${total} alerting`)
-        : badge("fine", `${total}, no open alerts`),
+    const alerting = critical + warning;
+    refill(this.#summary, [total, critical, warning, info], () => [
+      critical > 0 && badge("critical", `${critical.toLocaleString("en")} critical`),
+      alerting > 0 && badge("warning", `${alerting.toLocaleString("en")} of ${total} alerting`),
+      !alerting && badge("fine", `${total}, no ${info ? "warnings" : "open alerts"}`),
+      !alerting && info > 0 && badge("info", `${info.toLocaleString("en")} with info`),
     ]);
   }
 
@@ -110,7 +113,8 @@ export class Overview {
 function ordered(streams, search) {
   const words = search.toLowerCase().split(/\s+/).filter(Boolean);
   const found = streams.filter((stream) => {
-    const text = [stream.id, statusOf(stream).label, ...stream.firing.map(({ kind }) => kindLabel(kind))].join(" ");
+    const alerts = stream.firing.flatMap((one) => [kindLabel(one.kind), headline(one), severityOf(one)]);
+    const text = [stream.id, statusOf(stream).label, ...alerts].join(" ");
     return words.every((word) => text.toLowerCase().includes(word));
   });
   return found

@@ -5,8 +5,8 @@ import { alertsAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { duration, figure, moment, rate, thisSecond } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
-import { badge, facts, quoted } from "../ui/parts.js";
-import { kindLabel, statusOf, worstFirst } from "../ui/words.js";
+import { badge, episodeBadge, facts, figureNote, quoted } from "../ui/parts.js";
+import { severityOf, statusOf, worstFirst } from "../ui/words.js";
 import { BaselineButtons } from "./baseline.js";
 import { EpisodeList } from "./episode-list.js";
 import { historyPanels, shapePanels, tracePanel } from "./stream-charts.js";
@@ -88,7 +88,7 @@ export class StreamView {
     /** @type {[string, string | null][]} */
     const pairs = [
       ["Rate", frequency && running ? rate(frequency, options.profile) : null],
-      ["Amplitude", cycle ? figure(cycle.amplitude) : null],
+      ["Amplitude", cycle ? `${figure(cycle.amplitude)} ${options.unit ?? ""}` : null],
       ["Profile", options.profile],
       ["Sampled at", `${figure(options.fs, 6)} Hz`],
       [running ? "Running for" : "Ran for", duration(time - offset)],
@@ -98,7 +98,7 @@ export class StreamView {
   }
 
   /** @param {Stream} stream */
-  #showOpenAlerts({ id, firing }) {
+  #showOpenAlerts({ id, firing, options }) {
     const open = worstFirst(firing).map((episode) => ({ episode, alert: this.#session.openAlerts.of(id, episode) }));
     refill(
       this.#open,
@@ -107,8 +107,10 @@ export class StreamView {
         open.map(({ episode, alert }) => {
           const href = alertsAddress(alert?.id ?? null, alert ? { stream: id } : { stream: id, kind: episode.kind });
           const since = element("span", "muted", `since ${moment(episode.timestamp)}`);
-          const head = element("p", "line", badge("alert", kindLabel(episode.kind)), since);
-          return element("a", { className: "banner", href }, head, element("p", {}, episode.message));
+          const head = element("p", "line", episodeBadge(episode), figureNote(episode, options.profile), since);
+          const banner = element("a", { className: "banner", href }, head, element("p", {}, episode.message));
+          banner.dataset.tone = severityOf(episode);
+          return banner;
         }),
     );
   }

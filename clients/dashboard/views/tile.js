@@ -4,8 +4,8 @@ import { LiveTrace } from "../charts/live-trace.js";
 import { alertsAddress, streamAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { ago, rate, thisSecond } from "../ui/format.js";
-import { badge, key, quoted } from "../ui/parts.js";
-import { kindLabel, statusOf, worstFirst } from "../ui/words.js";
+import { badge, episodeBadge, figureNote, key, quoted } from "../ui/parts.js";
+import { headline, severityOf, showsShapes, statusOf, worstFirst } from "../ui/words.js";
 import { changePicture, onsetPicture } from "./alert-pictures.js";
 
 /** @import { Alert, OpenEpisode } from "../../js/src/index.js" */
@@ -47,13 +47,13 @@ export class Tile {
     const { profile } = stream.options;
     const status = statusOf(stream);
     const firing = worstFirst(stream.firing);
-    this.root.dataset.tone = firing.length ? "alert" : status.tone;
+    this.root.dataset.tone = firing.length ? severityOf(firing[0]) : status.tone;
     const hertz = status.tone === "off" ? null : stream.frequency;
     refill(this.#rate, [thisSecond(), !hertz], () => [hertz ? rate(hertz, profile) : ""]);
     refill(this.#status, [status.label], () => [badge(status.tone, status.label)]);
     const alerts = this.inView ? firing.map((episode) => openAlerts.of(this.#id, episode)) : [];
     this.#showEvidence(alerts, profile);
-    this.#showNews(status, firing, alerts[0]);
+    this.#showNews(status, firing, alerts[0], profile);
   }
 
   /**
@@ -62,7 +62,8 @@ export class Tile {
    * @param {string} profile
    */
   #showEvidence([worst, ...others], profile) {
-    const change = [worst, ...others].find((alert) => alert?.before && alert.after);
+    const alike = others.filter((alert) => alert && worst && severityOf(alert) === severityOf(worst));
+    const change = [worst, ...alike].find(showsShapes);
     const waveform = !change && worst && worst.kind !== "stream_silent" && this.#session.waveforms.of(worst);
     refill(this.#evidence, [change?.id, waveform], () => {
       if (change) {
@@ -78,17 +79,24 @@ export class Tile {
    * @param {Status} status
    * @param {OpenEpisode[]} firing The worst first.
    * @param {Alert | null | undefined} alert Of the worst.
+   * @param {string} profile
    */
-  #showNews({ tone, hint }, [worst, ...others], alert) {
+  #showNews({ tone, hint }, [worst, ...others], alert, profile) {
     const seen = Boolean(alert && this.#session.acknowledgements.of(alert));
-    const more = others.map(({ kind }) => ` + ${kindLabel(kind)}`).join("");
+    const more = others.map((other) => ` + ${headline(other)}`).join("");
+    this.root.classList.toggle("acknowledged", seen);
     const hadFocus = this.#news.contains(document.activeElement);
     write(this.#since, worst ? ago(alert?.received_at ?? worst.timestamp) : "");
-    refill(this.#news, [hint, worst?.message, more, alert?.id, seen], () => {
+    refill(this.#news, [hint, worst?.message, worst?.episode, more, alert?.id, seen], () => {
       if (!worst) return [tone === "tracking" ? badge("fine", hint) : element("p", "muted", hint)];
       const href = alertsAddress(alert?.id ?? null, alert ? {} : { stream: this.#id, kind: worst.kind });
-      const title = element("a", { href }, badge("alert", kindLabel(worst.kind)));
-      const notes = [this.#since, seen && badge("seen", "Acknowledged"), more && element("span", "others", more)];
+      const title = element("a", { href }, episodeBadge(worst));
+      const notes = [
+        figureNote(worst, profile),
+        this.#since,
+        seen && badge("seen", "Acknowledged"),
+        more && element("span", "others", more),
+      ];
       return [element("p", "line", title, ...notes), element("p", "message", worst.message)];
     });
     if (hadFocus) [...this.root.querySelectorAll("a")].at(-1)?.focus({ preventScroll: true });

@@ -9,6 +9,7 @@ import type {
   Decomposition,
   Extraction,
   Profile,
+  Severity,
   Stream,
   Trace,
 } from "./wire.js";
@@ -39,10 +40,12 @@ export interface Abortable {
   signal?: AbortSignal | undefined;
 }
 
-/** Each is one name or several; none is all. */
 export interface AlertFilter {
+  /** Like `kind`, one name or several; none is all. */
   stream?: string | readonly string[] | undefined;
   kind?: AlertKind | readonly AlertKind[] | undefined;
+  /** The least to send. */
+  severity?: Severity | undefined;
 }
 
 export interface AlertQuery extends AlertFilter, Abortable {
@@ -151,6 +154,14 @@ export interface StreamOptions {
   frequencyRange?: readonly [number, number] | undefined;
   sensitivity?: number | undefined;
   nonlinearityLimit?: number | undefined;
+  /** The samples' unit, such as `mV`, for messages and figures. */
+  unit?: string | undefined;
+  /** The lowest and highest rate in Hz, outside which `rate_change` fires. */
+  rateLimits?: readonly [number, number] | undefined;
+  /** The same for `level_change`, in the signal's units. */
+  amplitudeLimits?: readonly [number, number] | undefined;
+  /** A change that lasts this long becomes the baseline; 0 is never. */
+  adoptAfterMs?: number | undefined;
   /** Raise `stream_silent` after this long without samples; 0 is never. By default, as the server is set. */
   silentAfterMs?: number | undefined;
   /** The run to start, or to go on with from `position`. By default, a new one. */

@@ -10,8 +10,9 @@
  */
 export function wireOptions(options, dtype) {
   const { fs, profile, mu, frequencyRange, sensitivity, nonlinearityLimit, silentAfterMs, run, start } = options;
+  const { unit, rateLimits, amplitudeLimits, adoptAfterMs } = options;
   // JSON would turn these into null, which the server takes for an option left out.
-  for (const [name, value] of Object.entries({ fs, mu, sensitivity, nonlinearityLimit, silentAfterMs })) {
+  for (const [name, value] of Object.entries({ fs, mu, sensitivity, nonlinearityLimit, adoptAfterMs, silentAfterMs })) {
     if ((name === "fs" || value != null) && !Number.isFinite(value)) {
       throw new RangeError(`${name} must be a number, not ${value}`);
     }
@@ -24,6 +25,10 @@ export function wireOptions(options, dtype) {
     frequency_range: frequencyRange,
     sensitivity,
     nonlinearity_limit: nonlinearityLimit,
+    unit,
+    rate_limits: rateLimits,
+    amplitude_limits: amplitudeLimits,
+    adopt_after: adoptAfterMs && adoptAfterMs / 1000,
     silent_after: silentAfterMs && silentAfterMs / 1000,
     dtype,
     // crypto.randomUUID is missing from pages served over plain HTTP.

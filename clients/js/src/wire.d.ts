@@ -1,13 +1,39 @@
 // The server's JSON, field for field. A later server may add fields, kinds and states.
 
 export type Profile = "auto" | "ecg" | "pulse";
-export type AlertKind = "shape_change" | "nonlinearity" | "odd_cycles" | "signal_lost" | "stream_silent";
+export type AlertKind =
+  | "shape_change"
+  | "nonlinearity"
+  | "odd_cycles"
+  | "signal_lost"
+  | "level_change"
+  | "rate_change"
+  | "residual_change"
+  | "stream_silent";
+export type Severity = "info" | "warning" | "critical";
+// prettier-ignore
+export type Cause =
+  | "step" | "drift" | "odd_run" | "st_shift"
+  | "index" | "degree" | "limit"
+  | "rise" | "fall" | "offset"
+  | "fast" | "slow" | "irregular"
+  | "transient" | "sustained"
+  | "flat" | "missing" | "noise" | "pause" | "fibrillation";
 export type StreamState = "learning" | "tracking" | "noisy" | "clipped" | "flat" | "gap" | "no_rhythm";
 
 /** s(θ) = Σ c_k e^{ikθ} over k = -K … K, with c_0 … c_K given, in the signal's units. */
 export interface Shape {
   real: number[];
   imag: number[];
+}
+
+/** The number that moved. */
+export interface Figure {
+  name: string;
+  value: number | null;
+  /** What it was at the baseline, where that is known. */
+  usual: number | null;
+  unit: string | null;
 }
 
 /** An episode that has fired and not yet resolved. */
@@ -20,6 +46,12 @@ export interface OpenEpisode {
   /** `time` on the wall clock, as RFC 3339. */
   timestamp: string;
   message: string;
+  /** This and the next three are absent from an alert that was stored without them. */
+  cause?: Cause | null;
+  /** None counts as `warning`. */
+  severity?: Severity | null;
+  figure?: Figure | null;
+  channel?: string | null;
 }
 
 /** The start or the end of an episode. */
@@ -37,6 +69,8 @@ export interface Alert extends OpenEpisode {
   before: Shape | null;
   after: Shape | null;
   linked_episode: number | null;
+  /** The episodes of other kinds that the same event raised. */
+  linked?: Partial<Record<AlertKind, number>>;
 }
 
 export interface AlertPage {
@@ -77,10 +111,13 @@ export interface AlertDetail {
 
 export interface Stream {
   id: string;
-  options: { fs: number; profile: Profile; [option: string]: unknown };
+  options: { fs: number; profile: Profile; unit?: string | null; [option: string]: unknown };
   state: StreamState;
   /** The rate of cycles in Hz. */
   frequency: number | null;
+  /** Of the latest cycle. */
+  amplitude: number | null;
+  nonlinearity: number | null;
   shape: Shape | null;
   baseline: Shape | null;
   firing: OpenEpisode[];

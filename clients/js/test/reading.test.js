@@ -51,6 +51,12 @@ test("a view gets traces, and hears of missing streams", async (t) => {
   assert.deepEqual(got.trace.shape, (await api.stream(ID)).shape);
 });
 
+test("a severity reaches the server, from a subscriber and from a listing", async (t) => {
+  await assert.rejects(closing(t, new Subscriber(url, { ...admin, severity: "loud" })).ready, /severity.*critical/);
+  const critical = (await alertsOf(ID)).filter((alert) => alert.severity === "critical");
+  assert.deepEqual((await api.alerts({ stream: ID, severity: "critical" })).alerts, critical);
+});
+
 test("a subscriber starts after an id, and filters", async () => {
   const kind = expected[0].kind;
   const [first, second] = (await alertsOf(ID)).filter((alert) => alert.kind === kind);

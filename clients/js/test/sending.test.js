@@ -30,11 +30,14 @@ test("a named run is taken up where the server has it, by either sender", async 
 
 test("options, gaps, clocks and new runs reach the server", async (t) => {
   const options = { fs: 10, mu: 5, frequencyRange: [0.5, 1], sensitivity: 2, nonlinearityLimit: 0.5 };
+  Object.assign(options, { unit: "µV & more", rateLimits: [0.6, 0.9], amplitudeLimits: [0, 5], adoptAfterMs: 1500 });
   const at = new Date("2031-02-03T04:05:06Z");
   const check = async (offset) => {
     const stream = await api.stream("pump");
     const { mu, frequency_range, sensitivity, nonlinearity_limit } = stream.options;
     assert.deepEqual([mu, frequency_range, sensitivity, nonlinearity_limit], [5, [0.5, 1], 2, 0.5]);
+    const { unit, rate_limits, amplitude_limits, adopt_after } = stream.options;
+    assert.deepEqual([unit, rate_limits, amplitude_limits, adopt_after], ["µV & more", [0.6, 0.9], [0, 5], 1.5]);
     assert.deepEqual([stream.next, stream.ended, stream.offset], [10, true, offset]);
     assert.equal(new Date(stream.timestamp) - at, 700);
   };

@@ -16,7 +16,8 @@ type Connecting = "Gateway" | "Producer";
   [Name in Connecting]: Pick<Published[Name], "connect">;
 };
 
-for await (const alert of new published.Subscriber("./", { kind: ["shape_change"] })) {
+for await (const alert of new published.Subscriber("./", { kind: ["level_change"], severity: "critical" })) {
+  alert.figure?.unit satisfies string | null | undefined;
   alert.after?.real satisfies number[] | undefined;
   // @ts-expect-error: a shape may be null
   alert.after.real;

@@ -1,0 +1,55 @@
+"""The numbers, links and severities that subscribers get, for alerts that are made up here."""
+
+import json
+
+from intrawave import Alert
+from intrawave_service.counters import Counters
+from intrawave_service.state.announcer import Announcer
+from intrawave_service.state.episodes import Episodes
+from intrawave_service.state.metadata import Metadata
+from intrawave_service.state.recent import Recent
+
+
+def announcer_of(episodes):
+    return Announcer("bed", Metadata(options={"fs": 100}, episodes=episodes), Recent(100), Counters())
+
+
+def alert(kind, state, episode, **fields):
+    return Alert(1.0, 2.0, kind, state, episode, "Words.", "returned" if state == "resolved" else None, **fields)
+
+
+def told(announced, *names):
+    return [tuple(json.loads(one.document)[name] for name in names) for one in announced]
+
+
+def test_links_are_renumbered_also_to_episodes_that_are_over():
+    announcer = announcer_of(Episodes(counts={"level_change": 10, "shape_change": 20}))
+    events = [
+        alert("level_change", "firing", 1),
+        alert("level_change", "resolved", 1),
+        alert("shape_change", "firing", 1, linked={"level_change": 1}),
+        alert("level_change", "firing", 2),
+        alert("nonlinearity", "firing", 1, linked={"level_change": 1, "shape_change": 1}, linked_episode=1),
+    ]
+    assert told(announcer.announce(events), "episode", "linked", "linked_episode") == [
+        (11, {}, None),
+        (11, {}, None),
+        (21, {"level_change": 11}, None),
+        (12, {}, None),
+        (1, {"level_change": 11, "shape_change": 21}, 21),
+    ]
+
+
+def test_an_episode_that_no_monitor_ends_keeps_its_cause_and_severity():
+    episodes = Episodes()
+    announcer_of(episodes).announce([alert("rate_change", "firing", 1, cause="fast", severity="critical")])
+    stored = Episodes.model_validate_json(episodes.model_dump_json())
+    assert told(announcer_of(stored).reconcile([]), "reason", "cause", "severity") == [("ended", "fast", "critical")]
+
+
+def test_an_episode_that_fired_without_a_severity_resolves_as_a_warning():
+    opening = {"kind": "shape_change", "episode": 7, "time": 1, "timestamp": "2030-01-01T00:00:00Z", "message": "Old."}
+    announcer = announcer_of(Episodes(counts={"shape_change": 7}, open=[opening]))
+    assert announcer.reconcile([alert("shape_change", "firing", 1, cause="step", severity="info")]) == []
+    resolved = announcer.announce([alert("shape_change", "resolved", 1, cause="step", severity="info")])
+    assert told(resolved, "episode", "cause", "severity") == [(7, None, "warning")]
