@@ -19,6 +19,8 @@ from intrawave.readers.request import Request, differ
 _TO_CALLER = 3
 # Rates of the heart are listed for each beat, or resampled at a few Hz. No waveform of a heart is this slow.
 _FASTEST_LIST_OF_RATES = 10.0
+# An index may stray from even by this share of its span, and by this many steps.
+_DRIFT, _JITTER_STEPS = 0.002, 4
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -77,6 +79,18 @@ def subject_of(samples: ArrayLike | Recording, fs: object, *, keep_rows: bool = 
         doubt = f"fs={given:g} is used, though the samples' own rate is {found.fs:g} Hz; leave fs out to take that"
         warnings.warn(doubt, stacklevel=_TO_CALLER)
     return replace(found, fs=given or found.fs)
+
+
+def warn_unless_even(chunk: object, fs: float) -> None:
+    """For a monitor, whose events depend on the samples alone, and so cannot heed a Series' index."""
+    series = _series(chunk)
+    if series is None or len(series) < 2 or series.index.dtype.kind not in "mM":
+        return
+    lasts = (series.index[-1] - series.index[0]) / np.timedelta64(1, "s")
+    expected = (len(series) - 1) / fs
+    if abs(lasts - expected) > _DRIFT * expected + _JITTER_STEPS / fs:
+        doubt = f"the index spans {lasts:g} s, but its rows are taken as {expected:g} s of even samples at fs={fs:g}"
+        warnings.warn(f"{doubt}; intrawave.scan heeds an index, and skip() takes a gap", stacklevel=_TO_CALLER)
 
 
 def _series(samples: object) -> Any:

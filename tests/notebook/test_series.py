@@ -6,7 +6,7 @@ import pytest
 
 import intrawave
 from intrawave import InputError
-from intrawave.subject import subject_of
+from intrawave.subject import subject_of, warn_unless_even
 from tests.notebook.waves import FS, HOLED, RATE, SERIES, START, TIMES, WAVE, WITH_GAP
 
 INDEXES = {
@@ -56,6 +56,14 @@ def test_an_index_that_goes_back_is_not_taken_silently():
         intrawave.extract(twice)
     with pytest.warns(UserWarning, match="taken as evenly spaced"):
         assert len(subject_of(twice, FS).samples) == len(twice)
+
+
+def test_a_chunk_whose_index_is_not_even_at_the_monitors_rate_is_warned_of():
+    for chunk in (WAVE, pd.Series(WAVE), SERIES, SERIES.iloc[:1]):
+        warn_unless_even(chunk, FS)
+    for chunk, fs in [(HOLED, FS), (SERIES, 2 * FS)]:
+        with pytest.warns(UserWarning, match=r"the index spans 59\.99 s"):
+            warn_unless_even(chunk, fs)
 
 
 def test_nullable_values_and_times():

@@ -34,6 +34,14 @@ def test_the_pauses_between_parts_are_gaps(header, row):
     assert (len(found.channels), noted(found, "in 3 parts")) == (1, True)
 
 
+@pytest.mark.parametrize("cells", ["{}", '"{}"'])
+@pytest.mark.parametrize("separator", ",;")
+def test_parts_that_a_spreadsheet_has_saved_again(separator, cells):
+    text = "".join(table(HEADERS["LabChart"](s), "{t}\t{v}", p) for s, p in zip((0, 2, 5), PARTS, strict=True))
+    lines = (separator.join(map(cells.format, line.split("\t"))) for line in text.splitlines())
+    assert_is(parsed("\n".join(lines)), with_pauses(250, 250))
+
+
 def test_parts_in_a_long_file(tmp_path):
     text = "".join(table(HEADERS["LabChart"](s), "{t}\t{v}", p) for s, p in zip((0, 2, 5), PARTS, strict=True))
     (tmp_path / "parts.txt").write_text(text)
@@ -89,3 +97,8 @@ def test_json_in_a_code_page_whose_letters_hold_a_backslash(title, page):
     assert noted(found, "not Unicode")
     with pytest.raises(InputError, match="damaged"):
         parsed(content[:-9])
+
+
+def test_times_and_counts_that_look_like_one_grouped_number_are_two_under_their_names():
+    counts = np.rint(500 + 100 * WAVE)
+    assert_is(parsed(table("time (s),adc\n", lambda t, v, **_: f"{t + 1:.3f},{v:.0f}", counts)), counts)

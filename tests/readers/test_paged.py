@@ -56,6 +56,7 @@ CLOCKS = {
     "wandering": lambda rng: (1 + 0.3 * np.sin(N / 50)).cumsum() / 30,
     "bunched": lambda rng: (N // 8 * 8 + rng.uniform(0, 2, ROWS)[N // 8]) / 250,
     "unpacked": lambda rng: N // 8 * 8 / 250 + N % 8 * 1e-4,
+    "slipping": lambda rng: (N + rng.normal(0, 2, ROWS)[N // 20]) / 130,
     "one wrong": lambda rng: np.where(N == 200, 50, N / 250),
     "backwards": lambda rng: N[::-1] / 250,
 }

@@ -175,6 +175,7 @@ def test_rows_that_a_port_held_back_at_the_start_are_even():
 def test_packets_that_are_stamped_back_from_their_arrival(size, scatter):
     times = (ROWS + np.random.default_rng(size).normal(0, scatter, len(ROWS))[ROWS // size]) / 130
     assert_is(timed(times), WAVE, 130)
+    assert_is(timed(with_gap(times, 5 * size + 4)), WAVE, 130)
     found = timed(times, dropped=ROWS[30 * size : 40 * size])
     missing = np.isnan(found.samples)
     np.testing.assert_array_equal(found.samples[~missing], np.delete(WAVE, ROWS[30 * size : 40 * size]))

@@ -75,3 +75,11 @@ def three_byte_counts(packed: bytes) -> NDArray[np.int32]:
     widened[:, 1:] = np.frombuffer(packed, np.uint8).reshape(-1, 3)
     counts: NDArray[np.int32] = widened.view("<i4").ravel() >> 8
     return counts
+
+
+def header_text(field: bytes) -> str:
+    """Headers should be ASCII, but µV and °C come in either encoding."""
+    try:
+        return field.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")

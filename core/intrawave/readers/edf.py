@@ -9,7 +9,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.errors import InputError
-from intrawave.readers.contents import Channel, Piece, Rate, Track, three_byte_counts
+from intrawave.readers.contents import Channel, Piece, Rate, Track, header_text, three_byte_counts
 from intrawave.readers.request import Request
 from intrawave.readers.source import Source
 
@@ -32,13 +32,13 @@ class _Records:
 
     def __init__(self, source: Source) -> None:
         self._source, self.header = source, source.read(0, _HEADER_BYTES)
-        self._signal_count = int(_text(self.header[_SIGNAL_COUNT]))
+        self._signal_count = int(header_text(self.header[_SIGNAL_COUNT]))
         self._start = _HEADER_BYTES * (1 + self._signal_count)
         if not _HEADER_BYTES < self._start <= source.size:
             raise ValueError
         self._fields = source.read(_HEADER_BYTES, self._start - _HEADER_BYTES)
         self._is_bdf = self.header.startswith(b"\xff")
-        self.seconds = float(_text(self.header[_RECORD_SECONDS]).replace(",", "."))
+        self.seconds = float(header_text(self.header[_RECORD_SECONDS]).replace(",", "."))
         self.sample_counts = [int(count) for count in self.field(_SAMPLE_COUNTS)]
         if min(self.sample_counts) < 0 or not self.seconds >= 0:
             raise ValueError
@@ -47,7 +47,9 @@ class _Records:
 
     def field(self, where: tuple[int, int]) -> list[str]:
         start, width = where[0] * self._signal_count, where[1]
-        return [_text(self._fields[at : at + width]) for at in range(start, start + width * self._signal_count, width)]
+        return [
+            header_text(self._fields[at : at + width]) for at in range(start, start + width * self._signal_count, width)
+        ]
 
     def onsets(self, annotations: int) -> Floats:
         """When each record starts, which is its first annotation."""
@@ -80,7 +82,7 @@ def read_edf(source: Source, _: Request) -> list[Channel]:
         raise InputError("the file ends before its first whole data record")
     notes = []
     # A recorder states -1 until it closes the file.
-    if (stated := int(_text(records.header[_RECORD_COUNT]))) not in (records.count, -1):
+    if (stated := int(header_text(records.header[_RECORD_COUNT]))) not in (records.count, -1):
         cause = "The file is cut short" if stated > records.count else "The header is out of date"
         notes.append(f"{cause}: {records.count:,} data records were read, where the header states {stated:,}.")
     runs = [(0, 0.0)]
@@ -132,11 +134,3 @@ def _track(records: _Records, number: int, runs: Sequence[tuple[int, float]], sh
     if missing := length - records.count * per_record:
         notes.append(f"The recording is discontinuous, and its pauses were taken as missing: {missing:,} samples.")
     return Track(Piece.joined(pieces), Rate(fs, "the header"), notes)
-
-
-def _text(field: bytes) -> str:
-    """The format asks for ASCII, but µV and °C come in either encoding."""
-    try:
-        return field.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from intrawave.readers.contents import MOST_CHANNELS
+from intrawave.readers.contents import MOST_CHANNELS, header_text
 from intrawave.readers.source import Source, explained
 
 _NO_SEGMENT = "~"
@@ -54,7 +54,9 @@ class Header:
 def parse_header(path: Path) -> Header:
     with explained(f"{path.name} is not a valid WFDB header"):
         content = Source(path).read(0, min(path.stat().st_size, _MOST_BYTES)).removeprefix(codecs.BOM_UTF8)
-        record, *lines = (_text(line).split() for line in content.splitlines() if line.strip()[:1] not in (b"", b"#"))
+        record, *lines = (
+            header_text(line).split() for line in content.splitlines() if line.strip()[:1] not in (b"", b"#")
+        )
         segmented = record[0].partition("/")[2]
         count = int(segmented or record[1])
         rate = float(record[2].partition("/")[0]) if len(record) > 2 else _DEFAULT_RATE
@@ -68,14 +70,6 @@ def parse_header(path: Path) -> Header:
             for name, length, *_ in lines[:count]
         ]
         return Header(path, rate, frames or None, [], segments)
-
-
-def _text(line: bytes) -> str:
-    """The format asks for ASCII, but µV and °C come in either encoding."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("latin-1")
 
 
 def _count(text: str) -> int:

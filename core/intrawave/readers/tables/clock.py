@@ -234,9 +234,9 @@ def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: 
         notes.append("The rows run from newest to oldest, and were reversed.")
         rows, times, known = rows[::-1], times[::-1], (len(rows) - 1 - known)[::-1]
     times[known] = _unwrapped(times[known])
-    if len(known) == len(rows) and (arrived := timing.back_dated(times)) is not None:
+    if not in_packets and (arrived := timing.back_dated(times[known])) is not None:
         notes.append(f"The times in {clock.name!r} slip from packet to packet, so the rows were taken as the samples.")
-        times = arrived
+        times[known] = arrived
     known = _in_order(times, known, replace(table, lines=table.lines[rows]), clock.name, notes)
     return rows, times if len(known) == len(rows) else _filled_in(times, known)
 

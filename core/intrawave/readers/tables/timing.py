@@ -116,7 +116,7 @@ def back_dated(times: Floats) -> Floats | None:
     if not is_even or not 4 <= np.median(sizes) <= _LARGEST_PACKET or (sizes == 1).mean() > 0.1:
         return None
     stamps = np.concatenate([times[ends], times[-1:]])
-    return taken(stamps, np.concatenate([[0], np.cumsum(early | late)])) if (np.diff(stamps) > 0).all() else None
+    return taken(stamps, np.concatenate([[0], np.cumsum(early | late)])) if (np.diff(stamps) > 0).mean() > 0.9 else None
 
 
 def stamps_are_exact(times: Floats, samples: Floats, grid: Grid) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from intrawave.readers.tables.names import names_clock, split_unit
 from intrawave.readers.text.numbers import is_missing, is_number
 from intrawave.readers.text.stamps import is_stamp
 
@@ -198,6 +199,8 @@ def _comma_is_in_the_number(rows: Sequence[str], heading: str) -> bool:
         return True
     pairs = [match.groups() for match in map(_INTEGER_PAIR.fullmatch, rows) if match]
     if 2 * len(pairs) < len(rows):
+        if re.fullmatch(r"[^,]+,[^,]+", heading.strip()) and names_clock(split_unit(heading.partition(",")[0])[0]):
+            return False
         # With points too: 1,234.5 is one number only if the thousands keep their zeros or come and go.
         return any(re.search(r"[,.]0\d\d[,.]", row) for row in rows) or 20 * sum("," not in r for r in rows) > len(rows)
     wholes = [float(whole.replace("−", "-")) for whole, _ in pairs]

@@ -11,11 +11,12 @@ from intrawave.readers.text import stamps
 from intrawave.readers.text.layout import Layout
 from intrawave.readers.text.metadata import stated_rate
 
-_KEY = re.compile(r"[#%/ ]{0,4}[A-Za-z][A-Za-z _]{1,40}[=:]")
+_KEY = re.compile(r'[#%/" ]{0,4}[A-Za-z][A-Za-z _]{1,40}[=:]')
 _LONGEST_STATEMENT = 200
 # A rate that a program measures and prints among its samples strays by less than this share.
 _ANOTHER_RATE = 0.15
-_SERIAL_DATE = re.compile(r"ExcelDateTime=\s*(\d[\d.,]*(?:[eE]\+?\d{1,2})?)(?![\w.,])")
+# LabChart's start, in a spreadsheet's days.
+_SERIAL_DATE = re.compile(r'"?Excel ?Date ?Time=[\s",;]*(\d+(?:[.,]\d+)?(?:e\+?\d{1,2})?)', re.I)
 _MOST_PARTS = 2**14
 
 
@@ -24,7 +25,7 @@ class Settings:
 
     def __init__(self, above: Sequence[str], layout: Layout) -> None:
         rows_have_keys = layout.dialect.labels or layout.kinds[0] not in ("number", "stamp")
-        keyed = ((key[0], line) for line in above if not rows_have_keys and (key := _KEY.match(line)))
+        keyed = ((_name(key), line) for line in above if not rows_have_keys and (key := _KEY.match(line)))
         self._rates = {key: stated_rate(line[:_LONGEST_STATEMENT]) for key, line in keyed}
         self._parts: dict[int, dict[str, str]] = {}
         """The line at which each part's settings start, and those of them that are dates or times."""
@@ -39,7 +40,7 @@ class Settings:
         if rows == self._rows and (key := _KEY.match(line)):
             value = line[key.end() : _LONGEST_STATEMENT].strip(' \t,;"')
             if _SERIAL_DATE.match(line) or stamps.is_stamp(value):
-                self._parts[next(reversed(self._parts))][key[0]] = line if _SERIAL_DATE.match(line) else value
+                self._parts[next(reversed(self._parts))][_name(key)] = line if _SERIAL_DATE.match(line) else value
 
     def parts(self) -> list[Part]:
         """Each part starts at the first of its stated times that is not the same for all."""
@@ -57,10 +58,14 @@ class Settings:
 
     def come_again_in(self, line: str) -> bool:
         key = _KEY.match(line) if self._rates else None
-        return key is not None and key[0] in self._rates
+        return key is not None and _name(key) in self._rates
 
     def rate_changes_in(self, line: str) -> bool:
         key = _KEY.match(line)
-        before = self._rates.get(key[0]) if key else None
+        before = self._rates.get(_name(key)) if key else None
         now = before and stated_rate(line[:_LONGEST_STATEMENT])
         return bool(before and now and abs(now.fs / before.fs - 1) > _ANOTHER_RATE)
+
+
+def _name(key: re.Match[str]) -> str:
+    return key[0].lower().replace(" ", "")
