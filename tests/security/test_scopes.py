@@ -41,7 +41,7 @@ ROUTES = sorted({route for route in every_route() if route[1].startswith("/v1")}
 
 
 def scope_of(method, path):
-    if method == "SOCKET" and path.endswith(("/samples", "/gateway")):
+    if method != "GET" and path.endswith(("/samples", "/gateway")):
         return "send"
     return "read" if method in ("GET", "SOCKET") or path == "/v1/extract" else "admin"
 
@@ -69,7 +69,8 @@ def attempt(server, method, path, headers, stream, alert):
     query = {"alert": alert} if path == "/v1/acknowledgements" else {}
     address = re.sub(r"{\w+}", stream if path.startswith("/v1/streams") else str(alert), path)
     if method != "SOCKET":
-        with server.http.stream(method, address, params=query, headers=headers) as reply:
+        body = "[]" if (method, path.endswith("/samples")) == ("POST", True) else None
+        with server.http.stream(method, address, params=query, headers=headers, content=body) as reply:
             endless = "event-stream" in reply.headers.get("content-type", "")
             return reply.status_code, "" if endless else reply.read().decode()
     try:

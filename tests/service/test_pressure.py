@@ -11,12 +11,13 @@ import pytest
 
 import intrawave
 from intrawave_service.delivery.feed import follow
+from intrawave_service.delivery.selection import Selection
 from intrawave_service.errors import UnavailableError
 from intrawave_service.extraction.models import ExtractionQuery
 from intrawave_service.extraction.pool import MOST_WAITING, ExtractionPool
 from intrawave_service.extraction.upload import Upload
 from intrawave_service.settings import Settings
-from intrawave_service.store.interface import AlertFilter, NewAlert, Retention, Version
+from intrawave_service.store.interface import NewAlert, Retention, Version
 from intrawave_service.store.sqlite.store import SqliteStore
 from tests.servers import running_server
 from tests.service.talk import (
@@ -70,7 +71,7 @@ def test_an_extraction_dies_with_its_request_or_with_the_server():
 def test_a_stalled_follower_holds_nothing_up_and_misses_nothing(tmp_path):
     async def run():
         async with (
-            contextlib.aclosing(follow(store := SqliteStore(tmp_path, Retention(9999)), None, AlertFilter())) as feed,
+            contextlib.aclosing(follow(store := SqliteStore(tmp_path, Retention(9999)), None, Selection())) as feed,
         ):
             assert json.loads(await anext(feed)) == {"type": "ready", "last": 0}
             log = store.claim("a", Version())

@@ -15,7 +15,7 @@ import pytest
 
 from tests.brokers import running_cluster
 from tests.servers import running_server
-from tests.service.talk import assert_episodes_pair_up, describe, send_all, sql
+from tests.service.talk import assert_episodes_pair_up, describe, producer, send_all, sql
 
 STORED = Path(__file__).with_name("stored")
 PULSE = {"fs": 25, "profile": "pulse"}
@@ -25,6 +25,12 @@ def assert_carried_on(server, *, with_waveforms):
     finger = describe(server, "finger")
     assert (finger["run"], finger["next"], finger["offset"]) == ("second", 2000, 61)
     assert finger["timestamp"] == "2030-01-01T00:01:20.000000Z"
+    for query in (PULSE, PULSE | {"unit": "%"}):
+        with producer(server, "finger", **query) as peer:
+            assert peer.first["next"] == 2000
+    assert describe(server, "finger")["baseline"] == finger["baseline"] is not None
+    assert server.http.get("/v1/alerts?severity=warning&limit=1").json()["alerts"] == server.alerts()[:1]
+    assert "severity" not in server.alerts()[0]
     first = server.http.get("/v1/alerts/1").json()
     assert (first["alert"]["stream"], first["alert"]["kind"]) == ("deleted", "signal_lost")
     if with_waveforms:

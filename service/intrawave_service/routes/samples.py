@@ -30,7 +30,7 @@ from intrawave_service.transport.bodies import bounded_chunks
 
 router = APIRouter(tags=["samples"])
 
-# Seconds after which a connection that has taken over is a rival if it is still there.
+# Seconds after which a connection that has taken over is a rival, if it is still there or has sent samples.
 _STALE_WITHIN = 0.5
 
 
@@ -139,9 +139,10 @@ async def _reply(socket: WebSocket, session: Session, service: Service) -> None:
 
 
 async def _unless_stale(takeover: TakenOverError, session: Session, service: Service) -> ServiceError:
-    """An attempt that this very producer gave up, and that was held up on its way, leaves as soon as it has come."""
+    """An attempt that this very producer gave up, and that was held up on its way, sends nothing and leaves at once."""
     await asyncio.sleep(_STALE_WITHIN)
     with contextlib.suppress(ServiceError):
-        if (await (await service.directory()).describe(session.stream.state.name)).connected:
+        found = await (await service.directory()).describe(session.stream.state.name)
+        if found.connected or found.ended or found.next != session.acknowledged:
             return takeover
     return UnavailableError("another connection took up this run, and has left again")

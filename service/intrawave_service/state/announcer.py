@@ -51,7 +51,7 @@ class Announcer:
                 self._counters.cycles += 1
                 self._counters.odd_cycles += event.odd
             elif isinstance(event, Alert):
-                if self._is_withheld(event.kind, event.episode):
+                if self.withheld and (self.withheld.kind, self.withheld.episode) == (event.kind, event.episode):
                     self.withheld = None
                 elif self._is_between_runs(event):
                     self.withheld = event
@@ -67,9 +67,6 @@ class Announcer:
         alert, self.withheld = self.withheld, None
         return [self._publish(alert)]
 
-    def _is_withheld(self, kind: str, episode: int) -> bool:
-        return self.withheld is not None and (self.withheld.kind, self.withheld.episode) == (kind, episode)
-
     def _is_between_runs(self, alert: Alert) -> bool:
         is_loss = (alert.kind, alert.state) == ("signal_lost", "firing") and alert.cause in (None, "missing")
         return is_loss and 0 < round(alert.detected_at * self._recent.fs) <= self._metadata.run_start
@@ -79,12 +76,12 @@ class Announcer:
         self._metadata.episodes.shifts[alert.kind] = number - alert.episode
         return number
 
-    def _on_wire(self, kind: str, episode: int) -> int:
-        """Of an episode that is linked to, and that may have resolved."""
+    def _on_wire(self, kind: str, episode: int) -> int | None:
+        """Of an episode that is linked to, and that may have resolved. None if it was withheld."""
         episodes = self._metadata.episodes
-        if kind in episodes.shifts:
-            return episode + episodes.shifts[kind]
-        return episodes.counts.get(kind, episode)
+        latest = episodes.counts.get(kind, 0)
+        number = episode + episodes.shifts[kind] if kind in episodes.shifts else latest
+        return number if 0 < number <= latest else None
 
     def _publish(self, alert: Alert) -> NewAlert:
         episodes, document, waveform = self._metadata.episodes, alert.to_dict(), None
@@ -93,8 +90,8 @@ class Announcer:
             waveform = self._recent.around(alert.time)
         else:
             document["episode"] = self._numbers.pop((alert.kind, alert.episode))
-        links = {kind: number for kind, number in alert.linked.items() if not self._is_withheld(kind, number)}
-        document["linked"] = {kind: self._on_wire(kind, number) for kind, number in links.items()}
+        links = {kind: self._on_wire(kind, number) for kind, number in alert.linked.items()}
+        document["linked"] = {kind: number for kind, number in links.items() if number}
         if alert.linked_episode:
             document["linked_episode"] = self._on_wire(LINKED_KINDS[alert.kind], alert.linked_episode)
         self._counters.alerts[alert.kind, alert.state] += 1

@@ -137,6 +137,9 @@ def test_a_connection_that_takes_over_and_leaves_is_no_rival(server, stream):
         assert current.refusal()["retry"]
     with producer(server, stream) as current, producer(server, stream):
         assert not current.refusal()["retry"]
+    with producer(server, stream) as current:
+        send_all(server, stream, np.zeros(19), profile="auto")
+        assert not current.refusal()["retry"]
 
 
 def burst(number, overtone=0.2):

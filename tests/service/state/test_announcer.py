@@ -10,8 +10,8 @@ from intrawave_service.state.metadata import Metadata
 from intrawave_service.state.recent import Recent
 
 
-def announcer_of(episodes):
-    return Announcer("bed", Metadata(options={"fs": 100}, episodes=episodes), Recent(100), Counters())
+def announcer_of(episodes, run_start=0):
+    return Announcer("bed", Metadata({"fs": 100}, run_start=run_start, episodes=episodes), Recent(100), Counters())
 
 
 def alert(kind, state, episode, **fields):
@@ -37,6 +37,20 @@ def test_links_are_renumbered_also_to_episodes_that_are_over():
         (21, {"level_change": 11}, None),
         (12, {}, None),
         (1, {"level_change": 11, "shape_change": 21}, 21),
+    ]
+
+
+def test_nothing_links_to_a_loss_between_runs_that_was_never_told():
+    events = [
+        alert("signal_lost", "firing", 1, cause="missing"),
+        alert("level_change", "firing", 1, linked={"signal_lost": 1}),
+        alert("signal_lost", "resolved", 1, cause="missing"),
+        alert("level_change", "resolved", 1, linked={"signal_lost": 1}),
+        alert("signal_lost", "firing", 2, cause="fibrillation"),
+    ]
+    assert told(announcer_of(Episodes(), run_start=200).announce(events), "kind", "episode", "linked") == [
+        *[("level_change", 1, {})] * 2,
+        ("signal_lost", 1, {}),
     ]
 
 
