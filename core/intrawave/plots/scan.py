@@ -36,7 +36,8 @@ def draw_scan(found: Scan, subject: Subject, start: float, end: float) -> Page:
     kinds = list(dict.fromkeys(first.kind for first, _ in episodes))
     changes = _plainest_changes(episodes)
     rate_name, factor = rate_unit(subject.profile)
-    name, seconds = time_unit(end)
+    # A short stretch late in a recording is still marked in seconds.
+    name, seconds = time_unit(max(end - start, min(end, 1)))
     heights = [_LANE * (1 + len(kinds)), _SIGNAL, *[_CURVE] * (3 if cycles else 0)]
     upper = sum(heights) + _BETWEEN * (len(heights) - 1)
     odd = np.array([cycle.odd for cycle in cycles], bool)
