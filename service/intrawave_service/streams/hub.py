@@ -91,7 +91,11 @@ class Hub:
     async def post(self, name: str, query: SamplesQuery, frame: Samples | Clock | End | bytes) -> int:
         """Take one frame as the stream's producer. Returns the run's next index, once that is durable."""
         async with self.lock(name):
-            stream = await self._win(name, query)
+            if stream := self.live(name):
+                # The frame's commit covers this too.
+                await stream.write(make_way(stream, query))
+            else:
+                stream = await self._win(name, query)
             stream.welcome(query, lambda _: None)
             stream.leaves_at, metadata = time.monotonic() + POSTER_STAYS, stream.state.metadata
             if isinstance(frame, bytes):

@@ -34,6 +34,8 @@ _SAVE_AFTER_BYTES = 4 * MIB
 _LARGEST_SAVED_INLINE = MIB // 2
 # What an entry costs in memory and on disk beyond its own bytes.
 _ENTRY_OVERHEAD = 128
+# In samples. A frame this short that goes back may be a glitch.
+_LONGEST_STRAY = 16
 
 
 def never() -> float:
@@ -139,9 +141,9 @@ class OwnedStream:
         self._label = label
 
     async def _count_again(self, frame: Samples) -> None:
-        """The frame goes back, and is no resend. Amid good frames, it takes a second one to show a restart."""
+        """The frame goes back, and is no resend. Amid good frames, a short one waits for a second."""
         metadata = self.state.metadata
-        if self._in_step:
+        if self._in_step and len(frame.values) <= _LONGEST_STRAY:
             self._in_step, self._stray = False, frame
             return
         if self._names_its_run:

@@ -110,15 +110,23 @@ def test_a_resend_from_the_start_is_still_dropped_in_any_form(server, stream):
     assert describe(server, stream)["run"] is None
 
 
-def test_a_restart_behind_a_gateway_loses_no_sample(server, stream):
+@pytest.mark.parametrize("cut", [10, 100])
+def test_a_restart_behind_a_gateway_loses_no_sample(server, stream, cut):
     with gateway(server) as peer:
         peer.open(0, stream, fs=FS)
-        for index, samples in [(0, BEFORE[:500]), (0, AFTER[:100]), (100, AFTER[100:200])]:
+        for index, samples in [(0, BEFORE[:500]), (0, AFTER[:cut]), (cut, AFTER[cut:200])]:
             peer.send((0, index, samples))
             peer.settle()
     with viewer(server, stream) as watching:
         shown = watching.read_until("trace")["samples"]
     assert shown[500 + FS :] == pytest.approx(AFTER[:200], abs=1e-3)
+
+
+def test_bursts_that_each_count_from_zero_are_runs_on_one_connection(server, stream):
+    with producer(server, stream, fs=FS) as peer:
+        for samples in np.split(BEFORE, 3):
+            peer.deliver(samples)
+    assert describe(server, stream)["time"] == (3000 + 2 * FS) / FS
 
 
 def test_a_named_run_that_counts_again_is_told(server, stream):
