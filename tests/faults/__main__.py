@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+import functools
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
@@ -34,11 +35,14 @@ def main():
     parser.add_argument("--limit", type=float, default=60, help="seconds for the service to return (default 60)")
     given = parser.parse_args()
     seeds = range(given.seed, given.seed + given.seeds)
-    plans = [Plan(given.store, seed, given.faults, _LONGEST[given.store], given.limit) for seed in seeds]
+    plans = [Plan(given.store, seed, given.faults, _LONGEST[given.store]) for seed in seeds]
     with ProcessPoolExecutor(given.jobs, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as jobs:
-        outcomes = list(jobs.map(run_and_tell, plans))
+        outcomes = list(jobs.map(functools.partial(run_and_tell, limit=given.limit), plans))
     _summarise(outcomes)
-    return any(outcome.failure for outcome in outcomes)
+    late = sum(seconds > given.limit for outcome in outcomes for seconds in outcome.alerting)
+    failed = sum(outcome.failure is not None for outcome in outcomes)
+    print(f"{failed} seeds failed, and {late} rounds took over {given.limit:g} s")
+    return bool(failed or late)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from tests.faults.world import NATS_ROOM
 
 _FILLER_PIECE = 900_000
 # Seconds for a server to stop, or for NATS to make or delete a stream.
-_PATIENCE = 60
+_PATIENCE = 120
 
 
 class Fault(NamedTuple):
@@ -142,13 +142,11 @@ def filled(brokers, room):
     """Another JetStream stream takes what is left of `max_file_store`."""
 
     async def ask(subject, payload=b""):
-        client = await nats.connect(brokers.urls, allow_reconnect=False)
         try:
-            return json.loads((await client.request(subject, payload, timeout=3)).data)
-        except nats.errors.Error as error:
+            async with await nats.connect(brokers.urls, allow_reconnect=False, connect_timeout=_PATIENCE) as client:
+                return json.loads((await client.request(subject, payload, timeout=3)).data)
+        except (nats.errors.Error, OSError) as error:
             return {"error": {"description": str(error)}}
-        finally:
-            await client.close()
 
     def insist(subject, fields=None):
         deadline, payload = time.monotonic() + _PATIENCE, json.dumps(fields).encode() if fields else b""

@@ -6,6 +6,7 @@ The seed fixes the faults, their order and their lengths, and the samples. It ca
 import contextlib
 import json
 import math
+import os
 import random
 import shutil
 import tempfile
@@ -25,6 +26,8 @@ from tests.faults.world import World
 
 _MOST_AT_ONCE = 3
 _SHORTEST = 0.1
+# Seconds after which the service is given up for stuck. One that is merely late goes on, so that losses still show.
+_STUCK = 300
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,6 @@ class Plan:
     faults: int
     longest: float
     """The most seconds that a fault lasts. Lengths are even on a logarithmic scale."""
-    limit: float
-    """The most seconds from a round's end until the service is back."""
     kinds: tuple[str, ...] = ()
     """If given, the faults are of these kinds in turn."""
     prelude: str = ""
@@ -94,8 +95,8 @@ def run(plan, folder):
     return outcome
 
 
-def run_and_tell(plan):
-    """In a temporary folder, which is kept if the run fails."""
+def run_and_tell(plan, limit):
+    """In a temporary folder, which is kept if the run fails or any round takes over `limit` seconds to recover."""
     folder = Path(tempfile.mkdtemp(prefix=f"faults-{plan.store}-{plan.seed}-"))
     outcome = run(plan, folder)
     if outcome.failure:
@@ -103,8 +104,10 @@ def run_and_tell(plan):
             f"seed {plan.seed} FAILED after {len(outcome.kinds)} faults, logs in {folder}: {outcome.failure}",
             flush=True,
         )
+    elif (worst := max(outcome.alerting)) > limit:
+        print(f"seed {plan.seed} lost nothing, but was LATE at {worst:.1f} s, logs in {folder}", flush=True)
     else:
-        print(f"seed {plan.seed} holds, and was back within {max(outcome.alerting):.1f} s", flush=True)
+        print(f"seed {plan.seed} holds, and was back within {worst:.1f} s", flush=True)
         shutil.rmtree(folder)
     return outcome
 
@@ -128,7 +131,7 @@ class _Run(NamedTuple):
             _note(self.diary, f"acknowledging after {acknowledging:.1f} s, and alerting after {alerting:.1f} s")
         streams = self.load.feeds.keys()
         self._wait(time.monotonic(), "an alert of each stream", lambda: streams <= self._streams_heard())
-        self.load.end_streams(self.plan.limit)
+        self.load.end_streams(_STUCK)
         self._wait(time.monotonic(), "every node", lambda: None not in map(_newest_alert, self.world.nodes.values()))
         self._wait_for_alerts(time.monotonic())
         self.outcome.alerts = len(judge(self.world, self.load))
@@ -176,7 +179,7 @@ class _Run(NamedTuple):
             assert not self.load.complaints, self.load.complaints[0]
             for host in (*self.world.nodes, *self.world.broker_names):
                 assert self.world.process(host).poll() is None, f"{host} has exited by itself"
-            assert time.monotonic() < since + self.plan.limit, f"waited {self.plan.limit:g} s in vain for {what}"
+            assert time.monotonic() < since + _STUCK, f"waited {_STUCK} s in vain for {what}"
             if is_met:
                 return
             time.sleep(0.1)
@@ -193,4 +196,4 @@ def _newest_alert(node, stream=None):
 
 
 def _note(diary, text):
-    diary.write(f"{datetime.now():%H:%M:%S.%f} {text}\n")
+    diary.write(f"{datetime.now():%H:%M:%S.%f} {text} (load {os.getloadavg()[0]:.0f})\n")

@@ -12,8 +12,6 @@ from tests.faults.runner import Plan, rounds, run
 from tests.faults.world import STORES
 from tests.service.talk import PATIENCE
 
-# Long enough for a busy machine. The long runs hold the service to a time.
-LIMIT = 180
 NEVER_SYNCING_A_COMMIT = """
 from intrawave_service.store.sqlite import schema
 open_for_writing = schema.open_for_writing
@@ -35,14 +33,14 @@ schema.open_for_writing = carelessly
     ids=STORES,
 )
 def test_nothing_is_lost(tmp_path, store, kinds):
-    outcome = run(Plan(store, seed=1, faults=len(kinds), longest=1.5, limit=LIMIT, kinds=kinds), tmp_path)
+    outcome = run(Plan(store, seed=1, faults=len(kinds), longest=1.5, kinds=kinds), tmp_path)
     assert outcome.failure is None, (tmp_path / "faults.log").read_text()
     assert outcome.kinds == list(kinds)
     assert outcome.alerts >= 10
 
 
 def test_a_server_that_acknowledges_before_it_syncs_is_caught(tmp_path):
-    plan = Plan("sqlite", 1, faults=4, longest=0.2, limit=LIMIT, kinds=("power_loss",), prelude=NEVER_SYNCING_A_COMMIT)
+    plan = Plan("sqlite", 1, faults=4, longest=0.2, kinds=("power_loss",), prelude=NEVER_SYNCING_A_COMMIT)
     assert "no longer has samples" in run(plan, tmp_path).failure
 
 
@@ -52,7 +50,7 @@ def test_a_seed_always_gives_the_same_faults():
     world = SimpleNamespace(nodes={"node-0": None}, broker_names=[], disk=disk, network=network)
 
     def schedule(seed):
-        drawn = rounds(Plan("sqlite", seed, faults=200, longest=9, limit=LIMIT), world)
+        drawn = rounds(Plan("sqlite", seed, faults=200, longest=9), world)
         return [(one.kind, one.fault.description, one.start, one.seconds) for together in drawn for one in together]
 
     assert len(schedule(1)) == 200

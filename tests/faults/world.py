@@ -11,7 +11,7 @@ from tests.faults.network import Network
 from tests.servers import RunningServer, free_port
 
 STORES = ("sqlite", "nats")
-NATS_ROOM = 64 * MIB
+NATS_ROOM = 32 * MIB
 
 _WEBHOOK = """
 import functools
