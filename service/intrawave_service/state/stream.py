@@ -49,6 +49,7 @@ class StreamState:
         "_witness_due",
         "footprint",
         "fs",
+        "has_true_clock",
         "metadata",
         "name",
         "recent",
@@ -68,6 +69,8 @@ class StreamState:
         self._silent = True
         self._announcer = Announcer(name, metadata, self.recent, counters)
         self._witness_due = witnesses.first_from(metadata.next)
+        self.has_true_clock = metadata.timeline.has_true_clock(metadata.run_start)
+        """Like `_silent`, a copy for speed."""
 
     @classmethod
     def create(cls, name: str, options: Mapping[str, Any], episodes: Episodes, counters: Counters) -> "StreamState":
@@ -231,11 +234,13 @@ class StreamState:
                 metadata.run, metadata.run_start = item.name, metadata.position + item.gap
                 metadata.next, metadata.ended, metadata.witnesses, self._witness_due = 0, False, "", 0
                 metadata.timeline.start_run(metadata.run_start)
+                self.has_true_clock = False
                 return monitor.skip(item.gap) if item.gap else []
             case Clock():
                 # A guess is for the frame that follows it, and is tied to that frame's end.
                 position, reached = metadata.run_start + item.index, metadata.position if item.guessed else None
                 metadata.timeline.tie(metadata.run_start, position, item.at, guessed=item.guessed, reached=reached)
+                self.has_true_clock = not item.guessed
                 return []
             case End():
                 metadata.ended, metadata.heard_at = True, None

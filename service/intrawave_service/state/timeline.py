@@ -32,6 +32,9 @@ class Timeline(BaseModel):
         """Forget clocks for samples that the run before never sent."""
         self.anchors = [anchor for anchor in self.anchors if anchor.since < run_start]
 
+    def has_true_clock(self, run_start: int) -> bool:
+        return bool(self.anchors) and self.anchors[-1].since >= run_start and not self.anchors[-1].guessed
+
     def guess(self, run_start: int, stop: int, count: int, fs: float, now: float, heard_at: float) -> Clock | None:
         """A better clock for a run that has no true one, if `count` samples up to index `stop` call for it.
 

@@ -3,9 +3,8 @@
 import base64
 import bisect
 import math
-
-import numpy as np
-from numpy.typing import NDArray
+import struct
+from collections.abc import Iterator
 
 from intrawave_service.protocol.inputs import Samples
 
@@ -13,7 +12,8 @@ from intrawave_service.protocol.inputs import Samples
 # the first 32, and then four in each doubling. They are stored by their place in this list, which never changes.
 _INDICES = (*range(32), *(quarters << shift for shift in range(3, 23) for quarters in range(4, 8)))
 # The same value may come as float32 once, and as text when it is sent again.
-_LAYOUT: np.dtype[np.float32] = np.dtype("<f4")
+_VALUE, _LARGEST = struct.Struct("<f"), 3e38
+_UNKNOWN = b"\xff" * _VALUE.size
 
 
 def first_from(index: int) -> float:
@@ -24,27 +24,24 @@ def first_from(index: int) -> float:
 
 def noting(witnesses: str, frame: Samples) -> str:
     """With the frame's values wherever none is known yet. The text is Base64, and empty for a new run."""
-    known, shown = _unpacked(witnesses), _shown_by(frame)
-    values = np.where(np.isfinite(known), known, shown)
-    count = np.flatnonzero(np.isfinite(values)).max(initial=-1) + 1
-    return base64.b64encode(values[:count].tobytes()).decode()
+    known = bytearray(base64.b64decode(witnesses))
+    for slot, value in _shown_by(frame):
+        known += _UNKNOWN * ((slot.stop - len(known)) // _VALUE.size)
+        if known[slot] == _UNKNOWN:
+            known[slot] = value
+    return base64.b64encode(known).decode()
 
 
 def contradict(witnesses: str, frame: Samples) -> bool:
     """A missing sample, on either side, says nothing."""
-    known, shown = _unpacked(witnesses), _shown_by(frame)
-    return bool((np.isfinite(known) & np.isfinite(shown) & (known != shown)).any())
+    known = base64.b64decode(witnesses)
+    return any(known[slot] not in (value, _UNKNOWN, b"") for slot, value in _shown_by(frame))
 
 
-def _unpacked(witnesses: str) -> NDArray[np.float32]:
-    values, stored = np.full(len(_INDICES), np.nan, _LAYOUT), np.frombuffer(base64.b64decode(witnesses), _LAYOUT)
-    values[: len(stored)] = stored
-    return values
-
-
-def _shown_by(frame: Samples) -> NDArray[np.float32]:
-    start, stop = (bisect.bisect_left(_INDICES, index) for index in (frame.index, frame.index + len(frame.values)))
-    values = _unpacked("")
-    with np.errstate(over="ignore", invalid="ignore"):
-        values[start:stop] = frame.values[[index - frame.index for index in _INDICES[start:stop]]]
-    return values
+def _shown_by(frame: Samples) -> Iterator[tuple[slice, bytes]]:
+    """Without NumPy, which takes several times as long for a value or two."""
+    first, values = frame.index, frame.values
+    for place in range(bisect.bisect_left(_INDICES, first), bisect.bisect_left(_INDICES, first + len(values))):
+        if abs(value := values.item(_INDICES[place] - first)) < _LARGEST:
+            # Adding zero makes -0 the same as 0.
+            yield slice(place * _VALUE.size, (place + 1) * _VALUE.size), _VALUE.pack(value + 0.0)

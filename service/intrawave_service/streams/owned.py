@@ -121,8 +121,8 @@ class OwnedStream:
             await self._count_again(frame)
         if not (new := state.unseen(frame)):
             return
-        index, values, count, heard_at = new.index, new.values, len(new.values), metadata.heard_at or 0
-        if clock := metadata.timeline.guess(metadata.run_start, index + count, count, state.fs, time.time(), heard_at):
+        index, values, count = new.index, new.values, len(new.values)
+        if not state.has_true_clock and (clock := self._guess_clock(index + count, count)):
             await self.write(clock)
         if count <= _MOST_SAMPLES_AN_ENTRY:
             await self.write(new)
@@ -134,6 +134,12 @@ class OwnedStream:
         # Saved here, a stream is saved in time however busy the server is.
         if self._small and self.save_due <= time.monotonic():
             await self.save()
+
+    def _guess_clock(self, stop: int, count: int) -> Clock | None:
+        metadata, heard_at = self.state.metadata, self.state.metadata.heard_at or 0
+        clock = metadata.timeline.guess(metadata.run_start, stop, count, self.state.fs, time.time(), heard_at)
+        # A frame that the server has kept waiting says nothing of when it was taken.
+        return None if clock and metadata.next and self.held_back_at() > heard_at else clock
 
     def _keep_to(self, label: str) -> None:
         if self._label:
@@ -160,7 +166,11 @@ class OwnedStream:
         """Analyse an input, and queue it with its alerts. If the monitor fails on it, it is never stored."""
         state = self.state
         try:
-            if isinstance(item, Samples) and item.index + len(item.values) - state.metadata.next <= MOST_SAMPLES_INLINE:
+            if (
+                item.index + len(item.values) - state.metadata.next <= MOST_SAMPLES_INLINE
+                if isinstance(item, Samples)
+                else isinstance(item, Clock)
+            ):
                 alerts = state.apply(item)
             else:
                 alerts = await self.resources.off_loop(partial(state.apply, item))
