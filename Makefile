@@ -45,7 +45,7 @@ $(VENV)/.installed: pyproject.toml requirements.txt
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.installed
-	$(INSTALL) --no-build-isolation --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
 	@touch $@
 
 $(JS_TOOLS): clients/js/package-lock.json
