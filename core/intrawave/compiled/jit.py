@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (intrawave[\w.]*) import", re.MULTILINE)
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 
 
 def kernel(function: _Function) -> _Function:
