@@ -78,8 +78,10 @@ def _add_openapi(listing, document):
     def add_messages(name, schema, *, taken):
         for choice in choices(schema):
             fields = choice["properties"]
+            # A gateway's channel is a number, and an alert's is a name.
+            of_a_channel = fields.get("channel", {}).get("type") == "integer"
             for kind in values(fields.get("type", {})) or ["untyped"]:
-                add(f"{name} {kind}{'-of-a-channel' * ('channel' in fields)}", choice, taken=taken)
+                add(f"{name} {kind}{'-of-a-channel' * of_a_channel}", choice, taken=taken)
 
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
@@ -167,9 +169,13 @@ def _read(listing, server):
         exchange(until="alert")
         exchange({"type": "ping"}, until="pong")
     with server.http.stream("GET", "/v1/alerts/sse?kind=shape_change", headers={"Last-Event-ID": "0"}) as events:
-        for field, _, value in (line.partition(": ") for line in events.iter_lines() if line):
-            add_fields(listing, f"server seen GET /v1/alerts/sse {field}", json.loads(value))
-            if field == "data":
+        # A page's `onmessage` never sees an event that has a name.
+        lines = events.iter_lines()
+        while True:
+            fields = dict(line.partition(": ")[::2] for line in iter(lines.__next__, ""))
+            for field in fields.keys() - ({"event", "data"} if "event" in fields else set()):
+                add_fields(listing, f"server seen GET /v1/alerts/sse {field}", json.loads(fields[field]))
+            if "data" in fields and "event" not in fields:
                 break
     request = {"samples": _SIGNAL.samples(0, FIRST_ONSET).tolist(), **_SIGNAL.options}
     for method, route, path, body in [
