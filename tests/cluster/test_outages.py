@@ -11,8 +11,9 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from intrawave_service.protocol.limits import MIB
-from intrawave_service.store.interface import Snapshot, StoreError, Version
+from intrawave_service.store.interface import AlertFilter, NewAlert, Snapshot, StoreError, Version
 from intrawave_service.store.jetstream import link, readiness, reserve
+from intrawave_service.store.newest import KEPT
 from tests.brokers import running_cluster
 from tests.cluster.nodes import FAIL_OVER, running_nodes, send_through
 from tests.faults.network import Network
@@ -82,6 +83,24 @@ async def test_a_server_that_answers_pings_and_serves_no_request_is_left(tmp_pat
 def test_a_leader_is_believed_only_while_it_hears_a_majority(leader, seconds_since_heard, is_current):
     followers = [{"active": round(seconds * 1e9), "current": False} for seconds in seconds_since_heard]
     assert link.is_led({"leader": leader, "replicas": followers}) == is_current
+
+
+@in_a_loop
+async def test_a_leader_that_lacks_an_alert_is_not_believed(tmp_path, monkeypatch):
+    with running_cluster(tmp_path, size=1) as brokers:
+        async with started_store(nats=brokers.urls) as store:
+            (log := store.claim("a", Version())).append(b"entry", [NewAlert("kind", '{"a":1}')] * (KEPT + 9))
+            await log.sync()
+            last = await store.last_alert()
+
+            async def nothing(_):
+                return None
+
+            # The node has moved to a server that was cut off before these alerts, and still answers as the leader.
+            monkeypatch.setattr(store._alerts.nats_stream, "_from_leader", nothing)
+            for read in (store.alert(last), store.alerts(0, 9, AlertFilter())):
+                with pytest.raises(StoreError, match="behind"):
+                    await read
 
 
 @in_a_loop

@@ -79,8 +79,16 @@ class Alerts:
     async def one(self, number: int) -> tuple[StoredAlert, bytes] | None:
         # A leader that has been cut off would deny a new alert, and only `last` can tell that it has been.
         is_given_out = 0 < number <= self.newest.last or 0 < number <= await self.last()
-        message = await self.nats_stream.at(number) if is_given_out else None
+        message = await self._given_out(number) if is_given_out else None
         return _unpack(message) if message else None
+
+    async def _given_out(self, number: int) -> Message | None:
+        """None only if it has expired. This node may have moved to a leader that is cut off, and lacks it."""
+        if not (message := await self.nats_stream.at(number)):
+            self.oldest = max(self.oldest, (await self.nats_stream.extent())[0])
+            if number >= self.oldest:
+                raise StoreError("the server's storage is away (its NATS server is behind the others)")
+        return message
 
     async def first(self, after: int, limit: int, wanted: AlertFilter) -> AlertPage:
         last, start = self.newest.last, max(after, self.oldest - 1)
@@ -121,10 +129,14 @@ class Alerts:
         heads = {scan: head for scan in scans if (head := await anext(scan, None))}
         while heads:
             scan = min(heads, key=heads.__getitem__)
-            if wanted.takes(alert := _unpack(heads.pop(scan))[0]):
+            after = (alert := _unpack(heads.pop(scan))[0]).id
+            if wanted.takes(alert):
                 yield alert
             if head := await anext(scan, None):
                 heads[scan] = head
+        if after < through:
+            # Only a leader that has come that far can say that there are no more.
+            await self._given_out(through)
 
 
 def limits(retention: Retention, times: int = 1) -> dict[str, int]:

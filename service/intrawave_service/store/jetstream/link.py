@@ -55,7 +55,7 @@ class Link:
     def __init__(self, settings: Settings) -> None:
         self.client = LeavingClient()
         self.inbox = Inbox(self.client)
-        self.refused_room_at = self._moved_at = -math.inf
+        self.refused_room_at = self._moved_at = self._served_at = -math.inf
         self._servers = random.sample(settings.nats, len(settings.nats))
         self._tls = _tls_context(settings)
         self._connecting: asyncio.Task[None] | None = None
@@ -130,14 +130,14 @@ class Link:
             try:
                 answer = await self._attempt(subject, payload, headers)
             except _PassingError as error:
-                self._failing_since = self._failing_since or started
+                self._failing_since = self._failing_since or max(started, self._served_at)
                 await self._move_if_stranded(self._failing_since)
                 # Once an outage has outlasted an election, nobody is kept waiting.
                 if once or time.monotonic() > min(started, self._failing_since) + _PATIENCE:
                     raise StoreError(f"the server's storage is away ({error})") from None
                 await asyncio.sleep(RETRY_PAUSE)
             else:
-                self._failing_since = None
+                self._failing_since, self._served_at = None, time.monotonic()
                 if not (refusal := answer.get("error")):
                     return answer
                 if refusal.get("err_code") in _NO_ROOM:
