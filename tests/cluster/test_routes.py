@@ -13,6 +13,7 @@ from tests.service.talk import (
     describe,
     eventually,
     library_alerts,
+    patch,
     problem,
     producer,
     send_all,
@@ -20,6 +21,7 @@ from tests.service.talk import (
     troubled_ecg,
     viewer,
 )
+from tests.service.trends import assert_history_of, history
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +30,17 @@ def nodes(tmp_path_factory):
     with running_cluster(folder, size=1) as brokers, running_nodes(folder, brokers) as nodes:
         yield leader_first(nodes)
         assert [node.stop() for node in nodes] == [0, 0]
+
+
+def test_another_node_has_the_history_and_takes_a_change(nodes, stream):
+    (here, there), samples = nodes, troubled_ecg()
+    with producer(there, stream, **ECG) as peer:
+        peer.deliver(samples[: 200 * FS])
+        assert patch(here, stream, title="Zoë", muted_for=60) == describe(there, stream)
+        assert "relearn" in problem(here.http.patch(f"/v1/streams/{stream}", json={"mu": 9}), 409)
+        peer.deliver(samples, 200 * FS)
+        assert history(here, stream) == history(there, stream)
+    assert_history_of(history(here, stream), intrawave.Monitor(**ECG).push(samples), len(samples) / FS)
 
 
 def test_another_node_shows_and_changes_a_stream_without_disturbing_its_producer(nodes, stream):

@@ -41,6 +41,26 @@ def resends(node):
     eventually(lambda: node.sink.figures.successes >= target)
 
 
+@pytest.mark.usefixtures("_quick_resend")
+def test_a_streams_labels_go_with_its_episode_and_a_muted_one_stays_here(node, alertmanager):
+    def active():
+        return alertmanager.http.get("/api/v2/alerts").json()
+
+    named = {"title": "Feed pump", "labels": {"line": "3", "site": "its own"}}
+    node.raise_alerts(alert(**named), alert(episode=2, muted=True))
+    settings = to(alertmanager, alertmanager_labels={"site": "north"})
+    node.start(**settings)
+    node.raise_alerts(alert(episode=3, muted=True))
+    resends(node)
+    (told,) = active()
+    assert told["labels"].items() >= {"episode": "1", "line": "3", "site": "north"}.items()
+    assert told["annotations"]["title"] == "Feed pump"
+    node.prepare(**settings)
+    node.raise_alerts(alert("resolved", **named))
+    node.lead()
+    eventually(lambda: not active())
+
+
 def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, alertmanager):
     node.start(**to(alertmanager, alertmanager_labels={"severity": "page"}, public_url="http://localhost:1/ward/"))
     eventually(lambda: node.sink.figures.successes)

@@ -309,3 +309,10 @@ def test_a_proxy_is_used_except_for_this_machine(node, inbox, monkeypatch):
         raised = node.raise_alerts(alert())
         eventually(lambda: proxy.alerts() == inbox.alerts() == raised)
         assert [post.path for post in proxy.posts] == ["http://far.invalid/hook"]
+
+
+def test_a_muted_alert_is_passed_over_and_labels_arrive(node, inbox):
+    node.start(webhooks=[inbox.receiver()])
+    _, heard = node.raise_alerts(alert(muted=True), alert(episode=2, labels={"muted": "true"}, title='"muted":true'))
+    eventually(inbox.alerts)
+    assert inbox.alerts() == [heard]

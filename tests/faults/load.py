@@ -1,4 +1,4 @@
-"""The users of a world: producers, a gateway, subscribers, and someone who acknowledges alerts."""
+"""The users of a world: producers, a gateway, subscribers, and people who acknowledge alerts and change streams."""
 
 import contextlib
 import functools
@@ -33,6 +33,8 @@ class Feed:
         self._noisy = functools.lru_cache(2)(self._noisy)
         self.sent = 0
         self.acknowledged = lambda: 0
+        self.titles = [None]
+        """The last that the server confirmed, and those whose requests may have been carried out at any time."""
 
     def samples(self, start, stop):
         size, first = len(self._period), start // len(self._period)
@@ -70,6 +72,7 @@ class Load:
             self._spawn(self._produce, self.feeds[_STAYING]),
             self._spawn(self._produce_and_restart, self.feeds[_RESTARTING]),
             self._spawn(self._run_gateway, [self.feeds[name] for name in _ON_THE_GATEWAY]),
+            self._spawn(self._change_and_look, url),
         ]
         self._readers = [self._spawn(self._subscribe, listener) for listener in self.subscribers]
         self._readers.append(self._spawn(self._acknowledge, url))
@@ -149,6 +152,21 @@ class Load:
             with self._opened(Subscriber, after=after, stream=listener.stream) as subscriber:
                 for alert in itertools.islice(subscriber, listener.alerts_a_life):
                     listener.heard.append(alert)
+
+    def _change_and_look(self, url):
+        with httpx.Client(base_url=url, trust_env=False, headers={"Connection": "close"}) as http:
+            for number, feed in enumerate(itertools.cycle(self.feeds.values())):
+                if self._ending.wait(2):
+                    return
+                if not feed.acknowledged():
+                    continue
+                feed.titles.append(title := str(number))
+                with contextlib.suppress(httpx.TransportError):
+                    reply = http.patch(f"/v1/streams/{feed.name}", json={"title": title})
+                    if reply.is_success:
+                        feed.titles[0] = feed.titles.pop()
+                        reply = http.get(f"/v1/streams/{feed.name}/history", params={"points": 9})
+                    assert reply.status_code in (200, 503), f"{reply.request.method} of {feed.name}: {reply.text}"
 
     def _acknowledge(self, url):
         with httpx.Client(base_url=url, trust_env=False, headers={"Connection": "close"}) as http:

@@ -161,7 +161,7 @@ class _Run(NamedTuple):
                 wanted[:] = [_newest_alert(node, stream) for node in nodes]
                 return None not in wanted
 
-            self._wait(since, "the history on every node", is_known)
+            self._wait(since, "the alerts on every node", is_known)
             self._wait(since, f"alert {max(wanted)} at {what}", lambda: has() >= max(wanted))
 
         def at_the_webhook():

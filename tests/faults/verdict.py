@@ -5,6 +5,7 @@ import json
 
 import intrawave
 from tests.service.talk import describe
+from tests.service.trends import assert_history_of, history
 
 
 def assert_same(what, found, expected):
@@ -13,11 +14,11 @@ def assert_same(what, found, expected):
 
 
 def judge(world, load):
-    """Returns the history."""
-    history, *others = (node.alerts() for node in world.nodes.values())
-    assert_same("the ids of the alerts", [alert["id"] for alert in history], range(1, len(history) + 1))
+    """Returns the alerts."""
+    alerts, *others = (node.alerts() for node in world.nodes.values())
+    assert_same("the ids of the alerts", [alert["id"] for alert in alerts], range(1, len(alerts) + 1))
     for other in others:
-        assert_same("the other node's history", other, history)
+        assert_same("the other node's alerts", other, alerts)
     node = next(iter(world.nodes.values()))
     for name, feed in load.feeds.items():
         assert describe(node, name)["next"] == feed.sent, f"{name} does not have the {feed.sent} samples that were sent"
@@ -25,18 +26,22 @@ def judge(world, load):
         events = monitor.push(feed.samples(0, feed.sent)) + monitor.flush()
         expected = [event.to_dict() for event in events if event.type == "alert"]
         assert expected, f"{name} has run too briefly to show anything"
-        found = [{field: alert[field] for field in expected[0]} for alert in _of(name, history)]
+        found = [{field: alert[field] for field in expected[0]} for alert in _of(name, alerts)]
         assert_same(f"the alerts of {name}", found, expected)
+        for other in world.nodes.values():
+            assert_history_of(history(other, name), events, feed.sent / feed.options["fs"])
+        title = describe(node, name)["title"]
+        assert title in feed.titles, f"{name} has the title {title}, and should have one of {feed.titles}"
     for stream, _, heard in load.subscribers:
-        assert_same(f"the subscriber to {stream or 'all'}", heard, _of(stream, history))
+        assert_same(f"the subscriber to {stream or 'all'}", heard, _of(stream, alerts))
     posted = {post.headers["webhook-id"]: json.loads(post.body)["data"] for post in world.inbox.accepted()}
-    assert_same("the webhook, without repeats", posted.values(), history)
+    assert_same("the webhook, without repeats", posted.values(), alerts)
     for number, acknowledgement in load.acknowledgements.items():
         assert node.http.get(f"/v1/alerts/{number}").json()["acknowledgement"] == acknowledgement
     for name, node in world.nodes.items():
         assert "Traceback" not in node.log(), f"{name} has logged a traceback"
         assert "damaged" not in node.log(), f"{name} has found damaged data"
-    return history
+    return alerts
 
 
 def _of(stream, alerts):

@@ -113,3 +113,8 @@ def test_a_stream_goes_on_from_its_snapshot_and_its_log(upgraded, name):
         assert alerts_after(KILL, RETURN) == []
         assert_resolved_by_the_return(signal, alerts_after(RETURN, END))
     assert server.get(f"/v1/streams/{name}")["firing"] == []
+    # Its history begins with the snapshot that the release left.
+    (point,) = server.get(f"/v1/streams/{name}/history", points=1)["points"]
+    assert point["time"] == pytest.approx(signal.seconds(signal.server_snapshot))
+    assert point["time"] + point["seconds"] == pytest.approx(signal.seconds(END))
+    assert point["cycles"] > END - RETURN - 30

@@ -70,6 +70,9 @@ def attempt(server, method, path, headers, stream, alert):
     address = re.sub(r"{\w+}", stream if path.startswith("/v1/streams") else str(alert), path)
     if method != "SOCKET":
         body = "[]" if (method, path.endswith("/samples")) == ("POST", True) else None
+        if method == "PATCH":
+            body, headers = json.dumps({"title": str(headers)[-20:]}), headers | {"Content-Type": "application/json"}
+            query = {} if "{" in path else {"prefix": ""}
         with server.http.stream(method, address, params=query, headers=headers, content=body) as reply:
             endless = "event-stream" in reply.headers.get("content-type", "")
             return reply.status_code, "" if endless else reply.read().decode()

@@ -137,6 +137,10 @@ def describe(server, stream):
     return server.http.get(f"/v1/streams/{quote(stream, safe='')}").raise_for_status().json()
 
 
+def patch(server, stream, **changes):
+    return server.http.patch(f"/v1/streams/{quote(stream, safe='')}", json=changes).raise_for_status().json()
+
+
 def problem(reply, status):
     """The detail of an RFC 9457 problem."""
     assert (reply.status_code, reply.headers["content-type"]) == (status, "application/problem+json")

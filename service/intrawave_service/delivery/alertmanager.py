@@ -45,6 +45,8 @@ class _Key(NamedTuple):
 class _Episode:
     annotations: dict[str, str]
     """Its severity is also a label, which is part of its identity. One that fired without has none."""
+    labels: dict[str, str]
+    """The stream's when it fired, which are part of its identity too."""
     start: float | None = None
     """On the server's clock, like `end`. A producer's may be far off, and Alertmanager compares both with its own."""
     end: float | None = None
@@ -55,11 +57,12 @@ def _raised(alert: dict[str, Any]) -> float:
 
 
 def _fired(alert: dict[str, Any]) -> _Episode:
-    return _Episode(_annotations(alert) | {"onset": alert["timestamp"]}, _raised(alert))
+    return _Episode(_annotations(alert) | {"onset": alert["timestamp"]}, alert.get("labels", {}), _raised(alert))
 
 
 def _annotations(alert: dict[str, Any]) -> dict[str, str]:
-    return {"summary": alert["message"]} | {name: alert[name] for name in ("cause", "severity") if alert.get(name)}
+    named = {name: alert[name] for name in ("cause", "severity", "title") if alert.get(name)}
+    return {"summary": alert["message"], **named}
 
 
 class Alertmanager(Sink):
@@ -103,9 +106,12 @@ class Alertmanager(Sink):
             return key, self._open[key]
         known, raised = self._open.pop(key, None) or self._resolved.get(key), _raised(alert)
         if not (known and known.start):
-            known = await self._look_up(key, stored.id) or known or _Episode(_annotations(alert))
+            known = (
+                await self._look_up(key, stored.id) or known or _Episode(_annotations(alert), alert.get("labels", {}))
+            )
         self._resolved[key] = _Episode(
             known.annotations | {"resolution": alert["message"], "reason": alert["reason"]},
+            known.labels,
             # The nodes' clocks differ a little, and Alertmanager refuses an end before its start.
             min(known.start or raised, raised),
             raised + self._settings.alertmanager_hold,
@@ -126,8 +132,9 @@ class Alertmanager(Sink):
         still_open = {}
         for one in await self._firing():
             key = _Key(one.stream, one.kind, one.episode)
-            if key not in self._resolved and reaches(one.severity, self._wanted.severity):
-                still_open[key] = self._open.get(key) or _Episode(_annotations(dict(one)) | {"onset": one.timestamp})
+            if key not in self._resolved and not one.muted and reaches(one.severity, self._wanted.severity):
+                annotations = _annotations(dict(one)) | {"onset": one.timestamp}
+                still_open[key] = self._open.get(key) or _Episode(annotations, one.labels)
         self._open = still_open
         cutoff = time.time() - _RESOLUTIONS_REPEATED
         self._resolved = {key: one for key, one in self._resolved.items() if (one.end or 0) > cutoff}
@@ -142,6 +149,7 @@ class Alertmanager(Sink):
         """An open episode gets no `endsAt`, which would outrank a resolution from a clock that is slightly ahead."""
         severity = episode.annotations.get("severity")
         labels = {
+            **episode.labels,
             **({"severity": severity} if severity else {}),
             **self._settings.alertmanager_labels,
             "alertname": "Intrawave" + key.kind.title().replace("_", ""),

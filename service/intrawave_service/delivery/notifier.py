@@ -43,7 +43,8 @@ class Notifier(Courier):
         lines = [_inert(fields["message"]), fields["timestamp"][:19].replace("T", " ") + " UTC"]
         if link := self._settings.link(f"alerts/{alert.id}"):
             lines.append(link)
-        title = f"{severity.capitalize()}: {what} on {_inert(alert.stream)}"
+        stream = f"{fields['title']} ({alert.stream})" if fields.get("title") else alert.stream
+        title = f"{severity.capitalize()}: {what} on {_inert(stream)}"
         await self._notify(title, "\n".join(lines), _TYPES.get(severity, "success"))
 
     async def _report_loss(self, ids: range) -> None:

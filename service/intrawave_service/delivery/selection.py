@@ -1,4 +1,4 @@
-"""Which alerts someone wants. A store selects by stream and kind; the severity is only in an alert's JSON."""
+"""Which alerts someone wants. A store selects by stream and kind; the rest is only in an alert's JSON."""
 
 import asyncio
 import re
@@ -8,7 +8,8 @@ from intrawave.events import SEVERITIES
 from intrawave_service.protocol.limits import LARGEST_PAGE
 from intrawave_service.store.interface import AlertFilter, AlertPage, Store, StoredAlert
 
-# It cannot match within a string, where quotes are escaped. Parsing the shapes would take far longer.
+# Neither can match within a string, where quotes are escaped, nor a label. Parsing the shapes would take far longer.
+_MUTED = re.compile(r'"muted": ?true')
 _SEVERITY = re.compile(r'"severity": ?"(\w+)"')
 _RANKS: dict[str | None, int] = {severity: rank for rank, severity in enumerate(SEVERITIES)}
 
@@ -22,9 +23,12 @@ class Selection(NamedTuple):
     stored: AlertFilter = AlertFilter()
     severity: str | None = None
     """The least."""
+    muted: bool = False
+    """Those of muted streams too."""
 
     def of(self, page: AlertPage) -> list[StoredAlert]:
-        return [alert for alert in page.alerts if not self.severity or reaches(_severity_of(alert), self.severity)]
+        heard = (alert for alert in page.alerts if self.muted or not _MUTED.search(alert.document))
+        return [alert for alert in heard if not self.severity or reaches(_severity_of(alert), self.severity)]
 
 
 async def first_alerts(store: Store, after: int, before: int, limit: int, wanted: Selection) -> AlertPage:

@@ -4,7 +4,7 @@ The names of the fields are stored in logs, so they never change.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,4 +72,11 @@ class Silence:
     seconds: float
 
 
-Input = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence
+@dataclass(slots=True)
+class Amend:
+    """New values by name, of the monitor's options or of the stream's own. None is the default."""
+
+    changes: dict[str, Any]
+
+
+Input = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence | Amend

@@ -77,6 +77,8 @@ class OpenEpisode(BaseModel):
     severity: Severity | None = Field(default=None, description="Null, which counts as `warning`, if it fired without.")
     figure: Figure | None = None
     channel: str | None = None
+    labels: dict[str, str] = Field(default={}, description="The stream's, when it fired.")
+    muted: bool = Field(default=False, description="It fired while the stream was muted.")
 
 
 class Alert(BaseModel):
@@ -106,6 +108,9 @@ class Alert(BaseModel):
     figure: Figure | None = None
     channel: str | None = Field(None, description="Null where the stream has one channel.")
     linked: dict[str, int] = Field({}, description="The episodes of other kinds that the same event raised, by kind.")
+    title: str | None = Field(None, description="The stream's, if it has one.")
+    labels: dict[str, str] = Field({}, description="The stream's when the episode fired, if it had any.")
+    muted: bool = Field(False, description="The episode fired while the stream was muted, so no receiver gets it.")
 
 
 class AlertQuery(BaseModel):
@@ -113,6 +118,7 @@ class AlertQuery(BaseModel):
     stream: list[str] = Field([], max_length=MOST_FILTERS, description="Only these streams.")
     kind: list[Kind] = Field([], max_length=MOST_FILTERS, description="Only these kinds.")
     severity: Severity | None = Field(None, description="Only alerts of this severity or a higher one.")
+    muted: bool = Field(False, description="Also send the alerts of muted streams. A list always has them.")
 
 
 class AlertList(BaseModel):
@@ -172,6 +178,9 @@ class Reading(BaseModel):
 class Stream(Reading):
     id: str
     options: dict[str, Any] = Field(description="The monitor's options, `fs` and `profile` among them.")
+    title: str | None = None
+    labels: dict[str, str] = {}
+    muted_until: Timestamp | None = Field(default=None, description="Until then, new episodes are only stored.")
     connected: bool = Field(description="A producer is connected.")
     run: str | None
     next: int = Field(description="The first sample of the run that the server lacks.")

@@ -1,4 +1,4 @@
-"""The alerts: their history, and the socket that follows them."""
+"""The alerts: their list, and the socket that follows them."""
 
 import asyncio
 import contextlib
@@ -50,11 +50,11 @@ async def list_alerts(query: Annotated[PageQuery, Query()], service: TheService,
     | message | meaning |
     |---|---|
     | `{"type": "ready", "last": ID}` | Alerts after this id follow. |
-    | `{"type": "alert", "id": ID, …}` | One alert, exactly as in the history. To resume, pass its `id` as `after`. |
+    | `{"type": "alert", "id": ID, …}` | One alert, exactly as it is stored. To resume, pass its `id` as `after`. |
     | `{"type": "expired", "oldest": ID}` | Alerts before this id are past retention. |
     | `{"type": "error", "detail": "…"}` | The socket closes. |
     """
-    store, wanted, after = service.store, alert_filter(query, grant), query.after or 0
+    store, wanted, after = service.store, alert_filter(query, grant)._replace(muted=True), query.after or 0
     last = await store.last_alert()
     before = last + 1 if query.before is None else min(query.before, last + 1)
     page = await (last_alerts if query.newest else first_alerts)(store, after, before, query.limit, wanted)

@@ -50,6 +50,9 @@ def problems(**descriptions: str) -> dict[int | str, dict[str, Any]]:
     return {name.removeprefix("http_"): {"description": text} for name, text in descriptions.items()}
 
 
+NO_STREAM = problems(http_404="There is no such stream.")
+
+
 def parse_query(socket: WebSocket, model: type[_Query]) -> _Query:
     """FastAPI would refuse a bad query in the handshake, where a browser cannot read the reason."""
     query = socket.query_params
@@ -86,7 +89,8 @@ async def send_all(socket: WebSocket, messages: AsyncGenerator[str]) -> None:
 def alert_filter(query: AlertQuery, grant: Grant) -> Selection:
     """What was asked for, within what the token may read."""
     grant.require("read", *query.stream)
-    return Selection(AlertFilter(frozenset(query.stream), frozenset(query.kind), grant.prefix), query.severity)
+    stored = AlertFilter(frozenset(query.stream), frozenset(query.kind), grant.prefix)
+    return Selection(stored, query.severity, query.muted)
 
 
 async def close_with(socket: WebSocket, error: ServiceError, acknowledged: int | None = None) -> None:

@@ -77,7 +77,7 @@ async def stream_alerts(
 
     | event | data |
     |---|---|
-    | unnamed, so `onmessage` gets it | One alert, exactly as in the history. |
+    | unnamed, so `onmessage` gets it | One alert, exactly as it is stored. |
     | `cursor` | Empty. Its id is where to resume. |
     | `expired` | `{"type": "expired", "oldest": ID}`: alerts before this id are past retention. |
     | `unavailable` | `{"type": "error", "detail": "…", "retry": true}`, and the response ends. Connect again. |

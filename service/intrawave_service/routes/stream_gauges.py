@@ -23,6 +23,7 @@ class StreamGauges(Collector):
         )
         for name, text, value_of in (
             ("connected", "Whether a producer is connected.", lambda one: one.connected),
+            ("muted", "Whether its new episodes are only stored.", lambda one: one.muted_until is not None),
             ("frequency_hertz", "The rate of cycles.", lambda one: one.frequency),
             ("amplitude", "Of the latest cycle, from trough to peak.", lambda one: one.amplitude),
             ("nonlinearity", "The index of the latest cycle's shape.", lambda one: one.nonlinearity),

@@ -1,16 +1,17 @@
-"""Looking at streams, deleting them, and changing their baselines."""
+"""Looking at streams, deleting them, and changing their options and baselines."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from intrawave_service.protocol.changes import FleetChanged, StreamChanges
+from intrawave_service.protocol.inputs import Amend
 from intrawave_service.protocol.limits import LARGEST_PAGE
 from intrawave_service.protocol.models import Stream, StreamList
-from intrawave_service.routes.common import TheGrant, TheService, problems
+from intrawave_service.routes.common import NO_STREAM, TheGrant, TheService, problems
 from intrawave_service.streams.peer_messages import Change
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
-_NO_STREAM = problems(http_404="There is no such stream.")
 
 
 @router.get("")
@@ -27,18 +28,44 @@ async def list_streams(
     return StreamList(streams=await directory.describe_all(after, limit, grant.prefix, shapes=shapes))
 
 
-@router.get("/{id}", responses=_NO_STREAM)
+@router.get("/{id}", responses=NO_STREAM)
 async def get_stream(id: str, service: TheService, grant: TheGrant) -> Stream:
     """The stream's state, current shape, baseline and open episodes."""
     grant.require("read", id)
     return await (await service.directory()).describe(id)
 
 
-@router.delete("/{id}", status_code=204, responses=_NO_STREAM)
+@router.patch(
+    "/{id}",
+    response_model=Stream,
+    responses=NO_STREAM | problems(http_409="An option would need relearning, or the shape that is named is absent."),
+)
+async def change_stream(id: str, changes: StreamChanges, service: TheService, grant: TheGrant) -> Stream | None:
+    """Change options, the title, the labels or the muting, without relearning. The reply comes once that is durable."""
+    grant.require("admin", id)
+    return await (await service.directory()).write(id, Amend(changes.as_logged()))
+
+
+@router.patch("")
+async def change_streams(
+    prefix: Annotated[str, Query(description="Of the ids of the streams to change. Empty is all.")],
+    changes: StreamChanges,
+    service: TheService,
+    grant: TheGrant,
+) -> FleetChanged:
+    """Make one change to many streams, each on its own."""
+    grant.require("admin")
+    if grant.prefix.startswith(prefix):
+        prefix = grant.prefix
+    grant.require("admin", prefix)
+    return await (await service.directory()).write_to_all(prefix, Amend(changes.as_logged()))
+
+
+@router.delete("/{id}", status_code=204, responses=NO_STREAM)
 async def delete_stream(id: str, service: TheService, grant: TheGrant) -> None:
     """Close the open episodes as `ended`, send away the producer, and forget the stream.
 
-    Its alerts stay in the history. If the id is used again, episodes are numbered on from these.
+    Its history goes, and its alerts stay. If the id is used again, episodes are numbered on from these.
     """
     grant.require("admin", id)
     await (await service.directory()).change(id, Change(ask="delete"))
@@ -47,7 +74,7 @@ async def delete_stream(id: str, service: TheService, grant: TheGrant) -> None:
 @router.post(
     "/{id}/baseline/accept",
     response_model=Stream,
-    responses=_NO_STREAM | problems(http_409="The stream has no current shape."),
+    responses=NO_STREAM | problems(http_409="The stream has no current shape."),
 )
 async def accept_baseline(id: str, service: TheService, grant: TheGrant) -> Stream | None:
     """Take the current shape as the baseline. The reply comes once that is durable."""
@@ -55,7 +82,7 @@ async def accept_baseline(id: str, service: TheService, grant: TheGrant) -> Stre
     return await (await service.directory()).change(id, Change(ask="accept"))
 
 
-@router.post("/{id}/baseline/relearn", response_model=Stream, responses=_NO_STREAM)
+@router.post("/{id}/baseline/relearn", response_model=Stream, responses=NO_STREAM)
 async def relearn_baseline(id: str, service: TheService, grant: TheGrant) -> Stream | None:
     """Forget the baseline, and learn it from the samples to come. The reply comes once that is durable."""
     grant.require("admin", id)

@@ -69,7 +69,7 @@ class Settings:
     max_body_mb: int = 64
     """The largest body of an extraction, in MiB."""
     keep_alerts: int = 1_000_000
-    """How many of the newest alerts the history keeps."""
+    """How many of the newest alerts are kept."""
     keep_alert_days: float | None = None
     keep_samples: float = 120
     """The most seconds that a sample waits in the log for a snapshot to take its place."""

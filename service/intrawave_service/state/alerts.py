@@ -31,6 +31,8 @@ def publish(
     # Whoever was sent the start of an episode must be sent its end, whichever monitor ends it, or none.
     if opening := metadata.episodes.opening_of(document):
         document |= {"cause": opening.cause, "severity": opening.severity or "warning", "channel": opening.channel}
+    labels, muted = (opening.labels, opening.muted) if opening else (metadata.labels, metadata.is_muted_at(now))
+    document |= {name: has for name, has in (("muted", muted), ("title", metadata.title), ("labels", labels)) if has}
     metadata.episodes.note(document)
     packed = seal(waveform.pack()) if waveform and len(waveform.samples) else b""
     return NewAlert(alert["kind"], to_json(document, inf_nan_mode="null").decode(), packed)
@@ -43,6 +45,11 @@ def close_episodes(stream: str, metadata: Metadata, episodes: Iterable[OpenEpiso
         publish(stream, metadata, _alert(episode.kind, episode.episode, max(now, episode.time), message, "ended"))
         for episode in list(episodes)
     ]
+
+
+def close_muted(stream: str, metadata: Metadata, episode: OpenEpisode) -> NewAlert:
+    message = "The muting has ended, and a new episode takes this one's place."
+    return publish(stream, metadata, _alert(episode.kind, episode.episode, metadata.time, message, "superseded"))
 
 
 def begin_silence(stream: str, metadata: Metadata, seconds: float, waveform: Waveform) -> NewAlert:

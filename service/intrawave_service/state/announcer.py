@@ -1,12 +1,13 @@
 """What subscribers are told of a monitor's alerts, and under which numbers."""
 
+import time
 from collections.abc import Iterable
 
 from intrawave import Alert, Cycle, Event
 from intrawave.events import LINKED_KINDS
 from intrawave_service.counters import Counters
 from intrawave_service.state import silence
-from intrawave_service.state.alerts import close_episodes, publish
+from intrawave_service.state.alerts import begin_silence, close_episodes, close_muted, publish
 from intrawave_service.state.metadata import Metadata
 from intrawave_service.state.recent import Recent
 from intrawave_service.store.interface import NewAlert
@@ -66,6 +67,23 @@ class Announcer:
             return []
         alert, self.withheld = self.withheld, None
         return [self._publish(alert)]
+
+    def unmute(self, firing: Iterable[Alert]) -> list[NewAlert]:
+        """Episodes that fired unheard and are still open fire again, or a fault could outlast its muting unnoticed."""
+        name, metadata, alerts = self._name, self._metadata, []
+        by_number: dict[tuple[str, int | None], Alert] = {
+            (alert.kind, self._numbers.get((alert.kind, alert.episode))): alert for alert in firing
+        }
+        for episode in [episode for episode in metadata.episodes.open if episode.muted]:
+            self._counters.alerts[episode.kind, "resolved"] += 1
+            alerts.append(close_muted(name, metadata, episode))
+            if episode.kind == silence.KIND:
+                self._counters.alerts[silence.KIND, "firing"] += 1
+                seconds = time.time() - (metadata.heard_at or 0)
+                alerts.append(begin_silence(name, metadata, seconds, self._recent.around(metadata.time)))
+            else:
+                alerts.append(self._publish(by_number[episode.kind, episode.episode]))
+        return alerts
 
     def _is_between_runs(self, alert: Alert) -> bool:
         is_loss = (alert.kind, alert.state) == ("signal_lost", "firing") and alert.cause in (None, "missing")

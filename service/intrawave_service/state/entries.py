@@ -9,6 +9,7 @@ import numpy as np
 from intrawave_service.protocol.inputs import (
     DTYPES,
     AcceptBaseline,
+    Amend,
     Clock,
     End,
     Input,
@@ -28,6 +29,7 @@ _CLASS_OF_TAG: dict[int, type[Input]] = {
     19: AcceptBaseline,
     20: RelearnBaseline,
     21: Silence,
+    22: Amend,
 }
 _TAG_OF_DTYPE = {dtype: tag for tag, dtype in _DTYPE_OF_TAG.items()}
 _TAG_OF_CLASS = {kind: tag for tag, kind in _CLASS_OF_TAG.items()}

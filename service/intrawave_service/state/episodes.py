@@ -14,6 +14,7 @@ from intrawave_service.protocol.models import OpenEpisode
 
 class FiringEpisode(OpenEpisode):
     stream: str
+    title: str | None = None
 
 
 class Episodes(BaseModel):

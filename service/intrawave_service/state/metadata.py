@@ -39,6 +39,14 @@ class Metadata:
     """When the last samples came, in seconds since the epoch; None once their run has ended."""
     witnesses: str = ""
     """A few of the run's values, as `witnesses` packs them."""
+    history_pages: list[int] = field(default_factory=list)
+    """How many each tier of the history has filled. It is here so that they outlive damage to a snapshot's body."""
+    changed: list[str] = field(default_factory=list)
+    """The options that have been changed since the stream was made, and in which producers no longer have a say."""
+    title: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    muted_until: float | None = None
+    """In seconds since the epoch. It is cleared by an input, which lets what is still open be heard."""
 
     @property
     def position(self) -> int:
@@ -56,6 +64,14 @@ class Metadata:
             return None
         return Expectation(self.heard_at, max(patience, silence.FEWEST_MISSED_SAMPLES / self.options["fs"]))
 
+    def next_care(self, silent_after: float) -> Expectation | None:
+        """When the stream needs looking after even if nothing comes: for its silence, or the end of its muting."""
+        unmuting = None if self.muted_until is None else Expectation(self.muted_until, 0)
+        return min(filter(None, (self.expectation(silent_after), unmuting)), key=sum, default=None)
+
+    def is_muted_at(self, moment: float) -> bool:
+        return self.muted_until is not None and moment < self.muted_until
+
 
 class Summary(BaseModel):
     model_config = ConfigDict(populate_by_name=True)
@@ -69,6 +85,8 @@ class _Beside(BaseModel):
     """The first line of a snapshot's body has the metadata's fields, and these."""
 
     recent: SavedRecent | None = None
+    history_bytes: int = 0
+    """So many lie between that line and the monitor."""
 
 
 _METADATA = TypeAdapter(Metadata)
@@ -78,12 +96,14 @@ class Unpacked(NamedTuple):
     metadata: Metadata
     monitor: bytes = b""
     recent: SavedRecent | None = None
+    history: bytes = b""
 
 
-def pack(summary: Summary, monitor: bytes, recent: SavedRecent | None = None) -> Snapshot:
+def pack(summary: Summary, monitor: bytes, recent: SavedRecent | None = None, history: bytes = b"") -> Snapshot:
     """Both parts hold the metadata, so damage to either one loses no sample's index and no episode's number."""
-    head = _METADATA.dump_json(summary.metadata)[:-1] + b"," + _Beside(recent=recent).model_dump_json().encode()[1:]
-    return Snapshot(seal(summary.model_dump_json(by_alias=True).encode()), seal(head + b"\n" + monitor))
+    beside = _Beside(recent=recent, history_bytes=len(history)).model_dump_json().encode()
+    head = _METADATA.dump_json(summary.metadata)[:-1] + b"," + beside[1:]
+    return Snapshot(seal(summary.model_dump_json(by_alias=True).encode()), seal(head + b"\n" + history + monitor))
 
 
 def tombstone(episodes: Episodes) -> Snapshot:
@@ -98,8 +118,10 @@ def unpack_summary(summary: bytes) -> Summary:
 def unpack(snapshot: Snapshot) -> Unpacked:
     """Only the metadata, if the body is damaged. Raises DamagedError if both parts are."""
     with contextlib.suppress(DamagedError):
-        head, _, monitor = unseal(snapshot.body).partition(b"\n")
-        return Unpacked(_METADATA.validate_json(head), monitor, _Beside.model_validate_json(head).recent)
+        head, _, rest = unseal(snapshot.body).partition(b"\n")
+        beside = _Beside.model_validate_json(head)
+        history, monitor = rest[: beside.history_bytes], rest[beside.history_bytes :]
+        return Unpacked(_METADATA.validate_json(head), monitor, beside.recent, history)
     return Unpacked(unpack_summary(snapshot.summary).metadata)
 
 
@@ -110,6 +132,9 @@ def describe(name: str, summary: Summary, *, connected: bool) -> Stream:
     return Stream(
         id=name,
         options=metadata.options,
+        title=metadata.title,
+        labels=metadata.labels,
+        muted_until=None if metadata.muted_until is None else rfc3339(metadata.muted_until),
         connected=connected,
         run=metadata.run,
         next=metadata.next,

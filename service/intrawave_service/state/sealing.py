@@ -5,7 +5,8 @@ import zlib
 
 from intrawave_service.errors import ConflictError
 
-FORMAT = 1
+FORMAT = 2
+"""2 only adds to 1: history, and the inputs and fields of a stream that is changed. Nothing may drop those unread."""
 _HEAD = struct.Struct("<IB")
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 from intrawave import Cycle, Event, InputError, Monitor, SnapshotError
 from intrawave_service.counters import Counters
-from intrawave_service.errors import ConflictError, InvalidError
+from intrawave_service.errors import ConflictError, InvalidError, ServiceError
 from intrawave_service.protocol.inputs import (
     AcceptBaseline,
+    Amend,
     Clock,
     End,
     Input,
@@ -28,7 +29,9 @@ from intrawave_service.state.alerts import begin_silence, end_silence
 from intrawave_service.state.announcer import Announcer
 from intrawave_service.state.diagnostics import log_of, report_damage
 from intrawave_service.state.episodes import Episodes
+from intrawave_service.state.history.recorder import Recorder
 from intrawave_service.state.metadata import Metadata, Summary, pack, unpack
+from intrawave_service.state.options import amend, new_monitor, require_same
 from intrawave_service.state.recent import Recent, SavedRecent
 from intrawave_service.state.sealing import DamagedError
 from intrawave_service.store.interface import NewAlert, Snapshot, Stored
@@ -36,8 +39,8 @@ from intrawave_service.store.interface import NewAlert, Snapshot, Stored
 # The gap between two runs is a second, but no fewer samples than this, so that no cycle is made of both.
 _SHORTEST_RUN_GAP = 16
 _RUNS_REMEMBERED = 32
-# The usual size of a stream's recent samples, metadata and bookkeeping.
-_BYTES_BESIDE_THE_MONITOR = 64 * 1024
+# The usual size of a stream's recent samples, open history, metadata and bookkeeping.
+_BYTES_BESIDE_THE_MONITOR = 96 * 1024
 
 
 class StreamState:
@@ -50,18 +53,26 @@ class StreamState:
         "footprint",
         "fs",
         "has_true_clock",
+        "history",
         "metadata",
         "name",
         "recent",
     )
 
     def __init__(
-        self, name: str, metadata: Metadata, monitor: Monitor, counters: Counters, recent: SavedRecent | None
+        self,
+        name: str,
+        metadata: Metadata,
+        monitor: Monitor,
+        counters: Counters,
+        recent: SavedRecent | None = None,
+        history: bytes = b"",
     ) -> None:
         self.name = name
         self.metadata = metadata
         self.fs: float = metadata.options["fs"]
         self.recent = Recent(self.fs, metadata.position, recent)
+        self.history = Recorder(metadata, monitor.state, history)
         self.footprint = sys.getsizeof(monitor) + _BYTES_BESIDE_THE_MONITOR
         self._monitor = monitor
         self._counters = counters
@@ -77,19 +88,19 @@ class StreamState:
         """A new stream, whose episodes are numbered on from those of any earlier one of that name."""
         if "fs" not in options:
             raise InvalidError("a new stream needs its sampling rate in Hz: add fs= to the query")
-        monitor = _new_monitor(options)
-        return cls(name, Metadata(options=monitor.options, episodes=episodes), monitor, counters, None)
+        monitor = new_monitor(options)
+        return cls(name, Metadata(options=monitor.options, episodes=episodes), monitor, counters)
 
     @classmethod
     def recover(cls, name: str, snapshot: Snapshot, stored: Stored, counters: Counters) -> "StreamState":
         """Restore and replay. What the replay raises was published already, so `reconcile` must follow."""
-        metadata, saved_monitor, recent = unpack(snapshot)
+        metadata, saved_monitor, recent, history = unpack(snapshot)
         try:
             monitor = Monitor.restore(saved_monitor)
         except SnapshotError:
             report_damage(name, counters, "its snapshot is damaged, so its baseline is learnt afresh")
             monitor = _monitor_at(metadata)
-        state = cls(name, metadata, monitor, counters, recent)
+        state = cls(name, metadata, monitor, counters, recent, history)
         for entry in stored.entries:
             state._replay(entry)
         if state._monitor.position != metadata.position:
@@ -106,12 +117,13 @@ class StreamState:
             report_damage(self.name, self._counters, "a damaged entry of its log is left out")
             return
         try:
-            for event in self._advance(item):
+            self.history.note(events := self._advance(item))
+            for event in events:
                 if isinstance(event, Cycle):
                     self.recent.mark(event)
             self.recent.trim()
-        except ConflictError:
-            log_of(self.name).warning("on replay there was no shape to accept as the baseline")
+        except ServiceError as error:
+            log_of(self.name).warning("on replay a change was refused: %s", error)
         except Exception:
             # Another release took this entry. Failing on it every time would lock the stream for good.
             log_of(self.name).exception("the replay failed, so its baseline is learnt afresh")
@@ -124,27 +136,17 @@ class StreamState:
     def run_for(self, query: SamplesQuery) -> Run:
         """The input for a producer's arrival, unless its query contradicts the stream."""
         metadata, name, dtype = self.metadata, query.run, query.dtype
-        self._check_options(query.monitor_options())
+        require_same(metadata, self._monitor, query.monitor_options())
+        silent_after = None if "silent_after" in metadata.changed else query.silent_after
         if name is None or name == metadata.run:
             if dtype not in (None, metadata.dtype) and metadata.next:
                 raise ConflictError(f"the run has dtype={metadata.dtype}, not {dtype}: name a new run= to change it")
-            return Run(metadata.run, dtype or metadata.dtype, 0, query.silent_after)
+            return Run(metadata.run, dtype or metadata.dtype, 0, silent_after)
         if name in metadata.earlier_runs:
             raise ConflictError(f"run {name!r} is over, as run {metadata.run!r} has followed it: name a new run=")
         gap = max(math.ceil(self.fs), _SHORTEST_RUN_GAP) if metadata.next else 0
         self.check_index(metadata.next + gap)
-        return Run(name, dtype or metadata.dtype, gap, query.silent_after)
-
-    def _check_options(self, options: dict[str, Any]) -> None:
-        if all(value == self.metadata.options.get(key) for key, value in options.items()):
-            return
-        held, asked = self._monitor.options, _new_monitor({**self.metadata.options, **options}).options
-        # A unit only words the messages, and a producer may pass on its file's without being asked to.
-        asked["unit"] = held["unit"] and (asked["unit"] or held["unit"])
-        if key := next((key for key in options if asked[key] != held[key]), None):
-            raise ConflictError(
-                f"the stream has {key}={held[key]}, not {asked[key]}: use another id, or delete the stream first"
-            )
+        return Run(name, dtype or metadata.dtype, gap, silent_after)
 
     def resumption(self) -> dict[str, Any]:
         """Where a producer goes on."""
@@ -193,9 +195,12 @@ class StreamState:
         if announcer.withheld and isinstance(item, Run) and item.gap:
             alerts += announcer.release(run_is_over=True)
         if events := self._advance(item):
+            self.history.note(events)
             alerts += announcer.announce(events)
         if announcer.withheld:
             alerts += announcer.release(run_is_over=False)
+        if type(item) is Amend and self.metadata.muted_until is None:
+            alerts += announcer.unmute(self._monitor.firing)
         self.recent.trim()
         return alerts
 
@@ -235,12 +240,14 @@ class StreamState:
                 metadata.next, metadata.ended, metadata.witnesses, self._witness_due = 0, False, "", 0
                 metadata.timeline.start_run(metadata.run_start)
                 self.has_true_clock = False
+                self.history.note_new_clock()
                 return monitor.skip(item.gap) if item.gap else []
             case Clock():
                 # A guess is for the frame that follows it, and is tied to that frame's end.
                 position, reached = metadata.run_start + item.index, metadata.position if item.guessed else None
                 metadata.timeline.tie(metadata.run_start, position, item.at, guessed=item.guessed, reached=reached)
                 self.has_true_clock = not item.guessed
+                self.history.note_new_clock()
                 return []
             case End():
                 metadata.ended, metadata.heard_at = True, None
@@ -252,6 +259,8 @@ class StreamState:
                     raise ConflictError(str(error)) from None
             case RelearnBaseline():
                 return monitor.relearn_baseline()
+            case Amend():
+                return amend(metadata, monitor, item.changes)
             case Silence():
                 return []
 
@@ -275,17 +284,14 @@ class StreamState:
         return Summary(metadata=self.metadata, reading=self.reading(shapes=shapes))
 
     def snapshot(self) -> Snapshot:
-        return pack(self.summary(), self._monitor.snapshot(), self.recent.saved(self.metadata.position))
-
-
-def _new_monitor(options: Mapping[str, Any]) -> Monitor:
-    try:
-        return Monitor(**options)
-    except InputError as error:
-        raise InvalidError(str(error)) from None
+        """It must be saved, since it takes the history's new pages with it."""
+        recent, tiers = self.recent.saved(self.metadata.position), self.history.tiers
+        snapshot = pack(self.summary(), self._monitor.snapshot(), recent, self.history.saved())
+        pages, tiers.unsaved = tuple(tiers.unsaved.items()), {}
+        return snapshot._replace(pages=pages)
 
 
 def _monitor_at(metadata: Metadata) -> Monitor:
-    monitor = _new_monitor(metadata.options)
+    monitor = new_monitor(metadata.options)
     monitor.skip(metadata.position)
     return monitor

@@ -26,7 +26,9 @@ class Snapshot(NamedTuple):
     """Small: what a listing needs."""
     body: bytes
     deleted: bool = False
-    """The stream is gone, and is neither listed nor counted."""
+    """The stream is gone, and is neither listed nor counted. Its pages go too."""
+    pages: Sequence[tuple[int, bytes]] = ()
+    """Of the stream's history, by slot. They are durable no later than the snapshot, and are not loaded with it."""
 
 
 class NewAlert(NamedTuple):
@@ -41,7 +43,7 @@ class StoredAlert(NamedTuple):
     stream: str
     kind: str
     document: str
-    """The JSON that subscribers and the history both get."""
+    """The JSON that subscribers and listings both get."""
 
     @classmethod
     def numbered(cls, number: int, stream: str, alert: NewAlert) -> "StoredAlert":
@@ -150,6 +152,9 @@ class Store(Protocol):
 
     def claim(self, stream: str, version: Version) -> Log:
         """Fence any earlier owner by compare-and-set. If the log has left `version`, `sync` raises FencedError."""
+
+    async def pages(self, stream: str) -> Sequence[bytes]:
+        """The last page that was saved to each slot, in any order, and perhaps some that they replaced."""
 
     async def names(self, after: str, limit: int, prefix: str) -> list[str]:
         """The ids of streams that are not deleted, rising."""

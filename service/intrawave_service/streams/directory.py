@@ -6,21 +6,25 @@ import contextlib
 from pydantic import ValidationError
 
 from intrawave_service.errors import InvalidError, NotFoundError, ServiceError
-from intrawave_service.protocol.inputs import AcceptBaseline, End, RelearnBaseline
+from intrawave_service.protocol.changes import FleetChanged
+from intrawave_service.protocol.history import HistoryQuery
+from intrawave_service.protocol.inputs import AcceptBaseline, End, Input, RelearnBaseline
 from intrawave_service.protocol.limits import LARGEST_PAGE, checked_stream_id
 from intrawave_service.protocol.models import Stream
+from intrawave_service.state import entries
 from intrawave_service.state.diagnostics import log_of
 from intrawave_service.state.episodes import FiringEpisode
+from intrawave_service.state.history import points
 from intrawave_service.state.metadata import Summary, describe, tombstone, unpack_summary
 from intrawave_service.state.sealing import DamagedError, LaterFormatError
 from intrawave_service.state.stream import StreamState
 from intrawave_service.state.traces import Glimpse, glimpse
 from intrawave_service.streams.hub import Hub, make_way, not_found
 from intrawave_service.streams.owned import OwnedStream
-from intrawave_service.streams.peer_messages import QUESTIONS, Answer, Change, Describe, HandOver, Peek, Question
+from intrawave_service.streams.peer_messages import QUESTIONS, Answer, Change, Describe, HandOver, Peek, Question, Write
 from intrawave_service.streams.recovery import recover, write_off_unread
 
-# Streams that a listing describes before it hands the event loop back.
+# Streams that a listing describes before it hands the event loop back, and that a fleet's change takes at once.
 _TURN = 25
 
 
@@ -71,11 +75,15 @@ class Directory:
     async def firing(self) -> list[FiringEpisode]:
         firing, after = [], ""
         while streams := await self.describe_all(after, LARGEST_PAGE, shapes=False):
-            firing += [FiringEpisode(stream=stream.id, **dict(one)) for stream in streams for one in stream.firing]
+            firing += [
+                FiringEpisode(stream=stream.id, title=stream.title, **dict(one))
+                for stream in streams
+                for one in stream.firing
+            ]
             after = streams[-1].id
         return firing
 
-    async def change(self, name: str, change: Change) -> Stream | None:
+    async def change(self, name: str, change: Change | Write) -> Stream | None:
         """Returns the stream, unless it was deleted."""
         if answer := await self._from_owner(name, change):
             return answer.stream
@@ -89,6 +97,46 @@ class Directory:
         async with self._hub.lock(name):
             await write_off_unread(self._store, name, (await self._store.load(name)).version)
         return None
+
+    async def write(self, name: str, item: Input) -> Stream | None:
+        return await self.change(name, Write(entry=entries.encode(item)))
+
+    async def write_to_all(self, prefix: str, item: Input) -> FleetChanged:
+        done, after = FleetChanged(changed=[], refused={}), ""
+
+        async def write(name: str) -> None:
+            try:
+                await self.write(name, item)
+            except ServiceError as error:
+                done.refused[name] = str(error)
+
+        while names := await self._store.names(after, LARGEST_PAGE, prefix):
+            for start in range(0, len(names), _TURN):
+                await asyncio.gather(*map(write, names[start : start + _TURN]))
+            done.changed += [name for name in names if name not in done.refused]
+            after = names[-1]
+        return done
+
+    async def history(self, name: str, query: HistoryQuery) -> bytes:
+        """Only what is durable. Another node's stream is replayed here: its history would not fit in an answer."""
+        _require_valid(name)
+        async with self._hub.lock(name):
+            if stream := self._hub.live(name):
+                state, tiers = stream.state, stream.state.history.up_to_now()
+        if stream:
+            await stream.sync()
+        else:
+            state = await self._stored(name)
+            tiers = state.history.up_to_now()
+        pages = await self._store.pages(name)
+
+        def written() -> bytes:
+            rows = points.chosen(tiers.rows(pages), query)
+            if query.format == "csv":
+                return points.as_csv(rows, shapes=bool(query.shapes))
+            return points.as_json(rows, state.metadata.options.get("unit"), shapes=query.shapes is not False)
+
+        return await self._hub.resources.off_loop(written)
 
     async def peek(self, name: str, question: Peek) -> Glimpse | None:
         """None if no node owns the stream."""
@@ -107,11 +155,7 @@ class Directory:
         return state
 
     async def _from_owner(self, name: str, question: Question) -> Answer | None:
-        try:
-            checked_stream_id(name)
-        except InvalidError as error:
-            # It must not reach a NATS subject: one that is too long costs the connection.
-            raise NotFoundError(f"there is no such stream: {error}") from None
+        _require_valid(name)
         return await self._answer_if_owned(name, question) or await self._hub.ask_owner(name, question)
 
     async def answer_peer(self, name: str, question: bytes) -> bytes | None:
@@ -149,9 +193,20 @@ class Directory:
             case Change():
                 await stream.write(AcceptBaseline() if question.ask == "accept" else RelearnBaseline())
                 await stream.sync(hurry=True)
+            case Write():
+                await stream.write(entries.decode(question.entry))
+                await stream.sync(hurry=True)
             case Describe():
                 shapes = question.shapes
         return Answer(stream=describe(state.name, state.summary(shapes=shapes), connected=stream.connected))
+
+
+def _require_valid(name: str) -> None:
+    """An id that is none must not reach a NATS subject: one that is too long costs the connection."""
+    try:
+        checked_stream_id(name)
+    except InvalidError as error:
+        raise NotFoundError(f"there is no such stream: {error}") from None
 
 
 def _glimpse(state: StreamState, question: Peek, *, connected: bool) -> Glimpse:

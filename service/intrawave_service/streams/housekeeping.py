@@ -1,4 +1,4 @@
-"""The care of streams that no request asks for: snapshots, silences, and recovery after a failure."""
+"""The care of streams that no request asks for: snapshots, silences, unmuting, and recovery after a failure."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Sequence, Set
 from functools import partial
 
 from intrawave_service.errors import NotFoundError
-from intrawave_service.protocol.inputs import Silence
+from intrawave_service.protocol.inputs import Amend, Silence
 from intrawave_service.protocol.limits import LARGEST_PAGE
 from intrawave_service.state.diagnostics import logging_failure
 from intrawave_service.state.metadata import unpack_summary
@@ -31,6 +31,7 @@ _SETTLE_INTERVAL = 10
 _SURVEY_INTERVAL = 300
 # Streams recovered, or found silent, at once: enough to share their commits.
 _AT_ONCE = 16
+_UNMUTE = Amend({"muted_until": None})
 
 
 class Housekeeping:
@@ -41,7 +42,7 @@ class Housekeeping:
         self._listening_since = time.time()
         self._elsewhere: Set[str] = frozenset()
         self._awaited: dict[str, Expectation] | None = None
-        """Streams with no owner whose runs are not over. None unless this node leads."""
+        """Streams with no owner whose runs are not over, or that are muted. None unless this node leads."""
 
     async def for_own_streams(self) -> None:
         """Runs on every node."""
@@ -59,6 +60,7 @@ class Housekeeping:
                 for one in quiet
                 if min(one.save_due, one.leaves_at) < late or self._overdue(one, one.held_back_at())
             ]
+            written += [one for one in streams if _muting_is_over(one)]
             for stream in written:
                 await logging_failure(stream.state.name, "looking after it", partial(self._look_after, stream))
                 await asyncio.sleep(0)
@@ -69,6 +71,8 @@ class Housekeeping:
 
     async def _look_after(self, stream: OwnedStream) -> None:
         async with stream.lock:
+            if not stream.dropped and _muting_is_over(stream):
+                await stream.write(_UNMUTE)
             if not stream.dropped and (silence := self._overdue(stream, stream.held_back_at())):
                 await stream.write(silence)
             if stream.leaves_at <= time.monotonic():
@@ -119,7 +123,7 @@ class Housekeeping:
         summaries = await self._store.summaries([name for name in names if not self._hub.live(name)])
         for name, summary in summaries.items():
             with contextlib.suppress(DamagedError, LaterFormatError):
-                if expectation := unpack_summary(summary).metadata.expectation(self._silent_after):
+                if expectation := unpack_summary(summary).metadata.next_care(self._silent_after):
                     self.expect(name, expectation)
             await asyncio.sleep(0)
 
@@ -127,6 +131,8 @@ class Housekeeping:
         try:
             if not await self._has_owner(name):
                 async with self._hub.borrow(name) as stream:
+                    if _muting_is_over(stream):
+                        await stream.write(_UNMUTE)
                     if not stream.connected and (silence := self._overdue(stream)):
                         await stream.write(silence)
         except NotFoundError:
@@ -159,6 +165,11 @@ class Housekeeping:
         # Its producer may have come back while the others were being recovered.
         if not await self._hub.ask_owner(name, Describe(shapes=False)):
             await self._hub.settle(name)
+
+
+def _muting_is_over(stream: OwnedStream) -> bool:
+    until = stream.state.metadata.muted_until
+    return until is not None and until <= time.time()
 
 
 async def _for_each(names: Sequence[str], what: str, work: Callable[[str], Awaitable[None]]) -> None:

@@ -211,7 +211,7 @@ class Hub:
                 async with self._releasing:
                     await stream.save()
                     await stream.sync(hurry=True)
-                if awaited := stream.state.metadata.expectation(self.settings.silent_after):
+                if awaited := stream.state.metadata.next_care(self.settings.silent_after):
                     self.store.peers.tell(News(awaited=(stream.state.name, awaited)).model_dump_json().encode())
         finally:
             self._forget(stream)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from intrawave_service.errors import ServiceError
 from intrawave_service.protocol.messages import SamplesQuery
@@ -26,6 +26,14 @@ class Change(BaseModel):
     ask: Literal["accept", "relearn", "delete"]
 
 
+class Write(BaseModel):
+    """Any other change, as an entry of the log."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+    ask: Literal["write"] = "write"
+    entry: bytes
+
+
 class HandOver(BaseModel):
     """A producer has come to another node. If its query is good, the owner sends its own away and lets go."""
 
@@ -33,7 +41,7 @@ class HandOver(BaseModel):
     query: SamplesQuery
 
 
-Question = Describe | Peek | Change | HandOver
+Question = Describe | Peek | Change | Write | HandOver
 QUESTIONS: TypeAdapter[Question] = TypeAdapter(Annotated[Question, Field(discriminator="ask")])
 
 
@@ -54,4 +62,4 @@ class Answer(BaseModel):
 class News(BaseModel):
     acknowledgement: Acknowledgement | None = None
     awaited: tuple[str, Expectation] | None = None
-    """A stream has lost its owner, and its run is not over."""
+    """A stream has lost its owner, and its run is not over or it is muted."""

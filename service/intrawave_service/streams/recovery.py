@@ -48,7 +48,7 @@ async def write_off(store: Store, name: str, version: Version, episodes: Episode
 
 
 async def write_off_unread(store: Store, name: str, version: Version) -> Episodes:
-    """Delete a stream whose snapshot cannot be read. The history says which of its episodes are open."""
+    """Delete a stream whose snapshot cannot be read. Its alerts say which of its episodes are open."""
     episodes, cursor, wanted = Episodes(), 0, AlertFilter(streams=frozenset([name]))
     await store.last_alert()
     while (page := await store.alerts(cursor, LARGEST_PAGE, wanted)).alerts:

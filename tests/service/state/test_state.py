@@ -74,7 +74,7 @@ def test_a_damaged_entry_is_a_gap_and_a_stale_accept_is_passed_over(caplog):
     state, _ = recover([], log)
     assert state.metadata.next == 10 * FS
     assert "damaged entry" in caplog.text
-    assert "no shape to accept" in caplog.text
+    assert "no current shape to accept" in caplog.text
 
 
 def version_1(content):

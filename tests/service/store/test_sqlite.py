@@ -25,7 +25,7 @@ def test_the_journal_is_trimmed_behind_the_snapshots(tmp_path):
         await store.close()
 
     asyncio.run(run())
-    assert sql(tmp_path, "PRAGMA user_version") == [(2,)]
+    assert sql(tmp_path, "PRAGMA user_version") == [(3,)]
 
 
 def test_a_later_or_foreign_database_is_left_alone(tmp_path):

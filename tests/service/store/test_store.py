@@ -50,6 +50,21 @@ async def history(store, wanted=ALL, page_size=1000):
 
 
 @in_a_loop
+async def test_pages_are_replaced_by_slot_and_go_with_their_stream(opened):
+    async with opened() as store:
+        await write(store, "other", snapshot=SNAPSHOT._replace(pages=[(0, b"other")]))
+        await (frozen := store.claim("a", NEW)).sync()
+        await write(store, "a", snapshot=SNAPSHOT._replace(pages=[(0, b"old"), (1, b"kept")]))
+        await write(store, "a", snapshot=SNAPSHOT._replace(pages=[(0, b"new")]))
+        frozen.save(SNAPSHOT._replace(pages=[(0, b"stale")]))
+        with pytest.raises(FencedError):
+            await frozen.sync()
+        assert sorted(await store.pages("a")) == [b"kept", b"new"]
+        await write(store, "a", snapshot=SNAPSHOT._replace(deleted=True))
+        assert (await store.pages("a"), await store.pages("other")) == ([], [b"other"])
+
+
+@in_a_loop
 async def test_a_stream_is_its_snapshot_and_what_came_after(opened):
     async with opened() as store:
         logs = {name: store.claim(name, NEW) for name in "ab"}

@@ -17,6 +17,7 @@ from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, S
 from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts
 from intrawave_service.store.jetstream.nats_stream import NatsStream, as_token
+from intrawave_service.store.jetstream.pages import Pages
 from intrawave_service.store.jetstream.reserve import Reserve
 from intrawave_service.store.jetstream.trimming import Trimmer
 from intrawave_service.store.jetstream.writes import Entry, Envelope
@@ -34,6 +35,7 @@ class LogResources(NamedTuple):
 
     nats_stream: NatsStream
     alerts: Alerts
+    pages: Pages
     trimmer: Trimmer
     reserve: Reserve
     turns: asyncio.Semaphore
@@ -134,9 +136,15 @@ class JetStreamLog:
 
     async def _write_snapshot(self, snapshot: Snapshot) -> None:
         covered, role = self._sequence, writes.DELETED if snapshot.deleted else writes.SUMMARY
-        replaced, self._size = self._size, 0
+        replaced, self._size, pages = self._size, 0, self._resources.pages
+        # Pages go first. They follow from entries that are durable, so whoever replays those fills the same ones.
+        for slot, page in snapshot.pages:
+            await pages.put(self._stream, slot, page, covered)
+        obsolete = await pages.newest(self._stream) if snapshot.deleted else 0
         await self._write(writes.split(snapshot.body), role, snapshot.summary, self._alerts)
         self._resources.note_saved(self._stream, snapshot)
+        # Before the log is trimmed, since what is left of that has a deletion done again.
+        await pages.remove(self._stream, obsolete)
         if snapshot.deleted or replaced > _LARGEST_SWEPT or self._resources.reserve.is_spent:
             await self._resources.trimmer.trim(self._root, covered)
         else:

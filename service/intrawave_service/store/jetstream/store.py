@@ -1,4 +1,4 @@
-"""The store's interface on five NATS streams: logs, alerts, acknowledgements, marks and a reserve of room."""
+"""The store's interface on six NATS streams: logs, history, alerts, acknowledgements, marks and a reserve of room."""
 
 import asyncio
 import math
@@ -22,6 +22,7 @@ from intrawave_service.store.jetstream.lease import Lease
 from intrawave_service.store.jetstream.link import ATTEMPT, Link
 from intrawave_service.store.jetstream.log import JetStreamLog, LogResources
 from intrawave_service.store.jetstream.nats_stream import Message, NatsStream, as_token, from_token
+from intrawave_service.store.jetstream.pages import Pages
 from intrawave_service.store.jetstream.peers import NatsPeers
 from intrawave_service.store.jetstream.readiness import Readiness
 from intrawave_service.store.jetstream.reserve import Reserve
@@ -49,12 +50,17 @@ class JetStreamStore:
             NatsStream(link, cluster, name) for name in ("logs", "marks", "acknowledgements")
         )
         self._alerts = Alerts(link, cluster)
+        self._pages = Pages(NatsStream(link, cluster, "history"))
         self._sweep_interval = max(settings.keep_samples / _SWEEPS, _SHORTEST_SWEEP_INTERVAL)
         self.peers = NatsPeers(link, cluster, Lease(link, self._marks))
         trimmer, reserve = Trimmer(self._logs), Reserve(link, cluster)
-        self._readiness = Readiness(reserve, self._marks, [self._logs, self._alerts.nats_stream])
+        self._readiness = Readiness(
+            reserve, self._marks, [self._logs, self._alerts.nats_stream, self._pages.nats_stream]
+        )
         turns = asyncio.Semaphore(_MOST_WRITES_AT_ONCE)
-        self._resources = LogResources(self._logs, self._alerts, trimmer, reserve, turns, set(), self._note_saved)
+        self._resources = LogResources(
+            self._logs, self._alerts, self._pages, trimmer, reserve, turns, set(), self._note_saved
+        )
         self._reads = asyncio.Semaphore(_MOST_READS_AT_ONCE)
         self._listed: set[str] = set()
         self._listed_at = -math.inf
@@ -63,6 +69,7 @@ class JetStreamStore:
         await self._link.connect()
         await self._logs.set_up(self._replicas)
         await self._marks.set_up(self._replicas, max_msgs_per_subject=1)
+        await self._pages.nats_stream.set_up(self._replicas, max_msgs_per_subject=1)
         await self._alerts.nats_stream.set_up(self._replicas, **limits(self._retention))
         # While one alert is kept, twice that many can be acknowledged: those before it and those after.
         await self._acknowledgements.set_up(self._replicas, **limits(self._retention, times=2))
@@ -83,6 +90,9 @@ class JetStreamStore:
 
     def claim(self, stream: str, version: Version) -> JetStreamLog:
         return JetStreamLog(self._resources, stream, version)
+
+    async def pages(self, stream: str) -> Sequence[bytes]:
+        return await self._pages.of(stream)
 
     async def names(self, after: str, limit: int, prefix: str) -> list[str]:
         self._listed, self._listed_at = set(await self._streams_with(writes.SUMMARY)), time.monotonic()

@@ -167,12 +167,16 @@ class Journal:
                 rows.waveforms.append((self.last_alert, alert.waveform))
 
     def _save(self, write: Save) -> None:
-        claim, (summary, body, deleted) = write
+        claim, (summary, body, deleted, pages) = write
         existed = self._number("SELECT NOT deleted FROM streams WHERE stream = ?", claim.stream)
         self.stream_count += (not deleted) - existed
         row = (claim.stream, claim.version, self.last_alert, deleted, summary)
         self._database.execute("INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?, ?)", row)
         self._database.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (claim.stream, body))
+        if deleted:
+            self._database.execute("DELETE FROM history WHERE stream = ?", (claim.stream,))
+        for slot, page in pages:
+            self._database.execute("INSERT OR REPLACE INTO history VALUES (?, ?, ?)", (claim.stream, slot, page))
         self._tails.pop(claim.stream, None)
 
     def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:

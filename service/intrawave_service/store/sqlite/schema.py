@@ -40,6 +40,9 @@ MIGRATIONS = (
     CREATE TABLE acknowledgements (alert INTEGER PRIMARY KEY, document TEXT NOT NULL);
     CREATE TABLE marks (name TEXT PRIMARY KEY, value BLOB NOT NULL);
     """,
+    """
+    CREATE TABLE history (stream TEXT NOT NULL, slot INTEGER NOT NULL, page BLOB NOT NULL, UNIQUE (stream, slot));
+    """,
 )
 
 

@@ -98,6 +98,10 @@ class SqliteStore:
         log.append(b"")
         return log
 
+    async def pages(self, stream: str) -> Sequence[bytes]:
+        rows = await self._select("SELECT CAST(page AS BLOB) FROM history WHERE stream = ?", stream)
+        return [page for (page,) in rows]
+
     async def names(self, after: str, limit: int, prefix: str) -> list[str]:
         rows = await self._select(
             "SELECT stream FROM streams WHERE stream > ? AND stream >= ? AND instr(stream, ?) = 1"
