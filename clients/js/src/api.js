@@ -1,8 +1,10 @@
 // The HTTP routes.
 
-import { Server, streamPath } from "./server.js";
+import { checkedTime, wireChanges } from "./options.js";
+import { pathPart, Server, streamPath } from "./server.js";
 
 /** @import { Abortable, Acknowledgement, AlertQuery, ExtractOptions, Samples, Stream } from "./index.js" */
+/** @import { Changes, HistoryQuery, NamedShape } from "./index.js" */
 
 const MOST_IDS_A_REQUEST = 100;
 
@@ -50,6 +52,41 @@ export class Api {
     return this.#server.request("POST", `${streamPath(id)}/baseline/relearn`, { signal });
   }
 
+  /** @param {string} id @param {HistoryQuery} query */
+  async history(id, query = {}) {
+    return this.#history(id, query, "json");
+  }
+
+  /** @param {string} id @param {HistoryQuery} query */
+  async historyCsv(id, query = {}) {
+    return this.#history(id, query, "csv");
+  }
+
+  /** @param {string} id @param {Changes} changes @param {Abortable} options */
+  async change(id, changes, { signal } = {}) {
+    return this.#server.request("PATCH", streamPath(id), { body: wireChanges(changes), signal });
+  }
+
+  /** @param {string} prefix @param {Changes} changes @param {Abortable} options */
+  async changeAll(prefix, changes, { signal } = {}) {
+    return this.#server.request("PATCH", "/v1/streams", { query: { prefix }, body: wireChanges(changes), signal });
+  }
+
+  /** @param {string} id @param {number} ms @param {Abortable} options */
+  async mute(id, ms, options = {}) {
+    return this.change(id, { mutedForMs: Number(ms) }, options);
+  }
+
+  /** @param {string} id @param {string} name @param {Abortable & { shape?: NamedShape | undefined }} options */
+  async acceptShape(id, name, { shape, signal } = {}) {
+    return this.#server.request("PUT", shapePath(id, name), { body: shape, signal });
+  }
+
+  /** @param {string} id @param {string} name @param {Abortable} options */
+  async forgetShape(id, name, { signal } = {}) {
+    return this.#server.request("DELETE", shapePath(id, name), { signal });
+  }
+
   /** @param {AlertQuery} query */
   async alerts({ signal, ...query } = {}) {
     return this.#server.request("GET", "/v1/alerts", { query, signal });
@@ -86,10 +123,26 @@ export class Api {
     return this.#extract(recording, { ...options, components });
   }
 
+  /** @param {string} id @param {HistoryQuery} query @param {"json" | "csv"} format */
+  #history(id, { signal, start, end, ...rest }, format) {
+    const query = { ...rest, start: momentOf("start", start), end: momentOf("end", end), format };
+    return this.#server.request("GET", `${streamPath(id)}/history`, { query, signal, asText: format === "csv" });
+  }
+
   /** @param {Blob | Samples} recording @param {ExtractOptions & { components?: number }} options */
   #extract(recording, { signal, frequencyRange, ...rest }) {
     const body = recording instanceof Blob ? recording : { samples: Array.from(recording) };
     const query = { ...rest, frequency_range: frequencyRange };
     return this.#server.request("POST", "/v1/extract", { query, body, signal });
   }
+}
+
+/** @param {string} id @param {string} name */
+function shapePath(id, name) {
+  return `${streamPath(id)}/shapes/${pathPart("a shape's name", name)}`;
+}
+
+/** @param {string} name @param {Date | number | undefined} moment */
+function momentOf(name, moment) {
+  return moment instanceof Date ? checkedTime(name, moment).toISOString() : moment;
 }

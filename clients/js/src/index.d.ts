@@ -8,8 +8,10 @@ import type {
   AlertPage,
   Decomposition,
   Extraction,
+  History,
   Profile,
   Severity,
+  Shape,
   Stream,
   Trace,
 } from "./wire.js";
@@ -68,6 +70,36 @@ export interface ExtractOptions extends Abortable {
   series?: number | undefined;
 }
 
+/** A number is seconds since sample 0 or, if negative, before the stream's latest sample. */
+export interface HistoryQuery extends Abortable {
+  start?: Date | number | undefined;
+  end?: Date | number | undefined;
+  /** The most to return: 500 by default, up to 5,000. */
+  points?: number | undefined;
+  /** By default, JSON has each point's shape and CSV does not. */
+  shapes?: boolean | undefined;
+}
+
+/** A shape itself, whatever has one as its `shape`, a stream's baseline, or an alert's `after`. */
+export type NamedShape = Shape | { shape: Shape } | { stream: string } | { alert: number };
+
+/** What is left out stays, and null brings back the default. */
+export interface Changes {
+  sensitivity?: number | null | undefined;
+  nonlinearityLimit?: number | null | undefined;
+  unit?: string | null | undefined;
+  rateLimits?: readonly [number, number] | null | undefined;
+  amplitudeLimits?: readonly [number, number] | null | undefined;
+  adoptAfterMs?: number | null | undefined;
+  silentAfterMs?: number | null | undefined;
+  baseline?: NamedShape | null | undefined;
+  title?: string | null | undefined;
+  /** They replace the earlier ones. */
+  labels?: Readonly<Record<string, string>> | null | undefined;
+  /** From now; 0 ends the muting. */
+  mutedForMs?: number | undefined;
+}
+
 /** The HTTP routes. A failure is a RefusedError or an UnreachableError, and nothing is retried. */
 export class Api {
   /** `url` may have a path prefix. In a page it may be relative, as `"./"`. */
@@ -78,6 +110,22 @@ export class Api {
   deleteStream(id: string, options?: Abortable): Promise<void>;
   acceptBaseline(id: string, options?: Abortable): Promise<Stream>;
   relearnBaseline(id: string, options?: Abortable): Promise<Stream>;
+  /** The stream's trends, by default all that is kept. */
+  history(id: string, query?: HistoryQuery): Promise<History>;
+  historyCsv(id: string, query?: HistoryQuery): Promise<string>;
+  /** All of it is done or none, and nothing is learnt afresh. */
+  change(id: string, changes: Changes, options?: Abortable): Promise<Stream>;
+  /** The same for each stream whose id starts with `prefix`. `refused` has the cause for each that was not changed. */
+  changeAll(
+    prefix: string,
+    changes: Changes,
+    options?: Abortable,
+  ): Promise<{ changed: string[]; refused: Record<string, string> }>;
+  /** Store its alerts but deliver none, for this long. 0 ends that. */
+  mute(id: string, ms: number, options?: Abortable): Promise<Stream>;
+  /** Make the present shape, or this one, normal beside the baseline. */
+  acceptShape(id: string, name: string, options?: Abortable & { shape?: NamedShape | undefined }): Promise<Stream>;
+  forgetShape(id: string, name: string, options?: Abortable): Promise<Stream>;
   alerts(query?: AlertQuery): Promise<AlertPage>;
   alert(id: number, options?: Abortable): Promise<AlertDetail>;
   /** The first acknowledgement stands, and is returned to later callers. */
@@ -111,6 +159,8 @@ export interface ConnectionOptions {
 export interface SubscriberOptions extends ConnectionOptions, AlertFilter {
   /** The id to start after; 0 is all that are stored. By default, only new alerts come. */
   after?: number | undefined;
+  /** Also the alerts of muted streams. */
+  muted?: boolean | undefined;
 }
 
 /** Yields each alert once, in order, through any number of lost connections. A refusal is thrown from the loop. */
@@ -162,6 +212,8 @@ export interface StreamOptions {
   amplitudeLimits?: readonly [number, number] | undefined;
   /** A change that lasts this long becomes the baseline; 0 is never. */
   adoptAfterMs?: number | undefined;
+  /** A shape to compare with from the start, or an extraction or a baseline's file that has one. */
+  baseline?: Shape | { shape: Shape } | undefined;
   /** Raise `stream_silent` after this long without samples; 0 is never. By default, as the server is set. */
   silentAfterMs?: number | undefined;
   /** The run to start, or to go on with from `position`. By default, a new one. */

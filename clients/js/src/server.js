@@ -39,10 +39,10 @@ export class Server {
   /**
    * @param {string} method
    * @param {string} path
-   * @param {{ query?: Query, body?: object, signal?: AbortSignal | undefined }} request
+   * @param {{ query?: Query, body?: object | undefined, signal?: AbortSignal | undefined, asText?: boolean }} request
    * @returns {Promise<any>} the reply's JSON
    */
-  async request(method, path, { query = {}, body, signal }) {
+  async request(method, path, { query = {}, body, signal, asText = false }) {
     const address = this.#address(path, query);
     const { headers } = this;
     if (body) headers["Content-Type"] = body instanceof Blob ? "application/octet-stream" : "application/json";
@@ -56,6 +56,7 @@ export class Server {
       throw new UnreachableError(`cannot reach an Intrawave server at ${this.url}: ${this.#causeOf(error)}`);
     }
     const { ok, status } = reply;
+    if (ok && asText) return text;
     const json = parseObject(text);
     if (ok && (json || status === 204)) return json;
     const detail = typeof json?.detail === "string" ? json.detail : `HTTP ${status}, and not from an Intrawave server`;
@@ -69,7 +70,9 @@ export class Server {
    */
   #address(path, query) {
     const fields = Object.entries(query).flatMap(([name, values]) =>
-      [values ?? []].flat().map((value) => `${name}=${encode(String(value))}`),
+      [values ?? []]
+        .flat()
+        .map((value) => `${name}=${encode(value instanceof Object ? JSON.stringify(value) : String(value))}`),
     );
     return this.url + path + (fields.length ? `?${fields.join("&")}` : "");
   }
@@ -85,11 +88,16 @@ export class Server {
 
 /** @param {string} id */
 export function streamPath(id) {
+  return `/v1/streams/${pathPart("a stream's id", id)}`;
+}
+
+/** @param {string} what @param {string} name */
+export function pathPart(what, name) {
   // These would lead to another route.
-  if (typeof id !== "string" || ["", ".", ".."].includes(id) || id.includes("/")) {
-    throw new RefusedError("a stream's id is one part of a path: it cannot contain '/', or be empty, '.' or '..'");
+  if (typeof name !== "string" || ["", ".", ".."].includes(name) || name.includes("/")) {
+    throw new RefusedError(`${what} is one part of a path: it cannot contain '/', or be empty, '.' or '..'`);
   }
-  return `/v1/streams/${encode(id)}`;
+  return encode(name);
 }
 
 /**

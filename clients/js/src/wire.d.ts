@@ -52,6 +52,10 @@ export interface OpenEpisode {
   severity?: Severity | null;
   figure?: Figure | null;
   channel?: string | null;
+  /** The stream's, when the episode fired. */
+  labels?: Record<string, string> | null;
+  /** It fired while the stream was muted. */
+  muted?: boolean | null;
 }
 
 /** The start or the end of an episode. */
@@ -60,6 +64,7 @@ export interface Alert extends OpenEpisode {
   /** Rises with every alert, and never changes. */
   id: number;
   stream: string;
+  title?: string;
   state: "firing" | "resolved";
   reason: "returned" | "adopted" | "superseded" | "reset" | "ended" | null;
   detected_at: number;
@@ -111,7 +116,23 @@ export interface AlertDetail {
 
 export interface Stream {
   id: string;
-  options: { fs: number; profile: Profile; unit?: string | null; [option: string]: unknown };
+  title: string | null;
+  labels: Record<string, string>;
+  muted_until: string | null;
+  options: {
+    fs: number;
+    profile: Profile;
+    sensitivity: number;
+    unit?: string | null;
+    nonlinearity_limit?: number | null;
+    rate_limits?: [number, number] | null;
+    amplitude_limits?: [number, number] | null;
+    adopt_after?: number | null;
+    [option: string]: unknown;
+  };
+  known_shapes: string[];
+  /** The one that it is in. */
+  known_shape: string | null;
   state: StreamState;
   /** The rate of cycles in Hz. */
   frequency: number | null;
@@ -128,6 +149,36 @@ export interface Stream {
   offset: number;
   time: number;
   timestamp: string | null;
+}
+
+export interface Spread {
+  min: number;
+  mean: number;
+  max: number;
+}
+
+export type Trend = "frequency" | "amplitude" | "distance" | "nonlinearity" | "residual" | "st_level";
+
+/** A stretch of a stream's past. A trend is null if none of its cycles had that figure. */
+export interface HistoryPoint extends Record<Trend, Spread | null> {
+  /** Its start, in seconds since the stream's sample 0, and its length on that scale. */
+  time: number;
+  seconds: number;
+  /** Its start and its end on the wall clock. */
+  timestamp: string;
+  until: string;
+  cycles: number;
+  odd: number;
+  /** The state that lasted longest, and the seconds in each. */
+  status: StreamState;
+  statuses: Partial<Record<StreamState, number>>;
+  shape?: Shape | null;
+}
+
+export interface History {
+  /** By rising `time`. */
+  points: HistoryPoint[];
+  unit: string | null;
 }
 
 export interface Cycle {

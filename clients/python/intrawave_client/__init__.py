@@ -2,12 +2,15 @@
 
 from intrawave_client.aio.producer import AsyncProducer
 from intrawave_client.aio.subscriber import AsyncSubscriber
+from intrawave_client.api import Api, AsyncApi
 from intrawave_client.errors import ClientError, RefusedError, UnreachableError
 from intrawave_client.threaded.gateway import Gateway
 from intrawave_client.threaded.producer import Producer
 from intrawave_client.threaded.subscriber import Subscriber
 
 __all__ = [
+    "Api",
+    "AsyncApi",
     "AsyncProducer",
     "AsyncSubscriber",
     "ClientError",

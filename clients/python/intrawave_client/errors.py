@@ -4,6 +4,11 @@
 class ClientError(Exception):
     """The base of every expected error. Its message names the cause."""
 
+    def __init__(self, *args: object, status: int | None = None) -> None:
+        super().__init__(*args)
+        self.status = status
+        """That of the server's answer to a request of an `Api`."""
+
 
 class RefusedError(ClientError):
     """The server turned the request down, and would do so again."""

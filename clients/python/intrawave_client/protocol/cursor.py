@@ -18,6 +18,7 @@ class Cursor(abc.ABC):
         stream: str | Iterable[str] | None = None,
         kind: str | Iterable[str] | None = None,
         severity: str | None = None,
+        muted: bool = False,
         token: str | None = None,
         ca: str | os.PathLike[str] | None = None,
         connect_for: float = 5.0,
@@ -28,6 +29,7 @@ class Cursor(abc.ABC):
             "stream": listed(() if stream is None else stream),
             "kind": listed(() if kind is None else kind),
             "severity": severity,
+            "muted": muted or None,
         }
         self._endpoint = Endpoint(
             url, "/v1/alerts", token=token, ca=ca, connect_for=connect_for, retry_for=retry_for, on_notice=on_notice

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
+from intrawave_client.protocol.shapes import coefficients_of
+
 _PAIRS = ("frequency_range", "rate_limits", "amplitude_limits")
 
 
@@ -13,6 +15,8 @@ def stream_options(*, fs: float, run: str | None, **others: Any) -> dict[str, ob
     """As the server takes them. Without a `run`, a new one is made up."""
     options = {"fs": float(fs), "run": uuid.uuid4().hex if run is None else run, **others}
     given = {name: value for name, value in options.items() if value is not None}
+    if "baseline" in given:
+        given["baseline"] = coefficients_of(others["baseline"])
     return given | {name: [float(end) for end in others[name]] for name in _PAIRS if name in given}
 
 

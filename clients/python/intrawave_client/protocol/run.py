@@ -10,6 +10,7 @@ from intrawave_client.protocol.endpoint import Endpoint, Message
 from intrawave_client.protocol.options import checked_time, stream_options
 from intrawave_client.protocol.outbox import Outbox, check_resumable
 from intrawave_client.protocol.samples import MOST_SAMPLES_A_FRAME, Dtype, Values, layout_of
+from intrawave_client.protocol.shapes import ShapeLike
 
 _END = '{"type":"end"}'
 
@@ -32,6 +33,7 @@ class Run(Conversation):
         rate_limits: Sequence[float] | None = None,
         amplitude_limits: Sequence[float] | None = None,
         adopt_after: float | None = None,
+        baseline: ShapeLike | None = None,
         silent_after: float | None = None,
         token: str | None = None,
         ca: str | os.PathLike[str] | None = None,
@@ -58,6 +60,7 @@ class Run(Conversation):
             rate_limits=rate_limits,
             amplitude_limits=amplitude_limits,
             adopt_after=adopt_after,
+            baseline=baseline,
             silent_after=silent_after,
             dtype=dtype,
             run=run,

@@ -17,6 +17,7 @@ from intrawave_client.protocol.endpoint import Endpoint, Message
 from intrawave_client.protocol.options import checked_count, checked_time, listed, stream_options, time_or_now
 from intrawave_client.protocol.roster import Channel, Phase, Roster
 from intrawave_client.protocol.samples import Dtype, Values, as_wire_samples, as_wire_values, layout_of
+from intrawave_client.protocol.shapes import ShapeLike
 from intrawave_client.threaded.sender import Sender
 
 _MOST_NAMED = 3
@@ -108,6 +109,7 @@ class Gateway(Sender):
         rate_limits: Sequence[float] | None = None,
         amplitude_limits: Sequence[float] | None = None,
         adopt_after: float | None = None,
+        baseline: ShapeLike | None = None,
         silent_after: float | None = None,
         run: str | None = None,
         start: datetime | None = None,
@@ -131,6 +133,7 @@ class Gateway(Sender):
             rate_limits=rate_limits,
             amplitude_limits=amplitude_limits,
             adopt_after=adopt_after,
+            baseline=baseline,
             silent_after=silent_after,
             dtype=self._dtype,
             run=run,

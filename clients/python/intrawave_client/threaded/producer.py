@@ -13,7 +13,7 @@ from intrawave_client.threaded.sender import Sender
 class Producer(Run, Sender):
     """Sends one stream. It keeps what is unacknowledged, and reconnects and resends in the background.
 
-    `fs` to `adopt_after` are the monitor's options; those left out keep the stream's values. `start` is when
+    `fs` to `baseline` are the monitor's options; those left out keep the stream's values. `start` is when
     sample 0 was taken. With a `run` that the server knows, the producer goes on from `position`.
 
     With a server running::
