@@ -16,7 +16,7 @@ from intrawave_command.terminal.compiling import noticing_compilation
 from intrawave_command.terminal.text import as_clock, show_alert
 from tests.command.running import started
 
-SUBCOMMANDS = ["demo", "serve", "info", "extract", "scan", "stream", "watch"]
+SUBCOMMANDS = ["demo", "serve", "info", "extract", "scan", "stream", "watch", "baseline", "change"]
 
 
 def imported_by(*words):

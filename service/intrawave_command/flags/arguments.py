@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from intrawave_command.flags import demo, offline, serve, stream, watch
+from intrawave_command.flags import demo, offline, serve, stream, upkeep, watch
 from intrawave_command.flags.common import FromEnvironment
 from intrawave_command.terminal.text import printable
 
@@ -18,8 +18,9 @@ MONITOR_OPTIONS = (
     "rate_limits",
     "amplitude_limits",
     "adopt_after",
+    "baseline",
 )
-_COMMANDS = [subcommand for flags in (demo, serve, offline, stream, watch) for subcommand in flags.SUBCOMMANDS]
+_COMMANDS = [subcommand for flags in (demo, serve, offline, stream, watch, upkeep) for subcommand in flags.SUBCOMMANDS]
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:

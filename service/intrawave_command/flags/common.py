@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from intrawave_command.errors import CommandError
+from intrawave_command.flags.baseline_file import read_baseline
 from intrawave_service.settings import Settings
 
 PROFILES = ("auto", "ecg", "pulse")
@@ -105,10 +106,16 @@ def add_signal(parser: argparse.ArgumentParser, *, monitored: bool) -> None:
     add("--frequency-range", type=number_pair, metavar="LOW,HIGH", help="bounds on the rate of cycles, in Hz")
     if monitored:
         add = parser.add_argument_group("the monitor").add_argument
-        add("--sensitivity", type=positive, metavar="X", help="above 1 alerts on smaller changes (default 1)")
         add("--mu", type=whole, metavar="CYCLES", help="the cycles in each local shape, 3 to 64 (default 3)")
-        add("--nonlinearity-limit", type=float, metavar="X", help="also alert when the index, 0 to 1, crosses this")
-        add("--unit", help="the samples' unit, such as mV (default: the source's own)")
-        add("--rate-limits", type=number_pair, metavar="LOW,HIGH", help="alert when the rate, in Hz, leaves these")
-        add("--amplitude-limits", type=number_pair, metavar="LOW,HIGH", help="the same for the amplitude")
-        add("--adopt-after", type=not_negative, metavar="SECONDS", help="when a change becomes normal; 0 is never")
+        add_changeable(add)
+
+
+def add_changeable(add: Callable[..., object]) -> None:
+    """The monitor's options that need no relearning."""
+    add("--sensitivity", type=positive, metavar="X", help="above 1 alerts on smaller changes (default 1)")
+    add("--nonlinearity-limit", type=float, metavar="X", help="also alert when the index, 0 to 1, crosses this")
+    add("--unit", help="the samples' unit, such as mV (default: the source's own)")
+    add("--rate-limits", type=number_pair, metavar="LOW,HIGH", help="alert when the rate, in Hz, leaves these")
+    add("--amplitude-limits", type=number_pair, metavar="LOW,HIGH", help="the same for the amplitude")
+    add("--adopt-after", type=not_negative, metavar="SECONDS", help="when a change becomes normal; 0 is never")
+    add("--baseline", type=read_baseline, metavar="FILE", help="compare with this shape, from `intrawave baseline`")

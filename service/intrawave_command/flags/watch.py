@@ -11,6 +11,7 @@ def _watch(parser: argparse.ArgumentParser) -> None:
     add("--stream", action="append", metavar="ID", help="only this stream; repeatable")
     add("--kind", action="append", help="only this kind of alert, such as shape_change; repeatable")
     add("--severity", choices=SEVERITIES, help="only alerts of this severity and above")
+    add("--muted", action="store_true", help="also the alerts of muted streams")
     either = parser.add_mutually_exclusive_group().add_argument
     either("--history", type=history, default=100, metavar="N", help="begin with the last N, or all (default 100)")
     either("--after", type=whole, metavar="ID", help="begin with every alert after this id")

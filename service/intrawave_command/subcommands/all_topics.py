@@ -23,7 +23,8 @@ _MARK_BYTES = 4
 
 def send_all_topics(arguments: argparse.Namespace, feed: Feed, fs: float, stop: Stop) -> None:
     # Or each topic would be refused in turn, and the command would run on.
-    checked_options(fs=fs, profile=arguments.profile or "auto", **monitor_options(arguments, None))
+    options = {name: value for name, value in monitor_options(arguments, None).items() if name != "baseline"}
+    checked_options(fs=fs, profile=arguments.profile or "auto", **options)
     streams: dict[str, str] = {}
     with Gateway(arguments.url, token=token(), on_notice=tell) as gateway, stop.deferred():
         tell(f"Sending each topic to {arguments.url} as a stream of its own. {WATCH_HINT}")

@@ -15,11 +15,12 @@ from intrawave_command.terminal.text import show_alert, show_json, tell
 def run(arguments: argparse.Namespace) -> None:
     filters = {name: given for name in ("stream", "kind", "severity") if (given := getattr(arguments, name))}
     write = show_json if arguments.json else show_received
-    with Subscriber(arguments.url, token=token(), on_notice=tell, **filters) as subscriber:
+    with Subscriber(arguments.url, token=token(), muted=arguments.muted, on_notice=tell, **filters) as subscriber:
         if not arguments.json:
             tell(f"Alerts of {arguments.url}: time received, stream, time in the recording, episode, state, message.")
         for alert in _history(arguments, subscriber.last, filters):
-            write(alert)
+            if arguments.muted or not alert.get("muted"):
+                write(alert)
         if arguments.no_follow:
             return
         tell("Waiting for new alerts; Ctrl-C stops.")

@@ -70,7 +70,8 @@ def printable(text: str) -> str:
 def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
     """One line: the time in the recording, the episode, what happened to it, and the message."""
     is_firing = alert["state"] == "firing"
-    details = ", ".join(filter(None, map(alert.get, ("severity", "cause") if is_firing else ("reason",))))
+    facts = map(alert.get, ("severity", "cause") if is_firing else ("reason",))
+    details = ", ".join(filter(None, (*facts, alert.get("muted") and "muted")))
     state = alert["state"] + f" ({details})" * bool(details)
     when = as_clock(alert["time"] - (alert.get("offset") or 0))
     episode = f"{alert['kind']} #{alert['episode']}"

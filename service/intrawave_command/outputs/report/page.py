@@ -170,6 +170,7 @@ def _method(source: FileSource, findings: Findings, options: Mapping[str, Any]) 
         between("rates", "frequency_range", "Hz"),
         between("rate limits", "rate_limits", "Hz"),
         between("amplitude limits", "amplitude_limits", source.unit),
+        "a given baseline" if options.get("baseline") else None,
         None if limit is None else f"nonlinearity limit {limit:g}",
         None if adoption is None else f"changes adopted {f'after {duration(adoption)}' if adoption else 'never'}",
     )
