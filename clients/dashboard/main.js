@@ -24,8 +24,6 @@ import { TokenPrompt } from "./views/token-prompt.js";
 
 // Milliseconds between updates. The charts have a faster clock of their own.
 const TICK = 250;
-// This few are watched whatever the view, so that a stream's heat map has a past when it is opened.
-const FEW_STREAMS = 6;
 
 const main = find("main");
 const frame = new Frame(() => signIn(null, false));
@@ -80,10 +78,7 @@ function update() {
   }
   view.update?.();
   frame.update(session, view.title);
-  const { byId } = session.streams;
-  const few = byId.size <= FEW_STREAMS ? [...byId.keys()] : [];
-  const watched = document.hidden ? [] : [...(view.watched?.() ?? []), ...few];
-  session.traces.watch(watched, few.length > 0 || Boolean(view.needsShapes));
+  session.traces.watch(document.hidden ? [] : (view.watched?.() ?? []), Boolean(view.needsShapes));
 }
 
 addEventListener("hashchange", () => {

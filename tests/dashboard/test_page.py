@@ -124,8 +124,9 @@ def test_the_keyboard_alone_finds_a_stream_and_accepts_its_shape(server, view):
         wave.change()
         expect(page.locator(".banner").first).to_contain_text("Shape changed")
         expect_drawn(panel(page, "Shape"), ALERT)
-        for key in ("Tab", "Tab", "Tab", "Enter"):
-            page.keyboard.press(key)
+        accept = page.get_by_role("button", name="Accept as baseline")
+        eventually(page, lambda: page.keyboard.press("Tab") or accept.evaluate("one => one.matches(':focus')"))
+        page.keyboard.press("Enter")
         expect(page.get_by_role("dialog")).to_contain_text("Accept the current shape")
         for key in ("Tab", "Enter"):
             page.keyboard.press(key)
@@ -138,14 +139,13 @@ def test_the_keyboard_alone_finds_a_stream_and_accepts_its_shape(server, view):
 def test_a_stream_shows_its_cycles_in_every_chart(server, view):
     with Wave(server, "press") as wave:
         page = view(f"{server.url}/#/streams/press")
-        for title in ("Live trace", "Shape", "Harmonics", "Distance", "Nonlinearity"):
+        for title in ("Live trace", "Shape", "Harmonics", "Two moments"):
             expect_drawn(panel(page, title))
         assert pixels(panel(page, "Live trace"), ALERT) == 0
 
         page.get_by_role("button", name="Pause").click()
         wave.send(1, overtone=1.5).send(3)
-        expect_drawn(panel(page, "Distance"), ALERT, least=10)
-        expect_drawn(panel(page, "Shapes over time"), None, least=10_000)
+        expect(page.locator(".heading .facts")).to_contain_text("Running for24 s")
         assert pixels(panel(page, "Live trace"), ALERT) == 0
         page.get_by_role("button", name="Resume").click()
         expect_drawn(panel(page, "Live trace"), ALERT, least=10)

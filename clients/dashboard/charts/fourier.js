@@ -34,7 +34,7 @@ export function curve({ real, imag }, phases = PHASES) {
  * @param {Shape | null} reference
  * @param {string | undefined} profile
  */
-export function outline(shape, reference, profile) {
+export function outline(shape, reference, profile, { scaled = true } = {}) {
   // A heartbeat's landmark is its complex, whatever its shape.
   const turn = reference && profile !== "ecg" ? bestTurn(shape, reference) : 0;
   const values = curve(
@@ -42,7 +42,7 @@ export function outline(shape, reference, profile) {
     PHASES.map((phase) => phase + turn),
   );
   const level = (profile === "ecg" ? curve(shape, [ECG_LEVEL])[0] : shape.real[0]) ?? 0;
-  const height = Math.max(...values) - Math.min(...values) || 1;
+  const height = (scaled && Math.max(...values) - Math.min(...values)) || 1;
   return values.map((value) => (value - level) / height);
 }
 

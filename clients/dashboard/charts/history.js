@@ -1,18 +1,26 @@
-/** A stream's recent cycles over time: their shapes as a heat map, and a figure of each as a line. */
+/** The lanes of a stream's history, which share one axis of time. */
 
+import { calendarTicks } from "./calendar.js";
 import { PHASES, outline } from "./fourier.js";
-import { Plot, extent, placeholder } from "./plot.js";
+import { Plot, extent, numberTicks } from "./plot.js";
 
-/** @import { Cycle, Shape } from "../../js/src/index.js" */
+/** @import { Shape, Spread } from "../../js/src/index.js" */
+/** @import { Point } from "../state/past.js" */
 /** @import { Surface } from "./chart.js" */
-/** @import { Range } from "./plot.js" */
+/** @import { Range, Tick } from "./plot.js" */
+/**
+ * @typedef {object} Trend
+ * @property {string} label
+ * @property {string} unit
+ * @property {(point: Point) => Spread | null} of
+ * @property {number} [leastTop] The axis goes from 0 to at least this, so that mere noise looks small.
+ */
 
-// The time axis is at least this many cycles long, so that the first few do not fill it.
-const FEWEST_CYCLES = 48;
-// A cycle stands for the time since the one before, unless that is more than this many periods.
-const LONGEST_STEP = 4;
-// Of a fast stream only some cycles come with a shape. One may stand in for this share of the time axis.
-const WIDEST_COLUMN = 0.04;
+const PIXELS_A_TICK = 90;
+// Without a `leastTop`, an axis spans at least this share of its level, for the same reason.
+const LEAST_SPREAD = 0.004;
+// Milliseconds between two points that still count as following each other.
+const SEAM = 2000;
 // From dark to light, so that it reads without colour. styles/parts.css has the same for the legend.
 const RAMP = [
   [16, 28, 58],
@@ -21,93 +29,145 @@ const RAMP = [
   [158, 208, 140],
   [255, 246, 200],
 ];
-// A difference from the baseline of this share of the wave's height is the lightest.
+// A difference of this share of the wave's height is the lightest.
 const LARGEST_DIFFERENCE = 0.5;
 
-/** @type {WeakMap<Shape, number[]>} */
+/** @type {WeakMap<Shape, {reference: Shape | null, values: number[]}>} */
 const outlines = new WeakMap();
 
 /**
+ * The mean as a line, within a band from the least to the greatest.
  * @param {Surface} surface
- * @param {Cycle[]} cycles
- * @param {{baseline: Shape | null, profile?: string, asDifference: boolean}} options
+ * @param {Range} window
+ * @param {Point[]} points
+ * @param {Trend} trend
+ * @param {Range[]} troubles Shaded behind it.
  */
-export function drawHeatMap(surface, cycles, { baseline, profile, asDifference }) {
-  const columns = cycles.flatMap(({ time, frequency, shape }) => {
-    if (!shape) return [];
-    const values = outlines.get(shape) ?? outline(shape, baseline, profile);
-    outlines.set(shape, values);
-    return [{ time, period: 1 / frequency, values }];
+export function drawTrend(surface, window, points, { of, leastTop }, troubles) {
+  /** @type {{time: number, spread: Spread | null}[]} */
+  const corners = points.flatMap((point, place) => {
+    const spread = of(point);
+    const apart = point.from - (points[place - 1]?.to ?? point.from) > SEAM;
+    const sides = [point.from, point.to].map((time) => ({ time, spread }));
+    return apart ? [{ time: point.from, spread: null }, ...sides] : sides;
   });
-  if (!columns.length) return placeholder(surface, "Shapes appear here as cycles come");
-  if (asDifference && !baseline) return placeholder(surface, "No baseline yet");
-  const usual = asDifference && baseline ? outline(baseline, null, profile) : null;
-  const plot = new Plot(surface, windowOf(cycles), [-0.5, 0.5]);
-  plot.axes(plot.timeTicks(plot.across[1]), [
-    [-0.5, "−½"],
-    [0, "0"],
-    [0.5, "½"],
-  ]);
+  const times = corners.map(({ time }) => time);
+  const [least, means, greatest] = /** @type {const} */ (["min", "mean", "max"]).map((part) =>
+    corners.map(({ spread }) => spread?.[part] ?? null),
+  );
+  const plot = laneOf(surface, window, rangeOf(means, [least, greatest], leastTop));
+  for (const [from, to] of troubles) plot.shade(from, to, plot.colours.alert, 0.09);
+  plot.band(times, least, greatest, plot.colours.signal, 0.18);
+  plot.line(times, means, plot.colours.signal);
+}
+
+/**
+ * A column for each point, and in it one cycle from bottom to top.
+ * @param {Surface} surface
+ * @param {Range} window
+ * @param {Point[]} points
+ * @param {{reference: Shape | null, profile?: string, asDifference: boolean}} options
+ */
+export function drawHeatMap(surface, window, points, { reference, profile, asDifference }) {
+  const plot = laneOf(
+    surface,
+    window,
+    [-0.5, 0.5],
+    [
+      [-0.5, "−½"],
+      [0, "0"],
+      [0.5, "½"],
+    ],
+  );
+  const columns = points.flatMap(({ from, to, shape }) => {
+    if (!shape) return [];
+    let known = outlines.get(shape);
+    if (known?.reference !== reference) {
+      outlines.set(shape, (known = { reference, values: outline(shape, reference, profile) }));
+    }
+    return [{ from, to, values: known.values }];
+  });
+  if (!columns.length) return;
+  const usual = asDifference && reference ? outline(reference, null, profile) : null;
   const rows = PHASES.length;
   const picture = new ImageData(columns.length, rows);
-  const [low, high] = usual
-    ? [0, LARGEST_DIFFERENCE]
-    : extent(
-        columns.map(({ values }) => values),
-        0,
-      );
-  for (const [column, { values }] of columns.entries()) {
+  const all = columns.map(({ values }) => values);
+  const [low, high] = usual ? [0, LARGEST_DIFFERENCE] : extent(all, 0);
+  for (const [column, values] of all.entries()) {
     for (const [row, value] of values.entries()) {
-      const shown = usual ? Math.abs(value - (usual[row] ?? 0)) : value;
+      const shown = usual ? Math.abs(value - usual[row]) : value;
       paint(picture.data, 4 * ((rows - 1 - row) * columns.length + column), (shown - low) / (high - low));
     }
   }
   const sheet = new OffscreenCanvas(columns.length, rows);
   sheet.getContext("2d")?.putImageData(picture, 0, 0);
   plot.pen.imageSmoothingEnabled = false;
-  const widest = WIDEST_COLUMN * (plot.across[1] - plot.across[0]);
-  for (const [column, { time, period }] of columns.entries()) {
-    const since = time - (columns[column - 1]?.time ?? -Infinity);
-    const left = Math.floor(plot.x(time - (since > Math.max(widest, LONGEST_STEP * period) ? period : since)));
-    plot.pen.drawImage(sheet, column, 0, 1, rows, left, plot.top, Math.ceil(plot.x(time)) - left, plot.height);
+  for (const [column, { from, to }] of columns.entries()) {
+    const [left, right] = [Math.floor(Math.max(plot.left, plot.x(from))), Math.ceil(Math.min(plot.right, plot.x(to)))];
+    if (right > left) plot.pen.drawImage(sheet, column, 0, 1, rows, left, plot.top, right - left, plot.height);
+  }
+}
+
+/**
+ * Where there was signal, and for how much of each point it was in doubt.
+ * @param {Surface} surface
+ * @param {Range} window
+ * @param {Point[]} points
+ */
+export function drawStatuses(surface, window, points) {
+  const plot = laneOf(surface, window, [0, 1], []);
+  const { pen, colours } = plot;
+  for (const { from, to, statuses } of points) {
+    const [left, right] = [Math.floor(plot.x(from)), Math.ceil(Math.min(plot.right, plot.x(to)))];
+    const { tracking = 0, learning = 0, ...others } = statuses;
+    const doubtful = Object.values(others).reduce((sum, seconds) => sum + seconds, 0);
+    pen.fillStyle = tracking >= learning ? colours.signal : colours.ghost;
+    pen.fillRect(left, Math.round(plot.top + plot.height / 2) - 1, right - left, 2);
+    // However brief, it shows.
+    const height = doubtful && Math.max(5, (plot.height * doubtful) / (doubtful + tracking + learning));
+    pen.fillStyle = colours.doubt;
+    pen.fillRect(left, Math.round(plot.top + (plot.height - height) / 2), right - left, Math.round(height));
   }
 }
 
 /**
  * @param {Surface} surface
- * @param {Cycle[]} cycles
- * @param {"distance" | "nonlinearity"} name
- * @param {number} leastTop The axis goes at least this high, so that mere noise looks small.
+ * @param {Range} window
  */
-export function drawCycleFigure(surface, cycles, name, leastTop) {
-  if (!cycles.length) return placeholder(surface, "No cycles yet");
-  const values = cycles.map((cycle) => cycle[name]);
-  const plot = new Plot(surface, windowOf(cycles), [0, 1.1 * Math.max(leastTop, ...values)]);
-  plot.axes(plot.timeTicks(plot.across[1]));
-  const points = cycles.flatMap(({ time, frequency }, place) => {
-    const point = { time, value: values[place] ?? null };
-    const follows = (time - (cycles[place - 1]?.time ?? time)) * frequency < LONGEST_STEP;
-    return follows ? [point] : [{ time, value: null }, point];
-  });
-  plot.line(
-    points.map(({ time }) => time),
-    points.map(({ value }) => value),
-    plot.colours.signal,
-  );
-  if (name !== "distance") return;
-  for (const { time, distance, odd } of cycles) if (odd) plot.mark(plot.x(time), plot.y(distance) - 5, true);
+export function drawTimeAxis(surface, window) {
+  const plot = new Plot(surface, window, [0, 1]);
+  plot.axes(calendarTicks(window, plot.width / PIXELS_A_TICK), []);
 }
 
 /**
- * @param {Cycle[]} cycles At least one.
+ * @param {Surface} surface
+ * @param {Range} window
+ * @param {Range} range
+ * @param {Tick[]} [ticks]
+ */
+function laneOf(surface, window, range, ticks = numberTicks(range, 2)) {
+  const plot = new Plot(surface, window, range, { lane: true });
+  plot.pen.fillStyle = plot.colours.line;
+  for (const [time] of calendarTicks(window, plot.width / PIXELS_A_TICK)) {
+    plot.pen.fillRect(Math.round(plot.x(time)), 0, 1, surface.height);
+  }
+  return plot.axes([], ticks);
+}
+
+/**
+ * One wild cycle must not flatten the means, so the band widens their range by no more than itself on each side.
+ * @param {(number | null)[]} means
+ * @param {(number | null)[][]} extremes
+ * @param {number | undefined} leastTop
  * @returns {Range}
  */
-function windowOf(cycles) {
-  const [first, last] = [cycles[0]?.time ?? 0, cycles.at(-1)?.time ?? 0];
-  const period = cycles.reduce((sum, { frequency }) => sum + 1 / frequency, 0) / cycles.length;
-  // After a long silence, the cycles before it would squeeze the new ones into a sliver.
-  const start = Math.max(first - period, last - LONGEST_STEP * period * cycles.length);
-  return [Math.min(start, last - FEWEST_CYCLES * period), last];
+function rangeOf(means, extremes, leastTop) {
+  const [[low, high], [least, greatest]] = [extent([means], 0), extent(extremes, 0)];
+  if (leastTop) return [0, 1.05 * Math.max(leastTop, Math.min(greatest, 2 * high))];
+  const usual = extremes[0].flatMap((one, place) => (one === null ? [] : [(extremes[1][place] ?? one) - one]));
+  const reach = Math.max(high - low, usual.sort((a, b) => a - b)[usual.length >> 1] ?? 0);
+  const [middle, half] = [(low + high) / 2, (LEAST_SPREAD * Math.abs(high)) / 2];
+  return extent([[Math.max(least, low - reach), Math.min(greatest, high + reach), middle - half, middle + half]], 0.05);
 }
 
 /**

@@ -30,6 +30,8 @@ export class LiveTrace {
   #period = 0;
   #source;
   #bare;
+  /** @type {string | null | undefined} */
+  unit;
 
   /**
    * @param {string} label
@@ -41,7 +43,7 @@ export class LiveTrace {
     this.chart = new Chart(
       label,
       (surface) => this.#draw(surface),
-      () => (this.#frozen ? [this.#frozen] : [source()?.stretches, source()?.cycles, source()?.head()]),
+      () => (this.#frozen ? [this.#frozen] : [source()?.stretches, source()?.cycles, source()?.head(), this.unit]),
     );
     this.chart.lazy = bare;
   }
@@ -75,6 +77,7 @@ export class LiveTrace {
       plot.mark(plot.x(time), plot.top + 4, odd);
     }
     plot.line(times, values, plot.colours.signal, { width: surface.height > 100 ? 1.5 : 1.2 });
+    plot.unit(this.unit);
   }
 
   /**

@@ -1,6 +1,6 @@
 /** The style sheet's colours, for canvases. */
 
-const NAMES = /** @type {const} */ (["text", "muted", "line", "card", "signal", "alert", "ghost"]);
+const NAMES = /** @type {const} */ (["text", "muted", "line", "card", "signal", "alert", "doubt", "ghost"]);
 
 /** @typedef {Record<(typeof NAMES)[number], string> & {font: string}} Palette */
 

@@ -7,8 +7,9 @@ import { figure, unitOf } from "../ui/format.js";
 /** @typedef {[value: number, label: string]} Tick */
 /** @typedef {ArrayLike<number | null>} Values null is missing. */
 
-// Pixels. Charts that share a time axis line up because all leave the same room.
+// Pixels. Charts that share a time axis line up because all leave the same room, as styles/history.css does.
 const MARGINS = { left: 46, right: 10, top: 8, bottom: 22 };
+const LANE_MARGINS = { ...MARGINS, top: 6, bottom: 6 };
 const NO_MARGINS = { left: 0, right: 0, top: 2, bottom: 2 };
 
 export class Plot {
@@ -17,8 +18,8 @@ export class Plot {
    * @param {Range} across
    * @param {Range} up
    */
-  constructor(surface, across, up, { bare = false } = {}) {
-    const margins = bare ? NO_MARGINS : MARGINS;
+  constructor(surface, across, up, { bare = false, lane = false } = {}) {
+    const margins = bare ? NO_MARGINS : lane ? LANE_MARGINS : MARGINS;
     this.pen = surface.pen;
     this.colours = surface.colours;
     this.across = across;
@@ -64,6 +65,14 @@ export class Plot {
     pen.rect(this.left, 0, this.width + 4, this.bottom + 1);
     pen.clip();
     return this;
+  }
+
+  /** @param {string | null | undefined} words The unit of the upright axis, which goes in its corner. */
+  unit(words) {
+    if (!words) return;
+    this.pen.fillStyle = this.colours.card;
+    this.pen.fillRect(this.left, this.top - 7, this.pen.measureText(words).width + 6, 14);
+    this.text(words, this.left + 1, this.top, "left");
   }
 
   /** Ticks in seconds or another unit that suits, counted from `origin`. */

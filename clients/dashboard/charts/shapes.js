@@ -29,24 +29,31 @@ const MAGNIFICATIONS = [20, 10, 5, 2];
  * The earlier shape is dashed, the later one solid, and what lies between them is shaded.
  * With `magnify`, a slight difference is drawn larger, and the picture says so.
  * @param {Surface} surface
- * @param {Pair} pair
+ * @param {Pair & {unit?: string | undefined}} pair With a `unit`, the shapes keep their own heights.
  */
-export function drawShapes(surface, { before, after, profile, alarming }, { bare = false, magnify = false } = {}) {
+export function drawShapes(
+  surface,
+  { before, after, profile, alarming, unit },
+  { bare = false, magnify = false } = {},
+) {
   if (!before && !after) return placeholder(surface, NO_SHAPE);
-  const old = before ? outline(before, null, profile) : [];
-  const exact = after ? outline(after, before, profile) : [];
+  const scaled = unit === undefined;
+  const old = before ? outline(before, null, profile, { scaled }) : [];
+  const exact = after ? outline(after, before, profile, { scaled }) : [];
   const largest = Math.max(...exact.map((value, place) => Math.abs(value - old[place])));
   const times = (magnify && MAGNIFICATIONS.find((factor) => factor * largest <= VISIBLE_DIFFERENCE)) || 1;
   const now = times > 1 ? exact.map((value, place) => old[place] + times * (value - old[place])) : exact;
   const [low, high] = extent([old, now], 0.04);
   // Whole tenths, or the axis of a live shape would tremble.
-  const plot = new Plot(surface, [-0.5, 0.5], [Math.floor(10 * low) / 10, Math.ceil(10 * high) / 10], { bare });
+  const [bottom, top] = scaled ? [Math.floor(10 * low) / 10, Math.ceil(10 * high) / 10] : [low, high];
+  const plot = new Plot(surface, [-0.5, 0.5], [bottom, top], { bare });
   if (!bare) plot.axes(PHASE_TICKS);
   const colour = alarming ? plot.colours.alert : plot.colours.signal;
   plot.band(PHASES, old, now, colour);
   plot.line(PHASES, old, plot.colours.muted, { dashed: true, width: bare ? 1.2 : 1.5 });
   plot.line(PHASES, now, colour, { width: bare ? 1.7 : 2.2 });
-  if (times > 1) plot.text(`${plot.width > 150 ? "difference " : ""}×${times}`, plot.left + 2, plot.top + 6, "left");
+  if (!bare) plot.unit(unit ?? "× height");
+  if (times > 1) plot.text(`${plot.width > 150 ? "difference " : ""}×${times}`, plot.right - 2, plot.top + 6, "right");
 }
 
 /**

@@ -16,7 +16,7 @@ const GLIMPSE = 0.55;
  * @param {Stretch} waveform
  * @param {number} onset
  */
-export function drawWaveform(surface, waveform, onset, { bare = false } = {}) {
+export function drawWaveform(surface, waveform, onset, { bare = false, unit = "" } = {}) {
   const whole = endOf(waveform) - waveform.time;
   const span = bare ? GLIMPSE * whole : whole;
   const start = waveform.time + Math.max(0, Math.min(whole - span, onset - waveform.time - GLIMPSE_BEFORE * whole));
@@ -34,5 +34,6 @@ export function drawWaveform(surface, waveform, onset, { bare = false } = {}) {
     plot.pen.fillRect(x - 1, plot.top, 1.5, plot.height);
   }
   plot.line(times, values, colours.signal, { width: bare ? 1.1 : 1.5 });
+  plot.unit(unit);
   if (!bare) plot.text(label, x + (nearEnd ? -6 : 6), plot.top + 8, nearEnd ? "right" : "left");
 }

@@ -1,6 +1,6 @@
 /** What the browser keeps between visits. Where it refuses, as some private modes do, nothing is kept. */
 
-/** @typedef {"token" | "theme" | "name"} Name */
+/** @typedef {"token" | "theme" | "name" | "sound" | "span"} Name */
 
 /** @param {Name} name */
 export function recall(name) {

@@ -5,7 +5,7 @@ import { Acknowledgements, OpenAlerts, Waveforms } from "./lookups.js";
 import { Streams } from "./streams.js";
 import { Traces } from "./traces.js";
 
-/** @import { Alert, ConnectionState } from "../../js/src/index.js" */
+/** @import { Alert, ConnectionState, Stream } from "../../js/src/index.js" */
 
 // The folder of the page, which behind a proxy need not be the root.
 const SERVER = "./";
@@ -33,6 +33,7 @@ export class Session {
     const connection = { token, onNotice() {} };
     this.#subscriber = new Subscriber(SERVER, {
       ...connection,
+      muted: true,
       onState: (state, error) => this.#entered(state, error, () => this.#startAfresh()),
     });
     this.#live = new LiveView(SERVER, {
@@ -66,6 +67,13 @@ export class Session {
   onAlert(listener, until) {
     this.#listeners.add(listener);
     until?.addEventListener("abort", () => this.#listeners.delete(listener));
+  }
+
+  /** @param {Stream} stream The reply to a change. */
+  take(stream) {
+    // A stream without a producer sends no trace that would show it.
+    Object.assign(this.traces.of(stream.id) ?? {}, { baseline: stream.baseline });
+    this.streams.takeChange(stream);
   }
 
   close() {

@@ -10,6 +10,8 @@ const HIDDEN_PAUSE = 60_000;
 const PATIENCE = 60_000;
 // The next listing corrects whatever more than this would.
 const MOST_REPLAYED = 10_000;
+// During a cluster's upgrade, a node may list a stream without these.
+const EARLIER_RELEASE = { title: null, labels: {}, muted_until: null, known_shapes: [], known_shape: null };
 
 export class Streams {
   /** @type {Map<string, Stream>} */
@@ -24,6 +26,7 @@ export class Streams {
   #listing = new AbortController();
   #stopped = new AbortController();
   #timer = 0;
+  #busy = false;
   #api;
 
   /** @param {Api} api */
@@ -39,10 +42,11 @@ export class Streams {
     this.#cancel();
     const listing = (this.#listing = new AbortController());
     this.#meanwhile = [];
+    this.#busy = true;
     try {
       const signal = AbortSignal.any([listing.signal, AbortSignal.timeout(PATIENCE)]);
       const streams = await this.#api.streams({ shapes: false, signal });
-      this.byId = new Map(streams.map((stream) => [stream.id, stream]));
+      this.byId = new Map(streams.map((stream) => [stream.id, { ...EARLIER_RELEASE, ...stream }]));
       for (const alert of this.#meanwhile) this.#apply(alert);
       this.version++;
       this.loaded = true;
@@ -51,6 +55,7 @@ export class Streams {
       if (listing.signal.aborted) return;
       this.failure = /** @type {ClientError} */ (error);
     }
+    this.#busy = false;
     const pause = Math.min(LONGEST_PAUSE, Math.max(SHORTEST_PAUSE, PAUSE_A_STREAM * this.byId.size));
     this.#timer = setTimeout(() => this.poll(), document.hidden ? HIDDEN_PAUSE : pause);
   }
@@ -64,6 +69,16 @@ export class Streams {
   takeAlert(alert) {
     if (this.#meanwhile.length < MOST_REPLAYED) this.#meanwhile.push(alert);
     this.#apply(alert);
+    // In a hidden tab, a new stream would wait a minute to be heard of.
+    if (alert.severity === "critical" && !this.byId.has(alert.stream) && !this.#busy) void this.poll();
+  }
+
+  /** @param {Stream} stream Its open episodes are left to the alerts, which may be newer. */
+  takeChange({ firing, ...changed }) {
+    Object.assign(this.byId.get(changed.id) ?? {}, changed);
+    this.version++;
+    // A listing that is under way may be from before the change.
+    if (this.#busy) void this.poll();
   }
 
   /** @param {Trace} trace */

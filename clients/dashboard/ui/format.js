@@ -2,6 +2,7 @@
 
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
 const DATE_AND_CLOCK = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+const DATE_AND_MINUTE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 /** @type {[number, string][]} */
 const SPANS = [
   [86_400, "d"],
@@ -44,12 +45,26 @@ export function duration(seconds) {
 }
 
 /**
+ * @param {number | undefined} value
+ * @param {string} unit
+ */
+export function measure(value, unit) {
+  if (value === undefined) return "–";
+  return `${figure(value, unit === "Hz" ? 4 : 3)}${unit === "%" ? "" : " "}${unit}`.trim();
+}
+
+/** @param {string | undefined} profile */
+export function isHeart(profile) {
+  return profile === "ecg" || profile === "pulse";
+}
+
+/**
  * Hearts count by the minute, and so do other slow rhythms.
  * @param {number} hertz
  * @param {string | undefined} profile
  */
 export function rate(hertz, profile) {
-  if (profile === "ecg" || profile === "pulse") return `${Math.round(60 * hertz)} /min`;
+  if (isHeart(profile)) return `${Math.round(60 * hertz)} /min`;
   if (hertz < 0.1) return `every ${duration(1 / hertz)}`;
   return hertz < 100 ? `${hertz.toFixed(2)} Hz` : `${figure(hertz, 4)} Hz`;
 }
@@ -61,6 +76,14 @@ export function rate(hertz, profile) {
 export function moment(when) {
   const date = new Date(when);
   return (date.toDateString() === new Date().toDateString() ? CLOCK : DATE_AND_CLOCK).format(date);
+}
+
+/**
+ * @param {number} from
+ * @param {number} to
+ */
+export function period(from, to) {
+  return (to - from < 600_000 ? DATE_AND_CLOCK : DATE_AND_MINUTE).formatRange(from, to);
 }
 
 /** @param {string} when */

@@ -23,7 +23,7 @@ export function badge(tone, label) {
 export function episodeBadge(episode) {
   const severity = severityOf(episode);
   const word = element("span", severity === "critical" ? "word" : "unseen", `${SEVERITIES[severity]} `);
-  return element("span", `badge ${severity}`, icon(severity), word, headline(episode));
+  return element("span", `badge ${episode.muted ? "off" : severity}`, icon(severity), word, headline(episode));
 }
 
 /**
@@ -44,6 +44,18 @@ export function figureNote(episode, profile) {
  */
 export function button(label, action, className = "") {
   return element("button", { type: "button", className, onclick: action }, label);
+}
+
+/**
+ * A button that is only an icon.
+ * @param {IconName} name
+ * @param {string} label
+ * @param {() => unknown} action
+ */
+export function tool(name, label, action) {
+  const made = Object.assign(button("", action, "tool"), { title: label, ariaLabel: label });
+  made.append(icon(name));
+  return made;
 }
 
 /**
@@ -99,16 +111,4 @@ export function facts(pairs) {
  */
 export function quoted(text) {
   return element("bdi", {}, text);
-}
-
-/**
- * Shows a dialog. It takes the focus, and gives it back when it closes.
- * @param {string} title
- * @param {...Child} content
- */
-export function showDialog(title, ...content) {
-  const dialog = element("dialog", { ariaLabel: title }, element("h2", {}, title), ...content);
-  dialog.onclose = () => dialog.remove();
-  document.body.appendChild(dialog).showModal();
-  return dialog;
 }

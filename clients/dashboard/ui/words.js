@@ -90,6 +90,19 @@ export function severityOf({ severity }) {
 }
 
 /**
+ * How loudly it is shown. A muted episode calls for nobody.
+ * @param {OpenEpisode} episode
+ */
+export function urgencyOf(episode) {
+  return episode.muted ? "info" : severityOf(episode);
+}
+
+/** @param {string} state */
+export function stateLabel(state) {
+  return STATUSES[state]?.label ?? state;
+}
+
+/**
  * Negative if the first is more severe.
  * @param {Severity} one
  * @param {Severity} other
@@ -153,9 +166,7 @@ export function worstFirst(firing) {
  * @param {OpenEpisode} episode
  */
 function badness(episode) {
-  return (
-    SEVERITY_ORDER.indexOf(severityOf(episode)) * KIND_ORDER.length + Math.max(0, KIND_ORDER.indexOf(episode.kind))
-  );
+  return SEVERITY_ORDER.indexOf(urgencyOf(episode)) * KIND_ORDER.length + Math.max(0, KIND_ORDER.indexOf(episode.kind));
 }
 
 /**
@@ -164,7 +175,7 @@ function badness(episode) {
  */
 export function rankOf(stream) {
   const [worst] = worstFirst(stream.firing);
-  if (worst && severityOf(worst) !== "info") return badness(worst);
+  if (worst && urgencyOf(worst) !== "info") return badness(worst);
   // Learning is as good as tracking, or new streams would shuffle as each one finished.
   const status = statusOf(stream);
   const place = STATUS_ORDER.indexOf(status === STATUSES.learning ? STATUSES.tracking : status);

@@ -6,13 +6,14 @@ import { drawHarmonics } from "../charts/shapes.js";
 
 import { RETRY_PAUSE, episodeKey } from "../state/lookups.js";
 import { alertsAddress, streamAddress } from "../ui/addresses.js";
-import { element, refill } from "../ui/dom.js";
+import { element, refill, write } from "../ui/dom.js";
 import { duration, moment, sentence } from "../ui/format.js";
-import { badge, caption, facts, key, panel, quoted } from "../ui/parts.js";
+import { badge, button, caption, facts, key, panel, quoted } from "../ui/parts.js";
 import { SEVERITIES, figureOf, headline, kindLabel, severityOf, showsShapes } from "../ui/words.js";
 import { AcknowledgementForm } from "./acknowledgement.js";
 import { changePicture, onsetPicture } from "./alert-pictures.js";
 import { stateBadge } from "./episode-list.js";
+import { askIfNormal, canBeNormal } from "./known-shapes.js";
 
 /** @import { Alert, AlertKind, Api, Waveform } from "../../js/src/index.js" */
 /** @import { Episode } from "../state/feeds.js" */
@@ -22,6 +23,8 @@ export class AlertDetail {
   root = element("article", { className: "stack", ariaLabel: "Alert" });
   #story = element("div", "story");
   #pictures = element("div", "stack");
+  #normal = button("This is normal", () => this.#acceptShape());
+  #accepted = element("p", { className: "caption", role: "status", tabIndex: -1 });
   /** @type {(Episode & {waveform: Waveform | null, form: AcknowledgementForm}) | null} */
   #shown = null;
   /** Until it is known whether the episode has ended, nothing is shown, or a past one would flash as open. */
@@ -53,11 +56,35 @@ export class AlertDetail {
     }
     const shown = this.#shown;
     if (!shown || !this.#settled) return;
-    const profile = session.streams.byId.get(shown.first.stream)?.options.profile;
+    const stream = session.streams.byId.get(shown.first.stream);
+    const { profile, unit } = stream?.options ?? {};
+    this.#normal.hidden = Boolean(this.#accepted.textContent) || !canBeNormal(shown, stream);
     refill(this.#story, [shown.first.received_at, shown.resolved?.id, profile], () => story(shown, profile));
-    refill(this.#pictures, [shown.first.received_at, profile], () => pictures(shown.first, shown.waveform, profile));
-    refill(this.root, [shown.form], () => [element("section", "panel", this.#story, shown.form.root), this.#pictures]);
+    refill(this.#pictures, [shown.first.received_at, profile, unit], () =>
+      pictures(shown.first, shown.waveform, profile, unit ?? ""),
+    );
+    refill(this.root, [shown.form], () => [
+      element(
+        "section",
+        "panel",
+        this.#story,
+        element("div", "actions", this.#normal, this.#accepted),
+        shown.form.root,
+      ),
+      this.#pictures,
+    ]);
     shown.form.update();
+  }
+
+  #acceptShape() {
+    const alert = this.#shown?.first;
+    const stream = alert && this.#session.streams.byId.get(alert.stream);
+    if (!stream) return;
+    askIfNormal(this.#session, stream, alert, (name) => {
+      write(this.#accepted, `“${name}” is now a known shape of this stream.`);
+      // After the dialog has given the focus back to a button that is going.
+      setTimeout(() => this.#accepted.focus());
+    });
   }
 
   async #load() {
@@ -119,10 +146,16 @@ function resolves(alert, first) {
  */
 function story(episode, profile) {
   const { first, resolved } = episode;
-  const stream = element("a", { href: streamAddress(first.stream) }, quoted(first.stream));
+  const stream = element("a", { href: streamAddress(first.stream) }, quoted(first.title ?? first.stream));
   const fired = first.state === "firing";
   const [severity, moved, links] = [severityOf(first), figureOf(first, profile), linksOf(episode)];
-  const marks = element("p", "line", badge(severity, SEVERITIES[severity]), stateBadge(episode));
+  const marks = element(
+    "p",
+    "line",
+    badge(severity, SEVERITIES[severity]),
+    stateBadge(episode),
+    first.muted && badge("muted", "Muted"),
+  );
   return [
     element("header", {}, element("h2", {}, headline(first), " on ", stream), marks),
     element("p", "lead", first.message),
@@ -165,8 +198,9 @@ function linksOf({ first, resolved }) {
  * @param {Alert} alert
  * @param {Waveform | null} waveform
  * @param {string | undefined} profile
+ * @param {string} unit
  */
-function pictures(alert, waveform, profile) {
+function pictures(alert, waveform, profile, unit) {
   const { before, after } = alert;
   const harmonics = new Chart("The harmonics before and after", (surface) => {
     drawHarmonics(surface, { before, after, alarming: true });
@@ -182,7 +216,7 @@ function pictures(alert, waveform, profile) {
     panel(
       "Around the onset",
       [],
-      waveform ? onsetPicture(alert, waveform) : caption("No samples are stored with this alert."),
+      waveform ? onsetPicture(alert, waveform, { unit }) : caption("No samples are stored with this alert."),
     ),
   ];
 }

@@ -22,7 +22,9 @@ export function changePicture({ before, after }, profile, { bare = false } = {})
  * @param {Alert} alert
  * @param {Waveform} waveform
  */
-export function onsetPicture({ time }, waveform, { bare = false } = {}) {
-  const chart = new Chart("The samples around the onset", (surface) => drawWaveform(surface, waveform, time, { bare }));
+export function onsetPicture({ time }, waveform, { bare = false, unit = "" } = {}) {
+  const chart = new Chart("The samples around the onset", (surface) =>
+    drawWaveform(surface, waveform, time, { bare, unit }),
+  );
   return Object.assign(chart, { lazy: bare });
 }

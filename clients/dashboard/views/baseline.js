@@ -1,8 +1,10 @@
-/** The buttons that change a stream's baseline. Both ask first, because neither can be undone. */
+/** What counts as normal for a stream: its baseline and its known shapes. A change asks first. */
 
+import { ask } from "../ui/dialogs.js";
 import { element, write } from "../ui/dom.js";
-import { button, showDialog } from "../ui/parts.js";
-import { whyNot } from "../ui/words.js";
+import { button, caption, panel } from "../ui/parts.js";
+import { save } from "./downloads.js";
+import { askIfNormal, showKnownShapes } from "./known-shapes.js";
 
 /** @import { Stream } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
@@ -11,12 +13,15 @@ const FOR_EVERYONE = "Open alerts about the shape end, for every viewer.";
 // Milliseconds. Later, what it says may no longer be so.
 const REPORT_SHOWN = 15_000;
 
-export class BaselineButtons {
-  #outcome = element("p", { role: "status" });
+export class NormalPanel {
+  #outcome = element("p", { className: "caption", role: "status" });
+  #known = element("ul", { className: "chips", ariaLabel: "Known shapes" });
+  #none = caption("Only the baseline. A second load or posture can be made a known shape beside it.");
   #reportedAt = 0;
   #session;
   #id;
-  #accept;
+  #needShape;
+  #save;
 
   /**
    * @param {Session} session
@@ -25,7 +30,11 @@ export class BaselineButtons {
   constructor(session, id) {
     this.#session = session;
     this.#id = id;
-    this.#accept = button("Accept as baseline", () =>
+    const add = button("This is normal", () => {
+      const stream = session.streams.byId.get(id);
+      if (stream) askIfNormal(session, stream, null, (name) => this.#report(`“${name}” is now a known shape.`));
+    });
+    const accept = button("Accept as baseline", () =>
       this.#confirm({
         question: "Accept the current shape as the baseline?",
         effect: "Later changes are measured from it.",
@@ -43,39 +52,37 @@ export class BaselineButtons {
         done: "The old baseline is forgotten.",
       }),
     );
-    this.root = element("div", "actions", this.#accept, relearn, this.#outcome);
+    this.#save = button("Save baseline", () => {
+      const { profile, unit } = session.streams.byId.get(id)?.options ?? {};
+      const shape = session.traces.of(id)?.baseline;
+      save(`${id}-baseline.json`, JSON.stringify({ intrawave_baseline: 1, source: id, profile, unit, shape }));
+    });
+    this.#needShape = [add, accept];
+    const buttons = element("div", "actions", add, accept, relearn, this.#save, this.#outcome);
+    this.root = panel("What is normal", [], this.#known, this.#none, buttons);
   }
 
-  update() {
-    this.#accept.disabled = !this.#session.traces.of(this.#id)?.shape;
+  /** @param {Stream} stream */
+  update(stream) {
+    const trace = this.#session.traces.of(this.#id);
+    for (const one of this.#needShape) one.disabled = !trace?.shape;
+    this.#save.disabled = !trace?.baseline;
+    this.#none.hidden = stream.known_shapes.length > 0;
+    showKnownShapes(this.#known, this.#session, stream);
     if (Date.now() > this.#reportedAt + REPORT_SHOWN) write(this.#outcome, "");
   }
 
   /** @param {{question: string, effect: string, verb: string, request: () => Promise<Stream>, done: string}} change */
   #confirm({ question, effect, verb, request, done }) {
-    const carryOut = async () => {
-      dialog.close();
-      try {
-        const { baseline } = await request();
-        // A stream without a producer sends no trace that would show it.
-        Object.assign(this.#session.traces.of(this.#id) ?? {}, { baseline });
-        this.#report(done, "caption");
-      } catch (error) {
-        this.#report(whyNot(error), "problem");
-      }
-    };
-    const buttons = [button("Cancel", () => dialog.close()), button(verb, carryOut, "primary")];
-    const words = element("p", {}, `${effect} ${FOR_EVERYONE}`);
-    const dialog = showDialog(question, words, element("div", "actions", ...buttons));
+    ask(question, [element("p", {}, `${effect} ${FOR_EVERYONE}`)], verb, async () => {
+      this.#session.take(await request());
+      this.#report(done);
+    });
   }
 
-  /**
-   * @param {string} words
-   * @param {string} className
-   */
-  #report(words, className) {
+  /** @param {string} words */
+  #report(words) {
     this.#reportedAt = Date.now();
-    this.#outcome.className = className;
     write(this.#outcome, words);
   }
 }

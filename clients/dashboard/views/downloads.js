@@ -1,4 +1,4 @@
-/** An extraction as files. The tables hold only numbers, under fixed headings. */
+/** Saving files. An extraction's tables hold only numbers, under fixed headings. */
 
 import { curve } from "../charts/fourier.js";
 import { icon } from "../ui/icons.js";
@@ -47,7 +47,7 @@ function table(columns) {
  * @param {string} name
  * @param {string} content
  */
-function save(name, content) {
+export function save(name, content) {
   const href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), SAVING);

@@ -7,7 +7,7 @@ import { counted, duration, moment, sentence } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { badge, button, episodeBadge, figureNote, panel, quoted } from "../ui/parts.js";
 import { SteadyList } from "../ui/steady-list.js";
-import { endingLabel, severityOf, showsShapes } from "../ui/words.js";
+import { endingLabel, showsShapes, urgencyOf } from "../ui/words.js";
 import { changePicture } from "./alert-pictures.js";
 
 /** @import { Episode, Feed } from "../state/feeds.js" */
@@ -94,7 +94,7 @@ class Row {
     const { first, resolved } = episode;
     const seen = Boolean(session.acknowledgements.of(first));
     const profile = session.streams.byId.get(first.stream)?.options.profile;
-    this.#link.dataset.tone = resolved ? "" : severityOf(first);
+    this.#link.dataset.tone = resolved ? "" : urgencyOf(first);
     this.#link.ariaCurrent = selected ? "true" : null;
     refill(this.#link, [first.received_at, resolved?.id, seen, profile, new Date().getDate()], () => [
       element(
@@ -103,12 +103,18 @@ class Row {
         element(
           "p",
           "line",
-          this.#namesStream ? element("strong", {}, quoted(first.stream)) : episodeBadge(first),
+          this.#namesStream ? element("strong", {}, quoted(first.title ?? first.stream)) : episodeBadge(first),
           element("time", {}, moment(first.timestamp)),
         ),
         element("p", "line", this.#namesStream && episodeBadge(first), figureNote(first, profile)),
         element("p", "message", first.message),
-        element("p", "line", stateBadge(episode), seen && badge("seen", "Acknowledged")),
+        element(
+          "p",
+          "line",
+          stateBadge(episode),
+          first.muted && badge("muted", "Muted"),
+          seen && badge("seen", "Acknowledged"),
+        ),
       ),
       showsShapes(first) && changePicture(first, profile, { bare: true }),
     ]);

@@ -5,7 +5,7 @@ import { element, refill, same, write } from "../ui/dom.js";
 import { counted } from "../ui/format.js";
 import { badge, button } from "../ui/parts.js";
 import { SteadyList } from "../ui/steady-list.js";
-import { SEVERITIES, headline, kindLabel, rankOf, severityOf, statusOf, worstFirst } from "../ui/words.js";
+import { SEVERITIES, headline, kindLabel, rankOf, severityOf, statusOf, urgencyOf, worstFirst } from "../ui/words.js";
 import { EpisodeList } from "./episode-list.js";
 import { Tile } from "./tile.js";
 import { welcome } from "./welcome.js";
@@ -85,7 +85,7 @@ export class Overview {
 
   /** @param {Stream[]} streams */
   #summarise(streams) {
-    const worst = streams.flatMap(({ firing }) => worstFirst(firing).slice(0, 1).map(severityOf));
+    const worst = streams.flatMap(({ firing }) => worstFirst(firing).slice(0, 1).map(urgencyOf));
     const [critical, warning, info] = Object.keys(SEVERITIES).map((one) => worst.filter((its) => its === one).length);
     const total = counted(streams.length, "stream");
     const alerting = critical + warning;
@@ -106,7 +106,7 @@ export class Overview {
 }
 
 /**
- * The ids of the streams that have every word in their name, status or alerts. Among equals, the newest alert leads.
+ * The ids of the streams that have every word in their names, labels, status or alerts. Among equals, the newest alert leads.
  * @param {Stream[]} streams
  * @param {string} search
  */
@@ -114,14 +114,16 @@ function ordered(streams, search) {
   const words = search.toLowerCase().split(/\s+/).filter(Boolean);
   const found = streams.filter((stream) => {
     const alerts = stream.firing.flatMap((one) => [kindLabel(one.kind), headline(one), severityOf(one)]);
-    const text = [stream.id, statusOf(stream).label, ...alerts].join(" ");
+    const labels = Object.entries(stream.labels).map((pair) => pair.join("="));
+    const state = [statusOf(stream).label, stream.known_shape, stream.muted_until && "muted"];
+    const text = [stream.id, stream.title, ...labels, ...state, ...alerts].join(" ");
     return words.every((word) => text.toLowerCase().includes(word));
   });
   return found
     .map((stream) => {
       const onset = Math.max(0, ...stream.firing.map(({ timestamp }) => Date.parse(timestamp)));
-      return { id: stream.id, rank: rankOf(stream), onset };
+      return { id: stream.id, name: stream.title ?? stream.id, rank: rankOf(stream), onset };
     })
-    .sort((a, b) => a.rank - b.rank || b.onset - a.onset || BY_NAME.compare(a.id, b.id))
+    .sort((a, b) => a.rank - b.rank || b.onset - a.onset || BY_NAME.compare(a.name, b.name))
     .map(({ id }) => id);
 }

@@ -5,11 +5,13 @@ import { alertsAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { duration, figure, moment, rate, thisSecond } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
-import { badge, episodeBadge, facts, figureNote, quoted } from "../ui/parts.js";
-import { severityOf, statusOf, worstFirst } from "../ui/words.js";
-import { BaselineButtons } from "./baseline.js";
+import { badge, button, episodeBadge, facts, figureNote, quoted } from "../ui/parts.js";
+import { statusOf, urgencyOf, worstFirst } from "../ui/words.js";
+import { NormalPanel } from "./baseline.js";
 import { EpisodeList } from "./episode-list.js";
-import { historyPanels, shapePanels, tracePanel } from "./stream-charts.js";
+import { HistoryPanel } from "./history.js";
+import { askForOptions, askToMute } from "./settings.js";
+import { shapePanels, tracePanel } from "./stream-charts.js";
 
 /** @import { Stream } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
@@ -18,13 +20,20 @@ const LATEST_ALERTS = 5;
 
 export class StreamView {
   needsShapes = true;
-  #status = element("span", "status");
+  #name = element("h1");
+  #status = element("span", "line");
+  #labels = element("ul", { className: "chips", ariaLabel: "Labels" });
   #facts = element("dl", "facts");
   #open = element("div", "open");
   #missing = element("p", "empty");
   #shapes = element("div", "pair");
   #session;
-  #baseline;
+  #id;
+  #history;
+  #trace;
+  #normal;
+  #mute;
+  #buttons;
   #latest;
   #body;
 
@@ -35,7 +44,7 @@ export class StreamView {
    */
   constructor(session, id, signal) {
     this.#session = session;
-    this.title = id;
+    this.title = this.#id = id;
     const subject = {
       trace: () => session.traces.of(id),
       profile: () => session.streams.byId.get(id)?.options.profile,
@@ -43,39 +52,66 @@ export class StreamView {
     };
     const history = new History(session, { stream: id }, signal, LATEST_ALERTS);
     this.#latest = new EpisodeList(session, "Latest alerts", history, { most: LATEST_ALERTS, filters: { stream: id } });
-    this.#baseline = new BaselineButtons(session, id);
-    this.#shapes.append(...shapePanels(subject, this.#baseline.root));
-    const charts = element("div", "stack", tracePanel(subject), this.#shapes, ...historyPanels(subject));
-    this.#body = element("div", "board", charts, element("div", "stack side", this.#open, this.#latest.root));
+    this.#history = new HistoryPanel(session, id, signal);
+    this.#trace = tracePanel(subject);
+    this.#normal = new NormalPanel(session, id);
+    this.#shapes.append(...shapePanels(subject));
+    /** @param {typeof askToMute} dialog */
+    const opening = (dialog) => () => {
+      const stream = session.streams.byId.get(id);
+      if (stream) dialog(session, stream);
+    };
+    this.#mute = button("Mute", opening(askToMute));
+    this.#buttons = element("div", "settings", this.#mute, button("Options", opening(askForOptions)));
+    const { root: moments } = this.#history.moments;
+    moments.classList.add("compared");
+    this.#body = element(
+      "div",
+      "board",
+      element("div", "stack wide", this.#history.root, this.#trace.root, this.#shapes),
+      element("div", "stack side", this.#open, moments, this.#normal.root, this.#latest.root),
+    );
     this.root = element(
       "div",
       "stream",
       element("a", { className: "back", href: "#/" }, icon("back"), "Streams"),
-      element("header", "heading", element("h1", {}, quoted(id)), this.#status, this.#facts),
+      element("header", "heading", this.#name, this.#status, this.#labels, this.#facts, this.#buttons),
       this.#missing,
       this.#body,
     );
   }
 
   watched() {
-    return [this.title];
+    return [this.#id];
   }
 
   update() {
     const { byId, loaded } = this.#session.streams;
-    const stream = byId.get(this.title);
+    const stream = byId.get(this.#id);
+    this.title = stream?.title ?? this.#id;
+    refill(this.#name, [this.title], () => [quoted(this.title)]);
     write(this.#missing, loaded && !stream ? "There is no such stream. It appears here if a producer starts it." : "");
-    for (const part of [this.#status, this.#facts, this.#body]) part.hidden = !stream;
+    for (const part of [this.#status, this.#labels, this.#facts, this.#buttons, this.#body]) part.hidden = !stream;
     if (!stream) return;
     const { tone, label } = statusOf(stream);
-    refill(this.#status, [label], () => [badge(tone, label)]);
+    const { muted_until: until, known_shape: known } = stream;
+    refill(this.#status, [label, until, known], () => [
+      badge(tone, label),
+      known && badge("fine", `In “${known}”`),
+      until && badge("muted", `Muted until ${moment(until)}`),
+    ]);
+    write(this.#mute, until ? "Unmute" : "Mute");
+    const labels = Object.entries(stream.labels).map((pair) => pair.join("="));
+    refill(this.#labels, labels, () => labels.map((text) => element("li", "chip", quoted(text))));
+    this.#trace.live.unit = stream.options.unit;
     this.#shapes.classList.toggle(
       "alarming",
       stream.firing.some(({ kind }) => kind === "shape_change" || kind === "nonlinearity"),
     );
     this.#showFacts(stream, tone !== "off");
     this.#showOpenAlerts(stream);
-    this.#baseline.update();
+    this.#history.update(stream);
+    this.#normal.update(stream);
     this.#latest.update();
   }
 
@@ -83,10 +119,11 @@ export class StreamView {
    * @param {Stream} stream
    * @param {boolean} running
    */
-  #showFacts({ options, frequency, time, offset, timestamp }, running) {
-    const cycle = running ? this.#session.traces.of(this.title)?.cycles.at(-1) : undefined;
+  #showFacts({ id, title, options, frequency, time, offset, timestamp }, running) {
+    const cycle = running ? this.#session.traces.of(id)?.cycles.at(-1) : undefined;
     /** @type {[string, string | null][]} */
     const pairs = [
+      ["Id", title && id],
       ["Rate", frequency && running ? rate(frequency, options.profile) : null],
       ["Amplitude", cycle ? `${figure(cycle.amplitude)} ${options.unit ?? ""}` : null],
       ["Profile", options.profile],
@@ -94,7 +131,7 @@ export class StreamView {
       [running ? "Running for" : "Ran for", duration(time - offset)],
       ["Last sample", !running && timestamp ? moment(timestamp) : null],
     ];
-    refill(this.#facts, [thisSecond(), running], () => facts(pairs));
+    refill(this.#facts, [thisSecond(), running, title], () => facts(pairs));
   }
 
   /** @param {Stream} stream */
@@ -109,7 +146,7 @@ export class StreamView {
           const since = element("span", "muted", `since ${moment(episode.timestamp)}`);
           const head = element("p", "line", episodeBadge(episode), figureNote(episode, options.profile), since);
           const banner = element("a", { className: "banner", href }, head, element("p", {}, episode.message));
-          banner.dataset.tone = severityOf(episode);
+          banner.dataset.tone = urgencyOf(episode);
           return banner;
         }),
     );

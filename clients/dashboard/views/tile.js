@@ -5,7 +5,7 @@ import { alertsAddress, streamAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { ago, rate, thisSecond } from "../ui/format.js";
 import { badge, episodeBadge, figureNote, key, quoted } from "../ui/parts.js";
-import { headline, severityOf, showsShapes, statusOf, worstFirst } from "../ui/words.js";
+import { headline, severityOf, showsShapes, statusOf, urgencyOf, worstFirst } from "../ui/words.js";
 import { changePicture, onsetPicture } from "./alert-pictures.js";
 
 /** @import { Alert, OpenEpisode } from "../../js/src/index.js" */
@@ -18,6 +18,7 @@ export class Tile {
   #evidence = element("figure", "evidence");
   #news = element("div", "news");
   #since = element("span", "muted");
+  #name;
   #session;
   #id;
   #trace;
@@ -30,8 +31,8 @@ export class Tile {
     this.#session = session;
     this.#id = id;
     this.#trace = new LiveTrace("Its live trace", () => session.traces.of(id), { bare: true }).chart;
-    const name = element("h2", {}, element("a", { href: streamAddress(id), title: id }, quoted(id)));
-    const head = element("header", {}, name, this.#rate, this.#status);
+    this.#name = element("a", { href: streamAddress(id), title: id }, quoted(id));
+    const head = element("header", {}, element("h2", {}, this.#name), this.#rate, this.#status);
     this.root = element("li", "tile", head, element("div", "pictures", this.#trace, this.#evidence), this.#news);
     this.update();
   }
@@ -47,13 +48,19 @@ export class Tile {
     const { profile } = stream.options;
     const status = statusOf(stream);
     const firing = worstFirst(stream.firing);
-    this.root.dataset.tone = firing.length ? severityOf(firing[0]) : status.tone;
+    this.root.dataset.tone = firing.length ? urgencyOf(firing[0]) : status.tone;
     const hertz = status.tone === "off" ? null : stream.frequency;
     refill(this.#rate, [thisSecond(), !hertz], () => [hertz ? rate(hertz, profile) : ""]);
-    refill(this.#status, [status.label], () => [badge(status.tone, status.label)]);
+    refill(this.#name, [stream.title], () => [quoted(stream.title ?? this.#id)]);
+    const muted = Boolean(stream.muted_until);
+    refill(this.#status, [status.label, muted], () => [
+      muted && badge("muted", "Muted"),
+      badge(status.tone, status.label),
+    ]);
     const alerts = this.inView ? firing.map((episode) => openAlerts.of(this.#id, episode)) : [];
     this.#showEvidence(alerts, profile);
-    this.#showNews(status, firing, alerts[0], profile);
+    const known = status.tone === "tracking" && stream.known_shape;
+    this.#showNews(known ? { ...status, hint: `${status.hint}: in “${known}”` } : status, firing, alerts[0], profile);
   }
 
   /**
