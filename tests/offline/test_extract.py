@@ -72,7 +72,8 @@ def test_kinds_of_wave(kind):
 
 def test_more_noise_than_signal():
     known = wave(noise=1.5, cycles=150, period=150)
-    result = extract(known.samples, fs=1)
+    with pytest.warns(UserWarning, match="explains only 2"):
+        result = extract(known.samples, fs=1)
     assert known.error_of(result) < 0.08
     assert result.explained == pytest.approx(0.27, abs=0.03)
 
@@ -127,7 +128,8 @@ def test_a_burst_and_a_dead_stretch_leave_the_shape_and_the_rate():
     samples = known.samples.copy()
     samples[500:700] += np.random.default_rng(0).normal(0, 6, 200)
     samples[5000:] = 0
-    result = extract(samples, fs=1)
+    with pytest.warns(UserWarning, match="left out"):
+        result = extract(samples, fs=1)
     assert known.error_of(result) < 0.01
     assert result.frequency == pytest.approx(1 / 90.7, 0.02)
 
@@ -140,7 +142,8 @@ def test_frequency_range_chooses_among_rhythms():
     known = wave(swing=0)
     samples = known.samples + 0.3 * np.sin(np.arange(len(known.samples)) * 2 * np.pi / 13.3)
     assert extract(samples, fs=1).frequency == pytest.approx(1 / 90.7, 0.01)
-    assert extract(samples, fs=1, frequency_range=(0.065, 0.1)).frequency == pytest.approx(1 / 13.3, 0.01)
+    with pytest.warns(UserWarning, match="explains only"):
+        assert extract(samples, fs=1, frequency_range=(0.065, 0.1)).frequency == pytest.approx(1 / 13.3, 0.01)
     with pytest.raises(NoRhythmError, match=r"from 0\.001 to 0\.002 Hz"):
         extract(samples, fs=1, frequency_range=(0.001, 0.002))
 
@@ -230,6 +233,7 @@ def test_the_result_is_frozen_plain_and_repeatable():
     assert extract(samples, fs=1).to_dict() == extract(samples, fs=1).to_dict()
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(arrays(float, st.integers(1, 60)), st.integers(1, 30))
 def test_any_floats_give_a_sound_result_or_an_expected_error(pattern, repeats):

@@ -60,7 +60,8 @@ def test_annotated_records(name, beats, profile):
 
 def test_ventricular_beats_do_not_blur_the_usual_shape():
     samples = intrawave.read(recording("mitdb/119.hea"), channel="MLII").samples[:108_000]
-    result = extract(samples, fs=360, profile="ecg")
+    with pytest.warns(UserWarning, match="explains only"):
+        result = extract(samples, fs=360, profile="ecg")
     cycle = result.shape(np.linspace(-np.pi, np.pi, 1000))
     width = np.mean(cycle > cycle.max() / 2) / result.frequency
     assert width < 0.04

@@ -35,7 +35,8 @@ def test_known_oscillators(force, start, degrees, equation):
 def test_duffing_in_the_papers_noise():
     clean = duffing()
     noisy = (clean + np.random.default_rng(seed).normal(size=len(clean)) for seed in range(8))
-    degrees = [extract(samples, fs=20).nonlinearity.degree for samples in noisy]
+    with pytest.warns(UserWarning, match="explains only"):
+        degrees = [extract(samples, fs=20).nonlinearity.degree for samples in noisy]
     assert extract(clean, fs=20).nonlinearity.degree == 3
     assert degrees.count(3) >= 7
 

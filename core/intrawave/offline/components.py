@@ -147,8 +147,7 @@ def _separate(subject: Subject, components: int, frequency_range: object) -> tup
     for index in np.argsort([-part.fit.wave_energy() for part in mixture.parts]):
         part = mixture.parts[index]
         part.fit.record = rest = mixture.without_others(index)
-        own = np.where(rest.present, rest.offset + rest.scale * rest.values, np.nan)
-        found.append(result_of(part, replace(subject, samples=own)))
+        found.append(result_of(part, replace(subject, samples=rest.samples())))
     if len(found) == wanted:
         return found, None
     return found, f"found {len(found)} of the {wanted:g} components asked for: what is left has no rhythm of its own"

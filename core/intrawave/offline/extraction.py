@@ -1,11 +1,14 @@
 """One shape from a whole record."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import Floats, as_samples
 from intrawave.errors import InputError, NoRhythmError
-from intrawave.offline.fitting import Settled, fit_with_phase, fit_without_phase
+from intrawave.offline.choice import choose_fit
+from intrawave.offline.fitting import Settled, fit_with_phase
 from intrawave.offline.harmonics import MOST_HARMONICS
 from intrawave.offline.record import FEWEST_CYCLES, prepare
 from intrawave.offline.result import Extraction, result_of
@@ -40,6 +43,9 @@ def extract(
         profile: `auto` for any signal, `ecg`, or `pulse` for PPG and blood pressure.
         frequency_range: The lowest and highest rate of cycles in Hz, to choose among several rhythms.
 
+    Warns:
+        UserWarning: The rate is doubtful, rests on a part of the record, or is that of the signal's RMS envelope.
+
     Raises:
         NoRhythmError: The signal is flat, too short or mere noise.
         InputError: The samples or an option cannot be used.
@@ -50,8 +56,30 @@ def extract(
     >>> round(result.frequency, 2), round(result.nonlinearity.index, 2), round(result.explained, 2)
     (3.0, 0.29, 1.0)
     """
-    count = None if harmonics is None else _checked_harmonics(harmonics)
     subject = subject_of(samples, fs, keep_rows=phase is not None).under(profile)
+    result, notes = _extract(subject, phase, harmonics, frequency_range)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return result
+
+
+def extract_with_notes(
+    samples: ArrayLike,
+    *,
+    fs: float,
+    phase: ArrayLike | None = None,
+    harmonics: int | None = None,
+    profile: Profile = "auto",
+    frequency_range: tuple[float, float] | None = None,
+) -> tuple[Extraction, tuple[str, ...]]:
+    """`extract`, with its warnings returned, for callers that report them in their own way."""
+    return _extract(subject_of(samples, fs).under(profile), phase, harmonics, frequency_range)
+
+
+def _extract(
+    subject: Subject, phase: ArrayLike | None, harmonics: object, frequency_range: object
+) -> tuple[Extraction, tuple[str, ...]]:
+    count = None if harmonics is None else _checked_harmonics(harmonics)
     settled = settle(subject, phase, frequency_range)
     if count is not None:
         if count > settled.fit.limit:
@@ -60,7 +88,7 @@ def extract(
                 f"samples, not {count}: higher ones lie beyond half the sampling rate"
             )
         settled.fit.fix_harmonics(count)
-    return result_of(settled, subject)
+    return result_of(settled, subject), settled.notes
 
 
 def settle(subject: Subject, phase: ArrayLike | None, frequency_range: object) -> Settled:
@@ -69,7 +97,7 @@ def settle(subject: Subject, phase: ArrayLike | None, frequency_range: object) -
     given = None if phase is None else _checked_phase(phase, len(subject.samples))
     record = prepare(subject.samples)
     if given is None:
-        return fit_without_phase(record, subject.fs, subject.profile, band)
+        return choose_fit(record, subject.fs, subject.profile, band)
     if given[-1] - given[0] < 2 * np.pi * (FEWEST_CYCLES - 0.5):
         raise NoRhythmError(
             f"the phase spans {(given[-1] - given[0]) / (2 * np.pi):.2g} cycles, and a shape needs {FEWEST_CYCLES}; "

@@ -11,10 +11,11 @@ from intrawave.offline import beats, grid
 from intrawave.offline.coherence import coherence, cycle_bands
 from intrawave.offline.curves import SUPPLEST
 from intrawave.offline.describe import peak_phase
+from intrawave.offline.gaps import rhythms_across_gaps
 from intrawave.offline.matching import lined_up
-from intrawave.offline.record import FEWEST_CYCLES, Record
+from intrawave.offline.record import FEWEST_CYCLES, Record, spans_of
 from intrawave.offline.refine import Fit, smooth_clock
-from intrawave.offline.search import Guess, find_rhythms, rates_alike
+from intrawave.offline.search import Guess, rates_alike
 from intrawave.options import FEWEST_SAMPLES_A_CYCLE, Profile
 from intrawave.profiles import TRAITS
 
@@ -36,6 +37,8 @@ _ROUNDING_POWER = 1e-12
 _ROUNDS_IN_BEATS = 4
 # Under a given phase, the cycles must repeat by this many standard deviations more than noise does.
 _LEAST_EVIDENCE_IF_GIVEN = 3.5
+# Cycles are counted where the envelope is at least this share of its usual size, with silence left out of that.
+_FAINTEST_ENVELOPE = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +48,30 @@ class Settled:
     given_phase: Floats | None = None
     at_landmarks: bool = False
     """The phase is a whole number of cycles at a profile's landmarks."""
+    by_finder: bool = False
+    """A profile's finder gave the beats."""
+    of_envelope: bool = False
+    """The fit's record is the signal's RMS envelope."""
+    silent_in_gaps: bool = False
+    """What is missing was left out for having no wave."""
+    notes: tuple[str, ...] = ()
+    """What the caller must be told of the rate."""
+
+    def counted(self) -> tuple[float, float]:
+        """The cycles and the samples that hold a wave. Where a smooth one has died away, its phase is a guess."""
+        turns, envelope = self.fit.evaluate()[:2]
+        alive = self.fit.record.present
+        if not self.in_beats:
+            envelope *= alive
+            alive = alive & (envelope * envelope.sum() >= _FAINTEST_ENVELOPE * (envelope @ envelope))
+        starts, stops = np.minimum(spans_of(alive), len(turns) - 1).T
+        return float((turns[stops] - turns[starts]).sum()), float((stops - starts).sum())
+
+    @property
+    def rate(self) -> float:
+        """In cycles a sample."""
+        cycles, samples = self.counted()
+        return cycles / samples
 
     @property
     def origin(self) -> float:
@@ -71,10 +98,10 @@ def fit_without_phase(record: Record, fs: float, profile: Profile, band: tuple[f
         landmarks = fs * landmark_times(np.where(record.present, record.values, np.nan), fs, profile, band)
         if len(landmarks) >= FEWEST_CYCLES:
             fit = fit_beats(record, landmarks, beats.give_of(traits))
-            return Settled(fit, in_beats=True, at_landmarks=traits.landmark_is_exact)
+            return Settled(fit, in_beats=True, at_landmarks=traits.landmark_is_exact, by_finder=True)
         # Flutter, or beats deep in noise, may still repeat.
         band = band or traits.heart_rates
-    guesses = find_rhythms(record, band and (band[0] / fs, band[1] / fs))
+    guesses = rhythms_across_gaps(record, band and (band[0] / fs, band[1] / fs))
     for place, best in enumerate(guesses):
         rivals = [
             fit_guess(record, guess)
@@ -120,9 +147,15 @@ def fit_guess(record: Record, guess: Guess) -> Settled:
 
 def fit_beats(record: Record, landmarks: Floats, give: Floats) -> Fit:
     """Line the beats up with the commonest kind, and lay the phase through them so that none is stretched."""
-    landmarks = lined_up(grid.Averager(record.values), landmarks, beats.beat_warp(landmarks, record.present, give))
+    warp = beats.beat_warp(landmarks, record.present, give)
+    return fit_through(record, lined_up(grid.Averager(record.values), landmarks, warp), give)
+
+
+def fit_through(record: Record, landmarks: Floats, give: Floats, *, sharp: bool = False) -> Fit:
     warp = beats.beat_warp(landmarks, record.present, give)
     fit = Fit(record, grid.cycles_at(warp, np.arange(len(record.values), dtype=float)), warp)
     fit.hold_phase()
+    if sharp:
+        fit.start_from_mean_cycle()
     fit.settle(phase_is_free=False, rounds=_ROUNDS_IN_BEATS)
     return fit

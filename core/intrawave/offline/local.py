@@ -1,5 +1,6 @@
 """A shape for every cycle: section 4 of the paper."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -94,6 +95,8 @@ def local_shapes(
     width = checked_mu(mu)
     subject = subject_of(samples, fs, keep_rows=phase is not None).under(profile)
     settled = settle(subject, phase, frequency_range)
+    for note in settled.notes:
+        warnings.warn(note, stacklevel=2)
     fit = settled.fit
     whole = result_of(settled, subject)
     turns = whole.phase / (2 * np.pi)

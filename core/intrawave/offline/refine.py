@@ -94,6 +94,11 @@ class Fit:
         """Make the clock itself the phase."""
         self.knots[:, PHASE] = 0
 
+    def start_from_mean_cycle(self) -> None:
+        """For a shape with finer parts than Algorithm 1's grid has cells."""
+        self.knots[:, ENVELOPE], self.coefficients = 1, np.zeros(self.limit, complex)
+        self.step_shape(self.limit)
+
     def settle(self, *, phase_is_free: bool, rounds: int = _MOST_ROUNDS) -> None:
         """Take turns until the residual stops falling."""
         allowed = self.limit
@@ -182,7 +187,7 @@ class Fit:
         """Fit the shape under the present curves, and choose how many harmonics to keep."""
         count = self.fixed_harmonics or min(allowed, max(_FEWEST_MEASURED, 4 * len(self.coefficients)))
         spans = len(self.weights)
-        mass = np.cumsum(self.weights * self._samples_in_spans() * (self.knots[1:-2, ENVELOPE] ** 2 + 1e-9))
+        mass = np.cumsum(self.weights * self.samples_in_spans() * (self.knots[1:-2, ENVELOPE] ** 2 + 1e-9))
         most = min(_MOST_GROUPS, max(2, spans - 2))
         groups = np.minimum(most - 1, (most * (mass - np.diff(mass, prepend=0) / 2) / mass[-1]).astype(np.intp))
         folded = sweeps.fold(*self._sweep_arguments(count), self.weights, groups)
@@ -200,8 +205,24 @@ class Fit:
 
     def lasting_cycles(self) -> float:
         """Over how many cycles the wave is spread: all of them if its envelope is level, and fewer if not."""
-        envelope = (self.knots[1:-2, ENVELOPE] + self.knots[2:-1, ENVELOPE]) * self._samples_in_spans()
+        envelope = (self.knots[1:-2, ENVELOPE] + self.knots[2:-1, ENVELOPE]) * self.samples_in_spans()
         return float(envelope.sum() ** 2 / (envelope @ envelope + 1e-300)) if self.coefficients.any() else 0.0
+
+    def lasting_share(self) -> float:
+        """The share of the cycles that hold the wave: 1 if it has one size in all, ½ if every other one is empty."""
+        counts = self.samples_in_spans()
+        energy = np.append(0, np.cumsum(self.evaluate()[-1] ** 2 * self.record.present))[self.starts]
+        return float(np.sqrt(np.diff(energy) * counts).sum() ** 2 / (energy[-1] * counts.sum() + 1e-300))
+
+    def explained(self) -> float:
+        """The share of the detrended variance that the wave explains."""
+        _, _, residual, wave = self.evaluate()
+        residual -= self.record.values
+        residual *= self.record.present
+        # A trend that runs wild, for the wave to cancel, explains nothing.
+        detrended = min(residual @ residual, self.record.values @ (self.record.values * self.record.present))
+        residual += wave * self.record.present
+        return float(np.clip(1 - residual @ residual / (detrended + 1e-300), 0, 1))
 
     def wave_energy(self) -> float:
         """The sum of squares of envelope · shape over the samples that are present."""
@@ -214,7 +235,7 @@ class Fit:
         phase += self.origin
         return phase, envelope, trend, wave
 
-    def _samples_in_spans(self) -> sweeps.Indices:
+    def samples_in_spans(self) -> sweeps.Indices:
         missing = np.searchsorted(np.flatnonzero(~self.record.present), self.starts)
         return np.diff(self.starts - missing)
 

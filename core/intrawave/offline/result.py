@@ -1,6 +1,6 @@
 """What an extraction returns, in the caller's units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from intrawave.hints import DataFrame, Figure
 from intrawave.offline.band import Uncertainty, at_phases, uncertainty_of
 from intrawave.offline.describe import Description, Nonlinearity, describe, intrawave_rate, nonlinearity_of
 from intrawave.offline.fitting import Settled
+from intrawave.offline.record import spans_of
 from intrawave.offline.refine import Fit
 from intrawave.offline.sweeps import ENVELOPE, TREND
 from intrawave.options import checked_number
@@ -19,8 +20,6 @@ from intrawave.subject import Subject
 
 # `to_dict` gives the confidence band at this many phases.
 _BAND_POINTS = 256
-# Cycles are counted where the envelope is at least this.
-_FAINTEST_ENVELOPE = 0.05
 # The mean must follow the envelope by this many standard errors before any of it counts as c_0.
 _LEAST_FOLLOWING = 3.0
 # An envelope that moves less than this from cycle to cycle cannot show what follows it.
@@ -50,6 +49,8 @@ class Extraction:
     _subject: Subject = field(repr=False)
     _in_beats: bool = field(repr=False)
     _uncertainty: Uncertainty = field(repr=False)
+    of_envelope: bool = field(default=False, repr=False)
+    """Impacts repeat but their ringing does not, so the model is of the signal's running RMS."""
 
     def band(self, theta: ArrayLike, *, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Lower and upper limits of the shape at each of these phases, about its mean c_0."""
@@ -114,20 +115,11 @@ class Extraction:
 def result_of(settled: Settled, subject: Subject) -> Extraction:
     """Fix the scale and the phase origin, and describe the shape. A given phase is returned as it is."""
     fit, origin, phase = settled.fit, settled.origin, settled.given_phase
-    record, present = fit.record, fit.record.present
-    turns, envelope, trend, fitted = fit.evaluate()
-    residual = (record.values - trend) * present
-    detrended = residual @ residual
-    residual -= fitted * present
-    explained = float(np.clip(1 - residual @ residual / (detrended + 1e-300), 0, 1))
-    del residual
-
-    # Where a smooth wave has died away, its phase is only a guess.
-    alive = present if settled.in_beats else present & (envelope >= _FAINTEST_ENVELOPE * envelope.mean())
-    starts, stops = np.flatnonzero(np.diff(alive, prepend=False, append=False)).reshape(-1, 2).T
-    stops = np.minimum(stops, len(turns) - 1)
-    cycles = float((turns[stops] - turns[starts]).sum())
-    frequency = subject.fs * cycles / float((stops - starts).sum())
+    record, explained, (cycles, counted) = fit.record, fit.explained(), settled.counted()
+    frequency = subject.fs * cycles / counted
+    if settled.of_envelope:
+        subject = replace(subject, samples=record.samples())
+    turns, envelope, trend, fitted = _curves_of(settled)
     if phase is None:
         phase = turns
         phase *= 2 * np.pi
@@ -160,18 +152,45 @@ def result_of(settled: Settled, subject: Subject) -> Extraction:
         envelope=envelope,
         trend=trend,
         fitted=fitted,
-        _subject=subject.kept(),
+        _subject=replace(subject.kept(), notes=(*subject.notes, *map(as_sentence, settled.notes))),
         _in_beats=settled.in_beats,
         _uncertainty=Uncertainty(unit * uncertainty.errors, uncertainty.freedom),
+        of_envelope=settled.of_envelope,
     )
+
+
+def _curves_of(settled: Settled) -> tuple[Floats, Floats, Floats, Floats]:
+    """As the fit has them, but straight across a gap of over a cycle, where a spline would run far off."""
+    fit = settled.fit
+    turns, envelope, trend, wave = fit.evaluate()
+    gaps = spans_of(~fit.record.present)
+    for start, stop in gaps[gaps[:, 1] - gaps[:, 0] > fit.usual_period]:
+        edges = (start - 1 if start else stop, stop if stop < len(turns) else start - 1)
+        for curve in (envelope, trend):
+            curve[start:stop] = np.linspace(curve[edges[0]], curve[edges[1]], stop - start)
+        if settled.silent_in_gaps:
+            envelope[start:stop] = trend[start:stop] = 0
+        wave[start:stop] = envelope[start:stop] * Shape(np.append(0, fit.coefficients))(2 * np.pi * turns[start:stop])
+    return turns, envelope, trend, wave
+
+
+def modelled(samples: Floats, result: Extraction) -> Floats:
+    """What `fitted` is a fit of: the samples, or their RMS envelope."""
+    return result._subject.samples if result.of_envelope else samples
+
+
+def as_sentence(note: str) -> str:
+    return f"{note[0].upper()}{note[1:]}."
 
 
 def _mean_that_follows(fit: Fit) -> float:
     """c_0: the slope of the local mean on the envelope. Their changes are compared, which a drift barely affects."""
-    # The outer coefficients of a spline rest on few samples.
+    # The outer coefficients of a spline rest on few samples, and so do those about a gap.
     knots = fit.knots[2:-2]
     lag = min(2, len(knots) - 1)
     changes = knots[lag:] - knots[: len(knots) - lag]
+    held = np.convolve(fit.samples_in_spans() == 0, np.ones(4))[2:-2] == 0
+    changes = changes[held[lag:] & held[: len(held) - lag]]
     if len(changes) < 4:
         return 0.0
     changes = changes - changes.mean(axis=0)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
 from intrawave.offline.components import others_of, whole_fit
-from intrawave.offline.result import Extraction
+from intrawave.offline.result import Extraction, modelled
 from intrawave.plots.page import COLOURS, INK, SIGNAL, Page, legend, mark_phase, styled, tint, trace
 from intrawave.plots.scales import rate_unit, span_of, time_unit
 from intrawave.plots.words import as_clock, figures_of
@@ -42,13 +42,15 @@ class _Drawing:
 
     def __init__(self, subject: Subject, results: Sequence[Extraction]) -> None:
         self._subject, title = subject, subject.channel or "Extraction"
-        samples = np.where(np.abs(subject.samples) <= LARGEST_SAMPLE, subject.samples, np.nan)
+        samples = modelled(subject.samples, results[0])
+        samples = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, np.nan)
         self._time_name, seconds = time_unit(len(samples) / subject.fs)
         self._step = 1 / subject.fs / seconds
         several = len(results) > 1
         self.figure = Page(subject, [_SUM] * several + [_PANELS] * len(results))
         if not several:
-            self._wave(self.figure.block(title, figures_of(results[0])), "Signal", results[0], samples, COLOURS[0])
+            name = "RMS envelope of the signal" if results[0].of_envelope else "Signal"
+            self._wave(self.figure.block(title, figures_of(results[0])), name, results[0], samples, COLOURS[0])
             return
         axes = self.figure.add_subplot(self.figure.block(title, f"{len(results)} components"))
         slowest = min(results, key=lambda result: result.frequency)

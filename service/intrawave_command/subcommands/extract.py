@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from intrawave import Extraction, Shape, extract
+from intrawave import Extraction, Shape
 from intrawave.offline.components import separate
+from intrawave.offline.extraction import extract_with_notes
+from intrawave.offline.result import as_sentence, modelled
 from intrawave_command.outputs.files import Kind, writing
 from intrawave_command.outputs.tables import SAMPLES_CSV, SHAPE_CSV, write_samples, write_shapes
 from intrawave_command.sources.file import load_source
@@ -31,16 +33,19 @@ def run(arguments: argparse.Namespace) -> None:
         with noticing_compilation(), progress("Fitting"):
             if numbered:
                 results, shortfall = separate(recording.samples, components=arguments.components, **options)
+                notes: tuple[str, ...] = (shortfall,) if shortfall else ()
             else:
-                results, shortfall = [extract(recording.samples, harmonics=arguments.harmonics, **options)], None
-        if shortfall:
-            about["notes"].append(shortfall)
-            tell(f"{shortfall[0].upper()}{shortfall[1:]}.")
+                result, notes = extract_with_notes(recording.samples, harmonics=arguments.harmonics, **options)
+                results = [result]
+        for note in notes:
+            about["notes"].append(note)
+            tell(as_sentence(note))
 
         if SHAPE_CSV in files:
             write_shapes(files[SHAPE_CSV], results, numbered=numbered)
         if SAMPLES_CSV in files:
-            write_samples(files[SAMPLES_CSV], recording.samples, recording.fs, results, numbered=numbered)
+            samples = modelled(recording.samples, results[0])
+            write_samples(files[SAMPLES_CSV], samples, recording.fs, results, numbered=numbered)
         if _PLOT in files:
             with progress("Drawing"):
                 # Matplotlib takes longer to import than a short recording takes to fit.

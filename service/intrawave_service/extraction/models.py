@@ -78,7 +78,7 @@ class Extraction(BaseModel):
     channels: list[str] | None = Field(None, description="Of a file: all its channels.")
     fs: float | None = Field(None, description="Of a file: the sampling rate in Hz.")
     unit: str | None = Field(None, description="Of a file: that channel's unit.")
-    notes: list[str] = Field([], description="What had to be assumed.")
+    notes: list[str] = Field([], description="What had to be assumed, and any doubt about the rate.")
     series: Series | None = Field(None, description="If `series` was asked for.")
     overview: Overview | None = Field(None, description="If `series` was asked for.")
 

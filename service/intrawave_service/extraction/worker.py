@@ -14,6 +14,8 @@ from pydantic_core import to_json
 import intrawave
 from intrawave import readers
 from intrawave.offline.components import separate
+from intrawave.offline.extraction import extract_with_notes
+from intrawave.offline.result import modelled
 from intrawave_service.errors import InvalidError, ServiceError, TooLargeError
 from intrawave_service.extraction.job import Job
 from intrawave_service.extraction.models import ExtractionOptions, ExtractionRequest
@@ -47,10 +49,13 @@ def extract(job: Job, body: bytes, about: dict[str, Any]) -> dict[str, Any]:
 
     def reply_for(wave: intrawave.Extraction) -> dict[str, Any]:
         most = job.query.series
-        return wave.to_dict() | (series_and_overview(samples, options["fs"], wave, most) if most else {})
+        return wave.to_dict() | (
+            series_and_overview(modelled(samples, wave), options["fs"], wave, most) if most else {}
+        )
 
     if "components" not in options:
-        return reply_for(intrawave.extract(samples, **options)) | about | {"notes": notes}
+        wave, doubts = extract_with_notes(samples, **options)
+        return reply_for(wave) | about | {"notes": [*notes, *doubts]}
     for name in ("phase", "harmonics"):
         if name in options:
             raise InvalidError(f"{name} is for one wave, and cannot be given with components")

@@ -93,3 +93,9 @@ def test_a_doubtful_name_needs_more_evidence():
     assert profile_of("V", "V", ["V", "I"]) == "auto"
     assert choose_profile(None, 50, "ECG")[0] == "auto"
     assert choose_profile("auto", 360, "ECG")[0] == "auto"
+
+
+def test_extract_tells_of_a_doubtful_rate(command):
+    lines = as_lines(np.sin(np.arange(4000) / 8) + np.random.default_rng(0).normal(0, 1.2, 4000))
+    assert "the rate is doubtful" in command("extract", "-", "--fs", 50, "--json", stdin=lines).json()["notes"][-1]
+    assert "The rate is doubtful" in command("extract", "-", "--fs", 50, stdin=lines).err

@@ -168,3 +168,9 @@ def test_requests_beyond_the_workers_wait_their_turn(server):
 def test_the_example_on_the_docs_page_works(server):
     content = server.http.get("/openapi.json").json()["paths"]["/v1/extract"]["post"]["requestBody"]["content"]
     assert extract(server, json=content["application/json"]["example"]).json()["explained"] > 0.99
+
+
+def test_a_doubt_about_the_rate_is_a_note(server):
+    samples = np.sin(np.arange(4000) / 8) + np.random.default_rng(0).normal(0, 1.2, 4000)
+    (note,) = extract(server, json={"samples": samples.tolist(), "fs": 50}).json()["notes"]
+    assert note.startswith("the rate is doubtful")
