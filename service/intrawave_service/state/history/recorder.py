@@ -18,11 +18,11 @@ from intrawave_service.state.metadata import Metadata
 _TICKS = 1_000_000
 _WIDTH = TIERS[0].width * _TICKS
 _WITHOUT_RHYTHM = frozenset(map(STATUSES.index, ("flat", "gap", "no_rhythm")))
-# Cycles wait as bytes, up to 64 of them, since NumPy takes as long over one as over all.
+# Cycles wait as bytes, up to 32 of them, since NumPy takes as long over one as over all.
 _CYCLE = struct.Struct(f"={1 + len(FIGURES)}d")
 _SHAPE_BYTES = 16 * stretches.HARMONICS
 _CYCLE_BYTES = _CYCLE.size + _SHAPE_BYTES
-_MOST_WAITING = 64 * _CYCLE_BYTES
+_MOST_WAITING = 32 * _CYCLE_BYTES
 # Stored: the cursor, the offset and the slot; the status; the lengths of the open stretch and of each open page.
 _SAVED = struct.Struct(f"<3dB{1 + len(TIERS)}I")
 _ONE_GROUP = np.zeros(1, np.intp)
@@ -152,7 +152,7 @@ class Recorder:
     def saved(self) -> bytes:
         """All but the full pages."""
         self._gather()
-        parts = [b"" if self._row is None else self._row.astype("<f8").tobytes(), *self.tiers.open]
+        parts = [b"" if self._row is None else self._row.astype("<f8").tobytes(), *self.tiers.open_pages()]
         return _SAVED.pack(self._cursor, self._offset, self._slot, self._status, *map(len, parts)) + b"".join(parts)
 
     def _restore(self, saved: bytes) -> list[bytes]:

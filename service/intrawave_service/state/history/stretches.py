@@ -1,5 +1,8 @@
 """Stretches of a stream's time as rows of numbers: joining them, and their stored form."""
 
+import itertools
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,13 +46,13 @@ _MOST_CYCLES, _LARGEST_SINGLE = np.iinfo(np.uint32).max, float(np.finfo(np.float
 
 def describe_cycles(row: Floats, cycles: Floats) -> None:
     """Fill in a row from cycles, each given as whether it is odd, its figures and its shape. NaN is no figure."""
-    figures, sums = cycles[:, 1 : 1 + len(FIGURES)], cycles.sum(axis=0)
-    known = np.isfinite(figures)
-    row[CYCLES], row[ODD], row[COUNTS] = len(cycles), sums[0], known.sum(axis=0)
-    row[LEAST] = figures.min(axis=0, where=known, initial=np.inf)
-    row[GREATEST] = figures.max(axis=0, where=known, initial=-np.inf)
-    row[MEAN] = figures.sum(axis=0, where=known) / np.maximum(row[COUNTS], 1)
-    row[SHAPE] = sums[1 + len(FIGURES) :] / len(cycles)
+    # For so few numbers, Python is quicker than NumPy.
+    odd, *figures = cycles[:, : 1 + len(FIGURES)].T.tolist()
+    known = [[*filter(math.isfinite, values)] for values in figures]
+    spreads = [(len(one), min(one), max(one), sum(one) / len(one)) if one else (0, 0, 0, 0) for one in known]
+    row[CYCLES], row[ODD] = len(odd), sum(odd)
+    row[COUNTS.start : MEAN.stop] = [*itertools.chain(*zip(*spreads, strict=True))]
+    row[SHAPE] = np.add.reduce(cycles[:, 1 + len(FIGURES) :]) / len(odd)
 
 
 def group_starts(rows: Floats, width: float) -> NDArray[np.intp]:

@@ -31,37 +31,50 @@ _PAGE_HEAD = struct.Struct("<BQ")
 
 
 class Tiers:
-    __slots__ = ("_filled", "open", "unsaved")
+    __slots__ = ("_filled", "_loose", "_open", "unsaved")
 
     def __init__(self, filled: list[int], open_pages: Sequence[bytes]) -> None:
         """`filled` counts each tier's full pages, and is kept up to date in place."""
         filled += [0] * (len(TIERS) - len(filled))
         self._filled = filled
-        self.open = list(open_pages) or [b""] * len(TIERS)
+        self._open = list(open_pages) or [b""] * len(TIERS)
+        self._loose: list[Floats] = []
+        """The newest rows, which are packed together because that takes as long as for one."""
         self.unsaved: dict[int, bytes] = {}
         """Full pages by their slot in the store."""
 
     def add(self, row: Floats) -> None:
         """Take the next of the finest stretches."""
-        row[FIRST] = self._filled[0] * ROWS_A_PAGE + len(self.open[0]) // ROW_BYTES
+        place = len(self._open[0]) // ROW_BYTES + len(self._loose)
+        row[FIRST] = self._filled[0] * ROWS_A_PAGE + place
         row[STOP] = row[FIRST] + 1
-        self.open[0] += stretches.pack(row[None])
-        if len(self.open[0]) == _PAGE_BYTES:
+        self._loose.append(row)
+        if place + 1 == ROWS_A_PAGE:
+            self._pack()
             self._turn_page(0)
 
+    def _pack(self) -> None:
+        if self._loose:
+            self._open[0] += stretches.pack(np.array(self._loose))
+            self._loose = []
+
+    def open_pages(self) -> list[bytes]:
+        self._pack()
+        return self._open
+
     def _turn_page(self, tier: int) -> None:
-        page, self.open[tier] = self.open[tier][:_PAGE_BYTES], self.open[tier][_PAGE_BYTES:]
+        page, self._open[tier] = self._open[tier][:_PAGE_BYTES], self._open[tier][_PAGE_BYTES:]
         number = self._filled[tier]
         slot = sum(finer.pages for finer in TIERS[:tier]) + number % TIERS[tier].pages
         self.unsaved[slot] = seal(_PAGE_HEAD.pack(tier, number) + page)
         self._filled[tier] += 1
         if (coarser := tier + 1) < len(TIERS):
             # Its last row may go on in this page, and so is never part of a full one.
-            finished, last = self.open[coarser][:-ROW_BYTES], self.open[coarser][-ROW_BYTES:]
+            finished, last = self._open[coarser][:-ROW_BYTES], self._open[coarser][-ROW_BYTES:]
             rows = stretches.unpack(last + page)
             rows = stretches.joined(rows, stretches.group_starts(rows, TIERS[coarser].width))
-            self.open[coarser] = finished + stretches.pack(rows)
-            if len(self.open[coarser]) > _PAGE_BYTES:
+            self._open[coarser] = finished + stretches.pack(rows)
+            if len(self._open[coarser]) > _PAGE_BYTES:
                 self._turn_page(coarser)
 
     def rows(self, stored: Iterable[bytes]) -> Floats:
@@ -75,7 +88,7 @@ class Tiers:
                 if 0 < self._filled[tier] - number <= TIERS[tier].pages:
                     pages[tier][number] = content[_PAGE_HEAD.size :]
         rows = stretches.unpack(b"")
-        for own, open_page in zip(pages, self.open, strict=True):
+        for own, open_page in zip(pages, self.open_pages(), strict=True):
             rows = _filled_in(rows, stretches.unpack(b"".join([*map(own.__getitem__, sorted(own)), open_page])))
         return rows
 
