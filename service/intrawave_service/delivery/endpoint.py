@@ -13,6 +13,7 @@ from typing import Any
 
 import httpx
 
+from intrawave_service.access.authorities import alike_on_every_python
 from intrawave_service.delivery.sink import REPLY_TIMEOUT, UndeliveredError
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import is_loopback
@@ -44,7 +45,8 @@ class Endpoint:
             credentials = base64.b64encode(f"{address.username}:{address.password}".encode())
             self._headers["Authorization"] = f"Basic {credentials.decode()}"
         try:
-            self._transport = httpx.AsyncHTTPTransport(proxy=proxy)
+            trusted = alike_on_every_python(httpx.create_ssl_context())
+            self._transport = httpx.AsyncHTTPTransport(verify=trusted, proxy=proxy)
         except OSError as error:
             raise StartupError(f"cannot read the certificates in SSL_CERT_FILE or SSL_CERT_DIR: {error}") from None
 

@@ -12,6 +12,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from intrawave_service.access.authorities import alike_on_every_python
 from intrawave_service.delivery.courier import Courier
 from intrawave_service.delivery.sink import REPLY_TIMEOUT, UndeliveredError
 from intrawave_service.delivery.threads import on_own_thread
@@ -44,7 +45,7 @@ class MqttPublisher(Courier):
                 f"mqtt {self.name!r} needs a topic without wildcards, as in mqtt://HOST/alerts/{{stream}}; "
                 "{stream}, {kind} and {severity} are filled in"
             )
-        self._tls = ssl.create_default_context() if self._address.scheme == "mqtts" else None
+        self._tls = alike_on_every_python(ssl.create_default_context()) if self._address.scheme == "mqtts" else None
 
     async def _deliver(self, alert: StoredAlert) -> None:
         severity = json.loads(alert.document).get("severity", "warning")

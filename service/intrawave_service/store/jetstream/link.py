@@ -13,6 +13,7 @@ from typing import Any
 
 import nats.errors
 
+from intrawave_service.access.authorities import alike_on_every_python
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import StoreError
@@ -212,7 +213,7 @@ def _tls_context(settings: Settings) -> ssl.SSLContext | None:
     if not (settings.nats_ca or settings.nats_cert):
         return None
     try:
-        context = ssl.create_default_context(cafile=settings.nats_ca)
+        context = alike_on_every_python(ssl.create_default_context(cafile=settings.nats_ca))
         if settings.nats_cert:
             context.load_cert_chain(settings.nats_cert, settings.nats_key, password="")
     except OSError as error:
