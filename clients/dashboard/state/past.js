@@ -29,6 +29,7 @@ export class Past {
   /** @type {Range} All that the span holds. */
   #whole = [0, 0];
   #due = 0;
+  #progress = NaN;
   #request = new AbortController();
   #session;
   #id;
@@ -72,8 +73,11 @@ export class Past {
     void this.#load();
   }
 
-  refresh() {
-    if (Date.now() > this.#due && !document.hidden) void this.#load();
+  /** @param {number} progress How far the stream has come. While that stands still, so does its history. */
+  refresh(progress) {
+    if (Date.now() < this.#due || document.hidden || (progress === this.#progress && !this.failure)) return;
+    this.#progress = progress;
+    void this.#load();
   }
 
   async #load() {
@@ -139,6 +143,7 @@ export class Marks {
     if (this.#epoch !== this.#session.epoch) {
       [this.#epoch, this.#before, this.since] = [this.#session.epoch, undefined, Infinity];
       this.byKey.clear();
+      this.version++;
     }
     // One that is still open may have begun long before.
     for (const episode of this.#session.streams.byId.get(this.#id)?.firing ?? []) {

@@ -2,6 +2,7 @@
 
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
 const DATE_AND_CLOCK = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 const DATE_AND_MINUTE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 /** @type {[number, string][]} */
 const SPANS = [
@@ -83,7 +84,8 @@ export function moment(when) {
  * @param {number} to
  */
 export function period(from, to) {
-  return (to - from < 600_000 ? DATE_AND_CLOCK : DATE_AND_MINUTE).formatRange(from, to);
+  const minutes = (to - from) / 60_000;
+  return (minutes < 10 ? DATE_AND_CLOCK : minutes < 40 * 60 ? DATE_AND_MINUTE : DATE).formatRange(from, to);
 }
 
 /** @param {string} when */

@@ -2,16 +2,27 @@
 
 import { isHeart } from "./format.js";
 
-/** @import { Spread, Stream } from "../../js/src/index.js" */
+/** @import { HistoryPoint, Spread, Stream } from "../../js/src/index.js" */
 /** @import { Trend } from "../charts/history.js" */
+
+/** @type {[string, number][]} With their seconds. A rate takes the first in which it is a tenth or more. */
+const RATE_UNITS = [
+  ["Hz", 1],
+  ["/min", 60],
+  ["/h", 3600],
+  ["/day", 86_400],
+];
 
 /**
  * @param {Stream["options"]} options
+ * @param {HistoryPoint[]} points
  * @returns {Trend[]}
  */
-export function trendsOf({ profile, unit: given }) {
+export function trendsOf({ profile, unit: given }, points) {
   const unit = given ?? "";
-  const [rateUnit, factor] = isHeart(profile) ? ["/min", 60] : ["Hz", 1];
+  const hertz = points.findLast(({ frequency }) => frequency)?.frequency?.mean ?? 1;
+  const suited = RATE_UNITS.find(([, seconds]) => hertz * seconds >= 0.1) ?? RATE_UNITS[3];
+  const [rateUnit, factor] = isHeart(profile) ? RATE_UNITS[1] : suited;
   return [
     { label: "Rate", unit: rateUnit, of: ({ frequency }) => scaled(frequency, factor) },
     { label: "Amplitude", unit, of: ({ amplitude }) => amplitude },

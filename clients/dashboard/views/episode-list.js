@@ -124,6 +124,7 @@ class Row {
 /** @param {Episode} episode */
 export function stateBadge({ first, resolved }) {
   if (!resolved) return element("span", "badge ongoing", icon("waiting"), "Open");
-  const lasted = resolved.time > first.time ? ` after ${duration(resolved.time - first.time)}` : "";
+  const lasted =
+    resolved.time > first.time ? ` after ${duration(resolved.time - first.time).replace(" ", "\u00a0")}` : "";
   return badge(resolved.reason === "returned" ? "fine" : "off", endingLabel(resolved.reason) + lasted);
 }

@@ -87,7 +87,7 @@ export class HistoryPanel {
   /** @param {Stream} stream */
   update(stream) {
     const [past, marks] = [this.#past, this.#marks];
-    past.refresh();
+    past.refresh(stream.time);
     const { window, points, zoom } = past;
     for (const [place, seconds] of Object.values(SPANS).entries()) {
       this.#spans[place].ariaPressed = String(seconds === past.span && !zoom);
@@ -112,7 +112,7 @@ export class HistoryPanel {
       this.#troubles = troubledTimes(all, window);
       return episodeLanes(all, window);
     });
-    const trends = trendsOf(stream.options).filter(({ of }) => points.some((point) => of(point)));
+    const trends = trendsOf(stream.options, points).filter(({ of }) => points.some((point) => of(point)));
     const shown = [stream.options.profile, ...trends.map(({ label, unit }) => label + unit)];
     refill(this.#lanes, shown, () => this.#build(trends, stream.options.profile));
     this.#pointer.update();

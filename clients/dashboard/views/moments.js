@@ -78,7 +78,7 @@ export class Moments {
       const row = (name, read) =>
         element("tr", {}, element("th", { scope: "row" }, name), ...points.map((one) => element("td", {}, read(one))));
       const heads = [key("dashed", "A"), key("solid", "B")].map((one) => element("th", { scope: "col" }, one));
-      const trends = trendsOf(options).filter(({ label, of }) => COMPARED.includes(label) && points.some(of));
+      const trends = trendsOf(options, points).filter(({ label, of }) => COMPARED.includes(label) && points.some(of));
       return [
         element("tr", {}, element("td"), ...heads),
         row("From", ({ from }) => moment(from)),
