@@ -46,6 +46,10 @@ class Cycle:
     """The nonlinearity index of `shape`."""
     shape: Shape = field(repr=False)
     """The μ-window SVD shape around this cycle, with the landmark at θ = 0. `to_dict` leaves it out."""
+    residual: float = 0.0
+    """The RMS of what does not repeat about this cycle, in the signal's units."""
+    st_level: float | None = None
+    """On an ECG: the ST level of the usual beats of late against their PR level, in the signal's units."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -57,6 +61,8 @@ class Cycle:
             "distance": self.distance,
             "odd": self.odd,
             "nonlinearity": self.nonlinearity,
+            "residual": self.residual,
+            "st_level": self.st_level,
         }
 
 

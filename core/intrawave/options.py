@@ -1,14 +1,17 @@
 """The options of extraction and of the monitor, and their limits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import cast, get_args
 
+import numpy as np
+
 from intrawave.errors import InputError
 from intrawave.profiles import TRAITS
 from intrawave.profiles import Profile as Profile
+from intrawave.shape import Shape
 
 PROFILES: tuple[Profile, ...] = get_args(Profile)
 SENSITIVITY_RANGE = (0.1, 10.0)
@@ -16,10 +19,16 @@ SENSITIVITY_RANGE = (0.1, 10.0)
 MU_RANGE = (3, 64)
 FEWEST_SAMPLES_A_CYCLE = 8
 LONGEST_UNIT = 32
+# A monitor compares no higher harmonic than this.
+HIGHEST_HARMONIC = 63
+# These may change on a running monitor. The others decide which cycles are found, and the sizes of its buffers.
+CHANGEABLE = ("sensitivity", "nonlinearity_limit", "unit", "rate_limits", "amplitude_limits", "adopt_after", "baseline")
 # In seconds: about thirty years.
 LONGEST_ADOPTION = 1e9
 # A rate measured from timestamps may fall just short of the nominal one.
 _FS_TOLERANCE = 0.98
+# Rates of the heart are listed for each beat, or resampled at a few Hz. No waveform of a heart is this slow.
+_FASTEST_LIST_OF_RATES = 10.0
 
 
 def checked_number(name: str, value: object, lowest: float, highest: float) -> float:
@@ -38,6 +47,11 @@ def checked_profile(profile: object) -> Profile:
 def checked_fs(fs: object, profile: Profile = "auto") -> float:
     rate = checked_number("fs, the sampling rate in Hz,", fs, *TRAITS["auto"].fs_range)
     lowest, highest = TRAITS[profile].fs_range
+    if TRAITS[profile].heart_rates and rate <= _FASTEST_LIST_OF_RATES:
+        raise InputError(
+            f"the {profile} profile needs fs of {lowest:g} Hz or more, not {rate:g}: "
+            "it takes the raw waveform, and not a series of heart rates or intervals"
+        )
     if not _FS_TOLERANCE * lowest <= rate <= highest:
         raise InputError(f"the {profile} profile needs fs from {lowest:g} to {highest:g} Hz, not {rate:g}; try auto")
     return rate
@@ -84,6 +98,22 @@ def checked_limits(name: str, limits: object) -> tuple[float, float] | None:
     return float(ends[0]), float(ends[1])
 
 
+def checked_shape(name: str, shape: object) -> Shape:
+    """From a `Shape` or from its `to_dict()`, without the harmonics that a monitor does not compare."""
+    try:
+        if isinstance(shape, Mapping):
+            real, imag = np.array([shape["real"], shape["imag"]], float)
+            shape = Shape(real + 1j * imag if real.ndim == 1 else [])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must have lists named real and imag, of as many numbers each") from None
+    if not isinstance(shape, Shape):
+        raise InputError(f"{name} must be a Shape, such as extract(...).shape, not {type(shape).__name__}")
+    coefficients = shape.coefficients[: HIGHEST_HARMONIC + 1]
+    if not np.isfinite(coefficients).all() or not 1e-100 < np.abs(coefficients[1:]).max(initial=0) < 1e100:
+        raise InputError(f"{name} must be a wave of finite size, and not flat")
+    return Shape(coefficients)
+
+
 @dataclass(frozen=True)
 class MonitorOptions:
     fs: float
@@ -96,6 +126,7 @@ class MonitorOptions:
     rate_limits: tuple[float, float] | None
     amplitude_limits: tuple[float, float] | None
     adopt_after: float | None
+    baseline: Shape | None
 
 
 def checked_options(
@@ -110,6 +141,7 @@ def checked_options(
     rate_limits: object = None,
     amplitude_limits: object = None,
     adopt_after: object = None,
+    baseline: object = None,
 ) -> MonitorOptions:
     known_profile = checked_profile(profile)
     rate = checked_fs(fs, known_profile)
@@ -124,4 +156,5 @@ def checked_options(
         checked_limits("rate_limits", rate_limits),
         checked_limits("amplitude_limits", amplitude_limits),
         None if adopt_after is None else checked_number("adopt_after, in seconds,", adopt_after, 0, LONGEST_ADOPTION),
+        None if baseline is None else checked_shape("baseline", baseline),
     )

@@ -41,21 +41,32 @@ class Traits:
     last_cycles_are_bent: bool = True
     # Movement bends neighbouring cycles alike, so it does not average out.
     noise_bends_shape: bool = False
-    # The least distances that count, as a step and as a drift.
-    least_step: float = 0.18
-    least_drift: float = 0.15
-    # A step of this many times the windows' scatter is plain, and its windows agree within this many standard errors.
-    plain_step: float = 2.5
-    agreement: float = 1.9
-    # In windows: how long a step and a drift must show, how long the shape must be back, and the baseline's memory.
-    step_windows: int = 3
-    drift_windows: int = 4
-    return_windows: int = 4
-    baseline_memory: float = 24.0
+    # The least distances that count, as a step and as a drift; and the distance from which a change is a warning.
+    least_step: float = 0.015
+    least_drift: float = 0.05
+    notable_distance: float = 0.1
+    # The shortest span in which a step of the shape is sought: 2 to this power, in windows.
+    shortest_span: int = 1
+    # In cycles: how long a term must be back, at first and after many relapses; and the young baseline's memory.
+    shortest_hold: int = 4
+    longest_hold: int = 1024
+    baseline_memory: float = 64.0
+    # The level, the rate and the residual are compared with baselines. In a body's signals they are the sensor's doing.
+    watches_terms: bool = True
+    # In Hz, unless the user gives others; and the cycles whose median is held against any limits.
+    rate_limits: tuple[float, float] | None = None
+    limit_cycles: int = 3
+    # Noise may pass for this rhythm, so a lock is believed only once it has held.
+    earns_lock: bool = True
     # The windows in a block, on which the nonlinearity is judged: this many, and this many times μ.
     block_windows: int = 8
     block_mus: int = 2
     may_be_oscillator: bool = True
+
+    # It has an ST segment to watch, and its stopping may be a pause or fibrillation.
+    has_complexes: bool = False
+    # Intervals that vary in no pattern are an alert.
+    should_be_regular: bool = False
 
     # Words.
     cycles_word: str = "cycles"
@@ -66,7 +77,17 @@ class Traits:
 
 
 _HEART = Traits(
-    removes_hum=True, stretches_evenly=False, may_be_oscillator=False, cycles_word="beats", rate_unit=("a minute", 60.0)
+    removes_hum=True,
+    stretches_evenly=False,
+    longest_hold=128,
+    watches_terms=False,
+    rate_limits=(40 / 60, 140 / 60),
+    limit_cycles=7,
+    earns_lock=False,
+    may_be_oscillator=False,
+    should_be_regular=True,
+    cycles_word="beats",
+    rate_unit=("a minute", 60.0),
 )
 TRAITS: dict[Profile, Traits] = {
     "auto": Traits(),
@@ -77,6 +98,7 @@ TRAITS: dict[Profile, Traits] = {
         keeps_plateaus=False,
         finder="complexes",
         finder_judges=True,
+        has_complexes=True,
         landmark_is_exact=True,
         # The QRS complex and the PR interval are stiff, the T wave gives a little, and the rest after it gives most.
         give=((0.1, 0.2, 0.42, 0.55, 0.7, 0.82, 0.9), (0, 0.2, 0.25, 1, 1, 0.15, 0)),
@@ -87,13 +109,10 @@ TRAITS: dict[Profile, Traits] = {
         in_place_fit=0.93,
         last_cycles_are_bent=False,
         noise_bends_shape=True,
-        least_step=0.45,
-        least_drift=0.42,
-        plain_step=4.0,
-        agreement=4.5,
-        step_windows=4,
-        drift_windows=10,
-        return_windows=16,
+        least_step=0.5,
+        least_drift=0.46,
+        shortest_span=2,
+        shortest_hold=16,
         # The first beats may have been counted amid the electrodes' settling.
         baseline_memory=12.0,
         # A heart's index moves little and means little.
@@ -118,6 +137,7 @@ TRAITS: dict[Profile, Traits] = {
         give=((0.05, 0.3, 0.5, 0.7, 0.8), (0, 0.3, 1, 1, 0)),
         least_step=0.25,
         least_drift=0.22,
+        shortest_span=2,
         parts=(
             (-0.25, "in the trough"),
             (-0.06, "in the upstroke"),

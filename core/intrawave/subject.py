@@ -11,14 +11,11 @@ from numpy.typing import ArrayLike
 from intrawave.arrays import Floats, as_samples
 from intrawave.errors import InputError
 from intrawave.options import Profile, checked_fs, checked_profile
-from intrawave.profiles import TRAITS
 from intrawave.readers import Recording
 from intrawave.readers.request import Request, differ
 
 # The frames between `subject_of` and the caller of a public function.
 _TO_CALLER = 3
-# Rates of the heart are listed for each beat, or resampled at a few Hz. No waveform of a heart is this slow.
-_FASTEST_LIST_OF_RATES = 10.0
 # An index may stray from even by this share of its span, and by this many steps.
 _DRIFT, _JITTER_STEPS = 0.002, 4
 
@@ -39,11 +36,6 @@ class Subject:
     def under(self, profile: object) -> Self:
         """With that profile, if the rate suits it."""
         known = checked_profile(profile)
-        if TRAITS[known].heart_rates and self.fs <= _FASTEST_LIST_OF_RATES:
-            raise InputError(
-                f"the {known} profile needs fs of {TRAITS[known].fs_range[0]:g} Hz or more, not {self.fs:g}: "
-                "it takes the raw waveform, and not a series of heart rates or intervals"
-            )
         return replace(self, fs=checked_fs(self.fs, known), profile=known)
 
     def kept(self) -> Self:

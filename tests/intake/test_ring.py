@@ -54,4 +54,4 @@ def test_resampling_on_both_sides_of_where_the_ring_wraps(samples, width):
 def test_reads_past_the_ends_of_the_ring_give_its_ends(width):
     samples = np.sin(np.arange(40_000) // 4)
     trace = trace_of(samples)
-    assert resampled(trace, [-5.0, 1e9] * 4, width) == pytest.approx(samples[[-len(trace.ring), -1] * 4])
+    assert resampled(trace, [-5.0, 1e9] * 4, width) == pytest.approx(samples[[-trace.settings["reach"], -1] * 4])

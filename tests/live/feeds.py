@@ -125,6 +125,11 @@ def story(events, kind):
     return [alert.reason or alert.state for alert in alerts_in(events, kind)]
 
 
+def firing_in(events):
+    """The kind and the cause of each alert that fired."""
+    return [(alert.kind, alert.cause) for alert in alerts_in(events) if alert.state == "firing"]
+
+
 def states_in(events):
     return [event.state for event in events if event.type == "status"]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import intrawave
-from tests.live.feeds import alerts_in, cycles_in, heart, lopsided, miscounted, story, times_of, wave
+from tests.live.feeds import alerts_in, cycles_in, firing_in, heart, lopsided, miscounted, story, times_of, wave
 from tests.recordings import toy_ecg
 
 
@@ -132,7 +132,7 @@ def test_a_lone_odd_cycle_is_a_flag_and_the_farthest_and_its_repeat_is_less_stra
     assert (first.time, second.time) == pytest.approx(feed.marks[[50, 100]], abs=0.2 * feed.period)
     assert first.distance == max(cycle.distance for cycle in cycles_in(events)) > second.distance
     assert second.distance > 1.5 * np.median([cycle.distance for cycle in cycles_in(events)])
-    assert not alerts_in(events)
+    assert firing_in(events) == [("residual_change", "transient")] * 2
 
 
 def test_frequent_odd_cycles_are_one_episode():
@@ -150,7 +150,8 @@ def test_a_burst_of_noise_is_a_status_and_no_change_of_shape():
 
 def test_a_slow_drift_is_caught_against_the_anchored_baseline():
     feed = wave(bent(lambda cycle: np.clip(cycle - 80, 0, None) / 2000), cycles=620)
-    assert story(feed.events(), "shape_change") == ["firing", "ended"]
+    alerts = [(alert.reason or alert.severity, alert.cause) for alert in alerts_in(feed.events())]
+    assert alerts == [(step, "drift") for step in ("info", "superseded", "warning", "ended")]
 
 
 def test_a_further_change_supersedes_the_first():
@@ -166,9 +167,9 @@ def test_a_borderline_shape_does_not_flap(size):
     assert len(alerts_in(feed.events(), "shape_change")) <= 2
 
 
-@pytest.mark.parametrize(("size", "sensitivity"), [(0.1, 2), (0.26, 1), (0.5, 0.5)])
+@pytest.mark.parametrize(("size", "sensitivity"), [(0.012, 2), (0.025, 1), (0.05, 0.5)])
 def test_twice_the_sensitivity_reports_half_the_change(size, sensitivity):
-    feed = wave(bent(lambda cycle: size * (cycle > 60)), noise=0.01, sway=0.02)
+    feed = wave(bent(lambda cycle: size * (cycle > 60)), noise=0.001, sway=0)
     assert story(feed.events(sensitivity=sensitivity), "shape_change") == ["firing", "ended"]
     assert not alerts_in(feed.events(sensitivity=sensitivity / 2), "shape_change")
 

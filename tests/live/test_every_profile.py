@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import intrawave
-from tests.live.feeds import alerts_in, changing, cycles_in, miscounted, states_in, steady, story, times_of
+from tests.live.feeds import alerts_in, changing, cycles_in, firing_in, miscounted, states_in, steady, story, times_of
 
 pytestmark = pytest.mark.parametrize("profile", ["auto", "ecg", "pulse"])
 
@@ -113,14 +113,14 @@ def test_gain_offset_and_full_scale_counts_change_nothing(profile, convert):
 def test_a_sudden_change_of_gain_is_no_change_of_shape(profile, gain):
     feed = steady(profile).patched(70, 147, lambda part: gain * part)
     events = feed.events()
-    assert not alerts_in(events)
+    assert firing_in(events) == [("level_change", "rise" if gain > 1 else "fall")] * (profile == "auto")
     assert miscounted(events, feed) <= 2
 
 
 def test_a_jump_of_offset_is_no_change_of_shape(profile):
     feed = steady(profile).patched(70, 147, lambda part: part + 8)
     events = feed.events()
-    assert not alerts_in(events)
+    assert firing_in(events) == [("level_change", "offset")] * (profile == "auto")
     assert miscounted(events, feed) <= 2
 
 
@@ -129,7 +129,7 @@ def test_baseline_wander_is_no_change_of_shape(profile):
     cycle = np.arange(len(feed.samples)) / feed.fs / feed.period
     wander = 0.5 * np.ptp(feed.samples) * (np.sin(2 * np.pi * cycle / 17) + 0.3 * np.sin(2 * np.pi * cycle / 6.3))
     events = feed.with_samples(feed.samples + wander * (cycle > 40).cumsum().clip(0, 2000) / 2000).events()
-    assert not alerts_in(events)
+    assert set(firing_in(events)) == ({("level_change", "offset")} if profile == "auto" else set())
     assert miscounted(events, feed) == 0
 
 
@@ -173,11 +173,11 @@ def test_a_violent_start_does_not_become_the_baseline(profile, violence):
 def test_a_lost_signal_is_reported_as_lost_and_comes_back(profile, fault, state):
     feed = steady(profile).patched(50, 90, fault)
     events = feed.events()
-    assert [(alert.kind, alert.reason) for alert in alerts_in(events)] == [
-        ("signal_lost", None),
-        ("signal_lost", "returned"),
-    ]
-    lost, back = alerts_in(events)
+    lost, back = alerts_in(events, "signal_lost")
+    assert back.reason == "returned"
+    # A fall of the level is known sooner than that no rhythm is left.
+    fall = [("level_change", None), ("level_change", "superseded")]
+    assert [(a.kind, a.reason) for a in alerts_in(events) if a not in (lost, back)] in ([], fall * (profile == "auto"))
     assert feed.marks[48] < lost.time < feed.marks[53]
     assert feed.marks[88] < back.time < feed.marks[94]
     assert state in states_in(events)
@@ -278,7 +278,8 @@ def test_there_is_no_shape_to_accept_at_first(profile):
 
 def test_a_shape_that_stays_is_adopted(profile):
     feed = changing(profile, first=50, last=1000, cycles=420)
-    _, adopted = alerts_in(feed.events(), "shape_change")
+    assert story(feed.events(), "shape_change") == ["firing", "ended"]
+    _, adopted = alerts_in(feed.events(adopt_after=300 * feed.period), "shape_change")
     assert adopted.reason == "adopted"
     assert feed.marks[345] < adopted.time < feed.marks[365]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import intrawave
-from tests.live.feeds import alerts_in, changing, cycles_in, heart, miscounted, pulse, story, times_of
+from tests.live.feeds import alerts_in, changing, cycles_in, firing_in, heart, miscounted, pulse, story, times_of
 from tests.recordings import toy_ecg
 
 # In periods: 20 ms at rest.
@@ -82,7 +82,8 @@ def test_a_change_of_heart_rate_is_no_change_of_shape():
     feed = heart("N" * 700, bpm=np.interp(np.arange(700), [100, 300, 500], [50, 150, 50]))
     events = feed.events()
     assert miscounted(events, feed) == 0
-    assert not alerts_in(events)
+    assert firing_in(events) == [("rate_change", "fast")]
+    assert not alerts_in(feed.events(rate_limits=(0.5, 3)))
 
 
 def test_lone_ventricular_beats_are_flagged_and_raise_no_alert():
@@ -161,8 +162,8 @@ def test_a_pause_of_two_seconds_is_no_loss_and_one_of_ten_is():
 
 
 def test_the_message_says_where_which_way_and_how_much():
-    (firing, _) = alerts_in(changing("ecg").events())
-    assert "in the ST segment, where it is higher by 3" in firing.message
+    (firing, _) = alerts_in(changing("ecg").events(unit="mV"))
+    assert firing.message.startswith("The ST level rose from 0 mV to 0.4")
     assert (
         "in the diastolic wave, where it is higher by"
         in alerts_in(changing("pulse").events(), "shape_change")[0].message

@@ -61,6 +61,11 @@ def test_a_new_monitor_can_be_saved_with_its_options():
         "frequency_range": (1.0, 3.0),
         "sensitivity": 2.0,
         "nonlinearity_limit": 0.5,
+        "unit": "mmHg",
+        "rate_limits": (1.0, 2.0),
+        "amplitude_limits": (10.0, 90.0),
+        "adopt_after": 30.0,
+        "baseline": intrawave.Shape([0, 1, 0.3j]),
     }
     assert intrawave.Monitor.restore(intrawave.Monitor(**options).snapshot()).options == options
 

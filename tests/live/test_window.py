@@ -33,7 +33,7 @@ def test_the_windows_cycles():
     samples, marks = noise(1500).cumsum(), 100 + np.cumsum(120 + 10 * np.sin(np.arange(10)))
     grids = [naive.smooth_phase_positions(marks, number, fourier.POINTS) for number in (4, 5, 6)]
     expected = naive.detrended_cycles(np.array([naive.resampled(samples, grid, 1) for grid in grids]))
-    cycles = written(svd.window_cycles, expected.shape, landmarks_at(marks), 5, trace_of(samples))
+    cycles = written(svd.window_cycles, expected.shape, np.empty(3), landmarks_at(marks), 5, trace_of(samples))
     assert cycles == pytest.approx(expected)
 
 

@@ -201,7 +201,7 @@ def _add_deliveries(listing, server, webhook, alertmanager):
     def resolved():
         return [alert for post in alertmanager.posts for alert in post.json() if "endsAt" in alert]
 
-    count = len(server.alerts())
+    count = sum(alert.get("severity") != "info" for alert in server.alerts())
     wait_until(lambda: len(webhook.posts) >= count and resolved(), "the deliveries")
     for post in webhook.posts:
         event = Webhook(SECRET).verify(post.body, post.headers)

@@ -51,8 +51,15 @@ def _compiled(function: _Function, allocates: bool) -> _Function:
     entry: Any = functools.partial(_cached(function, _nrt=allocates))
     function.__qualname__ = f"{name}_{_digest(function.__module__)}"
     entry.inner = _cached(function, _nrt=allocates, no_cpython_wrapper=True)
+    _ignore_constants(entry.inner)
     entry._numba_type_ = numba.typeof(entry.inner)
     return cast(_Function, entry)
+
+
+def _ignore_constants(dispatcher: Any) -> None:
+    """Numba would compile a kernel anew for each constant that another passes to it."""
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, names: template_for([numba.types.unliteral(arg) for arg in args], names)
 
 
 def _cached(function: Callable[..., Any], **options: bool) -> Any:

@@ -21,6 +21,15 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @kernel
+def distance(a: Floats, b: Floats) -> float:
+    squares = zeros()
+    for i in range(0, len(a), LANES):
+        apart = load(a, i) - load(b, i)
+        squares += apart * apart
+    return math.sqrt(total(squares))
+
+
+@kernel
 def mean_of(values: Floats) -> float:
     sums = zeros()
     for i in range(0, len(values), LANES):

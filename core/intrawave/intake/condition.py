@@ -39,6 +39,8 @@ SIGNAL = layout(
     # False at first, and once the input has stood still for too long, until it moves again.
     present=FLAG,
     resumed=INT,
+    # While this is above 0, the ring is read as its envelope: the RMS about the mean of this many samples.
+    envelope=FLOAT,
     held=FLOAT,
     # Raw samples since the value last changed, and since the last one that was not missing.
     still_run=INT,
@@ -222,7 +224,8 @@ def _move_again(signal: Struct, settings: Struct, ring: Floats, value: float) ->
             rail = signal.top if signal.last_step > 0 else signal.bottom
             rail.hits = rail.hits + 1 if signal.held == rail.level else 1
             rail.level = signal.held
-            if rail.hits >= CLIPPED_HITS:
+            # A wave that rests at zero has not met a limit.
+            if rail.hits >= CLIPPED_HITS and rail.level != 0:
                 _note(signal.clips, signal.end - signal.still_run // settings.decimation - 1, signal.end)
 
 

@@ -13,6 +13,8 @@ from intrawave.compiled.vectors import cubic
 
 # Up to this spacing, in samples, interpolating loses little; beyond it a point must average what it stands for.
 WIDEST_INTERPOLATION = 1.5
+# In cycles.
+ENVELOPE_WIDTH = 1 / 8
 
 
 class Trace(NamedTuple):
@@ -26,7 +28,7 @@ class Trace(NamedTuple):
 
 @kernel
 def oldest(trace: Trace) -> int:
-    return int(max(trace.signal.start, trace.signal.end - len(trace.ring)))
+    return int(max(trace.signal.start, trace.signal.end - trace.settings.reach))
 
 
 @kernel
@@ -42,6 +44,9 @@ def resample(trace: Trace, points: Floats, width: float) -> None:
     Their count is a multiple of `LANES`.
     """
     ring, first, last = trace.ring, oldest(trace), trace.signal.end - 1
+    if trace.signal.envelope > 0:
+        _read_envelope(ring, points, max(trace.signal.envelope, width), first, last)
+        return
     spare = scratch(4 * LANES)
     for i in range(0, len(points), LANES):
         if width <= WIDEST_INTERPOLATION:
@@ -60,6 +65,27 @@ def resample(trace: Trace, points: Floats, width: float) -> None:
                 area += max(min(right - at, 1.0), 0.0) * (value - base)
                 at += 1.0
         store(points, i, base + area / (right - left))
+
+
+@kernel
+def _read_envelope(ring: Floats, points: Floats, width: float, first: int, last: int) -> None:
+    for i in range(len(points)):
+        left = min(max(points[i] + 0.5 - width / 2, float(first)), last + 1.0 - width)
+        start, end = int(left), int(left + width)
+        # The first sample is the base, so it adds nothing. The last counts in part.
+        base, sums, squares = sample(ring, start), 0.0, 0.0
+        for at in range(start + 1, end):
+            value = sample(ring, at) - base
+            sums, squares = sums + value, squares + value**2
+        value, share = sample(ring, min(end, last)) - base, left + width - end
+        sums, squares = sums + share * value, squares + share * value**2
+        points[i] = math.sqrt(max(squares / width - (sums / width) ** 2, 0.0))
+
+
+@kernel
+def read_at_period(trace: Trace, period: float) -> None:
+    """If the ring is read as its envelope, make that as smooth as suits cycles of this period."""
+    trace.signal.envelope = ENVELOPE_WIDTH * period if trace.signal.envelope > 0 else 0.0
 
 
 @formula

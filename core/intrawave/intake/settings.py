@@ -23,6 +23,8 @@ WORKING_CYCLE = 256
 # Beside the μ-window the ring holds this many cycles: those ahead of it, and those that wait to be trusted.
 SPARE_CYCLES = 5
 LARGEST_RING = 2**21
+# Unless the user gives a time. Even then, a baseline needs a few cycles.
+ADOPTION_CYCLES, ADOPTION_SECONDS, FEWEST_ADOPTION_CYCLES = 300, 600.0, 8
 # Decisions fall on a fixed grid of ticks, so that they cannot depend on where a chunk ends.
 HEART_TICK_SECONDS = 0.08
 SHORTEST_TICK = 4
@@ -44,9 +46,16 @@ SETTINGS = layout(
     removes_hum=FLAG,
     mu=INT,
     sensitivity=FLOAT,
+    # A change is adopted once it has stayed for both: this many cycles, and this many working samples.
+    adoption_cycles=INT,
+    adoption_span=FLOAT,
+    # Working samples a second, each the mean of `decimation` raw ones.
+    rate=FLOAT,
     decimation=INT,
     tick=INT,
     ring_size=INT,
+    # How far back the ring is read, and so how much of it a snapshot holds.
+    reach=INT,
     shortest=FLOAT,
     longest=FLOAT,
     # Working samples in one second of a human heart; in the matching fraction of one for a faster heart.
@@ -82,6 +91,9 @@ def settings_for(options: MonitorOptions) -> Structs:
         settings["emphasis"] = emphasis = np.interp(np.arange(POINTS) / POINTS - 0.5, *profile.emphasis)
         settings["levelling"] = emphasis**2 / (emphasis**2).sum()
     settings["mu"], settings["sensitivity"], settings["decimation"] = options.mu, options.sensitivity, decimation
+    settings["rate"] = rate
+    cycles, seconds = adoption(options)
+    settings["adoption_cycles"], settings["adoption_span"] = cycles, seconds * rate
     settings["shortest"], settings["longest"], settings["second"] = rate / highest, rate / lowest, rate / tempo
     settings["tick"] = max(SHORTEST_TICK, int(rate / highest / 8))
     # At a lower rate the hum's alias may fall among the signal's own harmonics.
@@ -101,7 +113,15 @@ def settings_for(options: MonitorOptions) -> Structs:
             f"and the limit is {LARGEST_RING}: raise the lowest frequency, or lower the highest or mu"
         )
     settings["ring_size"] = 2 ** math.ceil(math.log2(needed))
+    settings["reach"] = max(settings["ring_size"][0] * 15 // 16, needed - longest / 2)
     return settings
+
+
+def adoption(options: MonitorOptions) -> tuple[int, float]:
+    """The cycles and the seconds for which a change must stay, to become the baseline."""
+    if options.adopt_after is None:
+        return ADOPTION_CYCLES, ADOPTION_SECONDS
+    return FEWEST_ADOPTION_CYCLES, options.adopt_after or math.inf
 
 
 def seconds_at(position: float, decimation: int, fs: float) -> float:

@@ -101,7 +101,7 @@ def slowest_period(settings: Struct) -> float:
 def oldest_needed(tracker: Struct) -> int:
     """The position of the oldest working sample that any stage may yet read."""
     signal, landmarks, settings = tracker["signal"], tracker["landmarks"], tracker["settings"]
-    start = max(int(signal["start"]), int(signal["end"] - settings["ring_size"]))
+    start = max(int(signal["start"]), int(signal["end"] - settings["reach"]))
     # Only the search for a rhythm in other signals reads the whole ring.
     if settings["finds_complexes"] and tracker["finder"]["ecg"]["started"] and landmarks["count"] > landmarks["first"]:
         # A cycle reaches back to the landmark before it, and the first of a run by its own interval at most.

@@ -1,20 +1,40 @@
-"""The work for one cycle: its μ-window shape, and what that means for the baseline and the alerts."""
+"""The work for one cycle: its μ-window shape, and then each watch in turn."""
+
+import math
 
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import HARMONICS, POINTS, harmonics_of
 from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import COMPLEX, FLAG, FLOAT, INT, Struct, Structs, layout
-from intrawave.compiled.vectors import clamp, copy, swing
+from intrawave.compiled.vectors import clamp, copy, dot, normalise, swing
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.queue import interval_after, landmark, next_cycle
-from intrawave.live.findings import OUTBOX, Finding, report
+from intrawave.live.findings import OUTBOX, Finding, Subject, report, report_move
 from intrawave.live.watches.baseline import BASELINE, forget, learn
 from intrawave.live.watches.blocks import BLOCK, empty_block, gather_block, nonlinearity_index
+from intrawave.live.watches.episode import Move, close
+from intrawave.live.watches.irregular import IRREGULARITY, judge_intervals
+from intrawave.live.watches.limits import LIMITS, judge_limits
+from intrawave.live.watches.lock import HELD, LOCK, doubt_of, holds, note_cycle
 from intrawave.live.watches.odd_cycles import ODDITY, judge_cycle
 from intrawave.live.watches.odd_rate import ODD_RATE, count_odd, latest_bouts
-from intrawave.live.watches.shape_change import SHAPE_WATCH, WINDOW, Move, adopt, begin, compare, current
-from intrawave.live.window.quality import QUALITY, TROUBLE_BEGINS, accept_clipping, is_clean, is_comparable
+from intrawave.live.watches.odd_run import judge_run
+from intrawave.live.watches.shape import SHAPE, WINDOW, adopt_shape, forget_shape, judge_shape
+from intrawave.live.watches.st_level import ST_LEVEL, adopt_st, is_shifted, judge_st, measure_st, tell_st
+from intrawave.live.watches.terms import TERMS, forget_terms, judge_cycle_terms, measure_cycle
+from intrawave.live.watches.variation import POOL
+from intrawave.live.watches.watch import TOLD
+from intrawave.live.window.quality import (
+    QUALITY,
+    TROUBLE_BEGINS,
+    accept_clipping,
+    is_bent_by_clipping,
+    is_clean,
+    is_whole,
+    jolt_of,
+    most_bend,
+)
 from intrawave.live.window.signature import recover_shape, separation, write_signature
 from intrawave.live.window.svd import rank_one_shape, window_cycles
 
@@ -26,13 +46,20 @@ ANALYSIS = layout(
     shape=(COMPLEX, (HARMONICS,)),
     shape_size=FLOAT,
     own=(FLOAT, (POINTS,)),
+    amplitude=FLOAT,
     odd=FLAG,
     window=WINDOW,
     quality=QUALITY,
+    lock=LOCK,
     baseline=BASELINE,
     learnt_at=FLOAT,
     learnt_period=FLOAT,
-    watch=SHAPE_WATCH,
+    form=SHAPE,
+    terms=TERMS,
+    rate_limits=LIMITS,
+    amplitude_limits=LIMITS,
+    st=ST_LEVEL,
+    irregularity=IRREGULARITY,
     oddity=ODDITY,
     odd_rate=ODD_RATE,
     block=BLOCK,
@@ -43,35 +70,70 @@ ANALYSIS = layout(
 def report_cycle(analysis: Struct, landmarks: Struct, trace: Trace, basis: Floats, rows: Structs) -> bool:
     """Report the next cycle, and take its window. Says if there was one: a landmark may lie in a gap."""
     settings, serial, window = trace.settings, landmarks.analysed, analysis.window
-    cycles, shape = scratch((settings.mu // 2 * 2 + 1, POINTS)), scratch(POINTS)
+    count = settings.mu // 2 * 2 + 1
+    cycles, means, shape = scratch((count, POINTS)), scratch(count), scratch(POINTS)
     position, interval = next_cycle(landmarks, trace.signal)
     if interval <= 0:
         return False
-    row, own = report(analysis.outbox, rows, Finding.CYCLE, position), cycles[len(cycles) // 2]
+    row, own = report(analysis.outbox, rows, Finding.CYCLE.value, position), cycles[len(cycles) // 2]
     row.interval = analysis.interval = interval
-    window_cycles(cycles, landmarks, serial, trace)
+    window_cycles(cycles, means, landmarks, serial, trace)
     residual = rank_one_shape(shape, cycles, basis)
     _describe(analysis, landmarks, serial, shape, own, trace, row)
+    if settings.profile.watches_terms:
+        measure_cycle(analysis.terms, cycles, shape, means, trace.signal.envelope > 0)
+        row.residual = analysis.terms.residual
+    else:
+        row.residual = math.sqrt(residual * dot(own, own) / POINTS)
+    note_cycle(analysis.lock, analysis.oddity.distance, row.amplitude, interval, settings)
     copy(analysis.own, own)
     window.position, window.size = position, write_signature(window.signature, shape, settings)
-    window.clean, analysis.odd = is_clean(analysis.quality, landmarks, serial, residual, settings), row.odd
+    window.clean = is_clean(analysis.quality, landmarks, serial, residual, settings)
+    if settings.profile.has_complexes and window.clean:
+        measure_st(analysis.st, shape, row.residual, settings)
+    row.st_level = analysis.st.pool[-1] if analysis.st.count else math.nan
+    window.error, window.jolt = residual, jolt_of(means, shape)
+    if settings.profile.watches_terms:
+        # The SVD also leaves much that is no noise, such as a swaying gain, and a rise of the noise may hide in that.
+        window.error += 0.5 * (row.residual / analysis.terms.level) ** 2
+    analysis.odd, analysis.amplitude = row.odd, row.amplitude
     return True
 
 
 @kernel
-def judge_window(analysis: Struct, landmarks: Struct, trace: Trace, rows: Structs) -> Move:
-    """Learn the baseline from the latest window, or compare the two."""
-    settings, window, odd = trace.settings, analysis.window, analysis.odd
+def judge_window(analysis: Struct, landmarks: Struct, trace: Trace, rows: Structs) -> bool:
+    """Give the latest cycle to every watch. Says if a run of odd beats has become the baseline."""
+    settings, window, baseline, interval = trace.settings, analysis.window, analysis.baseline, analysis.interval
+    outbox, position, lock, adopted = analysis.outbox, window.position, analysis.lock, False
     bent = landmarks.closing and settings.profile.last_cycles_are_bent
-    if bent or not is_comparable(analysis.quality, window, analysis.interval, analysis.baseline, trace):
-        return Move.NONE
-    if analysis.baseline.ready or settings.profile.finder_judges:
-        _count_odd(analysis, rows, window.position, odd)
-    if analysis.baseline.ready:
-        return _judge(analysis, odd, settings, rows)
-    _learn(analysis, analysis.own[:], odd, settings)
-    analysis.learnt_at, analysis.learnt_period = window.position, landmarks.period
-    return Move.NONE
+    # The first cycle of a run has a stand-in for its neighbour.
+    bent |= lock.cycles == 1 and settings.profile.watches_terms
+    if bent or not is_whole(analysis.quality, position, interval, trace) or (lock.earned and not holds(lock)):
+        return False
+    armed, analysis.form.watch.variation.doubt = baseline.ready and lock.earned, doubt_of(lock)
+    window.clipped = is_bent_by_clipping(analysis.quality, window, baseline, settings)
+    if not window.clipped:
+        if armed or settings.profile.finder_judges:
+            _count_odd(analysis, rows, position, analysis.odd)
+        adopted = _judge_shape(analysis, armed, settings, rows)
+        if not baseline.ready:
+            _learn(analysis, analysis.own[:], analysis.odd, settings)
+            analysis.learnt_at, analysis.learnt_period = position, landmarks.period
+    if settings.profile.watches_terms:
+        judge_cycle_terms(analysis.terms, window, interval, armed, analysis.form, trace, outbox, rows)
+    # At the start and amid noise, some of the cycles are false.
+    is_settled = lock.credit > 2 * HELD or (armed and analysis.quality.windows > 2 * HELD)
+    if is_settled and analysis.quality.noisy_share < TROUBLE_BEGINS:
+        rate, amplitude = analysis.rate_limits, analysis.amplitude_limits
+        # Among irregular intervals, a few short ones in a row are chance.
+        usual = analysis.irregularity.interval if analysis.irregularity.episode.open else interval
+        judge_limits(rate, Subject.RATE_LIMIT.value, 1 / usual, position, interval, settings, outbox, rows)
+        judge_limits(
+            amplitude, Subject.AMPLITUDE_LIMIT.value, analysis.amplitude, position, interval, settings, outbox, rows
+        )
+        if settings.profile.should_be_regular:
+            judge_intervals(analysis.irregularity, analysis.odd, position, interval, settings, outbox, rows)
+    return adopted
 
 
 @inlined
@@ -99,31 +161,74 @@ def _describe(
 @kernel
 def _learn(analysis: Struct, own: Floats, odd: bool, settings: Struct) -> None:
     window, baseline, alone = analysis.window, analysis.baseline, scratch(POINTS)
+    failures = baseline.failures
     if window.clean:
         learn(baseline, window.signature[:], window.size, settings)
     elif not odd and analysis.odd_rate.frequent:
         # In bigeminy every window has an odd beat, so the usual beat must stand for its window.
         learn(baseline, alone, write_signature(alone, own, settings), settings)
     if baseline.ready:
-        begin(analysis.watch, baseline.mean)
         accept_clipping(analysis.quality)
+    elif baseline.failures > failures:
+        # What the watches have learnt so far came from a bad start.
+        forget_shape(analysis.form, settings)
+        forget_terms(analysis.terms, Subject.OFFSET.value)
+        analysis.st.learnt = 0
 
 
 @inlined
-def _judge(analysis: Struct, odd: bool, settings: Struct, rows: Structs) -> Move:
-    """Compare the window with the baseline. While nothing moves, clean windows fill a block."""
-    window, block = analysis.window, analysis.block
-    move = compare(analysis.watch, analysis.baseline.mean, window, settings)
-    if move != Move.NONE:
-        _report_move(analysis, rows, move, settings)
+def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs) -> bool:
+    """While nothing moves, clean windows also fill a block."""
+    window, block, form, baseline = analysis.window, analysis.block, analysis.form, analysis.baseline
+    move = run = Move.NONE
+    if settings.profile.finder_judges and baseline.ready:
+        run = judge_run(form.run, baseline.mean, window, form.watch.least, analysis.interval, settings)
+        if run != Move.NONE:
+            _report_shape(analysis, rows, run, Subject.ODD_RUN.value, form.run.episode.moved_at, settings)
+    if window.clean:
+        form.watch.variation.floor = most_bend(analysis.quality, settings)
+        move = judge_shape(form, baseline, window, analysis.interval, armed, settings)
+        subject, told, at = Subject.SHAPE.value, move, form.watch.episode.moved_at
+        if settings.profile.has_complexes:
+            subject, told, at = _judge_st(analysis, move, settings)
+        if told != Move.NONE:
+            _report_shape(analysis, rows, told, subject, at, settings)
+    if move == Move.ADOPTED or run == Move.ADOPTED:
+        adopt_shape(form, baseline.mean, run == Move.ADOPTED, settings)
+        adopt_st(analysis.st)
+    if move != Move.NONE or run != Move.NONE or not armed:
         block.count = 0
     elif (
-        window.clean and not odd and gather_block(block, analysis.shape, analysis.shape_size, window.position, settings)
+        window.clean
+        and not analysis.odd
+        and gather_block(block, analysis.shape, analysis.shape_size, window.position, settings)
     ):
-        row = report(analysis.outbox, rows, Finding.BLOCK, block.start)
-        row.harmonics = analysis.harmonics
+        row = report(analysis.outbox, rows, Finding.BLOCK.value, block.start)
+        row.harmonics, row.interval = analysis.harmonics, analysis.interval
         empty_block(block, row, settings)
-    return move
+    return run == Move.ADOPTED
+
+
+@kernel
+def _judge_st(analysis: Struct, move: Move, settings: Struct) -> tuple[int, Move, float]:
+    """What to tell, given the shape's move: its subject, the move and when. A shift is told as such, and only once."""
+    meter, episode = analysis.st, analysis.form.watch.episode
+    if move == Move.NONE:
+        if episode.open and not meter.stands_for_shape:
+            return Subject.SHAPE.value, move, 0.0
+        move = judge_st(meter, analysis.window.position, analysis.interval, settings)
+        if meter.stands_for_shape and meter.episode.open:
+            episode.stayed_for = min(episode.stayed_for, meter.episode.stayed_for)
+        return Subject.ST_SHIFT.value, move, meter.episode.moved_at
+    stood, shifted = meter.stands_for_shape, is_shifted(meter, settings)
+    meter.stands_for_shape = move == Move.CHANGED and shifted
+    if meter.stands_for_shape:
+        is_known = meter.episode.open and abs(meter.pool[-1] - meter.home[-1] - meter.told) < abs(meter.told)
+        return Subject.ST_SHIFT.value, Move.NONE if is_known else tell_st(meter, episode.moved_at), episode.moved_at
+    if stood and move == Move.RETURNED and shifted:
+        return Subject.SHAPE.value, Move.NONE, 0.0
+    close(meter.episode)
+    return Subject.ST_SHIFT.value if stood and move != Move.CHANGED else Subject.SHAPE.value, move, episode.moved_at
 
 
 @kernel
@@ -141,34 +246,42 @@ def _count_odd(analysis: Struct, rows: Structs, position: float, odd: bool) -> N
     # Noise makes odd cycles of usual ones.
     if (analysis.quality.noisy_share > TROUBLE_BEGINS and not rate.frequent) or not count_odd(rate, position, odd):
         return
-    if rate.frequent:
-        bouts = latest_bouts(rate)
-        report(analysis.outbox, rows, Finding.ODD_FREQUENT, rate.first_at).detail = bouts
+    bouts = latest_bouts(rate)
+    move, at = (Move.CHANGED, rate.first_at) if rate.frequent else (Move.RETURNED, rate.dense_at)
+    report_move(analysis.outbox, rows, move.value, Subject.ODD_CYCLES.value, at, analysis.interval).detail = bouts
+
+
+@kernel
+def _report_shape(analysis: Struct, rows: Structs, move: Move, subject: int, at: float, settings: Struct) -> None:
+    form, baseline, now, shape = analysis.form, analysis.baseline.mean, scratch(POINTS), scratch(POINTS)
+    row, size = report_move(analysis.outbox, rows, move.value, subject, at, analysis.interval), form.size
+    if subject == Subject.ST_SHIFT.value:
+        copy(now, form.rows[POOL])
+    elif subject == Subject.SHAPE.value:
+        copy(now, form.rows[TOLD if move == Move.CHANGED else POOL])
+        row.notable, row.drifted = form.watch.size >= form.watch.notable, form.watch.drifted
+    elif move == Move.RETURNED:
+        copy(now, analysis.window.signature[:])
+        size = analysis.window.size
     else:
-        report(analysis.outbox, rows, Finding.ODD_RARE, rate.dense_at)
+        copy(now, form.run.mean.signature[:])
+        size, row.interval = form.run.mean.size, (form.run.positions[0] - form.run.positions[2]) / 2
+    normalise(now)
+    recover_shape(shape, now, size, settings)
+    write_shape(row.shape, shape, analysis.harmonics)
+    recover_shape(shape, baseline.signature[:], baseline.size, settings)
+    write_shape(row.other, shape, analysis.harmonics)
+    row.harmonics, row.value = analysis.harmonics, separation(now, baseline.signature, settings)
+    if subject == Subject.ST_SHIFT.value:
+        row.value, row.usual = analysis.st.pool[-1], analysis.st.home[-1]
 
 
 @kernel
-def _report_move(analysis: Struct, rows: Structs, move: Move, settings: Struct) -> None:
-    watch, baseline = analysis.watch, analysis.baseline.mean
-    finding = Finding.SHAPE_CHANGED
-    if move != Move.CHANGED:
-        finding = Finding.SHAPE_RETURNED if move == Move.RETURNED else Finding.SHAPE_ADOPTED
-    now = watch.after if move == Move.CHANGED else current(watch)
-    row = report(analysis.outbox, rows, finding, watch.moved_at)
-    shape = scratch(POINTS)
-    for coefficients, mean in ((row.shape, now), (row.other, baseline)):
-        recover_shape(shape, mean.signature, mean.size, settings)
-        write_shape(coefficients, shape, analysis.harmonics)
-    row.harmonics, row.odd, row.interval = analysis.harmonics, watch.by_odd_run, analysis.interval
-    row.distance = separation(now.signature, baseline.signature, settings)
-    if move == Move.ADOPTED:
-        adopt(watch, baseline)
-
-
-@kernel
-def relearn(analysis: Struct) -> None:
+def relearn(analysis: Struct, settings: Struct) -> None:
+    """Forget all that rests on the rhythm."""
     forget(analysis.baseline)
-    analysis.learnt_period = 0.0
-    analysis.watch.changed = analysis.odd_rate.frequent = False
+    forget_shape(analysis.form, settings)
+    forget_terms(analysis.terms, Subject.OFFSET.value)
+    adopt_st(analysis.st)
+    analysis.learnt_period, analysis.odd_rate.frequent, analysis.st.learnt = 0.0, False, 0
     analysis.odd_rate.cycles = analysis.block.count = analysis.oddity.cycles = analysis.quality.windows = 0

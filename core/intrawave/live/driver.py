@@ -7,20 +7,25 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.structs import Struct, Structs, unpacker
+from intrawave.intake.settings import settings_for
 from intrawave.landmarks.networks import fitted_networks
 from intrawave.landmarks.tracker import oldest_needed, set_up
-from intrawave.live.findings import MOST_AT_ONCE, REPORT
+from intrawave.live.findings import REPORT, Subject
 from intrawave.live.pipeline import STATE, Command, advance
 from intrawave.live.watches.presence import longest_absence
+from intrawave.live.watches.rules import set_rules, start_watches
+from intrawave.live.window.shapes import shape_of, signature_of
 from intrawave.live.window.svd import window_basis
 from intrawave.options import MonitorOptions
+from intrawave.shape import Shape
 
 # The most reports that one call of the pipeline makes, and the most samples made or copied at a time.
-MOST_ROWS = 64
+MOST_ROWS = 80
 PIECE = 2**16
 
 _Item = TypeVar("_Item")
 # Makes a list from a batch of reports. It must keep no view of them, since the next batch takes their place.
+# A batch ends with the step that found anything but a cycle, so the reader may change the state, whatever the chunks.
 Reader = Callable[[Structs], list[_Item]]
 
 _NO_SAMPLES = np.empty(0)
@@ -39,6 +44,13 @@ class Driver:
         self.fs = options.fs
         self.decimation = int(self.tracker["settings"]["decimation"])
         self._basis = window_basis(options.mu)
+        start_watches(self.state["analysis"], options)
+        set_rules(self.state["analysis"], options, self.fs / self.decimation)
+
+    def change_options(self, options: MonitorOptions) -> None:
+        """Only those that leave the sizes of the buffers and the rhythm alone may differ."""
+        self.tracker["settings"] = settings_for(options)[0]
+        set_rules(self.state["analysis"], options, self.fs / self.decimation)
 
     @property
     def state(self) -> Struct:
@@ -67,10 +79,10 @@ class Driver:
         except IndexError:
             rows = np.zeros(MOST_ROWS, REPORT)
         while True:
-            taken, filled = advance(self.states, self.ring, self._basis, self.networks, samples, rows)
+            taken, filled, paused = advance(self.states, self.ring, self._basis, self.networks, samples, rows)
             if filled:
                 items += read(rows[:filled])
-            if filled + MOST_AT_ONCE <= MOST_ROWS:
+            if not paused:
                 _SPARE_ROWS.append(rows)
                 return items
             samples = samples[taken:]
@@ -101,6 +113,12 @@ class Driver:
         """The newest working samples, as far back as the pipeline may yet read."""
         return np.concatenate(self._stretch(oldest_needed(self.tracker), int(self.tracker["signal"]["end"])))
 
+    def newest_samples(self, count: int) -> Floats:
+        """That many working samples, or none if the signal has not been there for so long."""
+        signal = self.tracker["signal"]
+        end = int(signal["end"])
+        return np.concatenate(self._stretch(end - count, end)) if end - count >= signal["start"] else _NO_SAMPLES
+
     def put_back(self, samples: Floats) -> None:
         """Fill the ring with the working samples that came last."""
         end = int(self.tracker["signal"]["end"])
@@ -112,9 +130,44 @@ class Driver:
         older = self.ring[start % len(self.ring) :][: end - start]
         return older, self.ring[: end - start - len(older)]
 
+    def mean_shape(self, mean: Struct) -> Shape:
+        harmonics = self.state["analysis"]["harmonics"]
+        return shape_of(mean["signature"], mean["size"], harmonics, self.tracker["settings"])
+
+    def set_mean(self, mean: Struct, shape: Shape, count: int) -> None:
+        mean["count"], (mean["signature"], mean["size"]) = count, signature_of(shape, self.tracker["settings"])
+
+    def allow_slack(self, slack: float) -> None:
+        """The shape's baseline may be this far off, so a smaller drift from it is none."""
+        form, settings = self.state["analysis"]["form"], self.tracker["settings"]
+        form["slack"] = slack
+        form["watch"]["least_drift"] = max(slack, settings["profile"]["least_drift"]) / settings["sensitivity"]
+
+    def watch(self, subject: Subject) -> tuple[Struct, Floats]:
+        """The watch and the vectors of the shape, or of a term."""
+        analysis = self.state["analysis"]
+        if subject == Subject.SHAPE:
+            return analysis["form"]["watch"], analysis["form"]["rows"]
+        return analysis["terms"]["watches"][subject], analysis["terms"]["rows"][subject]
+
+    def episode(self, subject: Subject) -> Struct | None:
+        """A subject's episode, if the kernels keep one."""
+        analysis = self.state["analysis"]
+        if subject <= Subject.SHAPE:
+            return self.watch(subject)[0]["episode"]
+        return {
+            Subject.ST_SHIFT: analysis["st"]["episode"],
+            Subject.IRREGULAR: analysis["irregularity"]["episode"],
+            Subject.ODD_RUN: analysis["form"]["run"]["episode"],
+            Subject.AMPLITUDE_LIMIT: analysis["amplitude_limits"]["episode"],
+            Subject.RATE_LIMIT: analysis["rate_limits"]["episode"],
+        }.get(subject)
+
     def forget_episodes(self) -> None:
         """Let what is still wrong fire anew, except a loss: a signal that has ended is not lost."""
         analysis, presence = self.state["analysis"], self.state["presence"]
-        analysis["watch"]["changed"] = analysis["odd_rate"]["frequent"] = False
-        analysis["odd_rate"]["cycles"] = 0
+        for subject in Subject:
+            if (episode := self.episode(subject)) is not None:
+                episode["open"] = False
+        analysis["odd_rate"]["frequent"], analysis["odd_rate"]["cycles"] = False, 0
         presence["lost"] = presence["tracked"] = False

@@ -2,24 +2,26 @@
 
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import as_samples
 from intrawave.compiled.structs import COMPLEX_BYTES, unpacker
 from intrawave.errors import InputError
-from intrawave.events import Alert, AlertKind, Event, State
-from intrawave.live.alerts.narrator import STATE_NAMES, Narrator
+from intrawave.events import Alert, Event, State
+from intrawave.live.alerts.narrator import OF_BASELINE, STATE_NAMES, Narrator
 from intrawave.live.driver import Driver
+from intrawave.live.findings import Subject
 from intrawave.live.pipeline import STATE, Command
-from intrawave.live.saving.portable import mean_shape
 from intrawave.live.saving.snapshot import dump, load
-from intrawave.options import Profile, checked_options
+from intrawave.options import CHANGEABLE, Profile, checked_options, checked_shape
 from intrawave.shape import Shape, unpack_shape
+from intrawave.subject import warn_unless_even
 
 # Positions are held as float64, which counts exactly up to here.
 MOST_SAMPLES = 2**53
 
-_AGAINST_BASELINE: tuple[AlertKind, ...] = ("shape_change", "nonlinearity")
+_JUDGED_BY = {"rate_limits": Subject.RATE_LIMIT, "amplitude_limits": Subject.AMPLITUDE_LIMIT}
 _STATUS = unpacker(STATE, "presence.state").unpack
 _RUN = unpacker(STATE, "tracker.landmarks.first", "tracker.landmarks.trusted", "tracker.landmarks.period").unpack
 _LATEST = unpacker(STATE, "analysis.interval", "analysis.harmonics", "analysis.shape").unpack
@@ -44,6 +46,7 @@ class Monitor:
         amplitude_limits: The same for `level_change`, in the signal's units.
         adopt_after: The seconds after which a lasting change becomes the baseline; 0 is never. Unless given, that
             takes 300 cycles and at least 10 minutes.
+        baseline: A shape to compare with from the start, such as `extract` gives, or its `to_dict()`.
 
     >>> import numpy as np
     >>> theta = 2 * np.pi * np.arange(10_000) / 100
@@ -69,6 +72,7 @@ class Monitor:
         rate_limits: tuple[float, float] | None = None,
         amplitude_limits: tuple[float, float] | None = None,
         adopt_after: float | None = None,
+        baseline: Shape | dict[str, list[float]] | None = None,
     ) -> None:
         self._options = checked_options(
             fs=fs,
@@ -81,12 +85,15 @@ class Monitor:
             rate_limits=rate_limits,
             amplitude_limits=amplitude_limits,
             adopt_after=adopt_after,
+            baseline=baseline,
         )
         self._driver = Driver(self._options)
         self._narrator = Narrator(self._options, self._driver)
 
     def push(self, chunk: ArrayLike) -> list[Event]:
         """Take the next samples, of any length and any real type. NaN and infinity are missing samples."""
+        if type(chunk) is not np.ndarray:
+            warn_unless_even(chunk, self._options.fs)
         return self._driver.run(as_samples(chunk), self._narrator.events)
 
     def skip(self, count: int) -> list[Event]:
@@ -98,27 +105,78 @@ class Monitor:
     def flush(self) -> list[Event]:
         """End the recording: report the last cycles and close every episode. More samples may follow."""
         events = self._driver.obey(Command.FLUSH, self._narrator.events)
-        events += self._narrator.close(tuple(self._narrator.episodes.open), "ended", "The recording has ended.")
+        events += self._narrator.close(list(Subject), "ended", "The recording has ended.")
         self._driver.forget_episodes()
         self._narrator.nonlinearity.watch.cause = None
         return events
 
     def accept_baseline(self) -> list[Event]:
         """Take the current shape as the baseline. Alerts against the old one resolve as `reset`."""
-        if self.baseline is None or self.state in ("flat", "gap", "no_rhythm"):
-            raise InputError(f"there is no current shape to accept while the status is {self.state}")
+        self._need_a_shape()
+        self._narrator.normals.forget_baseline(None)
         events = self._driver.obey(Command.ACCEPT, self._narrator.events)
         self._narrator.nonlinearity.watch.forget()
-        return events + self._narrator.close(
-            _AGAINST_BASELINE, "reset", "The current shape was accepted as the baseline."
-        )
+        return events + self._narrator.close(OF_BASELINE, "reset", "The current shape was accepted as the baseline.")
 
     def relearn_baseline(self) -> list[Event]:
         """Forget the baseline, and learn one from the cycles to come. Alerts against the old one resolve as `reset`."""
+        self._narrator.normals.forget_baseline(None)
         events = self._driver.obey(Command.RELEARN, self._narrator.events)
         self._narrator.nonlinearity.watch.forget()
-        kinds: tuple[AlertKind, ...] = (*_AGAINST_BASELINE, "odd_cycles")
-        return events + self._narrator.close(kinds, "reset", "The baseline is being learnt afresh.")
+        subjects = [*OF_BASELINE, Subject.ODD_CYCLES]
+        return events + self._narrator.close(subjects, "reset", "The baseline is being learnt afresh.")
+
+    def accept_shape(self, name: str, shape: Shape | dict[str, list[float]] | None = None) -> list[Event]:
+        """Make the present shape, with its level and rate, a normal one beside the baseline; or else the one given.
+
+        Alerts about it resolve as `reset`. There may be 8 names, and using one again replaces its shape.
+        """
+        given = None if shape is None else checked_shape("shape", shape)
+        if given is None:
+            self._need_a_shape()
+        if not self._narrator.normals.accept(name, given):
+            return []
+        subjects = OF_BASELINE if self._narrator.nonlinearity.start_afresh() else OF_BASELINE[:-1]
+        return [*self._narrator.close(subjects, "reset", f"This was accepted as the known shape “{name}”.")]
+
+    def forget_shape(self, name: str) -> list[Event]:
+        """Undo `accept_shape`. If the stream is in that shape, its alerts come with the next cycles."""
+        self._narrator.normals.forget(name)
+        return []
+
+    def change_options(self, **options: Any) -> list[Event]:
+        """Change options and keep all that was learnt. `fs`, `profile`, `mu` and `frequency_range` cannot change.
+
+        An alert against a limit or a baseline that is replaced resolves as `reset`, and fires again if it still holds.
+        """
+        old = self._options
+        if unknown := sorted(options.keys() - vars(old).keys()):
+            raise InputError(
+                f"there is no option named {', '.join(unknown)}; these can change: {', '.join(CHANGEABLE)}"
+            )
+        new = checked_options(**vars(old) | options)
+        changed = [name for name in options if getattr(new, name) != getattr(old, name)]
+        if fixed := [name for name in changed if name not in CHANGEABLE]:
+            raise InputError(f"{', '.join(fixed)} cannot change without learning afresh, in a new monitor")
+        self._options = new
+        self._driver.change_options(new)
+        self._narrator.change_options(new)
+        outdated = [_JUDGED_BY[name] for name in changed if name in _JUDGED_BY]
+        for subject in outdated:
+            if (episode := self._driver.episode(subject)) is not None:
+                episode["open"] = False
+        watch = self._narrator.nonlinearity.watch
+        if "nonlinearity_limit" in changed and watch.cause == "limit":
+            watch.forget()
+            outdated.append(Subject.NONLINEARITY)
+        if "baseline" in options and self._narrator.normals.set_reference(new.baseline):
+            outdated += [Subject.SHAPE, Subject.ST_SHIFT]
+        return [*self._narrator.close(outdated, "reset", "What this was compared with has been changed.")]
+
+    def _need_a_shape(self) -> None:
+        is_learnt = self._driver.state["analysis"]["baseline"]["ready"]
+        if not is_learnt or self.state in ("flat", "gap", "no_rhythm"):
+            raise InputError(f"there is no current shape to accept while the status is {self.state}")
 
     def snapshot(self) -> bytes:
         """The whole state, for `restore`. Later releases can read it."""
@@ -166,8 +224,17 @@ class Monitor:
     @property
     def baseline(self) -> Shape | None:
         """The shape that others are compared with, or None while it is being learnt."""
-        baseline = self._driver.state["analysis"]["baseline"]
-        return mean_shape(self._driver, baseline["mean"]) if baseline["ready"] else None
+        return self._narrator.normals.baseline()
+
+    @property
+    def known_shapes(self) -> dict[str, Shape]:
+        """Those that `accept_shape` has made normal, by name."""
+        return {name: normal.shape for name, normal in self._narrator.normals.known.items()}
+
+    @property
+    def known_shape(self) -> str | None:
+        """The known shape that the stream is in, or last was; None for the baseline."""
+        return self._narrator.normals.current
 
     @property
     def firing(self) -> list[Alert]:

@@ -8,7 +8,7 @@ from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import TINY, clamp, sliding_dot, vertex
-from intrawave.intake.ring import Trace, oldest, strip
+from intrawave.intake.ring import Trace, oldest, read_at_period, strip
 from intrawave.landmarks.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
 
 # The ring's bound leaves room for no more.
@@ -32,6 +32,8 @@ RIPPLE = 0.02
 SHAKY = 0.4
 # Periods within this ratio are the same rhythm.
 SAME_PERIOD = 1.45
+# In samples: a shorter cycle has no room for ringing, so its envelope is not followed.
+SHORTEST_ENVELOPE = 32
 
 TRIAL = layout(
     start=FLOAT,
@@ -92,6 +94,7 @@ def try_octave(survey: Struct, trace: Trace, octave: int, cycles: int) -> float:
     """Follow an octave's suggestion through the latest `cycles` cycles. Returns the evidence of a rhythm."""
     trial, follower, settings = survey.trials[octave], survey.follower, trace.settings
     trial.evidence = -np.inf
+    read_at_period(trace, 1.4 * settings.shortest * 2.0**octave)
     guess = suggest(trace, settings.shortest * 2.0**octave, cycles)
     if guess == 0 or guess > 1.15 * settings.longest:
         return -np.inf
@@ -126,6 +129,8 @@ def best_octave(survey: Struct, trace: Trace, cycles: int, proof: float, familia
     """The octave of the fundamental among those whose evidence reaches `proof`, or -1."""
     best = -1
     for octave in range(octaves(trace.settings)):
+        if trace.signal.envelope > 0 and trace.settings.shortest * 2.0**octave < SHORTEST_ENVELOPE:
+            continue
         if try_octave(survey, trace, octave, cycles) < proof:
             continue
         if best < 0 or is_beaten(survey.trials[best], survey.trials[octave], familiar, trace.settings):

@@ -3,7 +3,7 @@
 from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import clamp, running_share
-from intrawave.intake.ring import Trace
+from intrawave.intake.ring import Trace, read_at_period
 from intrawave.landmarks.queue import add, close_run, is_tracking, trust
 from intrawave.landmarks.template.acquire import SAME_PERIOD, STRONGEST, TRIAL, WEAKEST, best_octave, is_beaten
 from intrawave.landmarks.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
@@ -19,6 +19,8 @@ MOST_UNTRUSTED = 20
 MOST_RESEEDS = 3
 # Up to this many doubtful cycles before a loss are still reported: they show what went wrong.
 PARTING_CYCLES = 2
+# A run that ends within this many cycles has slipped.
+SLIP_CYCLES = 200
 # The lock is checked against all octaves at this interval in cycles; sooner while it is young or in question.
 AUDIT_CYCLES, PROMPT_AUDIT_CYCLES = 32, 3
 # A period is familiar after this many cycles, and the follower's record is a mean over this many.
@@ -63,6 +65,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
             finder.audit_at, finder.audit_cycles = trial.cycles + PROMPT_AUDIT_CYCLES, min(trial.cycles + 1, 12)
             finder.following, finder.looked, finder.doubt, finder.objections, finder.strange = True, False, 0.0, 0, 0
             finder.reseeds, finder.record = 0, trial
+            read_at_period(trace, trial.period)
             _seed(follower, landmarks, trace, trial.start, trial.guess)
             return True
     elif needs_until(follower, reach) <= trace.signal.end:
@@ -72,6 +75,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
             caught_up = needs_until(follower, FARTHEST) > trace.signal.end
             if finder.following and caught_up and follower.cycles >= finder.audit_at:
                 _audit(finder, landmarks, trace)
+            read_at_period(trace, follower.period)
         return True
     if final:
         if finder.strange and finder.doubt < MOST_DOUBT / 4:
@@ -84,6 +88,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
 def _stop(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     if is_tracking(landmarks):
         restart(finder.search, trace.signal.end)
+        finder.search.slipped = finder.follower.cycles < SLIP_CYCLES
     close_run(landmarks)
     finder.following = False
 
@@ -128,7 +133,7 @@ def _consider(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     finder.strange = finder.strange + 1 if unlike or finder.strange >= STRANGE_CYCLES else 0
     if finder.strange == STRANGE_CYCLES:
         finder.audit_at = follower.cycles + FIRST_AUDIT_CYCLES - STRANGE_CYCLES
-    room = min(MOST_UNTRUSTED, len(trace.ring) / follower.period - trace.settings.mu - 1)
+    room = min(MOST_UNTRUSTED, trace.settings.reach / follower.period - trace.settings.mu - 1)
     full = landmarks.count - landmarks.trusted >= room
     if finder.doubt < MOST_DOUBT / 4 and ((support > 0 and not finder.strange) or (full and record.mean_evidence > 1)):
         _vouch(finder, landmarks)

@@ -4,12 +4,13 @@ import math
 
 from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.lanes import scratch
-from intrawave.compiled.structs import FLOAT, INT, Struct, layout
-from intrawave.compiled.vectors import TINY, clamp
-from intrawave.intake.ring import Trace, oldest, strip
+from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
+from intrawave.compiled.vectors import TINY, clamp, dot, mean_of
+from intrawave.intake.ring import ENVELOPE_WIDTH, Trace, oldest, resample, strip
 from intrawave.landmarks.template.acquire import (
     MOST_OCTAVES,
     SAME_PERIOD,
+    SHORTEST_ENVELOPE,
     SURVEY,
     TRIAL,
     best_octave,
@@ -24,11 +25,14 @@ PROOF, PROOF_GROWTH = 9.0, 2.5
 # or a converter's steps. It needs this much more evidence for each further factor of e.
 FAINT_RATIO, FAINT_CYCLES, FAINT_PROOF = 1.0, 256, 10.0
 # A rhythm this many times faster than the familiar one is not taken until that has been gone this many periods.
-HUM_RATIO, HUM_PERIODS = 4.5, 8.0
+HUM_RATIO, HUM_PERIODS = 4.5, 14.0
 # Trials take turns at these lengths in cycles: a short one answers soon, a long one finds a faint rhythm.
 TRIAL_CYCLES = (6, 12, 6, 24)
 # An octave is tried once a cycle at first, and after a long search once in this many cycles.
 SLOWEST_SEARCH = 24.0
+# Impacts may repeat where their ringing does not. The envelope is tried where it has this many times the power of
+# the wave itself, on this many cycles, and needs this much more evidence. The wave is preferred if it fits this well.
+RINGING, ENVELOPE_CYCLES, ENVELOPE_PROOF, FAIR_FIT = 2.0, 12, 12.0, 0.8
 
 SEARCH = layout(
     since=INT,
@@ -37,6 +41,9 @@ SEARCH = layout(
     next_try=(FLOAT, (MOST_OCTAVES,)),
     tries=(INT, (MOST_OCTAVES,)),
     soonest_try=FLOAT,
+    # The last run was short. The envelope is then tried at once, on a timetable that no restart changes.
+    slipped=FLAG,
+    next_envelope_try=(FLOAT, (MOST_OCTAVES,)),
     # The rhythm that was last followed for long, if its period is above 0.
     familiar=TRIAL,
     survey=SURVEY,
@@ -57,6 +64,7 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
     if end > search.last_at and (final or end >= search.soonest_try):
         searched = end - max(search.since, trace.signal.resumed)
         search.soonest_try, search.last_at = math.inf, end
+        found = -1 if trace.settings.finds_pulses else _seek_envelope(search, searched, trace)
         for octave in range(octaves(trace.settings)):
             if found < 0 and (final or end >= search.next_try[octave]):
                 shortest = trace.settings.shortest * 2.0**octave
@@ -69,6 +77,43 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
                     found = best_octave(search.survey, trace, cycles, proof, search.familiar.period)
             search.soonest_try = min(search.soonest_try, search.next_try[octave])
     return found
+
+
+@inlined
+def _seek_envelope(search: Struct, searched: float, trace: Trace) -> int:
+    """Leaves the ring to be read as its envelope only if that has a rhythm."""
+    signal, survey, found = trace.signal, search.survey, -1
+    for octave in range(octaves(trace.settings)):
+        shortest = trace.settings.shortest * 2.0**octave
+        is_due = signal.end >= search.next_envelope_try[octave] and (search.slipped or search.tries[octave] > 1)
+        if found < 0 and is_due and shortest >= SHORTEST_ENVELOPE:
+            search.next_envelope_try[octave] = signal.end + 4 * shortest * clamp(
+                searched / shortest / 24, 1.0, SLOWEST_SEARCH
+            )
+            proof = PROOF + ENVELOPE_PROOF + PROOF_GROWTH * math.log(1 + searched / shortest / 8)
+            if _rings(trace, 1.4 * shortest) and try_octave(survey, trace, octave, ENVELOPE_CYCLES) >= proof:
+                signal.envelope = 0.0
+                if try_octave(survey, trace, octave, ENVELOPE_CYCLES) < PROOF or survey.trials[octave].fit < FAIR_FIT:
+                    signal.envelope = 1.0
+                    found = best_octave(survey, trace, ENVELOPE_CYCLES, proof, search.familiar.period)
+    signal.envelope *= found >= 0
+    return found
+
+
+@kernel
+def _rings(trace: Trace, period: float) -> bool:
+    """Whether most of the power is far above this rate. Leaves the ring to be read as its envelope."""
+    values, signal, step = scratch(64), trace.signal, ENVELOPE_WIDTH * period
+    signal.envelope = 0.0
+    if signal.end - oldest(trace) < 65 * step:
+        return False
+    strip(values, trace, signal.end - 64 * step, step)
+    wave = dot(values, values) / 64 - mean_of(values) ** 2
+    signal.envelope = step
+    for i in range(64):
+        values[i] = signal.end - (i + 1) * step
+    resample(trace, values, step)
+    return bool(dot(values, values) / 64 > RINGING * wave)
 
 
 @kernel

@@ -1,79 +1,119 @@
-"""Findings become alerts. Each kind has at most one open episode, and every episode closes."""
+"""Claims become alerts. Each kind has at most one open episode, and every episode closes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-import numpy as np
-
-from intrawave.events import LINKED_KINDS, Alert, AlertKind, Reason
+from intrawave.events import LINKED_KINDS, SEVERITIES, Alert, AlertKind, Reason
+from intrawave.live.alerts.quantities import duration
+from intrawave.live.findings import Subject
+from intrawave.live.window.shapes import shape_from
 from intrawave.shape import Shape
+
+FURTHER_CHANGE = "A further change has taken the place of this one."
+# The subject of each kind's episode, in a snapshot that does not say.
+_FIRST_SUBJECTS = {
+    "shape_change": Subject.SHAPE,
+    "nonlinearity": Subject.NONLINEARITY,
+    "odd_cycles": Subject.ODD_CYCLES,
+    "signal_lost": Subject.SIGNAL,
+}
 
 
 @dataclass
 class Episodes:
-    """The whole life of an episode: `fire` opens it, and `resolve` or the next `fire` of its kind closes it."""
+    """A claim is a subject's firing alert, not yet numbered. A kind's most urgent claim is its open episode."""
 
+    claims: dict[Subject, Alert] = field(default_factory=dict)
     counts: dict[AlertKind, int] = field(default_factory=dict)
     open: dict[AlertKind, Alert] = field(default_factory=dict)
-    # For an open episode, the latest episode of its twin kind that was open at the same time.
-    links: dict[AlertKind, int] = field(default_factory=dict)
+    shown: dict[AlertKind, Subject] = field(default_factory=dict)
+    # For each open episode, those of other kinds that the same event raised.
+    links: dict[AlertKind, dict[AlertKind, int]] = field(default_factory=dict)
 
-    def fire(
-        self,
-        kind: AlertKind,
-        time: float,
-        now: float,
-        message: str,
-        before: Shape | None = None,
-        after: Shape | None = None,
+    def claim(self, subject: Subject, alert: Alert, near: float) -> list[Alert]:
+        """Episodes whose onsets lie within `near` seconds are one event."""
+        self.claims[subject] = alert
+        urgent = self._most_urgent(alert.kind)
+        if urgent != subject and urgent == self.shown.get(alert.kind):
+            return []
+        return self._fire(urgent or subject, alert.time, alert.detected_at, near)
+
+    def release(
+        self, subject: Subject, reason: Reason, time: float, now: float, message: str, after: Shape | None = None
     ) -> list[Alert]:
-        alerts = self.resolve(kind, "superseded", time, now, "A further change has taken the place of this one.")
-        self.counts[kind] = self.counts.get(kind, 0) + 1
-        onset = alerts[0].time if alerts else min(time, now)
-        twin = self.open.get(LINKED_KINDS[kind]) if kind in LINKED_KINDS else None
-        if twin:
-            self.links[kind], self.links[twin.kind] = twin.episode, self.counts[kind]
-        self.open[kind] = Alert(
-            onset, now, kind, "firing", self.counts[kind], message, None, before, after, self.links.get(kind)
-        )
+        """End a subject's claim, if it has one. Another on the same kind then fires."""
+        claim = self.claims.pop(subject, None)
+        if claim is None or self.shown[claim.kind] != subject:
+            return []
+        alerts = self._resolve(claim.kind, reason, time, now, message, after)
+        urgent = self._most_urgent(claim.kind)
+        return alerts if urgent is None else alerts + self._fire(urgent, alerts[0].time, now, 0.0)
+
+    def release_all(
+        self, subjects: list[Subject], reason: Reason, time: float, now: float, message: str
+    ) -> list[Alert]:
+        """Those that wait go first, so that none of them fires."""
+        ordered = sorted(subjects, key=lambda subject: subject in self.shown.values())
+        return [alert for subject in ordered for alert in self.release(subject, reason, time, now, message)]
+
+    def _most_urgent(self, kind: AlertKind) -> Subject | None:
+        rivals = [(SEVERITIES.index(claim.severity), each) for each, claim in self.claims.items() if claim.kind == kind]
+        return max(rivals)[1] if rivals else None
+
+    def _fire(self, subject: Subject, time: float, now: float, near: float) -> list[Alert]:
+        kind = self.claims[subject].kind
+        alerts = self._resolve(kind, "superseded", time, now, FURTHER_CHANGE)
+        number = self.counts[kind] = self.counts.get(kind, 0) + 1
+        onset, links = alerts[0].time if alerts else min(time, now), {}
+        for other in self.open.values():
+            if abs(other.time - onset) <= near or other.kind == LINKED_KINDS.get(kind):
+                links[other.kind], self.links[other.kind][kind] = other.episode, number
+        self.links[kind], self.shown[kind] = links, subject
+        self.open[kind] = _linked(replace(self.claims[subject], time=onset, detected_at=now, episode=number), links)
         return [*alerts, self.open[kind]]
 
-    def resolve(
+    def _resolve(
         self, kind: AlertKind, reason: Reason, time: float, now: float, message: str, after: Shape | None = None
     ) -> list[Alert]:
-        """Close the kind's open episode, if it has one. The message gains how long it lasted."""
         firing = self.open.pop(kind, None)
         if firing is None:
             return []
+        del self.shown[kind]
         end = min(max(time, firing.time), now)
         message = f"{message} The episode lasted {duration(end - firing.time)}."
-        before, after, link = firing.before, after or firing.after, self.links.pop(kind, None)
-        return [Alert(end, now, kind, "resolved", firing.episode, message, reason, before, after, link)]
+        resolved = replace(firing, time=end, detected_at=now, state="resolved", message=message, reason=reason)
+        return [_linked(replace(resolved, after=after or firing.after), self.links.pop(kind))]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"counts": self.counts, "links": self.links, "open": [alert.to_dict() for alert in self.open.values()]}
+        return {
+            "counts": self.counts,
+            "open": [alert.to_dict() for alert in self.open.values()],
+            "linked": self.links,
+            "shown": {kind: subject.name for kind, subject in self.shown.items()},
+            "claims": {subject.name: claim.to_dict() for subject, claim in self.claims.items()},
+        }
 
     @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(
-            dict(saved["counts"]), {alert["kind"]: _alert_from(alert) for alert in saved["open"]}, dict(saved["links"])
-        )
+    def from_dict(cls, saved: dict[str, Any], odd_run: bool) -> Self:
+        """`odd_run` says whether a `shape_change` is of one, in a snapshot that has no claims."""
+        episodes = cls(counts=dict(saved["counts"]), open={each["kind"]: _alert_from(each) for each in saved["open"]})
+        if "claims" in saved:
+            episodes.claims = {Subject[name]: _alert_from(claim) for name, claim in saved["claims"].items()}
+            episodes.shown = {kind: Subject[name] for kind, name in saved["shown"].items()}
+            episodes.links = {kind: dict(links) for kind, links in saved["linked"].items()}
+            return episodes
+        for kind, alert in episodes.open.items():
+            subject = Subject.ODD_RUN if odd_run and kind == "shape_change" else _FIRST_SUBJECTS[kind]
+            episodes.claims[subject], episodes.shown[kind] = alert, subject
+            episodes.links[kind] = {LINKED_KINDS[kind]: saved["links"][kind]} if kind in saved["links"] else {}
+        return episodes
 
 
-def duration(seconds: float) -> str:
-    if seconds < 1:
-        return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else "1 s"
-    if seconds < 120:
-        return f"{seconds:.3g} s"
-    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
-
-
-def shape_from(saved: dict[str, list[float]] | None) -> Shape | None:
-    return None if saved is None else Shape(np.array(saved["real"]) + 1j * np.array(saved["imag"]))
+def _linked(alert: Alert, links: dict[AlertKind, int]) -> Alert:
+    twin = links.get(LINKED_KINDS[alert.kind]) if alert.kind in LINKED_KINDS else None
+    return replace(alert, linked=dict(links), linked_episode=twin)
 
 
 def _alert_from(saved: dict[str, Any]) -> Alert:
-    plain = {
-        name: saved[name] for name in ("time", "detected_at", "kind", "state", "episode", "message", "linked_episode")
-    }
+    plain = {name: value for name, value in saved.items() if name not in ("type", "before", "after")}
     return Alert(**plain, before=shape_from(saved["before"]), after=shape_from(saved["after"]))

@@ -1,15 +1,21 @@
 """From blocks of cycles to `nonlinearity` alerts."""
 
+from dataclasses import replace
 from typing import Any
 
-from intrawave.events import Alert
-from intrawave.live.alerts.episodes import Episodes, shape_from
-from intrawave.live.alerts.wording import in_phase_with
+from intrawave.events import Alert, Figure
+from intrawave.intake.settings import adoption
+from intrawave.live.alerts.episodes import Episodes
+from intrawave.live.findings import Subject
 from intrawave.live.watches.degree import Block, DegreeMeter, Reading
-from intrawave.live.watches.nonlinearity import NonlinearityWatch, Verdict
+from intrawave.live.watches.nonlinearity import Cause, NonlinearityWatch, Verdict
+from intrawave.live.window.shapes import in_phase_with, shape_from
 from intrawave.options import MonitorOptions
 from intrawave.profiles import TRAITS
 from intrawave.shape import Shape
+
+# A smaller move of the index is `info`.
+NOTABLE_MOVE = 0.05
 
 
 class NonlinearityAlerts:
@@ -17,10 +23,13 @@ class NonlinearityAlerts:
         self._profile = TRAITS[options.profile]
         self.watch = NonlinearityWatch(options.sensitivity, options.nonlinearity_limit)
         self._meter = DegreeMeter()
+        self._adoption = adoption(options)
         # A block's shape from when the index was at its baseline.
         self._before: Shape | None = None
 
-    def take(self, block: Block, reading: Reading, size: float, now: float, episodes: Episodes) -> list[Alert]:
+    def take(
+        self, block: Block, reading: Reading, size: float, period: float, now: float, episodes: Episodes
+    ) -> list[Alert]:
         watch = self.watch
         if self._profile.may_be_oscillator:
             self._meter.take(block, reading)
@@ -29,14 +38,42 @@ class NonlinearityAlerts:
         shape = Shape(size * block.mean)
         if watch.baseline is None or self._before is None:
             self._before = shape
-        verdict = watch.take(reading, self._meter.degree, self._meter.since)
+        # The index of a wave that wanders strays too. It counts where an oscillator fits, or something else has moved.
+        moved = any(subject in episodes.claims for subject in (Subject.LEVEL, Subject.RATE, Subject.SHAPE))
+        fits = self._meter.degree is not None and Subject.RESIDUAL not in episodes.claims
+        may_move = moved or fits or not self._profile.may_be_oscillator
+        verdict = watch.take(reading, self._meter.degree, self._meter.since, self._adoption_cycles(period), may_move)
         if verdict is None:
             return []
         message, after = self._message(verdict), in_phase_with(shape, self._before)
         if verdict.move == "returned" or verdict.move == "adopted":
             self._before = shape
-            return episodes.resolve("nonlinearity", verdict.move, verdict.time, now, message, after)
-        return episodes.fire("nonlinearity", verdict.time, now, message, self._before, after)
+            return episodes.release(Subject.NONLINEARITY, verdict.move, verdict.time, now, message, after)
+        return episodes.claim(Subject.NONLINEARITY, self._alert(verdict, verdict.move, now, message, after), 8 * period)
+
+    def change_options(self, options: MonitorOptions) -> None:
+        self.watch.sensitivity, self.watch.limit = options.sensitivity, options.nonlinearity_limit
+        self._adoption = adoption(options)
+
+    def start_afresh(self) -> bool:
+        """Learn the index and the degree of another normal shape. Says if that was done: a limit holds for all."""
+        if self.watch.cause != "limit":
+            self.watch.forget()
+            self._meter = DegreeMeter()
+        return self.watch.cause is None
+
+    def _adoption_cycles(self, period: float) -> float:
+        cycles, seconds = self._adoption
+        return max(cycles, seconds / period)
+
+    def _alert(self, verdict: Verdict, cause: Cause, now: float, message: str, after: Shape) -> Alert:
+        old, new = verdict.before, verdict.after
+        figure = Figure(name="index", value=new.index, usual=old.index, unit=None)
+        if cause == "degree" and new.degree:
+            figure = Figure(name="degree", value=new.degree, usual=old.degree, unit=None)
+        small = cause == "index" and abs(new.index - old.index) < NOTABLE_MOVE
+        alert = Alert(verdict.time, now, "nonlinearity", "firing", 0, message, before=self._before, after=after)
+        return replace(alert, cause=cause, severity="info" if small else "warning", figure=figure)
 
     def shape_moved(self) -> None:
         """A heart is no oscillator: a move of its index would only restate the change of shape."""

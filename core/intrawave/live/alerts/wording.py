@@ -4,6 +4,8 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import POINTS
+from intrawave.live.alerts.quantities import quantity
+from intrawave.live.window.shapes import values_of
 from intrawave.profiles import Traits
 from intrawave.shape import Shape
 
@@ -13,23 +15,25 @@ _SMOOTHING = 5
 _NEIGHBOURS = (np.arange(POINTS) + np.arange(_SMOOTHING)[:, None] - _SMOOTHING // 2) % POINTS
 # Shapes that correlate below this are mirror images.
 _INVERTED = -0.85
+# One harmonic explains a change if it holds this share of its power.
+_ONE_HARMONIC = 0.7
 
 
-def values_of(shape: Shape) -> Floats:
-    """The shape on the monitor's grid, from θ = −π."""
-    return np.fft.irfft(shape.coefficients * (-1.0) ** np.arange(len(shape.coefficients)), POINTS, norm="forward")
+def leading_harmonic(before: Shape, after: Shape) -> tuple[int, float, float] | None:
+    """The overtone whose size explains most of a change, and its peak before and after. A gain does not count."""
+    old, new = before.coefficients, after.coefficients
+    if len(old) < 3 or not old[1] or not new[1]:
+        return None
+    scaled = new * abs(old[1] / new[1])
+    growth = np.abs(np.abs(scaled) - np.abs(old))
+    number = 2 + int(growth[2:].argmax())
+    same_way = (abs(scaled[number]) > abs(old[number])) == (abs(new[number]) > abs(old[number]))
+    if not same_way or growth[number] ** 2 <= _ONE_HARMONIC * np.linalg.norm(scaled - old) ** 2:
+        return None
+    return number, 2 * float(abs(old[number])), 2 * float(abs(new[number]))
 
 
-def in_phase_with(shape: Shape, reference: Shape) -> Shape:
-    """The shape, turned in phase to lie on the reference."""
-    count = min(len(shape.coefficients), len(reference.coefficients))
-    fine = 16 * POINTS
-    fits = np.fft.irfft(shape.coefficients[:count] * reference.coefficients[:count].conj(), fine)
-    turn = 2 * np.pi * int(fits.argmax()) / fine
-    return Shape(shape.coefficients * np.exp(1j * turn * np.arange(len(shape.coefficients))))
-
-
-def difference(before: Shape, after: Shape, profile: Traits) -> str:
+def difference(before: Shape, after: Shape, profile: Traits, unit: str | None) -> str:
     """A clause such as "most in the ST segment, which is higher by 14% of the beat's height"."""
     old, new = values_of(before), values_of(after)
     weights = np.interp(_OFFSETS, *profile.emphasis) if profile.emphasis else np.ones(POINTS)
@@ -48,6 +52,8 @@ def difference(before: Shape, after: Shape, profile: Traits) -> str:
     smoothed = change[_NEIGHBOURS].mean(axis=0)
     at = int(np.argmax(np.abs(smoothed) * np.sqrt(weights)))
     size = f"{'higher' if smoothed[at] > 0 else 'lower'} by {abs(smoothed[at]):.0%} of the wave's height"
+    if unit:
+        size += f", or {quantity(float(abs(smoothed[at]) * np.ptp(new)), unit)}"
     return f"most {_place(old, at, profile)}, where it is {size}"
 
 

@@ -5,34 +5,29 @@ from typing import Any
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.compiled.fourier import HARMONICS, POINTS
 from intrawave.compiled.structs import Struct
-from intrawave.live.alerts.episodes import shape_from
-from intrawave.live.alerts.narrator import STATE_NAMES, Narrator
-from intrawave.live.alerts.wording import values_of
+from intrawave.live.alerts.narrator import HELD_BACK, STATE_NAMES, Narrator
 from intrawave.live.driver import Driver
+from intrawave.live.findings import Subject
 from intrawave.live.watches.baseline import GROUP
-from intrawave.live.watches.departure import POOL_MEMORY, POOL_SHARE
 from intrawave.live.watches.presence import Condition
-from intrawave.live.watches.scatter import FIRST_SPREAD
-from intrawave.shape import Shape
+from intrawave.live.watches.rules import RULES
+from intrawave.live.watches.st_level import LEARNT
+from intrawave.live.watches.variation import POOL
+from intrawave.live.watches.watch import HOME, ORIGIN, REFINED, TOLD
+from intrawave.live.window.shapes import in_phase_with, shape_from
 
 _NONLINEARITY = ("baseline", "baseline_degree", "cause", "settled", "stayed")
-# The grid starts at −π, and the mean of a window is trend.
-_FROM_GRID = np.array([0, *((-1) ** k / POINTS for k in range(1, HARMONICS))], complex)
-
-
-def mean_shape(driver: Driver, mean: Struct) -> Shape:
-    values = mean["signature"] / driver.tracker["settings"]["emphasis"]
-    count = driver.state["analysis"]["harmonics"]
-    return Shape(np.fft.rfft(mean["size"] * values)[:count] * _FROM_GRID[:count])
+# A baseline from a snapshot that names no slack was kept with this least drift, and may be that far off by now.
+_FIRST_LEAST_DRIFT = 0.18
 
 
 def portable_state(driver: Driver, narrator: Narrator) -> dict[str, Any]:
     """Times are in samples of the input."""
     state, scale = driver.state, driver.decimation
     analysis, landmarks = state["analysis"], driver.tracker["landmarks"]
-    watch, ready = analysis["watch"], analysis["baseline"]["ready"]
+    form, ready = analysis["form"], analysis["baseline"]["ready"]
+    watch, told = form["watch"], {"signature": form["rows"][TOLD], "size": form["size"]}
     return {
         "position": driver.position,
         "decimation": scale,
@@ -41,13 +36,32 @@ def portable_state(driver: Driver, narrator: Narrator) -> dict[str, Any]:
         "tracked": bool(state["presence"]["tracked"]),
         "period": float(landmarks["period"]) * scale,
         "last_cycle": float(analysis["window"]["position"]) * scale,
-        "baseline": mean_shape(driver, analysis["baseline"]["mean"]).to_dict() if ready else None,
-        "scatter": float(watch["departure"]["scatter"]["mean"]),
-        "changed_to": mean_shape(driver, watch["after"]).to_dict() if watch["changed"] else None,
-        "odd_run": bool(watch["by_odd_run"]),
-        "changed_cycles": int(watch["stayed"]),
+        "baseline": driver.mean_shape(analysis["baseline"]["mean"]).to_dict() if ready else None,
+        "slack": float(form["slack"]),
+        "changed_to": driver.mean_shape(told).to_dict() if watch["episode"]["open"] else None,
+        "changed_cycles": int(watch["episode"]["stayed"]),
+        "odd_run": False,
+        "run_shape": driver.mean_shape(form["run"]["mean"]).to_dict() if form["run"]["episode"]["open"] else None,
+        "terms": {term.name: _term(driver, term) for term in RULES if driver.watch(term)[0]["refined"]},
+        "form": float(analysis["terms"]["form"]),
+        "st": _st_level(analysis["st"]),
+        "normals": narrator.normals.to_dict(),
         "nonlinearity": {name: getattr(narrator.nonlinearity.watch, name) for name in _NONLINEARITY},
     }
+
+
+def _term(driver: Driver, term: Subject) -> dict[str, float]:
+    """The baseline, and what was last told: logs, but for the offset."""
+    watch, rows = driver.watch(term)
+    shift = np.log(driver.decimation) if term == Subject.RATE else 0.0
+    values = {name: float(rows[row, 0] - shift) for name, row in (("home", HOME), ("origin", ORIGIN), ("told", TOLD))}
+    return values | {"size": float(watch["size"]), "refined": int(watch["refined"])}
+
+
+def _st_level(meter: Struct) -> dict[str, Any] | None:
+    if meter["learnt"] < LEARNT:
+        return None
+    return {name: meter[name].tolist() for name in ("home", "told", "farthest", "stands_for_shape", "learnt")}
 
 
 def carry_on(driver: Driver, narrator: Narrator, saved: dict[str, Any], samples: Floats) -> None:
@@ -59,7 +73,11 @@ def carry_on(driver: Driver, narrator: Narrator, saved: dict[str, Any], samples:
     signal["start"] = signal["resumed"] = signal["filtered"] = signal["end"]
     if len(samples) and saved["present"]:
         step = scale / saved["decimation"]
-        wanted = len(samples) - 1 - step * np.arange(min(len(driver.ring), int(len(samples) / step)))[::-1]
+        wanted = (
+            len(samples)
+            - 1
+            - step * np.arange(min(driver.tracker["settings"]["reach"], int(len(samples) / step)))[::-1]
+        )
         driver.put_back(np.interp(wanted, np.arange(len(samples)), samples))
         signal["present"], signal["start"], signal["least_step"] = True, signal["end"] - len(wanted), np.inf
         signal["held"] = samples[-1]
@@ -76,25 +94,47 @@ def carry_on(driver: Driver, narrator: Narrator, saved: dict[str, Any], samples:
     for name in _NONLINEARITY:
         setattr(narrator.nonlinearity.watch, name, saved["nonlinearity"][name])
 
-    baseline, changed_to, watch = shape_from(saved["baseline"]), shape_from(saved["changed_to"]), analysis["watch"]
-    if baseline is None:
-        return
-    analysis["baseline"]["ready"], analysis["harmonics"] = True, len(baseline.coefficients)
-    _set_mean(driver, analysis["baseline"]["mean"], baseline, 8 * GROUP)
-    departure = watch["departure"]
-    for mean in ("pool", "earlier_pool"):
-        _set_mean(driver, departure[mean], baseline if saved["odd_run"] else changed_to or baseline, POOL_MEMORY)
-    scatter = departure["recent_scatter"] = analysis["baseline"]["mean"]["scatter"] = saved["scatter"]
-    for name, mean_distance in (("scatter", scatter), ("pool_scatter", POOL_SHARE * scatter)):
-        departure[name]["count"], departure[name]["mean"] = 2, mean_distance
-        departure[name]["spread"] = FIRST_SPREAD * mean_distance
+    # An ST level that is first read amid a change of shape is no baseline.
+    analysis["st"]["learnt"] = HELD_BACK * ("shape_change" in open_kinds)
+    for name, value in (saved.get("st") or {}).items():
+        analysis["st"][name] = value
+    _carry_terms(driver, narrator, saved)
+    if (baseline := shape_from(saved["baseline"])) is not None:
+        analysis["baseline"]["ready"], analysis["harmonics"] = True, len(baseline.coefficients)
+        analysis["lock"]["earned"] = True
+        driver.set_mean(analysis["baseline"]["mean"], baseline, 2 * GROUP)
+        _carry_shape(driver, saved)
+
+
+def _carry_terms(driver: Driver, narrator: Narrator, saved: dict[str, Any]) -> None:
+    """The baselines and the episodes go on. How each term varies is learnt afresh."""
+    driver.state["analysis"]["terms"]["form"] = saved.get("form", 0.0)
+    for name, term in saved.get("terms", {}).items():
+        watch, rows = driver.watch(Subject[name])
+        shift = np.log(driver.decimation) if name == Subject.RATE.name else 0.0
+        rows[[HOME, ORIGIN, TOLD], 0] = np.array([term["home"], term["origin"], term["told"]]) + shift
+        watch["size"], watch["refined"] = term["size"], term["refined"]
+    for subject, claim in narrator.episodes.claims.items():
+        if (episode := driver.episode(subject)) is not None:
+            episode["open"] = True
+        if subject in (Subject.AMPLITUDE_LIMIT, Subject.RATE_LIMIT):
+            driver.state["analysis"][f"{subject.name.lower()}s"]["above"] = claim.cause in ("rise", "fast")
+
+
+def _carry_shape(driver: Driver, saved: dict[str, Any]) -> None:
+    analysis, (watch, rows) = driver.state["analysis"], driver.watch(Subject.SHAPE)
+    form, baseline = analysis["form"], analysis["baseline"]["mean"]
+    watch["refined"], rows[ORIGIN] = REFINED, baseline["signature"]
+    driver.allow_slack(saved.get("slack", _FIRST_LEAST_DRIFT))
+    changed_to, run_shape = shape_from(saved["changed_to"]), shape_from(saved.get("run_shape"))
+    if saved["odd_run"]:
+        changed_to, run_shape = None, changed_to
+    watch["episode"]["open"] = changed_to is not None
     if changed_to is not None:
-        _set_mean(driver, watch["after"], changed_to, POOL_MEMORY)
-        watch["changed"], watch["by_odd_run"], watch["stayed"] = True, saved["odd_run"], saved["changed_cycles"]
-
-
-def _set_mean(driver: Driver, mean: Struct, shape: Shape, count: int) -> None:
-    settings, values = driver.tracker["settings"], values_of(shape)
-    values = settings["emphasis"] * (values - settings["levelling"] @ values)
-    mean["count"], mean["size"] = count, np.linalg.norm(values)
-    mean["signature"] = values / mean["size"]
+        told: dict[str, Any] = {}
+        driver.set_mean(told, in_phase_with(changed_to, driver.mean_shape(baseline)), 0)
+        rows[TOLD] = rows[POOL] = told["signature"] / max(told["signature"] @ baseline["signature"], 0.85)
+        watch["size"], form["size"] = np.linalg.norm(rows[TOLD] - rows[ORIGIN]), told["size"]
+        watch["episode"]["stayed"] = saved["changed_cycles"]
+    if run_shape is not None:
+        driver.set_mean(form["run"]["mean"], run_shape, 2 * GROUP)

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from intrawave.compiled.structs import Structs
 from intrawave.errors import InputError, SnapshotError
+from intrawave.live.alerts.arrest import Arrest
 from intrawave.live.alerts.episodes import Episodes
 from intrawave.live.alerts.narrator import Narrator
 from intrawave.live.driver import Driver
@@ -42,9 +43,10 @@ _LENGTH = struct.Struct("<I")
 
 def dump(options: MonitorOptions, driver: Driver, narrator: Narrator) -> bytes:
     described = {
-        "options": vars(options),
+        "options": vars(options) | {"baseline": options.baseline and options.baseline.to_dict()},
         "episodes": narrator.episodes.to_dict(),
         "state": portable_state(driver, narrator),
+        "arrest": vars(narrator.arrest),
         "engine": _pipeline_id(),
         "nonlinearity": narrator.nonlinearity.to_dict(),
     }
@@ -94,12 +96,14 @@ def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Mon
     options = checked_options(**described["options"])
     driver = Driver(options)
     narrator = Narrator(options, driver)
-    narrator.episodes = Episodes.from_dict(described["episodes"])
+    narrator.episodes = Episodes.from_dict(described["episodes"], described["state"]["odd_run"])
+    narrator.normals.load(described["state"].get("normals"))
     if described["engine"] == _pipeline_id():
         states = _unpacked(exact)
         if states["tracker"]["settings"] == driver.states["tracker"]["settings"]:
             driver.states = states
             driver.put_back(samples)
+            narrator.arrest = Arrest(**described["arrest"])
             narrator.nonlinearity.load(described["nonlinearity"])
             return options, driver, narrator
     carry_on(driver, narrator, described["state"], samples)

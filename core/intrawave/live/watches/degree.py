@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
-from intrawave.oscillator import fit_oscillator
+from intrawave.oscillator import Oscillator, fit_oscillator
 
 # The degree is fitted to this many blocks together, in their first harmonics, and holds once two fits agree.
 DEGREE_BLOCKS, DEGREE_HARMONICS = 2, 16
@@ -16,6 +16,8 @@ WINDOW_ERROR, WINDOW_SHARE = 5e-4, 0.015
 SAME_OVERTONES = 0.004
 # An oscillator's fundamental is its strongest harmonic by far, so above this index none is sought.
 LARGEST_OSCILLATOR_INDEX = 0.6
+# A longer polynomial fits nearly any wave.
+HIGHEST_PLAIN_DEGREE, MOST_PLAIN_TERMS = 5, 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +73,11 @@ class DegreeMeter:
             return
         error = WINDOW_ERROR + WINDOW_SHARE * float(np.linalg.norm(mean[2:]))
         oscillator = fit_oscillator(mean, np.sqrt(noise + error**2))
-        fit = oscillator.degree if oscillator else None
+        fit = oscillator.degree if oscillator and _is_plain(oscillator) else None
         self.degree, self.since, self.overtones = fit if fit == self.last_fit else None, self.last_fit_time, overtones
         self.last_fit, self.last_fit_time = None if self.degree else fit, began
+
+
+def _is_plain(oscillator: Oscillator) -> bool:
+    terms = np.count_nonzero(oscillator.force[2:]) + np.count_nonzero(oscillator.damping)
+    return bool(oscillator.degree <= HIGHEST_PLAIN_DEGREE and terms <= MOST_PLAIN_TERMS)

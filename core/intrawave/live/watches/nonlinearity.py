@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from intrawave.live.watches.degree import Reading
-from intrawave.live.watches.shape_change import ADOPTION_CYCLES
 
 # Blocks that make the baseline, and the most that are pooled to see through noise.
 BASELINE_BLOCKS, MOST_POOLED = 2, 6
@@ -51,7 +50,10 @@ class NonlinearityWatch:
     settled: float = 0.0
     stayed: int = 0
 
-    def take(self, reading: Reading, degree: int | None, degree_since: float) -> Verdict | None:
+    def take(
+        self, reading: Reading, degree: int | None, degree_since: float, adoption: float, may_move: bool
+    ) -> Verdict | None:
+        """`adoption` is the cycles for which a new index must stay, to become the baseline."""
         self.blocks += 1
         if self.recent and self.blocks > 1:
             # A jump counts for little, so that a change does not raise the bar that it must clear.
@@ -66,7 +68,9 @@ class NonlinearityWatch:
         verdict = self._against_limit(before, degree)
         if verdict or self.cause == "limit":
             return verdict
-        return self._while_open(before, degree) if self.cause else self._while_closed(before, degree, degree_since)
+        if self.cause:
+            return self._while_open(before, degree, adoption)
+        return self._while_closed(before, degree, degree_since, may_move)
 
     def forget(self) -> None:
         """Learn the baseline afresh."""
@@ -92,10 +96,10 @@ class NonlinearityWatch:
             return Verdict("returned", end, before, after)
         return None
 
-    def _while_closed(self, before: Level, degree: int | None, degree_since: float) -> Verdict | None:
+    def _while_closed(self, before: Level, degree: int | None, degree_since: float, may_move: bool) -> Verdict | None:
         pooled, counts = self._pooled(LEAST_MOVE + LEAST_SHARE * before.index)
         after = Level(_mean(pooled), degree)
-        if _all_moved(pooled, before.index, counts):
+        if may_move and _all_moved(pooled, before.index, counts):
             return self._fire("index", pooled[0].time, before, after)
         if self._degree_moved(before, after):
             return self._fire("degree", degree_since, before, after)
@@ -105,7 +109,7 @@ class NonlinearityWatch:
                 self.baseline = before.index + (pooled[-1].index - before.index) / self.blocks
         return None
 
-    def _while_open(self, before: Level, degree: int | None) -> Verdict | None:
+    def _while_open(self, before: Level, degree: int | None, adoption: float) -> Verdict | None:
         pooled, counts = self._pooled(LEAST_MOVE + LEAST_SHARE * before.index)
         after = Level(_mean(pooled), degree)
         self.stayed += pooled[-1].cycles
@@ -119,7 +123,7 @@ class NonlinearityWatch:
             self.settled = after.index
         elif _all_moved(pooled, self.settled, further) and _all_moved(pooled, before.index, counts):
             return self._fire("index", pooled[0].time, before, after)
-        if self.stayed >= ADOPTION_CYCLES:
+        if self.stayed >= adoption:
             self.cause, self.baseline, self.baseline_degree = None, after.index, degree
             return Verdict("adopted", pooled[-1].time, before, after)
         return None

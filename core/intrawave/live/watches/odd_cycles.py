@@ -33,7 +33,7 @@ SEARCH_SCATTERS, SEARCH_CYCLES, SEARCH_POINTS = 1.5, 400, 64
 # The share of its distance that a cycle keeps even if its like has been seen.
 KEPT = 0.1
 
-ODDITY = layout(cycles=INT, odd_run=INT, scatter=FLOAT, usual=(FLOAT, (POINTS,)))
+ODDITY = layout(cycles=INT, odd_run=INT, distance=FLOAT, scatter=FLOAT, usual=(FLOAT, (POINTS,)))
 
 
 @kernel
@@ -48,7 +48,7 @@ def judge_cycle(
     if oddity.cycles == 1:
         copy(oddity.usual, own)
     align(signature, own, oddity.usual, trace.settings)
-    distance = math.sqrt(max(2 - 2 * dot(signature, oddity.usual), 0.0))
+    distance = oddity.distance = math.sqrt(max(2 - 2 * dot(signature, oddity.usual), 0.0))
     known = oddity.cycles > FEWEST_KNOWN
     odd = known and distance * trace.settings.sensitivity > max(LEAST_ODD, ODD_SCATTERS * oddity.scatter)
     oddity.odd_run = oddity.odd_run + 1 if odd else 0

@@ -28,7 +28,8 @@ def count_odd(rate: Struct, position: float, odd: bool) -> bool:
         rate.dense_at = position
     if not (rate.frequent or odd):
         return False
-    changed = _all_bouts(rate) <= RARE if rate.frequent else latest_bouts(rate) >= FREQUENT
+    is_rare = rate.frequent and rate.cycles >= RARE_SPAN and _all_bouts(rate) <= RARE
+    changed = is_rare if rate.frequent else latest_bouts(rate) >= FREQUENT
     rate.frequent ^= changed
     return bool(changed)
 

@@ -3,11 +3,14 @@
 from enum import IntEnum
 
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.structs import FLAG, INT, Struct, Structs, layout
+from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, Structs, layout
 from intrawave.intake.ring import Trace
-from intrawave.landmarks.queue import is_tracking, landmark
+from intrawave.landmarks.queue import CAPACITY, is_tracking, landmark
 from intrawave.landmarks.tracker import search_limit, slowest_period, stillness_limit
-from intrawave.live.findings import Finding, report
+from intrawave.live.findings import Finding, Subject, report, report_move
+from intrawave.live.watches.episode import Move
+from intrawave.live.watches.lock import doubt_of, holds, is_crisp
+from intrawave.live.watches.terms import lose_level
 from intrawave.live.window.quality import TROUBLE_BEGINS, TROUBLE_ENDS
 
 # A signal is lost after this many periods of absence, or once a search has found no rhythm in it.
@@ -16,6 +19,10 @@ ABSENT_PERIODS = 4.0
 LONGEST_WAIT = 3.0
 # A signal counts as tracked after this many cycles, and as back after this many.
 TRACKED_CYCLES, RETURN_CYCLES = 20, 6
+# With no rhythm to go by, a gap is this many of the shortest cycles.
+SHORTEST_GAP = 8.0
+# In seconds: an ECG with no trusted beat for this long is looked at, this often.
+LULL_SECONDS, LOOK_SECONDS = 3.5, 0.48
 
 
 class Condition(IntEnum):
@@ -30,7 +37,15 @@ class Condition(IntEnum):
     NO_RHYTHM = 6
 
 
-PRESENCE = layout(state=INT, announced=FLAG, tracked=FLAG, lost=FLAG)
+PRESENCE = layout(
+    state=INT,
+    announced=FLAG,
+    tracked=FLAG,
+    lost=FLAG,
+    # The serial number of the first landmark since the loss, and when a lull was last reported.
+    lost_before=INT,
+    looked_at=FLOAT,
+)
 
 
 def longest_absence(settings: Struct) -> int:
@@ -44,15 +59,20 @@ def review(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, 
     still = signal.still_run / settings.decimation
     since = float(signal.end)
     state = Condition.LEARNING
+    if settings.profile.has_complexes and presence.tracked and signal.present:
+        _look(presence, analysis, landmarks, trace, rows)
     if is_tracking(landmarks):
         state = _while_tracking(presence, analysis)
         presence.tracked |= analysis.baseline.ready or landmarks.trusted - landmarks.first >= TRACKED_CYCLES
-        if presence.lost and landmarks.trusted - landmarks.first >= RETURN_CYCLES:
-            presence.lost = False
-            report(analysis.outbox, rows, Finding.SIGNAL_BACK, landmark(landmarks, landmarks.first).position)
+        first = max(landmarks.first, presence.lost_before)
+        if presence.lost and landmarks.trusted - first >= RETURN_CYCLES and _is_sure(analysis.lock):
+            presence.lost, began = False, landmark(landmarks, max(first, landmarks.count - CAPACITY)).position
+            report_move(analysis.outbox, rows, Move.RETURNED.value, Subject.SIGNAL.value, began, landmarks.period)
+    elif signal.present and signal.missing_run >= SHORTEST_GAP * settings.shortest * settings.decimation:
+        state, since = Condition.GAP, signal.end - signal.missing_run / settings.decimation
     elif signal.present:
         since = max(landmarks.latest, signal.resumed)
-        searched, patience = signal.end - since, search_limit(landmarks, settings)
+        searched, patience = signal.end - since, search_limit(landmarks, settings) * doubt_of(analysis.lock) ** 2
         state = Condition.NO_RHYTHM if searched > patience else Condition.LEARNING
         if searched <= patience and presence.state == Condition.NO_RHYTHM:
             state = Condition.NO_RHYTHM
@@ -62,14 +82,26 @@ def review(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, 
         missing = 2 * signal.missing_run >= stillness_limit(landmarks, settings) * settings.decimation
         state = Condition.GAP if missing else Condition.FLAT
         since = max(0.0, signal.end - (signal.missing_run / settings.decimation if missing else still))
-        if still >= ABSENT_PERIODS * landmarks.period:
+        # A crisp wave that stands still has plainly stopped, and no other watch would tell of so brief a stop.
+        at_once = settings.profile.watches_terms and not missing and is_crisp(analysis.lock)
+        if at_once or still >= ABSENT_PERIODS * landmarks.period:
             _lose(presence, analysis, landmarks, rows, state)
     elif presence.announced:
         return
     if state != presence.state or not presence.announced:
         began = since if state in (Condition.GAP, Condition.FLAT, Condition.NO_RHYTHM) else float(signal.end)
-        report(analysis.outbox, rows, Finding.STATUS, began if presence.announced else 0.0).detail = state.value
+        report(analysis.outbox, rows, Finding.STATUS.value, began if presence.announced else 0.0).detail = state.value
         presence.state, presence.announced = state.value, True
+
+
+@kernel
+def _look(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, rows: Structs) -> None:
+    end, second = trace.signal.end, trace.settings.second
+    if end - landmarks.latest >= LULL_SECONDS * second and end - presence.looked_at >= LOOK_SECONDS * second:
+        presence.looked_at, newest = end, landmarks.latest
+        if landmarks.count > landmarks.first:
+            newest = landmark(landmarks, landmarks.count - 1).position
+        report(analysis.outbox, rows, Finding.LULL.value, newest).interval = landmarks.period
 
 
 @kernel
@@ -84,8 +116,15 @@ def _while_tracking(presence: Struct, analysis: Struct) -> Condition:
 
 
 @kernel
+def _is_sure(lock: Struct) -> bool:
+    """A lock that keeps slipping is one episode."""
+    return holds(lock) or not lock.earned
+
+
+@kernel
 def _lose(presence: Struct, analysis: Struct, landmarks: Struct, rows: Structs, cause: Condition) -> None:
-    if presence.tracked and not presence.lost:
-        presence.lost = True
-        row = report(analysis.outbox, rows, Finding.SIGNAL_LOST, landmarks.latest + 0.5 * landmarks.period)
-        row.detail, row.interval = cause.value, landmarks.period
+    if presence.tracked and not presence.lost and (analysis.lock.earned or cause != Condition.NO_RHYTHM):
+        presence.lost, at = True, landmarks.latest + 0.5 * landmarks.period
+        lose_level(analysis.terms)
+        row = report_move(analysis.outbox, rows, Move.CHANGED.value, Subject.SIGNAL.value, at, landmarks.period)
+        row.detail = cause.value

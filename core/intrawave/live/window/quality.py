@@ -2,9 +2,10 @@
 
 import math
 
+from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
-from intrawave.compiled.vectors import running_share
+from intrawave.compiled.vectors import TINY, dot, running_share
 from intrawave.intake.condition import longest_damage
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.queue import landmark
@@ -22,11 +23,16 @@ FEWEST_WINDOWS, NOISE_MEMORY, TROUBLE_MEMORY = 8, 200.0, 6.0
 TROUBLE_BEGINS, TROUBLE_ENDS = 0.55, 0.1
 # Above this share of noisy windows, those between them are suspect too. The onset of a change stays below it.
 RESTLESS = 0.35
+# Where noise bends the shape, it can do so for many windows by this many times what their SVD leaves.
+BEND = 5.0
+# The trend that is taken off a window follows a sudden move of the mean to within about this share of it.
+JOLT_SHARE = 0.15
 
 QUALITY = layout(
     windows=INT,
     usual_noise=FLOAT,
     noisy_share=FLOAT,
+    clipped=FLAG,
     clipped_share=FLOAT,
     # A signal that was flat-topped when its baseline was taken is so by nature.
     flat_topped=FLAG,
@@ -50,17 +56,34 @@ def is_clean(quality: Struct, landmarks: Struct, serial: int, residual: float, s
 
 
 @kernel
-def is_comparable(quality: Struct, window: Struct, interval: float, baseline: Struct, trace: Trace) -> bool:
+def most_bend(quality: Struct, settings: Struct) -> float:
+    """How far the usual noise can move the mean of many windows."""
+    return float(min(BEND * quality.usual_noise, 1.0) * settings.profile.noise_bends_shape)
+
+
+@kernel
+def jolt_of(means: Floats, shape: Floats) -> float:
+    """The share of a cycle's power that a move of the mean, to it or from it, may leave behind in it."""
+    middle = len(means) // 2
+    move = max(abs(means[middle] - means[middle - 1]), abs(means[middle + 1] - means[middle]))
+    return float((JOLT_SHARE * move) ** 2 * len(shape) / (dot(shape, shape) + TINY))
+
+
+@kernel
+def is_whole(quality: Struct, position: float, interval: float, trace: Trace) -> bool:
+    """Whether the window about a position has no gap that matters. Notes if it is clipped."""
     # The window's outermost fifth of a cycle has next to no weight.
     reach = (trace.settings.mu / 2 - 0.2) * interval
-    start, end = window.position - reach, window.position + reach
-    clipped = longest_damage(trace.signal.clips, start, end) > 0
-    quality.clipped_share += (clipped - quality.clipped_share) / TROUBLE_MEMORY
-    if longest_damage(trace.signal.gaps, start, end) > HARMLESS_GAP * interval:
-        return False
-    if clipped and baseline.ready and not quality.flat_topped:
-        return separation(window.signature, baseline.mean.signature, trace.settings) > CLIPPING_DISTANCE
-    return True
+    quality.clipped = longest_damage(trace.signal.clips, position - reach, position + reach) > 0
+    quality.clipped_share += (quality.clipped - quality.clipped_share) / TROUBLE_MEMORY
+    return longest_damage(trace.signal.gaps, position - reach, position + reach) <= HARMLESS_GAP * interval
+
+
+@kernel
+def is_bent_by_clipping(quality: Struct, window: Struct, baseline: Struct, settings: Struct) -> bool:
+    if quality.clipped and baseline.ready and not quality.flat_topped:
+        return separation(window.signature, baseline.mean.signature, settings) <= CLIPPING_DISTANCE
+    return False
 
 
 @kernel

@@ -40,12 +40,12 @@ def window_basis(mu: int) -> Floats:
 
 
 @kernel
-def window_cycles(cycles: Floats, landmarks: Struct, serial: int, trace: Trace) -> None:
-    """Write the cycles of the window about a landmark, uniform in θ and without their trend, one a row.
+def window_cycles(cycles: Floats, means: Floats, landmarks: Struct, serial: int, trace: Trace) -> None:
+    """Write the cycles of the window about a landmark, uniform in θ and without their trend; and their means.
 
     Where the window would pass an end of the run, the cycle at that end stands in.
     """
-    means, origin = scratch(len(cycles)), sample(trace.ring, int(landmark(landmarks, serial).position))
+    origin = 0.0 if trace.signal.envelope > 0 else sample(trace.ring, int(landmark(landmarks, serial).position))
     for row in range(len(cycles)):
         cycle, member = cycles[row], min(max(serial - len(cycles) // 2 + row, landmarks.first), landmarks.trusted - 1)
         cycle_positions(cycle, landmarks, member, trace.settings)
@@ -60,6 +60,8 @@ def window_cycles(cycles: Floats, landmarks: Struct, serial: int, trace: Trace) 
         for i in range(0, POINTS, LANES):
             trend = means[row] + slope * load(_OFFSETS, i) + bend * load(_PARABOLA, i)
             store(cycles[row], i, load(cycles[row], i) - trend)
+    for row in range(len(cycles)):
+        means[row] += origin
 
 
 @kernel

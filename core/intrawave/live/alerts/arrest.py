@@ -1,0 +1,30 @@
+"""Tells a pause and fibrillation from a lost electrode, while an ECG shows no beats."""
+
+from dataclasses import dataclass
+
+from intrawave.events import Cause
+from intrawave.live.watches.lull import Sight
+
+# The looks in a row, half a second apart, that name a cause: at first, after noise, and after an urgent cause.
+# Noise has its quiet moments, and an urgent alert is not taken back lightly.
+LOOKS: dict[Sight, tuple[int, int, int]] = {"pause": (1, 24, 8), "fibrillation": (3, 4, 6), "noise": (16, 16, 16)}
+URGENT = ("pause", "fibrillation")
+
+
+@dataclass
+class Arrest:
+    sight: Sight | None = None
+    looks: int = 0
+    last_at: float = 0.0
+
+    def take(self, sight: Sight | None, now: float, told: Cause | None) -> Sight | None:
+        """The cause that is to be told now, if any. `now` is in a human heart's seconds."""
+        if now > self.last_at + 1:
+            self.sight = None
+        self.last_at = now
+        if sight is None:
+            return None
+        self.sight, self.looks = sight, self.looks + 1 if sight == self.sight else 1
+        needed = LOOKS[sight][(told is not None) + (told in URGENT)]
+        is_news = sight != told and (sight in URGENT or told in URGENT)
+        return sight if is_news and self.looks >= needed else None
