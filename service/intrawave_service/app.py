@@ -23,6 +23,7 @@ from intrawave_service.routes import (
     openapi,
     probes,
     samples,
+    shapes,
     streams,
 )
 from intrawave_service.service import Service
@@ -54,6 +55,7 @@ def create_app(service: Service, lifespan: Lifespan[FastAPI]) -> FastAPI:
         alerts,
         acknowledgements,
         streams,
+        shapes,
         history,
         live,
         extract,

@@ -73,6 +73,8 @@ def attempt(server, method, path, headers, stream, alert):
         if method == "PATCH":
             body, headers = json.dumps({"title": str(headers)[-20:]}), headers | {"Content-Type": "application/json"}
             query = {} if "{" in path else {"prefix": ""}
+        if (method, "{name}" in path) == ("DELETE", True):
+            server.http.put(address, json={"real": [0, 1], "imag": [0, 0]} if stream == OWN else {})
         with server.http.stream(method, address, params=query, headers=headers, content=body) as reply:
             endless = "event-stream" in reply.headers.get("content-type", "")
             return reply.status_code, "" if endless else reply.read().decode()

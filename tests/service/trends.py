@@ -37,7 +37,7 @@ def _assert_point_of(point, cycles):
         assert -_LATE / cycle.frequency < cycle.time - point["time"] <= point["seconds"] + 1e-5, f"{cycle} is {where}"
     assert point["odd"] == sum(cycle.odd for cycle in cycles), f"odd cycles {where}"
     for name in FIGURES:
-        values = [value for cycle in cycles if (value := getattr(cycle, name, None)) is not None]
+        values = [value for cycle in cycles if (value := getattr(cycle, name)) is not None]
         expected = {"min": min(values), "mean": np.mean(values), "max": max(values)} if values else None
         tolerance = 1e-5 * max(map(abs, values), default=0)
         assert point[name] == pytest.approx(expected, abs=tolerance), f"{name} {where}"

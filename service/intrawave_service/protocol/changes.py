@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstra
 
 from intrawave.options import Profile
 from intrawave_service.protocol.limits import LONGEST_NAME
+from intrawave_service.protocol.shapes import ShapeSource
 
 MOST_LABELS = 8
 LONGEST_TITLE = 200
@@ -45,6 +46,7 @@ class StreamChanges(BaseModel):
     rate_limits: _Pair | None = None
     amplitude_limits: _Pair | None = None
     adopt_after: float | None = None
+    baseline: ShapeSource | None = Field(None, description="The shape to compare with from now on.")
     silent_after: float | None = Field(None, ge=0, description="Seconds without samples that raise `stream_silent`.")
     title: _Title | None = None
     labels: Annotated[dict[_LabelName, _LabelValue], Field(max_length=MOST_LABELS)] | None = Field(

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Dtype = Literal["float32", "float64", "int16", "int32"]
 Values = NDArray[np.generic]
+ShapeParts = dict[str, list[float]]
+"""As `Shape.to_dict` gives them."""
 
 DTYPES: dict[Dtype, np.dtype[np.generic]] = {
     "float32": np.dtype("<f4"),
@@ -79,4 +81,16 @@ class Amend:
     changes: dict[str, Any]
 
 
-Input = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence | Amend
+@dataclass(slots=True)
+class AcceptShape:
+    name: str
+    shape: ShapeParts | None
+    """None is the present one."""
+
+
+@dataclass(slots=True)
+class ForgetShape:
+    name: str
+
+
+Input = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence | Amend | AcceptShape | ForgetShape

@@ -16,6 +16,7 @@ from intrawave_service.protocol.limits import (
     checked_stream_id,
 )
 from intrawave_service.protocol.models import Coefficients, FrequencyRange, Pair, Reading, SampleList, explain
+from intrawave_service.protocol.shapes import ShapeInQuery
 
 _Query = TypeVar("_Query", bound=BaseModel)
 _Index = Annotated[int, Field(strict=True, ge=0, lt=INDEX_LIMIT)]
@@ -38,6 +39,7 @@ class SamplesQuery(BaseModel):
     )
     amplitude_limits: Pair = Field(None, description="The same for `level_change`, in the signal's units.")
     adopt_after: float | None = Field(None, description="Seconds until a change becomes the baseline; 0 is never.")
+    baseline: ShapeInQuery = Field(None, description="A shape to compare with from the start; as JSON in a query.")
     dtype: Dtype | None = Field(None, description="Of binary frames; `float32` for a new stream.")
     run: str | None = Field(None, description="A new name restarts the numbering of samples at 0.")
     silent_after: float | None = Field(

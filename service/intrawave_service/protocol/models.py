@@ -173,6 +173,8 @@ class Reading(BaseModel):
     nonlinearity: float | None = Field(default=None, description="The index of the latest cycle's shape.")
     shape: Coefficients | None = None
     baseline: Coefficients | None = None
+    known_shapes: list[str] = Field(default=[], description="The names of the shapes that are normal beside it.")
+    known_shape: str | None = Field(default=None, description="The one that the stream is in.")
 
 
 class Stream(Reading):

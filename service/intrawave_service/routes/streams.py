@@ -4,14 +4,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from intrawave_service.access.grants import Grant
 from intrawave_service.protocol.changes import FleetChanged, StreamChanges
 from intrawave_service.protocol.inputs import Amend
 from intrawave_service.protocol.limits import LARGEST_PAGE
 from intrawave_service.protocol.models import Stream, StreamList
 from intrawave_service.routes.common import NO_STREAM, TheGrant, TheService, problems
+from intrawave_service.routes.shapes import find_shape
+from intrawave_service.service import Service
 from intrawave_service.streams.peer_messages import Change
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
+_NO_SOURCE = "There is no such stream or alert to take a baseline from."
 
 
 @router.get("")
@@ -41,12 +45,12 @@ async def get_stream(id: str, service: TheService, grant: TheGrant) -> Stream:
     responses=NO_STREAM | problems(http_409="An option would need relearning, or the shape that is named is absent."),
 )
 async def change_stream(id: str, changes: StreamChanges, service: TheService, grant: TheGrant) -> Stream | None:
-    """Change options, the title, the labels or the muting, without relearning. The reply comes once that is durable."""
+    """Change options, baseline, title, labels or muting, with no relearning. The reply comes once that is durable."""
     grant.require("admin", id)
-    return await (await service.directory()).write(id, Amend(changes.as_logged()))
+    return await (await service.directory()).write(id, await _as_input(changes, service, grant))
 
 
-@router.patch("")
+@router.patch("", responses=problems(http_404=_NO_SOURCE, http_409="That has no shape."))
 async def change_streams(
     prefix: Annotated[str, Query(description="Of the ids of the streams to change. Empty is all.")],
     changes: StreamChanges,
@@ -58,7 +62,14 @@ async def change_streams(
     if grant.prefix.startswith(prefix):
         prefix = grant.prefix
     grant.require("admin", prefix)
-    return await (await service.directory()).write_to_all(prefix, Amend(changes.as_logged()))
+    return await (await service.directory()).write_to_all(prefix, await _as_input(changes, service, grant))
+
+
+async def _as_input(changes: StreamChanges, service: Service, grant: Grant) -> Amend:
+    logged = changes.as_logged()
+    if changes.baseline:
+        logged["baseline"] = await find_shape(changes.baseline, service, grant)
+    return Amend(logged)
 
 
 @router.delete("/{id}", status_code=204, responses=NO_STREAM)

@@ -9,9 +9,11 @@ import numpy as np
 from intrawave_service.protocol.inputs import (
     DTYPES,
     AcceptBaseline,
+    AcceptShape,
     Amend,
     Clock,
     End,
+    ForgetShape,
     Input,
     RelearnBaseline,
     Run,
@@ -30,6 +32,8 @@ _CLASS_OF_TAG: dict[int, type[Input]] = {
     20: RelearnBaseline,
     21: Silence,
     22: Amend,
+    23: AcceptShape,
+    24: ForgetShape,
 }
 _TAG_OF_DTYPE = {dtype: tag for tag, dtype in _DTYPE_OF_TAG.items()}
 _TAG_OF_CLASS = {kind: tag for tag, kind in _CLASS_OF_TAG.items()}

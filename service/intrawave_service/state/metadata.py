@@ -23,7 +23,9 @@ class Metadata:
     """Stored as JSON: fields may be added, with defaults, but never renamed. Not a model, since each frame sets it."""
 
     options: dict[str, Any] = field(default_factory=dict)
-    """The monitor's keyword arguments."""
+    """The monitor's keyword arguments, but for its baseline."""
+    first_baseline: str | None = None
+    """A digest of the one that the stream was made with, by which its producer is known again."""
     dtype: Dtype = "float32"
     run: str | None = None
     earlier_runs: list[str] = field(default_factory=list)

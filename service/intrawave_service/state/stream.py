@@ -7,14 +7,16 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from intrawave import Cycle, Event, InputError, Monitor, SnapshotError
+from intrawave import Cycle, Event, Monitor, SnapshotError
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, InvalidError, ServiceError
 from intrawave_service.protocol.inputs import (
     AcceptBaseline,
+    AcceptShape,
     Amend,
     Clock,
     End,
+    ForgetShape,
     Input,
     RelearnBaseline,
     Run,
@@ -27,11 +29,11 @@ from intrawave_service.protocol.models import Coefficients, Reading
 from intrawave_service.state import entries, silence, witnesses
 from intrawave_service.state.alerts import begin_silence, end_silence
 from intrawave_service.state.announcer import Announcer
+from intrawave_service.state.changes import carry_out, digest, listed_options, new_monitor, require_same
 from intrawave_service.state.diagnostics import log_of, report_damage
 from intrawave_service.state.episodes import Episodes
 from intrawave_service.state.history.recorder import Recorder
 from intrawave_service.state.metadata import Metadata, Summary, pack, unpack
-from intrawave_service.state.options import amend, new_monitor, require_same
 from intrawave_service.state.recent import Recent, SavedRecent
 from intrawave_service.state.sealing import DamagedError
 from intrawave_service.store.interface import NewAlert, Snapshot, Stored
@@ -89,7 +91,8 @@ class StreamState:
         if "fs" not in options:
             raise InvalidError("a new stream needs its sampling rate in Hz: add fs= to the query")
         monitor = new_monitor(options)
-        return cls(name, Metadata(options=monitor.options, episodes=episodes), monitor, counters)
+        metadata = Metadata(listed_options(monitor), first_baseline=digest(options.get("baseline")), episodes=episodes)
+        return cls(name, metadata, monitor, counters)
 
     @classmethod
     def recover(cls, name: str, snapshot: Snapshot, stored: Stored, counters: Counters) -> "StreamState":
@@ -252,15 +255,10 @@ class StreamState:
             case End():
                 metadata.ended, metadata.heard_at = True, None
                 return monitor.flush()
-            case AcceptBaseline():
-                try:
-                    return monitor.accept_baseline()
-                except InputError as error:
-                    raise ConflictError(str(error)) from None
+            case Amend() | AcceptBaseline() | AcceptShape() | ForgetShape():
+                return carry_out(item, metadata, monitor)
             case RelearnBaseline():
                 return monitor.relearn_baseline()
-            case Amend():
-                return amend(metadata, monitor, item.changes)
             case Silence():
                 return []
 
@@ -271,6 +269,7 @@ class StreamState:
     def reading(self, *, shapes: bool = True) -> Reading:
         monitor = self._monitor
         reading = Reading(state=monitor.state, frequency=monitor.frequency)
+        reading.known_shapes, reading.known_shape = list(monitor.known_shapes), monitor.known_shape
         if reading.frequency and (latest := self.recent.marks(1)):
             reading.amplitude, reading.nonlinearity = latest[0].amplitude, latest[0].nonlinearity
         if shapes:

@@ -68,19 +68,15 @@ class Recorder:
             if isinstance(event, Cycle):
                 if event.time >= self._due:
                     self._reach(event.time)
-                self._latest, residual, st_level = (
-                    event.time,
-                    getattr(event, "residual", None),
-                    getattr(event, "st_level", None),
-                )
+                self._latest = event.time
                 self._waiting += _CYCLE.pack(
                     event.odd,
                     event.frequency,
                     event.amplitude,
                     event.distance,
                     event.nonlinearity,
-                    math.nan if residual is None else residual,
-                    math.nan if st_level is None else st_level,
+                    event.residual,
+                    math.nan if event.st_level is None else event.st_level,
                 )
                 self._waiting += event.shape.coefficients.tobytes()[:_SHAPE_BYTES].ljust(_SHAPE_BYTES, b"\0")
                 if len(self._waiting) >= _MOST_WAITING:
