@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 FIGURES = ("frequency", "amplitude", "distance", "nonlinearity", "residual", "st_level")
-# The periods by which a cycle may lie before its point: a state that was reported earlier may be dated later.
-_LATE = 3
 
 
 def history(server, stream, **query):
@@ -21,20 +19,21 @@ def assert_history_of(points, events, seconds):
     ends = [point["time"] + point["seconds"] for point in points]
     assert [point["time"] for point in points] == pytest.approx([0, *ends[:-1]], abs=1e-5), "a hole or an overlap"
     assert ends[-1] == pytest.approx(seconds, abs=1e-5), f"the history ends at {ends[-1]}, and not at {seconds}"
-    cycles = [event for event in events if event.type == "cycle"]
+    cycles = [(moment, event) for moment, event in _in_order(events) if event.type == "cycle"]
     counted = sum(point["cycles"] for point in points)
     assert counted == len(cycles) > 0, f"the history has {counted} cycles, and the library {len(cycles)}"
     remaining = iter(cycles)
     for point in points:
-        _assert_point_of(point, list(itertools.islice(remaining, point["cycles"])))
+        own = list(itertools.islice(remaining, point["cycles"]))
+        for moment, cycle in own:
+            assert -1e-5 <= moment - point["time"] <= point["seconds"] + 1e-5, f"{cycle} is at {point['time']} s"
+        _assert_point_of(point, [cycle for _, cycle in own])
     spent = sum((Counter(point["statuses"]) for point in points), Counter())
     assert spent == pytest.approx(_seconds_in_each_state(events, seconds), rel=1e-5, abs=1e-4), "the states differ"
 
 
 def _assert_point_of(point, cycles):
     where = f"at {point['time']} s"
-    for cycle in cycles:
-        assert -_LATE / cycle.frequency < cycle.time - point["time"] <= point["seconds"] + 1e-5, f"{cycle} is {where}"
     assert point["odd"] == sum(cycle.odd for cycle in cycles), f"odd cycles {where}"
     for name in FIGURES:
         values = [value for cycle in cycles if (value := getattr(cycle, name)) is not None]
@@ -44,23 +43,29 @@ def _assert_point_of(point, cycles):
     if not cycles:
         assert point["shape"] is None, f"a shape {where}"
         return
-    expected = np.mean([_padded(cycle.shape.coefficients) for cycle in cycles], axis=0)
-    found = _padded(np.add(point["shape"]["real"], 1j * np.array(point["shape"]["imag"])))
-    size = max(np.abs(cycle.shape.coefficients[1:]).max() for cycle in cycles)
-    assert np.abs(found - expected).max() < 2e-3 * size, f"the shape {where}"
+    shapes = _padded([cycle.shape.coefficients for cycle in cycles])
+    found = _padded([np.add(point["shape"]["real"], 1j * np.array(point["shape"]["imag"]))])
+    assert np.abs(found - shapes.mean(axis=0)).max() < 2e-3 * np.abs(shapes[:, 1:]).max(), f"the shape {where}"
 
 
-def _padded(coefficients):
-    return np.pad(coefficients, (0, 64 - len(coefficients)))
+def _padded(shapes):
+    table = np.zeros((len(shapes), 64), complex)
+    for row, coefficients in zip(table, shapes, strict=True):
+        row[: len(coefficients)] = coefficients
+    return table
+
+
+def _in_order(events):
+    """Cycles and states with the moments at which they count: none counts before one that was reported earlier."""
+    events = [event for event in events if event.type in ("cycle", "status")]
+    return zip(itertools.accumulate((event.time for event in events), max), events, strict=True)
 
 
 def _seconds_in_each_state(events, seconds):
-    spent, state, since, reached = Counter(), "learning", 0, 0
-    for event in events:
-        if event.type in ("cycle", "status"):
-            reached = max(reached, event.time)
+    spent, state, since = Counter(), "learning", 0
+    for moment, event in _in_order(events):
         if event.type == "status":
-            spent[state] += reached - since
-            state, since = event.state, reached
+            spent[state] += moment - since
+            state, since = event.state, moment
     spent[state] += seconds - since
     return +spent
