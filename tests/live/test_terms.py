@@ -31,6 +31,7 @@ def test_a_sag_is_told_in_volts_within_five_cycles(cycles):
     assert firing.figure["usual"] == pytest.approx(650, rel=0.01)
     assert firing.figure["value"] == pytest.approx(462, rel=0.02)
     assert firing.message.startswith("The amplitude fell from 650 V to ")
+    assert f"for {cycles} cycles" in resolved.message
     assert firing.detected_at < 205 / 50
     assert not alerts_in(events, "shape_change")
 

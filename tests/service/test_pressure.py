@@ -113,7 +113,7 @@ def test_a_quiet_stream_is_saved_in_time_and_recovers_from_that(tmp_path):
 
 def test_streams_have_a_bound_on_their_memory_and_on_their_number(tmp_path):
     greedy = {"fs": 48_000, "mu": 64}
-    room = round(1.8 * sys.getsizeof(intrawave.Monitor(**greedy)) / 2**20)
+    room = round(1.9 * sys.getsizeof(intrawave.Monitor(**greedy)) / 2**20)
     with running_server(tmp_path / "data", max_memory_mb=room, max_streams=40) as server:
         with producer(server, "first", **greedy) as first, producer(server, "second", **greedy) as second:
             assert (first.first["type"], "--max-memory-mb" in second.refusal()["detail"]) == ("ready", True)

@@ -61,7 +61,7 @@ def test_each_sending_of_a_file_is_a_new_stream(command, history, wave_file, cha
         sent = command("stream", wave_file, "--speed", "max", "--mu", 4, "--json").json()
         assert sent == {"stream": stream, "samples": 6000, "fs": 100, "offset": 0}
         alerts = history(stream)
-        assert_are_the_librarys(alerts, changing_wave, fs=100, mu=4)
+        assert_are_the_librarys(alerts, changing_wave, fs=100, mu=4, unit="mV")
         assert all(datetime.fromisoformat(a["timestamp"]) < datetime.fromisoformat(a["received_at"]) for a in alerts)
 
 
@@ -276,7 +276,7 @@ def test_a_real_ecg_alerts_during_its_ventricular_flutter(command, history):
     path = recording("mitdb/207.hea")
     assert "Profile: ecg" in command("stream", path, "--speed", "max").err
     alerts = history("207", "--history", "all")
-    assert_are_the_librarys(alerts, intrawave.read(path).samples, fs=360, profile="ecg")
+    assert_are_the_librarys(alerts, intrawave.read(path).samples, fs=360, profile="ecg", unit="mV")
 
     labels = wfdb.rdann(str(path.with_suffix("")), "atr")
     starts, ends = (labels.sample[np.array(labels.symbol) == mark] / 360 for mark in "[]")

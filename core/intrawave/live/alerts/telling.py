@@ -69,7 +69,11 @@ class Teller:
             return self._signal(finding, row)
         if subject == Subject.IRREGULAR:
             return self._irregular(finding, row)
-        return self._odd_cycles(finding, row) if subject == Subject.ODD_CYCLES else self._shape(finding, subject, row)
+        return (
+            self._odd_cycles(finding, row)
+            if subject == Subject.ODD_CYCLES
+            else self._shape(finding, subject, row, told)
+        )
 
     def _number(self, finding: Finding, subject: Subject, row: Struct, told: Figure | None) -> Telling:
         kind, name, lead, rise, fall = _NUMBERS[subject]
@@ -98,11 +102,11 @@ class Teller:
         message = f"{lead} {from_to(usual, value, unit)}{how}."
         return Telling(kind, message, cause, severity, Figure(name=name, value=value, usual=usual, unit=unit))
 
-    def _shape(self, finding: Finding, subject: Subject, row: Struct) -> Telling:
+    def _shape(self, finding: Finding, subject: Subject, row: Struct, told: Figure | None) -> Telling:
         before, after = (Shape(row[name][: row["harmonics"]]) for name in ("other", "shape"))
         after = after if self._profile.landmark_is_exact else in_phase_with(after, before)
         if subject == Subject.ST_SHIFT:
-            return self._st_shift(finding, row)._replace(before=before, after=after)
+            return self._st_shift(finding, row, told)._replace(before=before, after=after)
         if finding != Finding.CHANGED:
             adopted = "The new shape has stayed, and is now the baseline."
             message = adopted if finding == Finding.ADOPTED else "The shape is back at its baseline."
@@ -122,17 +126,19 @@ class Teller:
         message = f"A run of odd beats, {self._pace(row['interval'])}: the {words}"
         return Telling("shape_change", message, "odd_run", severity, figure, before, after)
 
-    def _st_shift(self, finding: Finding, row: Struct) -> Telling:
+    def _st_shift(self, finding: Finding, row: Struct, told: Figure | None) -> Telling:
         value, usual, unit = float(row["value"]), float(row["usual"]), self._unit
+        # Digits beyond the shift's second would be noise.
+        shift = abs((told["value"] if told and finding != Finding.CHANGED else value) - usual)
+        now, then = (round(level, 1 - math.floor(math.log10(shift or 1))) + 0.0 for level in (value, usual))
         if finding == Finding.CHANGED:
-            # Digits beyond the shift's second would be noise.
-            digits = 1 - math.floor(math.log10(abs(value - usual) or 1))
-            words = from_to(round(usual, digits) + 0.0, round(value, digits) + 0.0, unit)
             figure = Figure(name="st_level", value=value, usual=usual, unit=unit)
-            return Telling("shape_change", f"The ST level {words}, against the PR level.", "st_shift", figure=figure)
+            message = f"The ST level {from_to(then, now, unit)}, against the PR level."
+            return Telling("shape_change", message, "st_shift", figure=figure)
         if finding == Finding.ADOPTED:
-            return Telling("shape_change", f"The ST level has stayed at {quantity(value, unit)}, now the baseline.")
-        return Telling("shape_change", f"The ST level is back at {quantity(value, unit)}.")
+            message = f"The ST level has stayed at {quantity(now, unit)}, which is now the baseline."
+            return Telling("shape_change", message)
+        return Telling("shape_change", f"The ST level is back at {quantity(now, unit)}.")
 
     def _irregular(self, finding: Finding, row: Struct) -> Telling:
         if finding == Finding.RETURNED:

@@ -10,8 +10,8 @@ from enum import IntEnum
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 
-# After an episode of fewer holds or seconds than these, a new one may be a relapse. Each relapse doubles the hold,
-# so a flood is one episode.
+# After an episode of fewer holds or seconds than these, one that comes within twice as long is a relapse. Each relapse
+# doubles the hold, so a flood is one episode.
 BRIEF_HOLDS, BRIEF_SECONDS = 2, 30.0
 
 
@@ -69,7 +69,8 @@ def go_on(episode: Struct, is_home: bool, position: float, interval: float, may_
         return Move.NONE
     episode.open, episode.moved_at = False, episode.home_since
     brief = max(BRIEF_HOLDS * profile.shortest_hold * interval, BRIEF_SECONDS * settings.rate)
-    episode.probation = profile.longest_hold if episode.moved_at - episode.began < brief else 0
+    is_brief = episode.moved_at - episode.began < brief
+    episode.probation = min(max(int(2 * brief / interval), 2 * hold), profile.longest_hold) * is_brief
     return Move.RETURNED
 
 

@@ -203,7 +203,7 @@ def _judge(
     row.value = vectors[TOLD if move == Move.CHANGED else POOL, 0]
     row.usual = vectors[HOME if was_open else ORIGIN, 0]
     row.notable, row.drifted = watch.size >= watch.notable, watch.drifted
-    row.detail = watch.lasted if move == Move.CHANGED else watch.episode.stayed
+    row.detail = watch.lasted if move == Move.CHANGED else watch.away
     if term != _OFFSET:
         scale = terms.form if term == _LEVEL else 1.0
         row.value, row.usual = scale * math.exp(row.value), scale * math.exp(row.usual)

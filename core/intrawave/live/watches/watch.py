@@ -72,6 +72,8 @@ WATCH = layout(
     size=FLOAT,
     drifted=FLAG,
     lasted=INT,
+    # The readings of this episode that lay nearer to the change than to the baseline.
+    away=INT,
 )
 
 
@@ -125,6 +127,7 @@ def take_reading(
     observe(variation, rows, reading, error, FINEST * watch.least, position)
     span, back, score = find_step(variation, rows, FINEST * watch.least, watch.shortest)
     watch.pending += watch.pending > 0
+    watch.away += episode.open and distance(reading, rows[HOME]) > BACK * watch.size
     if span >= 0 and (armed or episode.open):
         was_calm = variation.fresh > back + CALM and variation.unrest < RESTLESS
         if not watch.pending:
@@ -187,6 +190,9 @@ def _is_news(watch: Struct, rows: Floats, readings: int) -> bool:
             return False
         size = min(size, step)
         copy(rows[ORIGIN], rows[LEFT])
+        watch.away = 0
+        for age in range(1, readings + 1):
+            watch.away += distance(rows[slot_of(variation, age)], rows[LEFT]) > BACK * size
     elif _is_back(watch, rows, now):
         return False
     elif not _is_now_warning(watch, size):
@@ -217,6 +223,7 @@ def _has_drifted(watch: Struct, rows: Floats) -> bool:
         return False
     if not watch.episode.open:
         copy(rows[ORIGIN], rows[HOME])
+        watch.away = REFINED
     copy(rows[TOLD], rows[POOL])
     watch.size, watch.drifted, watch.lasted = size, True, 0
     return True
