@@ -96,6 +96,13 @@ def test_a_change_of_shape_that_moves_the_mean_leaves_no_offset_behind():
     assert ("level_change", "offset") not in firing_in(feed.events())
 
 
+def test_a_return_is_no_further_change_though_it_jolts_the_phase():
+    theta = 2 * np.pi * np.arange(6000) / 20
+    samples = np.cos(theta) + 0.6 * during(theta / 2 / np.pi, 100, 200) * np.sin(2 * theta)
+    events = intrawave.Monitor(fs=20).push(samples + np.random.default_rng(0).normal(0, 0.01, 6000))
+    assert story(events, "level_change") == ["firing", "returned"]
+
+
 def test_one_event_that_moves_two_terms_links_them():
     feed = mains(lambda cycle: 325 + 150 * (cycle >= 200), lambda theta, cycle: 90 * (cycle >= 200) * np.sin(3 * theta))
     ended = {alert.kind: alert.linked for alert in alerts_in(feed.events()) if alert.reason}

@@ -8,6 +8,8 @@ from intrawave.live.watches.lull import Sight
 # The looks in a row, half a second apart, that name a cause: at first, after noise, and after an urgent cause.
 # Noise has its quiet moments, and an urgent alert is not taken back lightly.
 LOOKS: dict[Sight, tuple[int, int, int]] = {"pause": (1, 24, 8), "fibrillation": (3, 4, 6), "noise": (16, 16, 16)}
+# An electrode may be off for hours, so while it is plainly noise the next look is put off by this long.
+REST_SECONDS = 2.5
 URGENT = ("pause", "fibrillation")
 
 

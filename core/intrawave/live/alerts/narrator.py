@@ -8,7 +8,7 @@ import numpy as np
 from intrawave.compiled.structs import COMPLEX_BYTES, Struct, Structs, unpacker
 from intrawave.events import Alert, AlertKind, Cause, Cycle, DraftCycle, Event, Reason, State, Status
 from intrawave.intake.settings import seconds_at
-from intrawave.live.alerts.arrest import URGENT, Arrest
+from intrawave.live.alerts.arrest import REST_SECONDS, URGENT, Arrest
 from intrawave.live.alerts.episodes import FURTHER_CHANGE, Episodes
 from intrawave.live.alerts.nonlinearity import NonlinearityAlerts
 from intrawave.live.alerts.telling import LOST_BY, Teller
@@ -135,6 +135,8 @@ class Narrator:
         since, millivolt = (signal["end"] - last_beat) / second, analysis["st"]["limit"] / LIMIT_MILLIVOLTS
         sight = lull.sight_of(samples, since, height or analysis["amplitude"], hum, millivolt)
         told = self._lost_by()
+        if sight == told == "noise":
+            driver.state["presence"]["looked_at"] += REST_SECONDS * second
         cause = self.arrest.take(sight, float(signal["end"]) / second, told)
         return (
             [] if cause is None else self._lose(cause, now - lull.SECONDS * second / self._rate if told else time, now)

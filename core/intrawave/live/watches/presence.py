@@ -21,8 +21,8 @@ LONGEST_WAIT = 3.0
 TRACKED_CYCLES, RETURN_CYCLES = 20, 6
 # With no rhythm to go by, a gap is this many of the shortest cycles.
 SHORTEST_GAP = 8.0
-# In seconds: an ECG with no trusted beat for this long is looked at, this often.
-LULL_SECONDS, LOOK_SECONDS = 3.5, 0.48
+# In seconds: an ECG with no beat for this long, or no trusted one for this long, is looked at this often.
+LULL_SECONDS, DOUBT_SECONDS, LOOK_SECONDS = 3.9, 5.2, 0.48
 
 
 class Condition(IntEnum):
@@ -96,11 +96,12 @@ def review(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, 
 
 @kernel
 def _look(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, rows: Structs) -> None:
-    end, second = trace.signal.end, trace.settings.second
-    if end - landmarks.latest >= LULL_SECONDS * second and end - presence.looked_at >= LOOK_SECONDS * second:
-        presence.looked_at, newest = end, landmarks.latest
-        if landmarks.count > landmarks.first:
-            newest = landmark(landmarks, landmarks.count - 1).position
+    end, second, newest = trace.signal.end, trace.settings.second, landmarks.latest
+    if landmarks.count > landmarks.first:
+        newest = landmark(landmarks, landmarks.count - 1).position
+    is_lull = end - newest >= LULL_SECONDS * second or end - landmarks.latest >= DOUBT_SECONDS * second
+    if is_lull and end - presence.looked_at >= LOOK_SECONDS * second:
+        presence.looked_at = end
         report(analysis.outbox, rows, Finding.LULL.value, newest).interval = landmarks.period
 
 

@@ -193,7 +193,7 @@ def _is_news(watch: Struct, rows: Floats, readings: int) -> bool:
         watch.away = 0
         for age in range(1, readings + 1):
             watch.away += distance(rows[slot_of(variation, age)], rows[LEFT]) > BACK * size
-    elif _is_back(watch, rows, now):
+    elif _is_back(watch, rows, now) or _is_back(watch, rows, rows[slot_of(variation, 1)]):
         return False
     elif not _is_now_warning(watch, size):
         # A ramp shows only in the long spans, or is never calm.
