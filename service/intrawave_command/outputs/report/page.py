@@ -119,7 +119,8 @@ def _episodes(
     if wanted < 2:
         yield cards
         return
-    step = clock_step(survey.duration, wanted)
+    # The step is rounded up, which may leave one part fewer.
+    step = clock_step(survey.duration, wanted + 1)
     parts: dict[int, list[Markup]] = {}
     for episode, card in zip(drawn, cards, strict=True):
         parts.setdefault(math.floor(episode.start / step), []).append(card)
