@@ -37,7 +37,7 @@ def test_another_node_has_the_history_and_takes_a_change(nodes, stream):
     with producer(there, stream, **ECG) as peer:
         peer.deliver(samples[: 200 * FS])
         assert patch(here, stream, title="Zoë", muted_for=60) == describe(there, stream)
-        assert "relearn" in problem(here.http.patch(f"/v1/streams/{stream}", json={"mu": 9}), 409)
+        assert "mu cannot change" in problem(here.http.patch(f"/v1/streams/{stream}", json={"mu": 9}), 409)
         peer.deliver(samples, 200 * FS)
         assert history(here, stream) == history(there, stream)
     assert_history_of(history(here, stream), intrawave.Monitor(**ECG).push(samples), len(samples) / FS)

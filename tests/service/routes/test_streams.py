@@ -29,7 +29,8 @@ def test_a_stream_shows_what_its_monitor_sees_connected_or_not(server, stream):
         peer.deliver(samples)
         live = describe(server, stream)
     assert (live["connected"], live["run"], live["next"], live["time"]) == (True, "r", len(samples), 160)
-    assert (live["options"], live["state"], live["frequency"]) == (monitor.options, monitor.state, monitor.frequency)
+    assert live["options"] | {"baseline": None} == monitor.options
+    assert (live["state"], live["frequency"]) == (monitor.state, monitor.frequency)
     assert (live["shape"], live["baseline"]) == (monitor.shape.to_dict(), monitor.baseline.to_dict())
     assert [episode["message"] for episode in live["firing"]] == [alert.message for alert in monitor.firing]
     eventually(lambda: not describe(server, stream)["connected"])
