@@ -10,7 +10,9 @@ DATA has any of these folders of WFDB records, each with a truth.json that maps 
     breaths   `breaths`: their times
 
 The plain methods are told each signal's period, and learn from its first 24 cycles. One holds each cycle's RMS to a
-band of six standard deviations, or 1.5% if that is more. The other does so for each sample of a cycle.
+band of six standard deviations, or 1.5% if that is more. The other does so for each sample of a cycle. The rig
+never returns to its first state, so there they follow the median of the last 5 cycles, and are told the whole day's
+spread about that.
 """
 
 import argparse
@@ -22,10 +24,12 @@ from typing import Any
 
 import numpy as np
 import wfdb
+from scipy import stats
 
 import intrawave
 from intrawave.arrays import Floats
 
+RECENT_CYCLES = 5
 LEARNT_CYCLES, DEVIATIONS, LEAST_SHARE = 24, 6, 0.015
 # Cycles back within the band that end a plain method's episode.
 HOLD = 4
@@ -51,10 +55,11 @@ def _folded(samples: Floats, fs: float, period: float) -> Floats:
 
 
 def _banded(rows: Floats, size: float, period: float) -> tuple[Floats, Floats]:
-    usual = rows[:LEARNT_CYCLES]
-    outside = (np.abs(rows - usual.mean(axis=0)) > np.maximum(DEVIATIONS * usual.std(axis=0), LEAST_SHARE * size)).any(
-        1
-    )
+    off, spread = rows - rows[:LEARNT_CYCLES].mean(axis=0), rows[:LEARNT_CYCLES].std(axis=0)
+    if period == RIG_PERIOD:
+        off = rows - np.median([np.roll(rows, back + 1, axis=0) for back in range(RECENT_CYCLES)], axis=0)
+        spread, size = stats.median_abs_deviation(off, scale="normal"), 0.0
+    outside = (np.abs(off) > np.maximum(DEVIATIONS * spread, LEAST_SHARE * size)).any(axis=1)
     is_open = np.convolve(outside, np.ones(HOLD))[: len(outside)] > 0
     moves = np.diff(is_open.astype(int), prepend=0)
     return period * (np.flatnonzero(moves > 0) + 1), period * (np.flatnonzero(moves < 0) + 1)

@@ -180,3 +180,12 @@ def test_the_message_says_where_which_way_and_how_much():
 
     message = alerts_in(wave(dented, noise=0.005).events(), "shape_change")[0].message
     assert "of a cycle after the peak, where it is lower by" in message
+
+
+def test_a_broad_wave_that_slows_fast_keeps_its_landmarks():
+    def broad(theta, _):
+        return np.cos(theta) - 0.25 * np.cos(2 * theta + 0.3) + 0.1 * np.cos(5 * theta)
+
+    for sway in (0.14, 0.17, 0.2, 0.23):
+        feed = wave(broad, cycles=200, period=150, sway=sway)
+        assert_one_cycle_a_step(feed.events(), feed, after=20)

@@ -121,7 +121,8 @@ def _likeness(a: Floats, b: Floats) -> float:
 @kernel
 def _is_good(follower: Struct, match: Match) -> bool:
     if abs(math.log((match.position - follower.position) / follower.period)) < 2 * LEAST_JITTER:
-        return bool(match.fit > GOOD_FIT * min(1.0, follower.usual_fit / 0.95))
+        # A broad wave fits well enough on time, though its true place lies just out of reach.
+        return bool(match.fit > max(GOOD_FIT * min(1.0, follower.usual_fit / 0.95), 2 * follower.usual_fit - 1.04))
     return bool(
         match.fit > max(GOOD_FIT, follower.usual_fit - 0.05) and abs(math.log(match.size) - follower.size) < 0.5
     )
