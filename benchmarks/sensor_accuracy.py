@@ -88,7 +88,9 @@ def utsa(folder: Path) -> Iterator[str]:
     for row in csv.DictReader((folder / "truth.tsv").read_text().splitlines(), delimiter="\t"):
         samples = np.loadtxt(folder / f"{row['name']}.txt").ravel()
         alerts = [event for event in events_of(samples, 1) if event.type == "alert"]
-        cuts = [a.time for a in alerts if a.kind in ("shape_change", "signal_lost") and a.reason in (None, "returned")]
+        moves = sorted(alert.time for alert in alerts if alert.reason in (None, "returned"))
+        # One change may raise alerts of several kinds.
+        cuts = [time for last, time in itertools.pairwise([-np.inf, *moves]) if time - last > len(samples) / 50]
         scores.append(covering(json.loads(row["changes"]), cuts, len(samples)))
     yield f"mean covering {np.mean(scores):.3f} over {len(scores)} series, from {min(scores):.2f} to {max(scores):.2f}"
 
@@ -104,7 +106,8 @@ def mains(folder: Path) -> Iterator[str]:
         if np.linalg.norm(last / np.linalg.norm(last) - first / np.linalg.norm(first)) > UNLIKE:
             events = events_of(np.concatenate([before, after]), MAINS_PERIOD)
             fired = [e.detected_at for e in events if e.type == "alert" and e.kind == "shape_change" and not e.reason]
-            delays.append(min(fired, default=np.inf) - len(before) / MAINS_PERIOD)
+            swap = len(before) / MAINS_PERIOD
+            delays.append(min((time - swap for time in fired if time > swap), default=np.inf))
     prompt = sum(0 < delay <= MAINS_CYCLES for delay in delays)
     yield f"{prompt} of {len(delays)} swaps alerted within {MAINS_CYCLES} cycles; median {np.median(delays):.1f}"
 

@@ -18,6 +18,8 @@ SAME_OVERTONES = 0.004
 LARGEST_OSCILLATOR_INDEX = 0.6
 # A longer polynomial fits nearly any wave.
 HIGHEST_PLAIN_DEGREE, MOST_PLAIN_TERMS = 5, 3
+# Most waves fit no oscillator. After this many tries on the same overtones, only every so many are made.
+RETRIES, RETRY_EVERY = 4, 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,8 @@ class DegreeMeter:
     overtones: list[float] = field(default_factory=list)
     last_fit: int | None = None
     last_fit_time: float = 0.0
+    # The fits that have fallen due since the overtones moved.
+    tries: int = 0
     # Each waiting block's time, then its real parts, imaginary parts and noise: plain lists, for the snapshot.
     waiting: list[tuple[float, list[list[float]]]] = field(default_factory=list)
 
@@ -69,7 +73,11 @@ class DegreeMeter:
         mean, noise = real + 1j * imag, noise / len(self.waiting)
         began, self.waiting = self.waiting[0][0], []
         overtones = [float(part[k]) if k < count else 0.0 for k in range(2, 6) for part in (real, imag)]
-        if self.degree and math.dist(overtones, self.overtones) < SAME_OVERTONES + 4 * math.sqrt(noise[2:6].sum()):
+        same = self.overtones and math.dist(overtones, self.overtones) < SAME_OVERTONES + 4 * math.sqrt(
+            noise[2:6].sum()
+        )
+        self.tries = self.tries + 1 if same else 0
+        if same and (self.degree or (self.tries > RETRIES and self.tries % RETRY_EVERY and not self.last_fit)):
             return
         error = WINDOW_ERROR + WINDOW_SHARE * float(np.linalg.norm(mean[2:]))
         oscillator = fit_oscillator(mean, np.sqrt(noise + error**2))
