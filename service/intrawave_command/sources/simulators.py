@@ -93,7 +93,7 @@ def _mains() -> Story:
     wave = np.sin(phase) + 0.015 * np.sin(3 * phase) - 0.02 * np.sin(5 * phase)
     is_sagging = np.isin(np.arange(len(times)) * hz // fs, [hz * start + n for start in (22, 108) for n in range(3)])
     clean = np.where(is_sagging, 231, peak) * wave / wave.max()
-    plot = "the voltage sags from 325 V to 231 V for 3 cycles, at 0:22 and at 1:48"
+    plot = "the voltage sags by 29% for 3 cycles, at 0:22 and at 1:48"
     return Story("mains", plot, fs, "auto", clean, 0.5, "V")
 
 

@@ -17,6 +17,7 @@ PROMISES = {
     "example-1": [("shape_change", 12, 36), ("shape_change", 125, 143)],
     "spring": [("nonlinearity", 60, 92)],
     "heart": [("odd_cycles", 32, 56), ("shape_change", 90, 120)],
+    "mains": [("level_change", 22, 22.5), ("level_change", 108, 108.5)],
 }
 
 
