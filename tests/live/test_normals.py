@@ -58,6 +58,26 @@ def test_one_states_shape_at_anothers_level_is_told():
     assert firing_in(events) == [("level_change", "rise")]
 
 
+@pytest.mark.parametrize("jump", [0.2, 0.5, 0.7])
+def test_a_switch_that_jumps_in_phase_raises_nothing(jump):
+    monitor = taught(loaded=LOADED)
+    for state in (IDLE, LOADED, IDLE):
+        assert not alerts_in(monitor.push(machine(state)[int(jump * FS / state[2]) :]))
+
+
+def test_a_brief_sag_to_a_known_level_is_told_though_the_recording_ends():
+    monitor = taught(heavier=HEAVIER)
+    events = monitor.push(np.concatenate([machine(HEAVIER), machine(IDLE, cycles=3), machine(HEAVIER, cycles=9)]))
+    assert firing_in(events + monitor.flush()) == [("level_change", "fall")]
+
+
+def test_what_is_held_back_is_told_alike_through_a_skip():
+    skipping, filling, samples = taught(loaded=LOADED), taught(loaded=LOADED), machine(LOADED, FAULTY)[:-7200]
+    events = skipping.push(samples) + skipping.skip(500_000)
+    assert events == filling.push(np.concatenate([samples, np.full(500_000, np.nan)]))
+    assert "shape_change" in [kind for kind, _ in firing_in(events)]
+
+
 def test_a_slow_way_to_a_known_state_ends_there():
     monitor = taught(heavier=HEAVIER)
     monitor.push(machine(IDLE))

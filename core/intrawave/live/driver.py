@@ -35,7 +35,7 @@ _SPARE_ROWS: list[Structs] = []
 
 
 class Driver:
-    __slots__ = ("_basis", "decimation", "fs", "networks", "ring", "states")
+    __slots__ = ("_basis", "decimation", "fs", "networks", "ring", "states", "wake_at")
 
     def __init__(self, options: MonitorOptions) -> None:
         self.states: Structs = np.zeros(1, STATE)
@@ -43,6 +43,8 @@ class Driver:
         self.networks = fitted_networks()
         self.fs = options.fs
         self.decimation = int(self.tracker["settings"]["decimation"])
+        # When this many samples have been taken, the reader gets a batch with no reports.
+        self.wake_at: int | None = None
         self._basis = window_basis(options.mu)
         start_watches(self.state["analysis"], options)
         set_rules(self.state["analysis"], options, self.fs / self.decimation)
@@ -79,10 +81,14 @@ class Driver:
         except IndexError:
             rows = np.zeros(MOST_ROWS, REPORT)
         while True:
-            taken, filled, paused = advance(self.states, self.ring, self._basis, self.networks, samples, rows)
+            due = samples if self.wake_at is None else samples[: max(self.wake_at - self.position, 0)]
+            taken, filled, paused = advance(self.states, self.ring, self._basis, self.networks, due, rows)
             if filled:
                 items += read(rows[:filled])
-            if not paused:
+            if not paused and self.wake_at is not None and self.position >= self.wake_at:
+                self.wake_at = None
+                items += read(rows[:0])
+            elif not paused and taken == len(samples):
                 _SPARE_ROWS.append(rows)
                 return items
             samples = samples[taken:]
@@ -98,7 +104,7 @@ class Driver:
         enough = longest_absence(settings) * self.decimation
         items: list[_Item] = []
         while count > 0:
-            if signal["missing_run"] > enough and not signal["present"] and count >= tick:
+            if signal["missing_run"] > enough and not signal["present"] and count >= tick and self.wake_at is None:
                 jump = count - count % tick
                 for counter in ("taken", "missing_run", "still_run"):
                     signal[counter] += jump

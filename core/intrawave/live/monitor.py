@@ -105,6 +105,7 @@ class Monitor:
     def flush(self) -> list[Event]:
         """End the recording: report the last cycles and close every episode. More samples may follow."""
         events = self._driver.obey(Command.FLUSH, self._narrator.events)
+        events += self._narrator.tell_held(self.position / self._options.fs)
         events += self._narrator.close(list(Subject), "ended", "The recording has ended.")
         self._driver.forget_episodes()
         self._narrator.nonlinearity.watch.cause = None
@@ -141,8 +142,10 @@ class Monitor:
 
     def forget_shape(self, name: str) -> list[Event]:
         """Undo `accept_shape`. If the stream is in that shape, its alerts come with the next cycles."""
-        self._narrator.normals.forget(name)
-        return []
+        if not self._narrator.normals.forget(name):
+            return []
+        subjects = OF_BASELINE if self._narrator.nonlinearity.start_afresh() else OF_BASELINE[:-1]
+        return [*self._narrator.close(subjects, "reset", f"The known shape “{name}” was forgotten.")]
 
     def change_options(self, **options: Any) -> list[Event]:
         """Change options and keep all that was learnt. `fs`, `profile`, `mu` and `frequency_range` cannot change.

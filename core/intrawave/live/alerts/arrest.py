@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from intrawave.events import Cause
-from intrawave.live.watches.lull import Sight
+from intrawave.live.driver import Driver
+from intrawave.live.watches.lull import SECONDS, Sight, sight_of
+from intrawave.live.watches.st_level import LIMIT_MILLIVOLTS
 
 # The looks in a row, half a second apart, that name a cause: at first, after noise, and after an urgent cause.
 # Noise has its quiet moments, and an urgent alert is not taken back lightly.
@@ -19,8 +23,22 @@ class Arrest:
     looks: int = 0
     last_at: float = 0.0
 
-    def take(self, sight: Sight | None, now: float, told: Cause | None) -> Sight | None:
-        """The cause that is to be told now, if any. `now` is in a human heart's seconds."""
+    def look(self, driver: Driver, last_beat: float, told: Cause | None) -> Sight | None:
+        """The cause that is to be told now, if any."""
+        analysis, signal = driver.state["analysis"], driver.tracker["signal"]
+        end, second = float(signal["end"]), float(driver.tracker["settings"]["second"])
+        samples = driver.newest_samples(round(SECONDS * second))
+        if not len(samples):
+            return None
+        height = np.ptp(analysis["st"]["pool"][:-1]) or analysis["amplitude"]
+        hum = max(abs(signal[band][tap]) for band in ("hum_50", "hum_60") for tap in ("y1", "y2"))
+        sight = sight_of(samples, (end - last_beat) / second, height, hum, analysis["st"]["limit"] / LIMIT_MILLIVOLTS)
+        if sight == told == "noise":
+            driver.state["presence"]["looked_at"] += REST_SECONDS * second
+        return self._count(sight, end / second, told)
+
+    def _count(self, sight: Sight | None, now: float, told: Cause | None) -> Sight | None:
+        """`now` is in a human heart's seconds."""
         if now > self.last_at + 1:
             self.sight = None
         self.last_at = now

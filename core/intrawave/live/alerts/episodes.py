@@ -96,9 +96,9 @@ class Episodes:
     @classmethod
     def from_dict(cls, saved: dict[str, Any], odd_run: bool) -> Self:
         """`odd_run` says whether a `shape_change` is of one, in a snapshot that has no claims."""
-        episodes = cls(counts=dict(saved["counts"]), open={each["kind"]: _alert_from(each) for each in saved["open"]})
+        episodes = cls(counts=dict(saved["counts"]), open={each["kind"]: alert_from(each) for each in saved["open"]})
         if "claims" in saved:
-            episodes.claims = {Subject[name]: _alert_from(claim) for name, claim in saved["claims"].items()}
+            episodes.claims = {Subject[name]: alert_from(claim) for name, claim in saved["claims"].items()}
             episodes.shown = {kind: Subject[name] for kind, name in saved["shown"].items()}
             episodes.links = {kind: dict(links) for kind, links in saved["linked"].items()}
             return episodes
@@ -114,6 +114,6 @@ def _linked(alert: Alert, links: dict[AlertKind, int]) -> Alert:
     return replace(alert, linked=dict(links), linked_episode=twin)
 
 
-def _alert_from(saved: dict[str, Any]) -> Alert:
+def alert_from(saved: dict[str, Any]) -> Alert:
     plain = {name: value for name, value in saved.items() if name not in ("type", "before", "after")}
     return Alert(**plain, before=shape_from(saved["before"]), after=shape_from(saved["after"]))

@@ -3,22 +3,20 @@
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-
 from intrawave.compiled.structs import COMPLEX_BYTES, Struct, Structs, unpacker
 from intrawave.events import Alert, AlertKind, Cause, Cycle, DraftCycle, Event, Reason, State, Status
 from intrawave.intake.settings import seconds_at
-from intrawave.live.alerts.arrest import REST_SECONDS, URGENT, Arrest
+from intrawave.live.alerts.arrest import URGENT, Arrest
 from intrawave.live.alerts.episodes import FURTHER_CHANGE, Episodes
+from intrawave.live.alerts.held import MAY_WAIT, MOST_HELD, MOST_WAITS, SETTLED, WAIT, Told
 from intrawave.live.alerts.nonlinearity import NonlinearityAlerts
 from intrawave.live.alerts.telling import LOST_BY, Teller
 from intrawave.live.driver import Driver
 from intrawave.live.findings import REPORT, Finding, Subject
-from intrawave.live.normals.keeper import Normals, Switch
+from intrawave.live.normals.keeper import Normals
 from intrawave.live.watches import lull
 from intrawave.live.watches.degree import Block, Reading
 from intrawave.live.watches.presence import Condition
-from intrawave.live.watches.st_level import LIMIT_MILLIVOLTS
 from intrawave.options import MonitorOptions
 from intrawave.profiles import TRAITS
 
@@ -33,6 +31,11 @@ ONE_EVENT_CYCLES = 6
 HELD_BACK = -(2**40)
 
 _RIVALS = {Subject.SHAPE: Subject.ST_SHIFT, Subject.ST_SHIFT: Subject.SHAPE}
+_REASONS: dict[Finding, Reason | None] = {
+    Finding.CHANGED: None,
+    Finding.RETURNED: "returned",
+    Finding.ADOPTED: "adopted",
+}
 _NAMES = REPORT.names or ()
 _ROWS = unpacker(REPORT, *_NAMES[: _NAMES.index("other")]).iter_unpack
 _CYCLE = Finding.CYCLE.value
@@ -43,21 +46,27 @@ class Narrator:
         "_driver",
         "_has_complexes",
         "_lag",
+        "_may_be_machine",
         "_rate",
         "_reference",
         "_teller",
         "arrest",
         "episodes",
+        "held",
         "nonlinearity",
         "normals",
+        "waits",
     )
 
     def __init__(self, options: MonitorOptions, driver: Driver) -> None:
         self.episodes, self.arrest = Episodes(), Arrest()
+        self.held: list[Told] = []
+        self.waits = 0
         self.nonlinearity = NonlinearityAlerts(options)
         self.normals = Normals(driver, options.baseline)
         self._driver, self._reference = driver, options.baseline
         self._has_complexes = TRAITS[options.profile].has_complexes
+        self._may_be_machine = TRAITS[options.profile].watches_terms
         self._rate = options.fs / driver.decimation
         self._lag = seconds_at(0, driver.decimation, options.fs)
         self._teller = Teller(options, self._rate)
@@ -67,7 +76,7 @@ class Narrator:
         self.nonlinearity.change_options(options)
 
     def events(self, rows: Structs) -> list[Event]:
-        events: list[Event] = []
+        events: list[Event] = [] if len(rows) else [*self._wake()]
         fs, rate, lag = self._driver.fs, self._rate, self._lag
         for number, row in enumerate(_ROWS(rows)):
             finding, position, known_at, detail, interval, amplitude, distance, index, rest, st, odd, count, packed = (
@@ -90,16 +99,15 @@ class Narrator:
             elif finding == Finding.LULL:
                 events += self._look(position, time, now)
             elif finding == Finding.BLOCK:
+                if self.held:
+                    continue
                 block = Block(rows[number]["shape"][:count], rows[number]["other"][:count].real)
                 reading = Reading(time, detail, index, distance)
-                events += self.switched(self.normals.review(self.episodes.claims.keys()), time, now)
+                events += self._review(time, now)
                 self._let_st_learn()
                 events += self.nonlinearity.take(block, reading, amplitude, interval / rate, now, self.episodes)
             elif finding == Finding.RELEARNING:
-                self.nonlinearity.watch.forget()
-                self.normals.forget_baseline(self._reference)
-                message = "Another rhythm has come to light, and the baseline is being learnt from it."
-                events += self.episodes.release_all([*OF_RHYTHM, Subject.ODD_CYCLES], "adopted", time, now, message)
+                events += self._relearn(time, now)
             else:
                 events += self._move(Finding(finding), rows[number], time, now)
         return events
@@ -107,18 +115,43 @@ class Narrator:
     def close(self, subjects: list[Subject], reason: Reason, message: str) -> list[Alert]:
         """End these subjects' claims, as of the newest sample."""
         now = self._driver.position / self._driver.fs
+        self.held = [told for told in self.held if told.subject not in subjects]
         return self.episodes.release_all(subjects, reason, now, now, message)
 
-    def switched(self, switch: Switch | None, time: float, now: float) -> list[Alert]:
-        """The stream has gone from one normal state to another, so what was told of the way there is over."""
+    def tell_held(self, now: float) -> list[Alert]:
+        held, self.held, self.waits, self._driver.wake_at = self.held, [], 0, None
+        return [alert for told in held for alert in self._tell(told, now)]
+
+    def _review(self, time: float, now: float) -> list[Alert]:
+        """If the stream has gone to another normal state, what was told of the way there is over."""
+        switch = self.normals.review(bool(self.held) or any(each in self.episodes.claims for each in MAY_WAIT))
         if switch is None:
             return []
-        subjects = [*switch.subjects, *[Subject.NONLINEARITY] * self.nonlinearity.start_afresh()]
+        self.held = []
+        subjects = [*MAY_WAIT, *[Subject.NONLINEARITY] * self.nonlinearity.start_afresh()]
         if switch.readopted:
             message = "The stream is as it was at an earlier baseline, which is the baseline again."
             return self.episodes.release_all(subjects, "adopted", time, now, message)
         message = f"The stream is in its known shape “{switch.name}”." if switch.name else "The stream is as it was."
         return self.episodes.release_all(subjects, "returned", time, now, message)
+
+    def _wait(self) -> None:
+        driver = self._driver
+        period = driver.tracker["landmarks"]["period"] or driver.tracker["settings"]["longest"] / WAIT
+        self.waits, driver.wake_at = self.waits + 1, driver.position + int(WAIT * period * driver.decimation)
+
+    def _wake(self) -> list[Alert]:
+        driver, analysis = self._driver, self._driver.state["analysis"]
+        variations = [driver.watch(each)[0]["variation"] for each in (Subject.SHAPE, Subject.LEVEL, Subject.RATE)]
+        fresh = min((variation["fresh"] for variation in variations if variation["count"]), default=0)
+        now = driver.position / driver.fs
+        is_settled = min(fresh, analysis["lock"]["cycles"]) >= SETTLED
+        may_go_on = self.waits < MOST_WAITS and analysis["baseline"]["ready"]
+        alerts = self._review(now, now) if is_settled or not may_go_on else []
+        if self.held and may_go_on and (not is_settled or self.normals.is_nearing()):
+            self._wait()
+            return []
+        return alerts + self.tell_held(now)
 
     def _let_st_learn(self) -> None:
         if self._has_complexes and "shape_change" not in self.episodes.open:
@@ -126,21 +159,10 @@ class Narrator:
             meter["learnt"] = max(meter["learnt"], 0)
 
     def _look(self, last_beat: float, time: float, now: float) -> list[Alert]:
-        driver, analysis = self._driver, self._driver.state["analysis"]
-        signal, second = driver.tracker["signal"], float(driver.tracker["settings"]["second"])
-        samples, height = driver.newest_samples(round(lull.SECONDS * second)), np.ptp(analysis["st"]["pool"][:-1])
-        if not len(samples):
-            return []
-        hum = max(abs(signal[band][tap]) for band in ("hum_50", "hum_60") for tap in ("y1", "y2"))
-        since, millivolt = (signal["end"] - last_beat) / second, analysis["st"]["limit"] / LIMIT_MILLIVOLTS
-        sight = lull.sight_of(samples, since, height or analysis["amplitude"], hum, millivolt)
         told = self._lost_by()
-        if sight == told == "noise":
-            driver.state["presence"]["looked_at"] += REST_SECONDS * second
-        cause = self.arrest.take(sight, float(signal["end"]) / second, told)
-        return (
-            [] if cause is None else self._lose(cause, now - lull.SECONDS * second / self._rate if told else time, now)
-        )
+        cause = self.arrest.look(self._driver, last_beat, told)
+        seen = lull.SECONDS * self._driver.tracker["settings"]["second"] / self._rate
+        return [] if cause is None else self._lose(cause, now - float(seen) if told else time, now)
 
     def _lost_by(self) -> Cause | None:
         claim = self.episodes.claims.get(Subject.SIGNAL)
@@ -164,32 +186,63 @@ class Narrator:
                 del self.episodes.claims[subject]
 
     def _move(self, finding: Finding, row: Struct, time: float, now: float) -> list[Alert]:
-        episodes, subject = self.episodes, Subject(row["subject"])
-        if finding == Finding.CHANGED and (switch := self.normals.explain(subject, row)):
-            return self.switched(switch, time, now) if switch.subjects else []
-        if finding == Finding.ADOPTED:
-            self.normals.adopted()
-        claim = episodes.claims.get(subject)
-        kind, message, cause, severity, figure, before, after = self._teller.tell(
-            finding, subject, row, claim.figure if claim else None
+        subject, normals = Subject(row["subject"]), self.normals
+        if finding == Finding.CHANGED and subject in OF_BASELINE:
+            if normals.is_of_another_reading():
+                return self._relearn(time, now)
+            normals.note_change()
+            if subject == Subject.ODD_RUN and normals.known and normals.knows_run(row):
+                return []
+        claims = self.episodes.claims | {told.subject: told.alert for told in self.held}
+        telling = self._teller.tell(finding, subject, row, claims[subject].figure if subject in claims else None)
+        kind, message, cause, severity, figure, before, after = telling
+        if finding == Finding.CHANGED and normals.was_baseline(subject, row):
+            severity, message = "info", f"{message} It was so at an earlier baseline."
+        alert = Alert(
+            time, now, kind, "firing", 0, message, _REASONS[finding], before, after, None, cause, severity, figure
         )
-        if kind == "shape_change":
+        told = Told(subject, alert, ONE_EVENT_CYCLES * float(row["interval"]) / self._rate)
+        if self._may_wait(told):
+            self.held.append(told)
+            if not self.waits:
+                self._wait()
+            return []
+        return (self.tell_held(now) if subject in MAY_WAIT else []) + self._tell(told, now)
+
+    def _may_wait(self, told: Told) -> bool:
+        if not self.normals.known or told.alert.reason == "adopted" or len(self.held) >= MOST_HELD:
+            return False
+        if told.subject == Subject.SIGNAL:
+            # A switch may throw the lock off for a while. A heart's loss never waits.
+            is_held = any(each.subject == Subject.SIGNAL for each in self.held)
+            return is_held or bool(self.held and told.alert.cause == "noise" and self._may_be_machine)
+        return told.subject in MAY_WAIT and bool(self.held or not told.alert.reason)
+
+    def _tell(self, told: Told, now: float) -> list[Alert]:
+        episodes, (subject, alert, near) = self.episodes, told
+        if alert.kind == "shape_change":
             self.nonlinearity.shape_moved()
-        if finding == Finding.ADOPTED and subject == Subject.ODD_RUN:
-            return episodes.release_all([Subject.SHAPE, Subject.ST_SHIFT, subject], "adopted", time, now, message)
-        if finding != Finding.CHANGED:
-            reason: Reason = "returned" if finding == Finding.RETURNED else "adopted"
-            self._drop_those_on_their_way_back(kind, subject)
-            return episodes.release(subject, reason, time, now, message, after)
-        alert = Alert(time, now, kind, "firing", 0, message, None, before, after, None, cause, severity, figure)
-        if self.normals.was_baseline(subject, row):
-            alert = replace(alert, severity="info", message=f"{message} It was so at an earlier baseline.")
-        alerts = episodes.claim(subject, alert, ONE_EVENT_CYCLES * float(row["interval"]) / self._rate)
+        if alert.reason == "adopted":
+            self.normals.adopted()
+            if subject == Subject.ODD_RUN:
+                return episodes.release_all([*_RIVALS, subject], "adopted", alert.time, now, alert.message)
+        if alert.reason:
+            self._drop_those_on_their_way_back(alert.kind, subject)
+            return episodes.release(subject, alert.reason, alert.time, now, alert.message, alert.after)
+        alerts = episodes.claim(subject, replace(alert, detected_at=now), near)
         if subject in _RIVALS:
             # The later of the two tells the whole change.
-            alerts += episodes.release(_RIVALS[subject], "superseded", time, now, FURTHER_CHANGE)
+            alerts += episodes.release(_RIVALS[subject], "superseded", alert.time, now, FURTHER_CHANGE)
         if subject == Subject.SIGNAL:
             levels = (Subject.RMS, Subject.LEVEL)
+            self.held = [each for each in self.held if each.subject not in levels]
             falls = [each for each in levels if each in episodes.claims and episodes.claims[each].cause == "fall"]
-            alerts += episodes.release_all(falls, "superseded", time, now, "The signal is now lost altogether.")
+            alerts += episodes.release_all(falls, "superseded", alert.time, now, "The signal is now lost altogether.")
         return alerts
+
+    def _relearn(self, time: float, now: float) -> list[Alert]:
+        self.nonlinearity.watch.forget()
+        self.normals.forget_baseline(self._reference)
+        self.held = []
+        message = "Another rhythm has come to light, and the baseline is being learnt from it."
+        return self.episodes.release_all([*OF_RHYTHM, Subject.ODD_CYCLES], "adopted", time, now, message)

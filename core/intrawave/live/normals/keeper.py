@@ -1,11 +1,6 @@
-"""Which of its normal states a stream is in. The watches know of one baseline, and this swaps it under them.
-
-Each term finds a switch at its own pace, so at first each may go to any known state. A little later they must agree
-on one, and a term that does not fit it then drifts from it and is told.
-"""
+"""Which of its normal states a stream is in. The watches know of one baseline, and this swaps it under them."""
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,31 +11,33 @@ from intrawave.errors import InputError
 from intrawave.live.driver import Driver
 from intrawave.live.findings import Subject
 from intrawave.live.normals.normal import WATCHED, Normal
+from intrawave.live.pipeline import Command
+from intrawave.live.watches.variation import LONG
 from intrawave.live.window.shapes import shape_from, values_of
 from intrawave.shape import Shape
 
 MOST_KNOWN, LONGEST_NAME, MOST_EARLIER = 8, 64, 4
-# A term has reached a state within this share of the way there. A first look is rough, and is reviewed.
-AT_FIRST_LOOK, ARRIVED = 0.5, 0.3
-# The terms must agree after this many blocks of cycles.
-SETTLING_BLOCKS = 2
-# A shape that was taken elsewhere, or by other means, may be this far from the same wave's as it is seen here.
-REFERENCE_SLACK = 0.1
-# A switch shakes these, whatever the states.
-_SHAKEN = (Subject.OFFSET, Subject.RESIDUAL, Subject.CREST)
-_ALL = (*WATCHED, Subject.ST_SHIFT)
+# A term has reached a state within this share of the way there; or within this many times the size of a warning,
+# and this many times its own wander.
+ARRIVED, NOTABLES, WANDERS = 0.3, 1.2, 3.0
+# A shape that was taken elsewhere or at one moment may be this far from the same wave's as it is seen here.
+SLACK = 0.1
+# A baseline from a snapshot that names no slack was kept with this least drift, and may be that far off by now.
+FIRST_SLACK = 0.18
+YOUNG = 80
+# These tell the states apart. The other terms follow.
+_TELLING = (Subject.SHAPE, Subject.LEVEL, Subject.RATE)
 
 
 class Switch(NamedTuple):
-    """These subjects are normal, in the known state of this name or at the baseline."""
+    """To the known state of this name or to the baseline, which may be an earlier one."""
 
-    subjects: tuple[Subject, ...]
     name: str | None
     readopted: bool = False
 
 
 class Normals:
-    __slots__ = ("_driver", "_earlier", "_home", "_mixed", "_reference", "_settling", "current", "known")
+    __slots__ = ("_driver", "_earlier", "_home", "_reference", "current", "known")
 
     def __init__(self, driver: Driver, reference: Shape | None) -> None:
         self._driver = driver
@@ -51,9 +48,6 @@ class Normals:
         self._earlier: list[Normal] = []
         # A reference that waits for the rhythm to be learnt.
         self._reference = reference
-        self._settling = 0
-        # The terms went to different states, so only a step leads out of the one that was chosen.
-        self._mixed = False
 
     def baseline(self) -> Shape | None:
         learnt = self._driver.state["analysis"]["baseline"]
@@ -68,25 +62,25 @@ class Normals:
         if name not in self.known and len(self.known) >= MOST_KNOWN:
             raise InputError(f"there may be {MOST_KNOWN} known shapes; forget one of {', '.join(self.known)} first")
         if shape is not None and not self._is_present(shape):
-            if self.current == name:
-                self.forget(name)
             level = math.log(float(np.std(values_of(shape))))
             self.known[name] = Normal(shape, {Subject.LEVEL: level})
             return False
-        self._leave_home()
+        self.note_change()
         self.known[name] = Normal.of_late(self._driver)
         # A run of odd beats is no state of the usual beats, which go on being compared as before.
         if not self._driver.state["analysis"]["form"]["run"]["episode"]["open"]:
-            self._enter(name, self.known[name], WATCHED)
+            self._enter(name, self.known[name], afresh=False)
         return True
 
-    def forget(self, name: object) -> None:
+    def forget(self, name: object) -> bool:
+        """Says if the stream was in that state, and is now compared with the baseline."""
         if not isinstance(name, str) or name not in self.known:
             raise InputError(f"there is no known shape named {name!r}; there are: {', '.join(self.known) or 'none'}")
         del self.known[name]
-        if self._home and self.current == name:
-            calm = [each for each in WATCHED if not self._driver.watch(each)[0]["episode"]["open"]]
-            self._enter(None, self._home, calm)
+        if self._home is None or self.current != name:
+            return False
+        self._enter(None, self._home, afresh=False)
+        return True
 
     def set_reference(self, shape: Shape | None) -> bool:
         """Says if the shape is compared with it from now on."""
@@ -98,49 +92,38 @@ class Normals:
             return False
         home = replace(self._home or Normal.at_home(self._driver), shape=self._reference)
         self._home, self._reference = self._home and home, None
-        self._driver.allow_slack(REFERENCE_SLACK)
+        self._driver.allow_slack(SLACK)
         if self.current is None:
-            home.make_home(Subject.SHAPE, self._driver)
+            home.make_home(Subject.SHAPE, self._driver, afresh=False)
         return self.current is None
 
     def forget_baseline(self, reference: Shape | None) -> None:
         """The watches are about to have another, or have just forgotten theirs."""
-        self._home, self._earlier, self.current, self._settling, self._reference = None, [], None, 0, reference
+        self._home, self._earlier, self.current, self._reference = None, [], None, reference
 
     def adopted(self) -> None:
         if self._home:
             self._earlier = [*self._earlier, self._home][-MOST_EARLIER:]
-        self._home, self.current, self._settling = None, None, 0
+        self._home, self.current = None, None
 
-    def explain(self, subject: Subject, row: Struct) -> Switch | None:
-        """A subject has changed. If that is a switch to a normal state, its watch now compares with that."""
-        driver, reported = self._driver, subject
-        subject = Subject.SHAPE if subject == Subject.ST_SHIFT else subject
-        if subject not in (*WATCHED, Subject.ODD_RUN) or not driver.state["analysis"]["baseline"]["ready"]:
-            return None
-        self._leave_home()
-        if not self.known:
-            return None
-        episode = driver.episode(reported)
-        is_passing = self._settling and (subject in _SHAKEN or row["drifted"])
-        # The episode is closed already if a review came in the same step.
-        if episode is not None and (is_passing or not episode["open"]):
-            episode["open"] = False
-            return Switch((), self.current)
-        is_over = subject != Subject.SHAPE and row["detail"] > 0
-        if is_over or (self._mixed and row["drifted"]):
-            return None
-        told, home, states = Normal.as_told(driver, row), Normal.at_home(driver), self._states()
-        gaps = {name: state.gap(told, subject, driver) for name, state in states.items()}
-        share = ARRIVED if subject == Subject.ODD_RUN else AT_FIRST_LOOK
-        near = [name for name, gap in gaps.items() if gap < share * states[name].gap(home, subject, driver)]
-        if not near:
-            return None
-        name = min(near, key=gaps.__getitem__)
-        if subject != Subject.ODD_RUN:
-            self._enter(name, states[name], (subject,))
-            self._settling = SETTLING_BLOCKS
-        return Switch((subject, reported), name)
+    def note_change(self) -> None:
+        """A watch has left its baseline, which is kept before the watch can adopt another."""
+        if self._driver.state["analysis"]["baseline"]["ready"]:
+            self._home = self._home or Normal.at_home(self._driver)
+
+    def knows_run(self, row: Struct) -> bool:
+        """Whether a run of odd beats is of a known shape."""
+        driver, shape = self._driver, Subject.SHAPE
+        told, home = Normal.as_told(driver, row), Normal.at_home(driver)
+        return any(one.gap(told, shape, driver) < ARRIVED * one.gap(home, shape, driver) for one in self.known.values())
+
+    def is_of_another_reading(self) -> bool:
+        """An earlier release took its baseline from the ringing of impacts, whose envelope is now followed."""
+        driver = self._driver
+        if driver.state["analysis"]["form"]["slack"] != FIRST_SLACK or not driver.tracker["signal"]["envelope"]:
+            return False
+        driver.state["command"] = Command.RELEARN
+        return True
 
     def was_baseline(self, subject: Subject, row: Struct) -> bool:
         """Whether a change has led to an earlier baseline."""
@@ -150,75 +133,66 @@ class Normals:
         told, home = Normal.as_told(driver, row), Normal.at_home(driver)
         return any(old.gap(told, subject, driver) < ARRIVED * old.gap(home, subject, driver) for old in self._earlier)
 
-    def review(self, claimed: Collection[Subject]) -> Switch | None:
-        """A block of cycles has passed."""
+    def review(self, is_away: bool) -> Switch | None:
+        """If the stream has left its state for another that is normal, the watches go there too."""
         self.use_reference()
-        away = [subject for subject in WATCHED if subject in claimed]
-        if self._settling:
-            self._settling -= 1
-            return None if self._settling else self._settle(away)
-        if not (away or self.known):
+        # A young watch may miss a step.
+        is_away |= bool(self.known) and self._driver.watch(Subject.SHAPE)[0]["variation"]["count"] < YOUNG
+        if not (is_away or self.known):
             self._home = None
-        if not away or not (self.known or self._earlier):
+        if not (is_away and (self.known or self._earlier) and self._driver.state["analysis"]["baseline"]["ready"]):
             return None
-        now, home = Normal.of_late(self._driver), Normal.at_home(self._driver)
-        for name, state in self._states().items():
-            if self._has_arrived(now, home, state, away):
-                self._enter(name, state, WATCHED)
-                return Switch(_ALL, name)
-        for state in self._earlier:
-            if self._has_arrived(now, home, state, away):
-                self._earlier.remove(state)
-                self.adopted()
-                self._enter(None, state, WATCHED)
-                return Switch(_ALL, None, readopted=True)
-        return None
+        now, here = Normal.of_late(self._driver), Normal.at_home(self._driver)
+        others = [(Switch(name), state) for name, state in self._states().items() if name != self.current]
+        others += [(Switch(None, readopted=True), state) for state in self._earlier]
+        fitting = [(switch, state) for switch, state in others if self._has_arrived(now, here, state)]
+        if not fitting:
+            return None
+        switch, state = min(fitting, key=lambda other: self._misfit(now, other[1]))
+        if self._misfit(now, state) > 0.5 * self._misfit(now, here):
+            return None
+        if switch.readopted:
+            self._earlier.remove(state)
+            self.adopted()
+        self._enter(switch.name, state)
+        return switch
 
-    def _settle(self, away: list[Subject]) -> Switch:
-        driver, states = self._driver, self._states()
-        now, home = Normal.of_late(driver), Normal.at_home(driver)
+    def is_nearing(self) -> bool:
+        """Whether the stream is much nearer to another known state than to its own."""
+        now, here = Normal.of_late(self._driver), Normal.at_home(self._driver)
+        return any(self._misfit(now, state) < 0.25 * self._misfit(now, here) for state in self._states().values())
 
-        def misfit(state: Normal) -> float:
-            # The shape decides where the terms disagree.
-            sizes = {subject: state.gap(now, subject, driver) / self._notable(subject) for subject in WATCHED}
-            return sum(min(size, 6.0 if subject == Subject.SHAPE else 2.0) ** 2 for subject, size in sizes.items())
+    def _misfit(self, now: Normal, state: Normal) -> float:
+        return sum((state.gap(now, each, self._driver) / self._tolerance(each)) ** 2 for each in _TELLING)
 
-        name = min(states, key=lambda each: misfit(states[each]))
-        astray = [each for each in WATCHED if each not in away and states[name].gap(home, each, driver) > 1e-6]
-        self._enter(name, states[name], astray)
-        self._mixed = any(states[name].gap(now, each, driver) > self._notable(each) for each in astray)
-        return Switch((), name)
+    def _has_arrived(self, now: Normal, here: Normal, state: Normal) -> bool:
+        gaps = ((each, state.gap(now, each, self._driver), state.gap(here, each, self._driver)) for each in _TELLING)
+        return all(left < max(ARRIVED * way, self._tolerance(each)) for each, left, way in gaps)
 
-    def _has_arrived(self, now: Normal, home: Normal, state: Normal, away: list[Subject]) -> bool:
-        for subject in WATCHED:
-            there, here = (each.gap(now, subject, self._driver) for each in (state, home))
-            if there >= (ARRIVED * here if subject in away else here + self._notable(subject)):
-                return False
-        return True
+    def _tolerance(self, subject: Subject) -> float:
+        watch = self._driver.watch(subject)[0]
+        wander = math.sqrt(watch["variation"]["variances"][LONG - 1].sum())
+        return float(NOTABLES * watch["notable"] + min(WANDERS * wander, 3 * watch["notable"]))
 
     def _is_present(self, shape: Shape) -> bool:
         driver, given = self._driver, Normal(shape, {})
         if not driver.state["analysis"]["baseline"]["ready"]:
             return False
         there, here = (given.gap(each(driver), Subject.SHAPE, driver) for each in (Normal.of_late, Normal.at_home))
-        return there < AT_FIRST_LOOK * here
+        return there < 0.5 * here
 
-    def _enter(self, name: str | None, state: Normal, subjects: Collection[Subject]) -> None:
-        for subject in subjects:
-            state.make_home(subject, self._driver)
-        self.current, self._settling, self._mixed = name, 0, False
-
-    def _leave_home(self) -> None:
-        self._home = self._home or Normal.at_home(self._driver)
+    def _enter(self, name: str | None, state: Normal, afresh: bool = True) -> None:
+        """Another state varies in another way, which is learnt afresh."""
+        for subject in WATCHED:
+            state.make_home(subject, self._driver, afresh)
+        self._driver.allow_slack(SLACK)
+        self.current = name
 
     def _states(self) -> dict[str | None, Normal]:
         """A known state that lacks a term has the baseline's."""
         home = self._home or Normal.at_home(self._driver)
         states: dict[str | None, Normal] = {None: home}
         return states | {name: replace(state, terms=home.terms | state.terms) for name, state in self.known.items()}
-
-    def _notable(self, subject: Subject) -> float:
-        return float(self._driver.watch(subject)[0]["notable"]) or 1.0
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -227,8 +201,6 @@ class Normals:
             "home": self._home and self._home.to_dict(),
             "earlier": [state.to_dict() for state in self._earlier],
             "reference": self._reference and self._reference.to_dict(),
-            "settling": self._settling,
-            "mixed": self._mixed,
         }
 
     def load(self, saved: dict[str, Any] | None) -> None:
@@ -237,4 +209,3 @@ class Normals:
             self._home = saved["home"] and Normal.from_dict(saved["home"])
             self._earlier = [Normal.from_dict(state) for state in saved["earlier"]]
             self._reference, self.current = shape_from(saved["reference"]), saved["current"]
-            self._settling, self._mixed = saved["settling"], saved["mixed"]

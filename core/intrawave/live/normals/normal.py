@@ -11,7 +11,7 @@ from intrawave.live.driver import Driver
 from intrawave.live.findings import Subject
 from intrawave.live.watches.baseline import GROUP
 from intrawave.live.watches.rules import RULES
-from intrawave.live.watches.variation import POOL
+from intrawave.live.watches.variation import POOL, REST
 from intrawave.live.watches.watch import HOME, REFINED, TOLD
 from intrawave.live.window.shapes import in_phase_with, signature_of
 from intrawave.options import checked_shape
@@ -59,8 +59,8 @@ class Normal:
         turned = other.shape if settings["profile"]["landmark_is_exact"] else in_phase_with(other.shape, self.shape)
         return float(np.linalg.norm(signature_of(self.shape, settings)[0] - signature_of(turned, settings)[0]))
 
-    def make_home(self, subject: Subject, driver: Driver) -> None:
-        """The subject's watch compares with this state from now on, and forgets how it came here."""
+    def make_home(self, subject: Subject, driver: Driver, afresh: bool) -> None:
+        """The subject's watch compares with this state from now on. `afresh`, it also forgets how it varied."""
         watch, rows = driver.watch(subject)
         analysis = driver.state["analysis"]
         if subject == Subject.SHAPE:
@@ -71,7 +71,10 @@ class Normal:
             rows[HOME, 0] = self.terms[subject] + _shift(subject, driver)
         else:
             return
-        rows[POOL], watch["variation"]["fresh"], watch["variation"]["masses"] = rows[HOME], 0, 0.0
+        variation = watch["variation"]
+        for name in ("fresh", "masses", *("count", "jumps", "learnt", "variances", "lagged") * afresh):
+            variation[name] = 0
+        rows[POOL], variation["waiting"][..., REST] = rows[HOME], -1.0
         watch["refined"], watch["pending"], watch["near_at"] = REFINED, 0, analysis["window"]["position"]
         watch["episode"]["open"] = watch["episode"]["home"] = watch["episode"]["probation"] = 0
 
@@ -85,7 +88,7 @@ class Normal:
 
 
 def _terms(driver: Driver, row: int) -> dict[Subject, float]:
-    watched = [term for term in RULES if driver.watch(term)[0]["variation"]["count"]]
+    watched = [term for term in RULES if driver.watch(term)[0]["refined"]]
     return {term: float(driver.watch(term)[1][row, 0]) - _shift(term, driver) for term in watched}
 
 

@@ -9,6 +9,7 @@ from intrawave.compiled.structs import Struct
 from intrawave.live.alerts.narrator import HELD_BACK, STATE_NAMES, Narrator
 from intrawave.live.driver import Driver
 from intrawave.live.findings import Subject
+from intrawave.live.normals.keeper import FIRST_SLACK
 from intrawave.live.watches.baseline import GROUP
 from intrawave.live.watches.presence import Condition
 from intrawave.live.watches.rules import RULES
@@ -18,8 +19,6 @@ from intrawave.live.watches.watch import HOME, ORIGIN, REFINED, TOLD
 from intrawave.live.window.shapes import in_phase_with, shape_from
 
 _NONLINEARITY = ("baseline", "baseline_degree", "cause", "settled", "stayed")
-# A baseline from a snapshot that names no slack was kept with this least drift, and may be that far off by now.
-_FIRST_LEAST_DRIFT = 0.18
 
 
 def portable_state(driver: Driver, narrator: Narrator) -> dict[str, Any]:
@@ -34,6 +33,7 @@ def portable_state(driver: Driver, narrator: Narrator) -> dict[str, Any]:
         "status": STATE_NAMES[state["presence"]["state"]],
         "present": bool(driver.tracker["signal"]["present"]),
         "tracked": bool(state["presence"]["tracked"]),
+        "earned": bool(analysis["lock"]["earned"]),
         "period": float(landmarks["period"]) * scale,
         "last_cycle": float(analysis["window"]["position"]) * scale,
         "baseline": driver.mean_shape(analysis["baseline"]["mean"]).to_dict() if ready else None,
@@ -88,6 +88,8 @@ def carry_on(driver: Driver, narrator: Narrator, saved: dict[str, Any], samples:
         saved["period"] / scale,
         saved["last_cycle"] / scale,
     )
+    # The samples that were kept have been judged already.
+    analysis["terms"]["stretch_at"] = signal["end"]
     presence["state"], presence["announced"] = Condition[saved["status"].upper()], saved["position"] > 0
     presence["tracked"], presence["lost"] = saved["tracked"], "signal_lost" in open_kinds
     analysis["odd_rate"]["frequent"] = "odd_cycles" in open_kinds
@@ -101,7 +103,7 @@ def carry_on(driver: Driver, narrator: Narrator, saved: dict[str, Any], samples:
     _carry_terms(driver, narrator, saved)
     if (baseline := shape_from(saved["baseline"])) is not None:
         analysis["baseline"]["ready"], analysis["harmonics"] = True, len(baseline.coefficients)
-        analysis["lock"]["earned"] = True
+        analysis["lock"]["earned"] = saved.get("earned", not driver.tracker["settings"]["profile"]["earns_lock"])
         driver.set_mean(analysis["baseline"]["mean"], baseline, 2 * GROUP)
         _carry_shape(driver, saved)
 
@@ -125,7 +127,7 @@ def _carry_shape(driver: Driver, saved: dict[str, Any]) -> None:
     analysis, (watch, rows) = driver.state["analysis"], driver.watch(Subject.SHAPE)
     form, baseline = analysis["form"], analysis["baseline"]["mean"]
     watch["refined"], rows[ORIGIN] = REFINED, baseline["signature"]
-    driver.allow_slack(saved.get("slack", _FIRST_LEAST_DRIFT))
+    driver.allow_slack(saved.get("slack", FIRST_SLACK))
     changed_to, run_shape = shape_from(saved["changed_to"]), shape_from(saved.get("run_shape"))
     if saved["odd_run"]:
         changed_to, run_shape = None, changed_to

@@ -24,6 +24,7 @@ from intrawave.compiled.structs import Structs
 from intrawave.errors import InputError, SnapshotError
 from intrawave.live.alerts.arrest import Arrest
 from intrawave.live.alerts.episodes import Episodes
+from intrawave.live.alerts.held import Told
 from intrawave.live.alerts.narrator import Narrator
 from intrawave.live.driver import Driver
 from intrawave.live.pipeline import STATE
@@ -34,7 +35,7 @@ from intrawave.options import MonitorOptions, checked_options
 
 FORMAT = 1
 # Raise this when the pipeline's state keeps its layout and changes its meaning.
-PIPELINE_REVISION = 1
+PIPELINE_REVISION = 2
 
 _MAGIC = b"IWSNAP"
 _HEAD = struct.Struct("<6sHI")
@@ -47,6 +48,7 @@ def dump(options: MonitorOptions, driver: Driver, narrator: Narrator) -> bytes:
         "episodes": narrator.episodes.to_dict(),
         "state": portable_state(driver, narrator),
         "arrest": vars(narrator.arrest),
+        "held": [[told.to_dict() for told in narrator.held], narrator.waits, driver.wake_at],
         "engine": _pipeline_id(),
         "nonlinearity": narrator.nonlinearity.to_dict(),
     }
@@ -104,6 +106,8 @@ def _rebuild(described: dict[str, Any], samples: Any, exact: bytes) -> tuple[Mon
             driver.states = states
             driver.put_back(samples)
             narrator.arrest = Arrest(**described["arrest"])
+            held, narrator.waits, driver.wake_at = described["held"]
+            narrator.held = [Told.from_dict(told) for told in held]
             narrator.nonlinearity.load(described["nonlinearity"])
             return options, driver, narrator
     carry_on(driver, narrator, described["state"], samples)
