@@ -19,6 +19,8 @@ class Traits:
     # The rates in Hz of a human heart, where the signal is a heart's.
     heart_rates: tuple[float, float] | None = None
     removes_hum: bool = False
+    # The wave is smooth, so a jump is the sensor's doing.
+    is_smooth: bool = False
     # A plateau may be part of a slow wave that has yet to be found.
     keeps_plateaus: bool = True
 
@@ -132,7 +134,9 @@ TRAITS: dict[Profile, Traits] = {
         _HEART,
         fs_range=(25.0, 1e6),
         heart_rates=(0.4, 4.0),
+        is_smooth=True,
         finder="pulses",
+        noise_bends_shape=True,
         # The upstroke and the peak of a pulse are stiff, and its decay gives.
         give=((0.05, 0.3, 0.5, 0.7, 0.8), (0, 0.3, 1, 1, 0)),
         least_step=0.25,

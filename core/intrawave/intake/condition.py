@@ -8,14 +8,15 @@ from intrawave.arrays import LARGEST_SAMPLE, Floats
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import LANES, highest, load, lowest, prefetch, scratch, store, total, zeros
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
+from intrawave.intake.archive import ARCHIVE, file_away
 from intrawave.intake.ring import sample
 
 # A flat top or bottom is clipping if it is hit this many times and never passed, has this many samples...
 CLIPPED_HITS, CLIPPED_SAMPLES = 3, 3
 # ...and is entered or left by this many of the converter's steps. A rounded peak is left by one or two.
 CLIPPED_STEPS = 3.5
-# A lone sample that jumps by this many times the largest recent step is a glitch, and counts as missing.
-WILD_STEPS = 20.0
+# In a smooth wave, the step across a jump counts for no more than this many times the largest before it.
+JUMP_GROWTH = 1.5
 # The latest spans of each kind of damage that are remembered.
 SPANS = 16
 # The most samples that are screened at once. A tick of ECG has fewer.
@@ -49,14 +50,17 @@ SIGNAL = layout(
     least_step=FLOAT,
     # The largest recent step, which fades with each tick that moves.
     usual_step=FLOAT,
-    # The last sample was passed over as wild.
-    passed_over=FLAG,
+    # The largest step of the latest tick.
+    tick_step=FLOAT,
+    # The samples, from the last one on, that are passed over as wild. The one after them is taken, whatever it is.
+    passed_over=INT,
     top=RAIL,
     bottom=RAIL,
     hum_50=FILTER,
     hum_60=FILTER,
     gaps=DAMAGE,
     clips=DAMAGE,
+    archive=ARCHIVE,
 )
 
 
@@ -94,11 +98,16 @@ def band_pass(band: Struct, state: Filter, value: float) -> Filter:
 
 @kernel
 def take(signal: Struct, settings: Struct, ring: Floats, samples: Floats) -> None:
+    tick = settings.tick * settings.decimation
+    signal.tick_step *= len(samples) == 0 or signal.taken % tick > 0
     if not _take_together(signal, settings, ring, samples):
         _take_singly(signal, settings, ring, samples)
     _remove_hum(signal, settings, ring)
+    if settings.slowest > settings.longest and signal.present:
+        # A gap is yet to be bridged.
+        settled = signal.end - min(signal.missing_run, settings.reach // 2)
+        file_away(signal.archive, ring, max(signal.start, signal.end - settings.reach), settled)
     signal.taken += len(samples)
-    tick = settings.tick * settings.decimation
     if len(samples) > 0 and signal.taken % tick == 0 and signal.still_run < tick:
         signal.usual_step *= 1 - min(settings.tick / settings.longest, 0.5)
 
@@ -107,7 +116,11 @@ def take(signal: Struct, settings: Struct, ring: Floats, samples: Floats) -> Non
 def _take_singly(signal: Struct, settings: Struct, ring: Floats, samples: Floats) -> None:
     for value in samples:
         step = value - signal.held
-        signal.passed_over = not signal.passed_over and 0 < WILD_STEPS * signal.usual_step < abs(step) <= LARGEST_SAMPLE
+        largest = JUMP_GROWTH * signal.usual_step if signal.passed_over and settings.profile.is_smooth else np.inf
+        if signal.passed_over:
+            signal.passed_over -= 1
+        elif 0 < settings.wild_steps * signal.usual_step < abs(step) <= LARGEST_SAMPLE:
+            signal.passed_over = settings.wild_samples
         if signal.passed_over or not abs(value) <= LARGEST_SAMPLE:
             signal.missing_run += 1
             signal.still_run += 1
@@ -118,7 +131,7 @@ def _take_singly(signal: Struct, settings: Struct, ring: Floats, samples: Floats
             if signal.still_run >= CLIPPED_SAMPLES - 1 or signal.missing_run > 0 or not signal.present:
                 _move_again(signal, settings, ring, value)
             signal.held, signal.last_step, signal.still_run, signal.missing_run = value, step, 0, 0
-            _note_extremes(signal, abs(step), abs(step), value, value)
+            _note_extremes(signal, abs(step), min(abs(step), largest), value, value)
 
         working = signal.held
         if settings.decimation > 1:
@@ -158,7 +171,7 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
         low, high, most = min(low, load(samples, i)), max(high, load(samples, i)), max(most, size)
         # A step of 0 becomes NaN, which `min` passes over.
         least = min(size / (size > 0.0), least)
-        wild += 1.0 - (WILD_STEPS * signal.usual_step > size)
+        wild += 1.0 - (settings.wild_steps * signal.usual_step > size)
         # The steps into and out of plateaus.
         edges = max(edges, (earlier + size) * (1.0 - (previous + min(earlier, size) > 0.0)))
     steep = highest(edges) > CLIPPED_STEPS * min(lowest(least), signal.least_step)
@@ -182,6 +195,7 @@ def _note_extremes(signal: Struct, least_step: float, largest_step: float, low: 
     # The first step is from NaN, which no comparison passes.
     signal.least_step = least_step if least_step < signal.least_step else signal.least_step
     signal.usual_step = largest_step if largest_step > signal.usual_step else signal.usual_step
+    signal.tick_step = largest_step if largest_step > signal.tick_step else signal.tick_step
     signal.top.hits *= high <= signal.top.level
     signal.bottom.hits *= low >= signal.bottom.level
 

@@ -10,9 +10,12 @@ from intrawave.compiled.jit import formula, kernel
 from intrawave.compiled.lanes import LANES, counting, floor, fours, load, lowest, scratch, store, zeros
 from intrawave.compiled.structs import Struct
 from intrawave.compiled.vectors import cubic
+from intrawave.intake.archive import SPAN, read_archive
 
 # Up to this spacing, in samples, interpolating loses little; beyond it a point must average what it stands for.
 WIDEST_INTERPOLATION = 1.5
+# The archive serves cycles from this share of the ring's longest on, and points at least this wide.
+ARCHIVED_PERIODS, ARCHIVED_WIDTH = 0.5, 8.0
 # In cycles.
 ENVELOPE_WIDTH = 1 / 8
 
@@ -32,6 +35,17 @@ def oldest(trace: Trace) -> int:
 
 
 @kernel
+def is_archived(trace: Trace, period: float) -> bool:
+    """Whether cycles of this period are read on into the archive."""
+    return bool(trace.settings.slowest > trace.settings.longest and period > ARCHIVED_PERIODS * trace.settings.longest)
+
+
+@kernel
+def oldest_for(trace: Trace, period: float) -> int:
+    return int(max(trace.signal.start, trace.signal.end - SPAN)) if is_archived(trace, period) else oldest(trace)
+
+
+@kernel
 def sample(ring: Floats, at: int) -> float:
     # Unsigned, or Numba would allow for an index from the end.
     return float(ring[np.uintp(at & (len(ring) - 1))])
@@ -48,7 +62,13 @@ def resample(trace: Trace, points: Floats, width: float) -> None:
         _read_envelope(ring, points, max(trace.signal.envelope, width), first, last)
         return
     spare = scratch(4 * LANES)
+    archived = (
+        width >= ARCHIVED_WIDTH and trace.settings.slowest > trace.settings.longest and trace.signal.start < first
+    )
     for i in range(0, len(points), LANES):
+        if archived and points[i] - width < first:
+            read_archive(trace.signal.archive, points[i : i + LANES], width, trace.signal.start)
+            continue
         if width <= WIDEST_INTERPOLATION:
             position = min(max(load(points, i), float(first)), float(last))
             at = floor(position)

@@ -9,10 +9,11 @@ import numpy as np
 from intrawave.compiled.fourier import POINTS
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Structs, layout
 from intrawave.errors import InputError
+from intrawave.intake.archive import MEANS, SPAN
 from intrawave.options import FEWEST_SAMPLES_A_CYCLE, MonitorOptions
 from intrawave.profiles import TRAITS, Traits
 
-# With no hint, in samples a cycle.
+# With no hint, in samples a cycle: the longest that the ring has room for.
 LONGEST_CYCLE = 4000
 # The slowest and fastest human heart, in Hz.
 SLOWEST_HEART, FASTEST_HEART = 0.4, 5.0
@@ -28,6 +29,9 @@ ADOPTION_CYCLES, ADOPTION_SECONDS, FEWEST_ADOPTION_CYCLES = 300, 600.0, 8
 # Decisions fall on a fixed grid of ticks, so that they cannot depend on where a chunk ends.
 HEART_TICK_SECONDS = 0.08
 SHORTEST_TICK = 4
+# A sample that jumps by this many times the largest recent step is a glitch, and counts as missing. In a smooth wave
+# a smaller jump does, together with what follows for this long: a spike's tail, or a new gain's settling.
+WILD_STEPS, SMOOTH_WILD_STEPS, SMOOTH_WILD_SECONDS = 20.0, 4.0, 0.06
 # Wide enough for the mains' drift and to settle within a beat, narrow enough to leave a QRS complex alone.
 HUM_WIDTH_HZ = 4.0
 LOWEST_HUM_RATE = 95.0
@@ -53,11 +57,15 @@ SETTINGS = layout(
     rate=FLOAT,
     decimation=INT,
     tick=INT,
+    wild_steps=FLOAT,
+    wild_samples=INT,
     ring_size=INT,
     # How far back the ring is read, and so how much of it a snapshot holds.
     reach=INT,
     shortest=FLOAT,
     longest=FLOAT,
+    # The longest cycle that is sought. With no hint it is longer than the ring allows, and the archive serves it.
+    slowest=FLOAT,
     # Working samples in one second of a human heart; in the matching fraction of one for a faster heart.
     second=FLOAT,
     hum_50=BAND,
@@ -95,7 +103,11 @@ def settings_for(options: MonitorOptions) -> Structs:
     cycles, seconds = adoption(options)
     settings["adoption_cycles"], settings["adoption_span"] = cycles, seconds * rate
     settings["shortest"], settings["longest"], settings["second"] = rate / highest, rate / lowest, rate / tempo
+    hinted = options.frequency_range or profile.heart_rates
+    settings["slowest"] = max(rate / lowest, 0 if hinted else SPAN / (options.mu + SPARE_CYCLES))
     settings["tick"] = max(SHORTEST_TICK, int(rate / highest / 8))
+    settings["wild_steps"] = SMOOTH_WILD_STEPS if profile.is_smooth else WILD_STEPS
+    settings["wild_samples"] = math.ceil(SMOOTH_WILD_SECONDS * fs / tempo) if profile.is_smooth else 1
     # At a lower rate the hum's alias may fall among the signal's own harmonics.
     if profile.removes_hum and rate >= LOWEST_HUM_RATE:
         settings["removes_hum"] = True
@@ -104,6 +116,7 @@ def settings_for(options: MonitorOptions) -> Structs:
     if profile.finder == "complexes":
         settings["tick"] = max(1, int(HEART_TICK_SECONDS * rate / tempo))
         settings["qrs"] = _band(min(QRS_CENTRE_HZ * tempo, rate / 4), min(QRS_WIDTH_HZ * tempo, rate / 3), rate)
+    if profile.heart_rates:
         # Beats are decided some way behind the newest sample, however narrow the range.
         longest = max(longest, rate / tempo / SLOWEST_HEART)
     needed = (options.mu + SPARE_CYCLES) * longest
@@ -114,6 +127,8 @@ def settings_for(options: MonitorOptions) -> Structs:
         )
     settings["ring_size"] = 2 ** math.ceil(math.log2(needed))
     settings["reach"] = max(settings["ring_size"][0] * 15 // 16, needed - longest / 2)
+    # The archive takes its room in a snapshot from the ring.
+    settings["reach"] -= MEANS * (settings["slowest"] > longest)
     return settings
 
 

@@ -28,6 +28,10 @@ LANDMARKS = layout(
     count=INT,
     # The run is over, and its last cycles are still to be analysed.
     closing=FLAG,
+    # The last run ended because its cycles faded to next to nothing, and none has begun since.
+    stopped=FLAG,
+    # The closing run followed the hum with which the stream began. What was learnt from it is void.
+    mistaken=FLAG,
     # The finder's usual interval, or 0 before it has one.
     period=FLOAT,
     # The last landmark ever trusted. A new run starts after it.
@@ -54,7 +58,7 @@ def add(landmarks: Struct, position: float) -> None:
 def trust(landmarks: Struct, count: int) -> None:
     """Trust the landmarks before the serial number `count`."""
     if count > landmarks.trusted:
-        landmarks.trusted = count
+        landmarks.trusted, landmarks.stopped = count, False
         landmarks.latest = landmark(landmarks, count - 1).position
 
 
@@ -73,7 +77,7 @@ def close_run(landmarks: Struct) -> None:
 @kernel
 def open_run(landmarks: Struct) -> None:
     landmarks.first = landmarks.analysed = landmarks.trusted = landmarks.count
-    landmarks.closing = False
+    landmarks.closing = landmarks.mistaken = False
 
 
 @kernel

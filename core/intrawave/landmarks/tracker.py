@@ -9,6 +9,7 @@ from intrawave.intake.condition import SIGNAL, take
 from intrawave.intake.ring import Trace
 from intrawave.intake.settings import SETTINGS, settings_for
 from intrawave.landmarks.ecg.finder import ECG_FINDER, find_beats
+from intrawave.landmarks.pulse.finder import PULSE_FINDER, find_pulses
 from intrawave.landmarks.queue import LANDMARKS
 from intrawave.landmarks.template.finder import TEMPLATE_FINDER, find_cycles
 from intrawave.options import MonitorOptions
@@ -17,6 +18,8 @@ from intrawave.options import MonitorOptions
 STILL_PERIODS, STILL_SECONDS = 2.0, 1.5
 # One that moves has no rhythm once it has been searched for this long.
 SEARCH_PERIODS, ECG_SEARCH_SECONDS = 14.0, 6.0
+# A hand that moves hides its pulse for a while, however fast that is.
+PULSE_SEARCH_SECONDS = 15.0
 
 TRACKER = layout(
     settings=SETTINGS,
@@ -26,7 +29,7 @@ TRACKER = layout(
     ending=FLAG,
     signal=SIGNAL,
     landmarks=LANDMARKS,
-    finder=either(ecg=ECG_FINDER, template=TEMPLATE_FINDER),
+    finder=either(ecg=ECG_FINDER, pulse=PULSE_FINDER, template=TEMPLATE_FINDER),
 )
 
 
@@ -62,6 +65,8 @@ def find(tracker: Struct, trace: Trace) -> bool:
         return False
     if tracker.settings.finds_complexes:
         worked = find_beats(tracker.finder.ecg, tracker.landmarks, trace, tracker.ending)
+    elif tracker.settings.finds_pulses:
+        worked = find_pulses(tracker.finder.pulse, tracker.landmarks, trace, tracker.ending)
     else:
         worked = find_cycles(tracker.finder.template, tracker.landmarks, trace, tracker.ending)
     if tracker.ending and not worked:
@@ -72,7 +77,9 @@ def find(tracker: Struct, trace: Trace) -> bool:
 @kernel
 def may_have_mended_lock(tracker: Struct) -> bool:
     """Whether the run that has just begun may follow one on a wrong lock, and not a jump of the rate."""
-    return not (tracker.settings.finds_complexes or tracker.finder.template.rate_jumped)
+    return not (
+        tracker.settings.finds_complexes or tracker.settings.finds_pulses or tracker.finder.template.rate_jumped
+    )
 
 
 @kernel
@@ -90,12 +97,13 @@ def search_limit(landmarks: Struct, settings: Struct) -> float:
     if settings.finds_complexes:
         limit = max(ECG_SEARCH_SECONDS * settings.second, 2.4 * settings.longest)
         return float(limit * (1 if landmarks.period > 0 else 2))
-    return float(SEARCH_PERIODS * (landmarks.period if landmarks.period > 0 else settings.longest / 2))
+    limit = SEARCH_PERIODS * (landmarks.period if landmarks.period > 0 else settings.longest / 2)
+    return float(max(limit, PULSE_SEARCH_SECONDS * settings.second * settings.finds_pulses))
 
 
 def slowest_period(settings: Struct) -> float:
     """The most working samples that a limit above takes for one period."""
-    return float(1.25 * max(settings["longest"], STILL_SECONDS * settings["second"] * settings["finds_complexes"]))
+    return float(1.25 * max(settings["slowest"], STILL_SECONDS * settings["second"] * settings["finds_complexes"]))
 
 
 def oldest_needed(tracker: Struct) -> int:

@@ -62,6 +62,10 @@ def advance(
             if report_cycle(analysis, landmarks, trace, basis, rows) and judge_window(analysis, landmarks, trace, rows):
                 accept_latest(tracker.finder.ecg.judge, tracker.finder.ecg.families)
         elif landmarks.closing:
+            if landmarks.mistaken:
+                relearn(analysis, settings)
+                analysis.lock.earned = state.presence.tracked = False
+                report(outbox, rows, Finding.RELEARNING.value, landmarks.latest)
             open_run(landmarks)
             break_off(analysis.form.run)
             end_run(analysis.lock, signal.present, settings)

@@ -76,7 +76,11 @@ class Settled:
     @property
     def origin(self) -> float:
         """The fit's phase, in radians, that becomes θ = 0."""
-        return 0.0 if self.at_landmarks or self.given_phase is not None else peak_phase(self.fit.coefficients)
+        if self.at_landmarks or self.given_phase is not None:
+            return 0.0
+        # A finder's landmarks lie in the troughs of a pulse that is upside down.
+        coefficients = self.fit.coefficients
+        return peak_phase(-coefficients if self.by_finder and coefficients.real.sum() < 0 else coefficients)
 
 
 def fit_with_phase(record: Record, phase: Floats) -> Settled:

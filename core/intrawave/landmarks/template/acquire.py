@@ -8,7 +8,7 @@ from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import TINY, clamp, sliding_dot, vertex
-from intrawave.intake.ring import Trace, oldest, read_at_period, strip
+from intrawave.intake.ring import Trace, oldest_for, read_at_period, strip
 from intrawave.landmarks.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
 
 # The ring's bound leaves room for no more.
@@ -36,6 +36,7 @@ SAME_PERIOD = 1.45
 SHORTEST_ENVELOPE = 32
 
 TRIAL = layout(
+    tried_at=INT,
     start=FLOAT,
     guess=FLOAT,
     cycles=INT,
@@ -51,14 +52,14 @@ SURVEY = layout(trials=(TRIAL, (MOST_OCTAVES,)), follower=FOLLOWER)
 
 @kernel
 def octaves(settings: Struct) -> int:
-    return min(MOST_OCTAVES, max(1, math.ceil(math.log2(settings.longest / settings.shortest))))
+    return min(MOST_OCTAVES, max(1, math.ceil(math.log2(settings.slowest / settings.shortest))))
 
 
 @kernel
 def suggest(trace: Trace, shortest: float, cycles: int) -> float:
     """A period within about an octave of `shortest` that the latest cycles hint at, or 0."""
     step = shortest / LAG
-    count = min(int((trace.signal.end - oldest(trace)) / step), (cycles + 1) * 2 * LAG)
+    count = min(int((trace.signal.end - oldest_for(trace, shortest)) / step), (cycles + 1) * 2 * LAG)
     if count < (FEWEST_CYCLES + 1) * LAG:
         return 0.0
     # The values end in zeros, for the longest lag to run into.
@@ -93,13 +94,15 @@ def suggest(trace: Trace, shortest: float, cycles: int) -> float:
 def try_octave(survey: Struct, trace: Trace, octave: int, cycles: int) -> float:
     """Follow an octave's suggestion through the latest `cycles` cycles. Returns the evidence of a rhythm."""
     trial, follower, settings = survey.trials[octave], survey.follower, trace.settings
-    trial.evidence = -np.inf
+    trial.evidence, trial.tried_at = -np.inf, trace.signal.end
     read_at_period(trace, 1.4 * settings.shortest * 2.0**octave)
     guess = suggest(trace, settings.shortest * 2.0**octave, cycles)
-    if guess == 0 or guess > 1.15 * settings.longest:
+    if guess == 0 or guess > 1.15 * settings.slowest:
         return -np.inf
     trial.guess = guess
-    trial.start = max(oldest(trace) + 0.3 * guess, trace.signal.end - (cycles + 1.9) * guess)
+    trial.start = max(
+        oldest_for(trace, settings.shortest * 2.0**octave) + 0.3 * guess, trace.signal.end - (cycles + 1.9) * guess
+    )
     seed(follower, trace, trial.start, guess)
     first, evidence, fit, power = follower.position, 0.0, 0.0, 0.0
     trial.least_power = np.inf
@@ -129,21 +132,29 @@ def best_octave(survey: Struct, trace: Trace, cycles: int, proof: float, familia
     """The octave of the fundamental among those whose evidence reaches `proof`, or -1."""
     best = -1
     for octave in range(octaves(trace.settings)):
-        if trace.signal.envelope > 0 and trace.settings.shortest * 2.0**octave < SHORTEST_ENVELOPE:
+        shortest, trial = trace.settings.shortest * 2.0**octave, survey.trials[octave]
+        if trace.signal.envelope > 0 and not SHORTEST_ENVELOPE <= shortest < trace.settings.longest:
+            continue
+        # A slow octave that has shown nothing is not worth another look so soon.
+        if (
+            shortest > trace.settings.longest
+            and trial.evidence < proof
+            and trace.signal.end < trial.tried_at + shortest
+        ):
             continue
         if try_octave(survey, trace, octave, cycles) < proof:
             continue
-        if best < 0 or is_beaten(survey.trials[best], survey.trials[octave], familiar, trace.settings):
+        if best < 0 or is_beaten(survey.trials[best], survey.trials[octave], familiar):
             best = octave
     return best
 
 
 @kernel
-def is_beaten(shorter: Struct, longer: Struct, familiar: float, settings: Struct) -> bool:
+def is_beaten(shorter: Struct, longer: Struct, familiar: float) -> bool:
     if longer.period < SAME_PERIOD * shorter.period:
         return bool(longer.fit > shorter.fit)
     # In every cycle, so that one jolt does not make every other rhythm a ripple.
-    if shorter.power < RIPPLE * longer.least_power and not settings.finds_pulses:
+    if shorter.power < RIPPLE * longer.least_power:
         return True
     if longer.fit > max(CLEAR_FIT, shorter.fit) and shorter.mean_evidence < SHAKY * longer.mean_evidence:
         return True

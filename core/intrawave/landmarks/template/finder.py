@@ -1,12 +1,16 @@
 """The landmarks of any other signal: follow a rhythm, check the lock, and notice its loss."""
 
+import math
+
 from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import clamp, running_share
-from intrawave.intake.ring import Trace, read_at_period
+from intrawave.intake.archive import SPAN
+from intrawave.intake.ring import Trace, is_archived, read_at_period
 from intrawave.landmarks.queue import add, close_run, is_tracking, trust
 from intrawave.landmarks.template.acquire import SAME_PERIOD, STRONGEST, TRIAL, WEAKEST, best_octave, is_beaten
 from intrawave.landmarks.template.follower import EARLY, FARTHEST, FOLLOWER, MOST_BLANKS, follow, needs_until, seed
+from intrawave.landmarks.template.hum import hides_slower
 from intrawave.landmarks.template.search import PROOF, SEARCH, restart, seek
 
 # A rhythm that is being followed gets this much benefit of the doubt in each cycle, in log-odds.
@@ -19,6 +23,8 @@ MOST_UNTRUSTED = 20
 MOST_RESEEDS = 3
 # Up to this many doubtful cycles before a loss are still reported: they show what went wrong.
 PARTING_CYCLES = 2
+# A cycle has faded if it fits poorly, with less than this share of the power. This many show that cycles have stopped.
+FADED, FADED_CYCLES = 0.02, 3
 # A run that ends within this many cycles has slipped.
 SLIP_CYCLES = 200
 # The lock is checked against all octaves at this interval in cycles; sooner while it is young or in question.
@@ -41,6 +47,9 @@ TEMPLATE_FINDER = layout(
     # Cycles since the template stopped fitting, while that is unexplained; and how well it fitted before.
     strange=INT,
     trusted_fit=FLOAT,
+    trusted_power=FLOAT,
+    # The latest cycles in a row that have faded.
+    faded=INT,
     audit_at=INT,
     audit_cycles=INT,
     # Audits in a row that found another period. Two end the run.
@@ -64,7 +73,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
             trial = finder.search.survey.trials[octave]
             finder.audit_at, finder.audit_cycles = trial.cycles + PROMPT_AUDIT_CYCLES, min(trial.cycles + 1, 12)
             finder.following, finder.looked, finder.doubt, finder.objections, finder.strange = True, False, 0.0, 0, 0
-            finder.reseeds, finder.record = 0, trial
+            finder.reseeds, finder.faded, finder.record = 0, 0, trial
             read_at_period(trace, trial.period)
             _seed(follower, landmarks, trace, trial.start, trial.guess)
             return True
@@ -89,6 +98,8 @@ def _stop(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     if is_tracking(landmarks):
         restart(finder.search, trace.signal.end)
         finder.search.slipped = finder.follower.cycles < SLIP_CYCLES
+        young = trace.signal.end < 2 * SLIP_CYCLES * finder.follower.period
+        landmarks.mistaken = young and hides_slower(trace, finder.record, finder.search.familiar.period)
     close_run(landmarks)
     finder.following = False
 
@@ -133,9 +144,19 @@ def _consider(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     finder.strange = finder.strange + 1 if unlike or finder.strange >= STRANGE_CYCLES else 0
     if finder.strange == STRANGE_CYCLES:
         finder.audit_at = follower.cycles + FIRST_AUDIT_CYCLES - STRANGE_CYCLES
-    room = min(MOST_UNTRUSTED, trace.settings.reach / follower.period - trace.settings.mu - 1)
+    span = SPAN if is_archived(trace, follower.period) else trace.settings.reach
+    room = min(MOST_UNTRUSTED, span / follower.period - trace.settings.mu - 1)
     full = landmarks.count - landmarks.trusted >= room
-    if finder.doubt < MOST_DOUBT / 4 and ((support > 0 and not finder.strange) or (full and record.mean_evidence > 1)):
+    faded = follower.power < FADED * finder.trusted_power and (follower.misses > 0 or follower.evidence < 0)
+    finder.faded = finder.faded + 1 if faded and is_tracking(landmarks) else 0
+    if finder.faded >= FADED_CYCLES:
+        landmarks.stopped, finder.rate_jumped = True, False
+        _stop(finder, landmarks, trace)
+    elif finder.faded and not full:
+        return
+    elif finder.doubt < MOST_DOUBT / 4 and (
+        (support > 0 and not finder.strange) or (full and record.mean_evidence > 1)
+    ):
         _vouch(finder, landmarks)
     elif finder.doubt >= MOST_DOUBT or full:
         if is_tracking(landmarks):
@@ -147,6 +168,7 @@ def _consider(finder: Struct, landmarks: Struct, trace: Trace) -> None:
 @kernel
 def _vouch(finder: Struct, landmarks: Struct) -> None:
     finder.strange, finder.trusted_fit = 0, finder.follower.usual_fit
+    finder.trusted_power = math.exp(2 * finder.follower.size)
     if landmarks.count > landmarks.trusted:
         landmarks.period = finder.follower.period
         trust(landmarks, landmarks.count)
@@ -169,13 +191,15 @@ def _audit(finder: Struct, landmarks: Struct, trace: Trace) -> None:
             wrong = trial.start > landmarks.latest - 3 * trial.period
         else:
             # A few odd cycles spoil a short trial at the right period, but not the follower's longer record.
-            wrong = is_beaten(finder.record, trial, search.familiar.period, trace.settings)
+            wrong = is_beaten(finder.record, trial, search.familiar.period)
     finder.objections = finder.objections + 1 if wrong else 0
     calm = not wrong and not strange
     finder.audit_at = follower.cycles + (min(follower.cycles // 2, AUDIT_CYCLES) if calm else PROMPT_AUDIT_CYCLES)
     if wrong and trial.period < follower.period:
         finder.audit_at = follower.cycles + 1
-    if confirmed and strange and follower.blanks <= MOST_BLANKS:
+    if follower.cycles < SLIP_CYCLES and hides_slower(trace, finder.record, search.familiar.period):
+        _stop(finder, landmarks, trace)
+    elif confirmed and strange and follower.blanks <= MOST_BLANKS:
         finder.doubt = 0.0
         _vouch(finder, landmarks)
     elif finder.objections >= (1 if strange else 2):

@@ -174,7 +174,7 @@ def _weigh(follower: Struct, template: Floats, trace: Trace, position: float, sp
     clues.swerve = math.log(0.01 + abs(math.log(interval / follower.interval))) + 3
     clues.odd_size = math.log(0.03 + abs(math.log(size) - follower.size)) + 2
     jumps = (math.log(size) - follower.size) ** 2 + math.log(interval / follower.interval) ** 2
-    tilting = 0.0 if trace.settings.finds_pulses else min(0.4 * odd_tilt**2, 0.3)
+    tilting = min(0.4 * odd_tilt**2, 0.3)
     follower.steady_fit = follower.fit - min(0.3 * jumps, 0.1) - tilting
     clues.maturity = min(follower.cycles, 5) / 5
     follower.evidence, follower.power, follower.interval = (
@@ -204,7 +204,7 @@ def _learn_pace(follower: Struct, settings: Struct, position: float, pull: float
         follower.jitter += share * (min(sure * abs(lateness), 0.3, 3 * follower.jitter + 0.02) - follower.jitter)
         limit = 2.5 * follower.jitter + 0.03
         follower.period *= math.exp(running_share(follower.cycles, PERIOD_MEMORY) * clamp(lateness, -limit, limit))
-        follower.period = clamp(follower.period, 0.8 * settings.shortest, 1.25 * settings.longest)
+        follower.period = clamp(follower.period, 0.8 * settings.shortest, 1.25 * settings.slowest)
     # Left to itself the template's scale would drift away from the period.
     span = clamp(span * (follower.period / span) ** 0.1, 0.7 * follower.period, 1.4 * follower.period)
     follower.position, follower.span = position + pull, span * (follower.period / span) ** 0.3
@@ -232,7 +232,7 @@ def _learn_shape(follower: Struct, trace: Trace, span: float, by_rival: bool) ->
         # The noisier the cycles, the more of them a template needs.
         memory = TEMPLATE_MEMORY * (1 + 3 * (1 - follower.usual_fit))
         blend(follower.template, cycle, running_share(follower.cycles, memory))
-        shift = centring_shift(follower.template, trace.settings.finds_pulses, follower.cycles)
+        shift = centring_shift(follower.template, follower.cycles)
         if shift != 0:
             warp(cycle, follower.template, shift, 1.0)
             copy(follower.template, cycle)

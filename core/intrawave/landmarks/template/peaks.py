@@ -32,18 +32,18 @@ def main_peak(trace: Trace, start: float, periods: float, period: float) -> floa
         if height < lowest:
             low, lowest = i, height
         level += (values[i + GRID] - values[i]) / GRID
-    trough = -lowest > TROUGH * highest and not trace.settings.finds_pulses
+    trough = -lowest > TROUGH * highest
     return start + (low if trough else high) * step
 
 
 @kernel
-def centring_shift(template: Floats, upward: bool, cycles: int) -> float:
+def centring_shift(template: Floats, cycles: int) -> float:
     """How far to move a template towards its peak. Errors of matching would else carry the landmark round."""
     level = mean_of(template)
     # The peak in place keeps the landmark unless another stands out far more.
     peak, most = 0, -np.inf
     for i in range(GRID):
-        height = template[i] - level if upward else abs(template[i] - level)
+        height = abs(template[i] - level)
         claim = height * (1 - abs(i - MIDDLE) / GRID)
         if claim > most:
             peak, most = i, claim

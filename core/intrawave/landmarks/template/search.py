@@ -18,6 +18,7 @@ from intrawave.landmarks.template.acquire import (
     octaves,
     try_octave,
 )
+from intrawave.landmarks.template.hum import hides_slower
 
 # The evidence that starts a run. It grows with the log of the cycles spent searching, as chance has more tries.
 PROOF, PROOF_GROWTH = 9.0, 2.5
@@ -64,7 +65,7 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
     if end > search.last_at and (final or end >= search.soonest_try):
         searched = end - max(search.since, trace.signal.resumed)
         search.soonest_try, search.last_at = math.inf, end
-        found = -1 if trace.settings.finds_pulses else _seek_envelope(search, searched, trace)
+        found = _seek_envelope(search, searched, trace)
         for octave in range(octaves(trace.settings)):
             if found < 0 and (final or end >= search.next_try[octave]):
                 shortest = trace.settings.shortest * 2.0**octave
@@ -75,6 +76,8 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
                 spare = try_octave(search.survey, trace, octave, cycles) - proof
                 if spare >= 0 and _is_believed(search, search.survey.trials[octave], spare, latest, trace):
                     found = best_octave(search.survey, trace, cycles, proof, search.familiar.period)
+                    if found >= 0 and hides_slower(trace, search.survey.trials[found], search.familiar.period):
+                        found = -1
             search.soonest_try = min(search.soonest_try, search.next_try[octave])
     return found
 
@@ -86,7 +89,7 @@ def _seek_envelope(search: Struct, searched: float, trace: Trace) -> int:
     for octave in range(octaves(trace.settings)):
         shortest = trace.settings.shortest * 2.0**octave
         is_due = signal.end >= search.next_envelope_try[octave] and (search.slipped or search.tries[octave] > 1)
-        if found < 0 and is_due and shortest >= SHORTEST_ENVELOPE:
+        if found < 0 and is_due and SHORTEST_ENVELOPE <= shortest < trace.settings.longest:
             search.next_envelope_try[octave] = signal.end + 4 * shortest * clamp(
                 searched / shortest / 24, 1.0, SLOWEST_SEARCH
             )
@@ -121,7 +124,7 @@ def _is_believed(search: Struct, trial: Struct, spare_evidence: float, latest: f
     familiar = search.familiar
     # A multiple of the lost rhythm shows in the signal from before the loss.
     echoes = 0 < SAME_PERIOD * familiar.period < trial.period and trial.start < latest - 2 * trial.period
-    if echoes and not is_beaten(familiar, trial, familiar.period, trace.settings):
+    if echoes and not is_beaten(familiar, trial, familiar.period):
         return False
     # Hum shows whenever a signal pauses.
     if HUM_RATIO * trial.period < familiar.period and trace.signal.end - latest < HUM_PERIODS * familiar.period:

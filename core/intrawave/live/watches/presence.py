@@ -73,6 +73,7 @@ def review(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, 
     elif signal.present:
         since = max(landmarks.latest, signal.resumed)
         searched, patience = signal.end - since, search_limit(landmarks, settings) * doubt_of(analysis.lock) ** 2
+        patience = ABSENT_PERIODS * landmarks.period if landmarks.stopped else patience
         state = Condition.NO_RHYTHM if searched > patience else Condition.LEARNING
         if searched <= patience and presence.state == Condition.NO_RHYTHM:
             state = Condition.NO_RHYTHM

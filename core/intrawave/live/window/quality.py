@@ -32,6 +32,8 @@ QUALITY = layout(
     windows=INT,
     usual_noise=FLOAT,
     noisy_share=FLOAT,
+    # The last window had a gap that matters.
+    broken=FLAG,
     clipped=FLAG,
     clipped_share=FLOAT,
     # A signal that was flat-topped when its baseline was taken is so by nature.
@@ -41,14 +43,16 @@ QUALITY = layout(
 
 @kernel
 def is_clean(quality: Struct, landmarks: Struct, serial: int, residual: float, settings: Struct) -> bool:
-    """False for an ECG's window that is bent by an odd beat, or by movement, which can pass for a change."""
+    """False for a heart's window that is bent by an odd beat, or by movement, which can pass for a change."""
     for member in range(max(serial - 1, landmarks.first), min(serial + 2, landmarks.trusted)):
         if landmark(landmarks, member).odd_chance > 0.5:
             return False
     quality.windows += 1
     noise, known = math.sqrt(residual), quality.windows > FEWEST_WINDOWS
     noisy = known and noise > max(LEAST_NOISE, NOISE_RATIO * quality.usual_noise)
-    quality.noisy_share += (noisy - quality.noisy_share) / TROUBLE_MEMORY
+    # The jumps in a smooth wave have become gaps.
+    troubled = noisy or (quality.broken and settings.profile.is_smooth)
+    quality.noisy_share += (troubled - quality.noisy_share) / TROUBLE_MEMORY
     noise = min(noise, 2 * quality.usual_noise + 0.01) if known else noise
     quality.usual_noise += running_share(quality.windows, NOISE_MEMORY) * (noise - quality.usual_noise)
     # In other signals noise averages out.
@@ -76,7 +80,8 @@ def is_whole(quality: Struct, position: float, interval: float, trace: Trace) ->
     reach = (trace.settings.mu / 2 - 0.2) * interval
     quality.clipped = longest_damage(trace.signal.clips, position - reach, position + reach) > 0
     quality.clipped_share += (quality.clipped - quality.clipped_share) / TROUBLE_MEMORY
-    return longest_damage(trace.signal.gaps, position - reach, position + reach) <= HARMLESS_GAP * interval
+    quality.broken = longest_damage(trace.signal.gaps, position - reach, position + reach) > HARMLESS_GAP * interval
+    return not quality.broken
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The landmarks of a pulse wave, which are found by their upstrokes."""
