@@ -151,6 +151,18 @@ async def test_the_last_of_the_room_is_for_snapshots_on_every_node(tmp_path, mon
             await store.claim("b", Version()).sync()
 
 
+def test_a_stop_while_nats_is_away_is_no_fault(tmp_path):
+    quick = "import intrawave_service.server\nintrawave_service.server._GRACE = 1"
+    with (
+        running_cluster(tmp_path, size=1) as brokers,
+        running_nodes(tmp_path, brokers, count=1, prelude=quick) as (node,),
+        producer(node, "bed", **ECG),
+    ):
+        brokers.kill()
+        assert node.stop() == 0
+        assert "Cancel 1 running task" in node.log()
+
+
 def test_a_full_store_frees_itself_and_loses_nothing(tmp_path):
     quick = """
 from intrawave_service.store.jetstream import reserve
