@@ -1,5 +1,6 @@
 """Records on which the first fit is not to be believed: impacts, wild stretches, long gaps and hearts out of range."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -98,6 +99,13 @@ def test_a_heart_too_fast_for_its_profile_is_doubted(a_minute):
     assert "outside the range of 0.4 to 5 Hz" in str(said[0].message)
     in_range = extract(samples, fs=fs, profile="ecg", frequency_range=(4, 14))
     assert in_range.frequency == pytest.approx(a_minute / 60, 0.01)
+
+
+def test_a_wave_too_slow_for_its_profile_is_doubted():
+    with h5py.File(recording("capnobase/0009_8min.mat")) as case:
+        samples = case["signal/pleth/y"][()].ravel()[:30_000]
+    with pytest.warns(UserWarning, match=r"repeats better at 0\.2"):
+        extract(samples, fs=45, profile="pulse")
 
 
 def test_local_shapes_pass_a_doubt_on():

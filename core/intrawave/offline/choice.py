@@ -33,8 +33,8 @@ _WILD, _RAISED = 4.0, 1.5
 _MOST_STRETCHES = 3
 # Two rates within this share are the same.
 _SAME_RATE = 0.03
-# Where beats explain less than this, a faster heart is sought: on this many of the profile's shortest cycles,
-# and at up to this many times their rate.
+# Where beats explain less than this, a heart outside the profile's range is sought: on this many cycles,
+# and up to this factor beyond either limit.
 _SURE_BEATS, _CHECKED_CYCLES, _FASTEST_ANIMAL = 0.9, 60, 4.0
 _OF_ENVELOPE = "impacts repeat but their ringing does not, so the shape is that of the signal's RMS envelope"
 
@@ -137,15 +137,15 @@ def _doubts_of_heart(settled: Settled, fs: float, profile: Profile, band: Band) 
     outside = f"outside the range of {lowest:g} to {highest:g} Hz"
     if not lowest <= fs * settled.rate <= highest:
         return [f"the rate is doubtful: it lies {outside}"]
-    if band is None and (rate := fs * _faster_rate(settled, highest / fs)):
+    if band is None and (rate := fs * _rate_beyond(settled, lowest / fs, highest / fs)):
         return [f"the rate is doubtful: the signal repeats better at {rate:.3g} Hz, {outside}; give frequency_range"]
     if not settled.by_finder:
         return [f"the rate is doubtful: the {profile} profile found no beats, so it is that of whatever repeats"]
     return []
 
 
-def _faster_rate(settled: Settled, highest: float) -> float:
-    """In cycles a sample: a rate above `highest` at which the signal repeats better, or 0."""
+def _rate_beyond(settled: Settled, lowest: float, highest: float) -> float:
+    """In cycles a sample: a rate outside these limits at which the signal repeats better, or 0."""
     record, explained = settled.fit.record, settled.fit.explained()
     power = np.abs(settled.fit.coefficients) ** 2
     # A cycle that holds several beats lacks the harmonics between theirs.
@@ -154,8 +154,17 @@ def _faster_rate(settled: Settled, highest: float) -> float:
             return beats * settled.rate
     if explained >= _SURE_BEATS:
         return 0.0
-    middle, reach = int(np.median(np.flatnonzero(record.present))), int(_CHECKED_CYCLES / 2 / highest)
+    faster = _rate_within(record, (highest, _FASTEST_ANIMAL * highest), explained)
+    if faster or explained >= _MOST:
+        return faster
+    # Breathing sways any heart's signal, so a slower rhythm must account for nearly all.
+    return _rate_within(record, (lowest / _FASTEST_ANIMAL, lowest), _ALL)
+
+
+def _rate_within(record: Record, limits: tuple[float, float], to_beat: float) -> float:
+    """That of a fit to the middle of the record, if it explains more than `to_beat`; or 0."""
+    middle, reach = int(np.median(np.flatnonzero(record.present))), int(_CHECKED_CYCLES / 2 / limits[0])
     near = slice(max(0, middle - reach), middle + reach)
     excerpt = replace(record, values=record.values[near], present=record.present[near])
-    other = _fit_part(excerpt, excerpt.present, 1.0, (highest, _FASTEST_ANIMAL * highest))
-    return other.rate if other and other.fit.lasting_share() >= _LASTING and _explained(other) > explained else 0.0
+    other = _fit_part(excerpt, excerpt.present, 1.0, limits)
+    return other.rate if other and other.fit.lasting_share() >= _LASTING and _explained(other) > to_beat else 0.0

@@ -14,8 +14,8 @@ POINTS, LAGS = 64, 8
 # It strays if the square of their difference is this share of a cycle's power, which is 1.4 amplitudes;
 # or less, where they are fewer than this many cycles apart.
 STRAY, FULL_CYCLES = 0.08, 16.0
-# Several of the mains' cycles pass for one only where the hum is very faint, and many a machine turns at such a rate.
-FAR_STRAY = 1.0
+# Several of the mains' cycles pass for one only in noise. A rhythm of that period which fits this well is itself.
+CLEAR_FIT = 0.9
 # It is a wave of its own if this share of the points stray. A lone step has half as many.
 RESTLESS = 0.28
 
@@ -26,16 +26,17 @@ def hides_slower(trace: Trace, trial: Struct, familiar: float) -> bool:
     settings, signal, period = trace.settings, trace.signal, trial.period
     awaited = signal.end - signal.resumed < SPAN or familiar > 2 * MOST_CYCLES * period
     mains_cycles = _mains_cycles(period / settings.rate)
-    if settings.slowest == settings.longest or not awaited or mains_cycles == 0:
+    may_be_hum = mains_cycles == 1 or (mains_cycles > 1 and trial.fit < CLEAR_FIT)
+    if settings.slowest == settings.longest or not (awaited and may_be_hum):
         return False
     # Means over whole cycles hold none of the hum itself.
     cycles = int((signal.end - oldest(trace)) / period)
     count, width = min(max(cycles, LAGS), POINTS), max(cycles // POINTS, 1)
     means, lag, strays = scratch(count), count // LAGS, 0
     strip(means, trace, signal.end - (count - 0.5) * width * period, width * period)
-    share = STRAY * min(lag * width / FULL_CYCLES, 1.0) ** 2 if mains_cycles == 1 else FAR_STRAY
+    limit = STRAY * trial.power * min(lag * width / FULL_CYCLES, 1.0) ** 2
     for i in range(lag, count):
-        strays += (means[i] - means[i - lag]) ** 2 > share * trial.power
+        strays += (means[i] - means[i - lag]) ** 2 > limit
     return bool(strays > RESTLESS * (count - lag))
 
 
