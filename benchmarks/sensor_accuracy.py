@@ -5,6 +5,7 @@
 DATA has any of these folders; each that is there is scored.
 
     capnobase   CapnoBase's 8-minute cases, as MATLAB v7.3 files
+    af          MIMIC PERform AF as WFDB records of ECG and PPG at 125 Hz; those in fibrillation are named af_…
     ucr         series of the UCR anomaly archive, named …_TRAINED_START_END.txt
     utsa        series of the FLOSS segmentation set as NAME.txt, and truth.tsv with columns `name` and `changes`
     mains       appliance records of the HFHAD-C repository, as hex text
@@ -19,6 +20,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import wfdb
 
 import intrawave
 from intrawave.arrays import Floats
@@ -60,6 +62,20 @@ def capnobase(folder: Path) -> Iterator[str]:
             hours += len(samples) / CAPNOBASE_FS / 3600
     yield f"pulses F1 {2 * hits / total:.4f}, with {alerts / hours:.1f} alerts an hour"
     yield f"of {len(cases)} cases, counted within 2% with no hint: {counted}"
+
+
+def af(folder: Path) -> Iterator[str]:
+    beats = pulses = lost = 0
+    hours = 0.0
+    for path in sorted(folder.glob("af_*.hea")):
+        record = wfdb.rdrecord(str(path.with_suffix("")))
+        ecg, ppg = record.p_signal.T
+        events = events_of(ppg, record.fs, "pulse")
+        beats += sum(event.type == "cycle" for event in events_of(ecg, record.fs, "ecg"))
+        pulses += sum(event.type == "cycle" for event in events)
+        lost += sum(e.type == "alert" and e.kind == "signal_lost" and e.state == "firing" for e in events)
+        hours += record.sig_len / record.fs / 3600
+    yield f"{pulses / beats:.1%} as many pulses as the ECG has beats, with {lost / hours:.1f} signal_lost an hour"
 
 
 def ucr(folder: Path) -> Iterator[str]:
@@ -116,7 +132,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
-    for score in (capnobase, ucr, utsa, mains):
+    for score in (capnobase, af, ucr, utsa, mains):
         if (data / score.__name__).is_dir():
             for line in score(data / score.__name__):
                 print(f"{score.__name__}: {line}", flush=True)
