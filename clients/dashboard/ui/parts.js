@@ -34,8 +34,10 @@ export function episodeBadge(episode) {
 export function figureNote(episode, profile) {
   const moved = figureOf(episode, profile);
   if (!moved) return null;
+  // Without a unit, a number does not say what it is.
+  const name = !moved.unit && `${moved.name} `;
   const was = moved.usual && `${moved.usual} → `;
-  return element("span", { className: "figure", title: moved.name }, was, element("strong", {}, moved.value));
+  return element("span", { className: "figure", title: moved.name }, name, was, element("strong", {}, moved.value));
 }
 
 /**

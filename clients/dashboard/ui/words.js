@@ -126,7 +126,7 @@ export function figureOf({ kind, figure: moved }, profile) {
     kind === "rate_change" && unit === "Hz" && number > 0
       ? rate(number, profile)
       : `${figure(number, digits)}${unit && unit !== "%" ? " " : ""}${unit ?? ""}`;
-  return { name: name.replaceAll("_", " "), value: worded(value), usual: usual === null ? null : worded(usual) };
+  return { name: name.replaceAll("_", " "), unit, value: worded(value), usual: usual === null ? null : worded(usual) };
 }
 
 /**
