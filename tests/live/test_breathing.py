@@ -48,3 +48,4 @@ def test_cycles_that_fade_into_the_sensors_noise_are_lost_within_five(held):
     events = feed.events()
     assert story(events, "signal_lost") == ["firing", "returned"]
     assert alerts_in(events, "signal_lost")[0].detected_at < feed.marks[65]
+    assert alerts_in(events, "signal_lost")[0].cause == "pause"

@@ -71,6 +71,7 @@ REPORT = layout(
     value=FLOAT,
     usual=FLOAT,
     notable=FLAG,
+    # Of a loss: the cycles faded away.
     drifted=FLAG,
 )
 OUTBOX = layout(count=INT, known_at=INT, has_news=FLAG)

@@ -37,7 +37,7 @@ _LOSSES: dict[Cause, str] = {
     "missing": "The signal has gone missing",
     "flat": "The signal has gone flat",
     "noise": "The signal has lost its rhythm",
-    "pause": "The beats have stopped, and the signal is live but quiet",
+    "pause": "The {} have stopped, and the signal is live but quiet",
     "fibrillation": "The beats have given way to a fast, disordered wave",
 }
 
@@ -153,7 +153,8 @@ class Teller:
 
     def loss(self, cause: Cause, interval: float) -> Telling:
         severity: Severity = "critical" if cause in URGENT else "warning"
-        return Telling("signal_lost", f"{_LOSSES[cause]}; it was repeating {self._pace(interval)}.", cause, severity)
+        words = _LOSSES[cause].format(self._profile.cycles_word)
+        return Telling("signal_lost", f"{words}; it was repeating {self._pace(interval)}.", cause, severity)
 
     def _odd_cycles(self, finding: Finding, row: Struct) -> Telling:
         cycles = self._profile.cycles_word
@@ -167,7 +168,7 @@ class Teller:
     def _signal(self, finding: Finding, row: Struct) -> Telling:
         if finding == Finding.RETURNED:
             return Telling("signal_lost", "The signal is back, with a rhythm.")
-        return self.loss(LOST_BY[row["detail"]], row["interval"])
+        return self.loss("pause" if row["drifted"] else LOST_BY[row["detail"]], row["interval"])
 
     def _pace(self, interval: float) -> str:
         hertz = self._rate / interval

@@ -129,4 +129,4 @@ def _lose(presence: Struct, analysis: Struct, landmarks: Struct, rows: Structs, 
         presence.lost, at = True, landmarks.latest + 0.5 * landmarks.period
         lose_level(analysis.terms)
         row = report_move(analysis.outbox, rows, Move.CHANGED.value, Subject.SIGNAL.value, at, landmarks.period)
-        row.detail = cause.value
+        row.detail, row.drifted = cause.value, cause == Condition.NO_RHYTHM and landmarks.stopped
