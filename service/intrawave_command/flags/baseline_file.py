@@ -32,7 +32,7 @@ def read_baseline(name: str) -> "Shape":
         raise argparse.ArgumentTypeError(f"cannot read {name}: {(error.strerror or str(error)).lower()}") from None
     try:
         found = json.loads(content) if len(content) <= _MOST_BYTES else None
-        if isinstance(found, dict) and found.get(_KEY, _VERSION) != _VERSION:
+        if isinstance(found, dict) and str(found.get(_KEY, _VERSION)) != str(_VERSION):
             raise argparse.ArgumentTypeError(f"{name} is from a later release of Intrawave")
         # A stream's JSON has its present `shape` too.
         parts = coefficients_of(found.get("baseline", found) if isinstance(found, dict) else {})
