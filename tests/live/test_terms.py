@@ -42,6 +42,12 @@ def test_a_sag_of_one_cycle_is_a_warning_wherever_it_begins(start):
     assert (firing.severity, firing.time) == ("warning", pytest.approx(start / 50, abs=0.04))
 
 
+@pytest.mark.parametrize("start", [200, 200.25, 200.5, 200.75])
+def test_a_sag_does_not_cross_close_limits_of_the_rate(start):
+    feed = mains(lambda cycle: 325 - 94 * during(cycle, start, start + 3))
+    assert not alerts_in(feed.events(rate_limits=(49.8, 50.2)), "rate_change")
+
+
 def test_a_small_certain_dip_is_info_until_it_grows():
     feed = mains(lambda cycle: 325 * (1 - 0.03 * (cycle >= 150) - 0.2 * (cycle >= 250)))
     assert [alert.reason or alert.severity for alert in alerts_in(feed.events())] == [

@@ -154,7 +154,8 @@ def _rate_beyond(settled: Settled, lowest: float, highest: float) -> float:
             return beats * settled.rate
     if explained >= _SURE_BEATS:
         return 0.0
-    faster = _rate_within(record, (highest, _FASTEST_ANIMAL * highest), explained)
+    # Shorter cycles can bend to more, so they must explain a third of what is left.
+    faster = _rate_within(record, (highest, _FASTEST_ANIMAL * highest), explained + (1 - explained) / 3)
     if faster or explained >= _MOST:
         return faster
     # Breathing sways any heart's signal, so a slower rhythm must account for nearly all.

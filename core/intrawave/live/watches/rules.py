@@ -4,6 +4,7 @@ import math
 
 from intrawave.compiled.structs import Struct
 from intrawave.live.findings import Subject
+from intrawave.live.watches.limits import MOST_CYCLES
 from intrawave.live.watches.st_level import LIMIT_MILLIVOLTS
 from intrawave.live.watches.variation import DIRECTION, DIRECTIONS, REST
 from intrawave.options import MonitorOptions
@@ -57,8 +58,9 @@ def set_rules(analysis: Struct, options: MonitorOptions, rate: float) -> None:
     # A small animal's heart, for which the user gives a range, has no limits by nature.
     is_human = options.frequency_range is None or options.frequency_range[0] < 1
     rates = options.rate_limits or (profile.rate_limits if is_human else None)
+    # A sag or a change of shape moves a few landmarks.
+    analysis["rate_limits"]["cycles"], analysis["amplitude_limits"]["cycles"] = MOST_CYCLES, profile.limit_cycles
     for name, limits, unit in (("rate_limits", rates, rate), ("amplitude_limits", options.amplitude_limits, 1.0)):
-        analysis[name]["cycles"] = profile.limit_cycles
         analysis[name]["lowest"], analysis[name]["highest"] = (limit / unit for limit in limits or (0, 0))
 
 

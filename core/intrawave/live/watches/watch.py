@@ -1,10 +1,12 @@
 """One term against its baseline: which of its steps and drifts are news, and when it is back."""
 
+import math
+
 from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
-from intrawave.compiled.vectors import blend, copy, distance
+from intrawave.compiled.vectors import TINY, blend, copy, distance
 from intrawave.live.watches.episode import EPISODE, Move, begin, close, go_on
 from intrawave.live.watches.variation import (
     BEFORE,
@@ -145,6 +147,10 @@ def take_reading(
     if watch.refined < REFINED and not (episode.open or watch.pending):
         watch.refined += 1
         share = variation.weights[slot_of(variation, 1)] / min(watch.refined, settings.profile.baseline_memory)
+        if watch.refined > HISTORY:
+            # The first readings of a step come before it is found.
+            pull = max(watch.notable, 4 * math.sqrt(variation.usual_jump))
+            share *= min(pull / (distance(reading, rows[HOME]) + TINY), 1.0)
         blend(rows[HOME], reading, share if watch.refined > 1 else 1.0)
 
     drift = drift_score(variation, rows, rows[HOME], watch.least_drift)
