@@ -4,12 +4,14 @@
     python -m benchmarks.ecg_accuracy FOLDER... --held-out DATA
 
 With --held-out, each third of the records is scored with networks that were fitted without it, on the rest of DATA.
+--alarms and --rhythms add real runs of ventricular beats, and --noise adds noisy, short and spoilt copies.
 Scoring follows ANSI/AAMI EC57: the first five minutes and fibrillation are left out of the beat counts.
 """
 
 import argparse
 import dataclasses
 import itertools
+import json
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -22,8 +24,9 @@ import intrawave
 from intrawave.arrays import Floats
 from intrawave.compiled.structs import Structs
 from intrawave.landmarks.networks import fitted_networks, networks_from
-from training.ecg_fitting import fit_ecg
-from training.ecg_lessons import lessons
+from training.ecg.fitting import fit_ecg
+from training.ecg.lessons import interrupted
+from training.ecg.library import Unlabelled, read_alarms, read_library, read_rhythms
 from training.physionet import Record, beat_height, nearest, pair, read_folder, recorded_noise
 
 FOLDS = 3
@@ -35,6 +38,14 @@ SETTLED = 30
 RUN_BEATS = 4
 NOISE_DECIBELS = {"bw": 0, "ma": 6, "em": 6}
 NOISY_RECORDS = 6
+SHORT_SECONDS, SHORT_DECIBELS = (10, 15, 20, 30), (12, 6, 0)
+# Each record gives way to this many artefacts, in which this many beats may be found before they count as invented.
+ARTEFACTS, FORGIVEN = 6, 3
+# An alarm's record ends with the alarm. An alert agrees with it if it is open in this many last seconds.
+ALARM_SECONDS = 12
+
+Events = list[intrawave.Event]
+Watcher = Callable[[str, Floats, float], Events]
 
 
 def sleepecg_beats(record: Record) -> Floats:
@@ -82,17 +93,22 @@ def run_starts(record: Record) -> Iterator[float]:
             yield record.beats[members[0]]
 
 
-def count_alerts(record: Record, alerts: list[intrawave.Alert]) -> Counter[str]:
+def is_open(events: Events, start: float, end: float, *kinds: str) -> bool:
+    """Whether a subscriber saw an episode of these kinds open at some moment of this time."""
+    alerts = [event for event in events if event.type == "alert" and event.kind in kinds]
     closed = {(alert.kind, alert.episode): alert.detected_at for alert in alerts if alert.state == "resolved"}
+    return any(a.state == "firing" and a.detected_at <= end and closed[a.kind, a.episode] >= start for a in alerts)
+
+
+def beat_times(events: Events) -> Floats:
+    return np.array([event.time for event in events if event.type == "cycle"])
+
+
+def count_alerts(record: Record, alerts: list[intrawave.Alert]) -> Counter[str]:
     firing = [alert for alert in alerts if alert.state == "firing"]
 
     def alerted(start: float, *kinds: str) -> bool:
-        return any(
-            alert.kind in kinds
-            and alert.detected_at <= start + ALERT_WITHIN
-            and closed[alert.kind, alert.episode] >= start
-            for alert in firing
-        )
+        return is_open(alerts, start, start + ALERT_WITHIN, *kinds)
 
     runs = [alerted(start, "shape_change") for start in run_starts(record) if start > SETTLED]
     chaos = [alerted(start, "shape_change", "signal_lost") for start, _ in record.fibrillations if start > SETTLED]
@@ -111,15 +127,25 @@ def count_alerts(record: Record, alerts: list[intrawave.Alert]) -> Counter[str]:
     )
 
 
-def score(record: Record, networks: Structs) -> Counter[str]:
-    with mock.patch("intrawave.live.driver.fitted_networks", return_value=networks):
-        monitor = intrawave.Monitor(fs=record.fs, profile="ecg")
-    events = monitor.push(record.samples) + monitor.flush()
+def watcher(networks: dict[str, Structs]) -> Watcher:
+    """Runs a monitor with the networks that go with a record's name, or else with the shipped ones."""
+
+    def watch(name: str, samples: Floats, fs: float) -> Events:
+        with mock.patch("intrawave.live.driver.fitted_networks", return_value=networks.get(name, fitted_networks())):
+            monitor = intrawave.Monitor(fs=fs, profile="ecg")
+        return monitor.push(samples) + monitor.flush()
+
+    return watch
+
+
+def score(record: Record, watch: Watcher, peers: dict[str, Callable[[Record], Floats]]) -> Counter[str]:
+    events = watch(record.name, record.samples, record.fs)
     cycles = [event for event in events if event.type == "cycle"]
     times, odd = np.array([cycle.time for cycle in cycles]), np.array([cycle.odd for cycle in cycles], dtype=bool)
     counts = count_beats(record, times, "Intrawave") + count_odd(record, times, odd)
+    counts += Counter(cycles=len(cycles), delay=sum(cycle.detected_at - cycle.time for cycle in cycles))
     with warnings.catch_warnings(action="ignore"):
-        for name, beats in PEERS.items():
+        for name, beats in peers.items():
             counts += count_beats(record, beats(record), name)
     return counts + count_alerts(record, [event for event in events if event.type == "alert"])
 
@@ -140,6 +166,7 @@ def summary(name: str, counts: Counter[str]) -> str:
     hours = counts["seconds"] / 3600
     return (
         f"{name}: beats F1 {', '.join(f'{f1(finder)} {finder}' for finder in ('Intrawave', *PEERS))}; "
+        f"reported after {counts['delay'] / max(1, counts['cycles']):.2f} s; "
         f"odd F1 {f1('odd')} ({counts['odd false']} false, {counts['odd missed']} missed); "
         f"runs {counts['runs alerted']}/{counts['runs']}; "
         f"fibrillations {counts['fibrillations alerted']}/{counts['fibrillations']}; "
@@ -148,36 +175,96 @@ def summary(name: str, counts: Counter[str]) -> str:
     )
 
 
-def held_out_networks(data: Path, names: list[str]) -> dict[str, Structs]:
-    course, networks = list(lessons(data)), {}
+def runs_alerted(records: list[Unlabelled], watch: Watcher) -> str:
+    """Each lead counts for itself. A run that the finder cannot follow may show as a lost signal."""
+    shape, either = [], []
+    for record in records:
+        for lead in record.leads if record.runs else ():
+            events = watch(record.name, lead, record.fs)
+            for (start, _), _ in record.runs:
+                shape.append(is_open(events, start, start + ALERT_WITHIN, "shape_change"))
+                either.append(is_open(events, start, start + ALERT_WITHIN, "shape_change", "signal_lost"))
+    return f"runs {sum(shape)}/{len(shape)}, or as a lost signal {sum(either)}"
+
+
+def false_alarms_kept(records: list[Unlabelled], truth: dict[str, dict[str, object]], watch: Watcher) -> str:
+    kept = []
+    for record in records:
+        if truth[record.name] == {"alarm": "Ventricular_Tachycardia", "true": False}:
+            end = len(record.leads[0]) / record.fs
+            kept += [
+                is_open(watch(record.name, lead, record.fs), end - ALARM_SECONDS, end, "shape_change")
+                for lead in record.leads
+            ]
+    return f"false alarms of a run with a shape_change open {sum(kept)}/{len(kept)}"
+
+
+def short_records(records: list[Record], noises: dict[str, Floats], decibels: float, watch: Watcher) -> str:
+    """Excerpts from a cold start, with muscle noise or electrode motion throughout; and that noise alone."""
+    rng, counts = np.random.default_rng(1), Counter()
+    for record, seconds, kind in itertools.product(records, SHORT_SECONDS, ("ma", "em")):
+        count, source = int(seconds * record.fs), noises[kind][:, rng.integers(2)]
+        first, other = rng.integers(len(record.samples) - count), rng.integers(len(source) - count)
+        noise = source[other : other + count] * beat_height(record) / np.sqrt(8) / 10 ** (decibels / 20)
+        found = beat_times(watch(record.name, record.samples[first : first + count] + noise, record.fs))
+        beats = record.beats - first / record.fs
+        hits = (pairs := pair(beats[(beats > 0) & (beats < seconds)], found) >= 0).sum()
+        invented = len(beat_times(watch(record.name, noise, record.fs))) > 0
+        counts.update(tries=1, none=len(found) == 0, invented=invented, hits=hits, all=len(found) + len(pairs))
+    return (
+        f"no beats in {counts['none']}/{counts['tries']}; beats F1 {2 * counts['hits'] / counts['all']:.3f}; "
+        f"beats in the noise alone {counts['invented']}/{counts['tries']}"
+    )
+
+
+def artefacts_with_beats(records: list[Record], noises: dict[str, Floats], watch: Watcher) -> str:
+    rng, invented = np.random.default_rng(1), []
+    for record in ARTEFACTS * records:
+        spoilt = interrupted(record, noises, rng)
+        found = beat_times(watch(record.name, spoilt.samples, spoilt.fs))
+        invented.append(len(found) - (pair(spoilt.beats, found) >= 0).sum() > FORGIVEN)
+    return f"beats invented in {sum(invented)}/{len(invented)}"
+
+
+def held_out_networks(data: Path) -> dict[str, Structs]:
+    library, networks = read_library(data), {}
     for fold in range(FOLDS):
-        left_out = names[fold::FOLDS]
-        fitted = networks_from(fit_ecg([lesson for lesson in course if lesson.record.name not in left_out]))
-        networks |= dict.fromkeys(left_out, fitted)
+        left_out = library.names[fold::FOLDS]
+        networks |= dict.fromkeys(left_out, networks_from(fit_ecg(library.without(set(left_out)))))
     return networks
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", type=Path, nargs="+", metavar="FOLDER")
-    parser.add_argument("--held-out", type=Path, metavar="DATA", help="a folder with mitdb, svdb, cudb and nstdb")
-    parser.add_argument(
-        "--noise", type=Path, metavar="NSTDB", help="also score the calmest 360 Hz records with this noise"
-    )
+    parser.add_argument("--held-out", type=Path, metavar="DATA", help="the folder that `python -m training ecg` takes")
+    parser.add_argument("--noise", type=Path, metavar="NSTDB", help="also score the 360 Hz records with this noise")
+    parser.add_argument("--alarms", type=Path, metavar="ICU", help="also score the runs before intensive-care alarms")
+    parser.add_argument("--rhythms", type=Path, metavar="VFDB", help="also score the runs that these records mark")
+    parser.add_argument("--alone", action="store_true", help="leave out SleepECG and NeuroKit2")
     parser.add_argument("--records", action="store_true", help="print a line for each record too")
     arguments = parser.parse_args()
     groups = {folder.name: list(read_folder(folder)) for folder in arguments.folders}
     every = [record for records in groups.values() for record in records]
-    networks = held_out_networks(arguments.held_out, [record.name for record in every]) if arguments.held_out else {}
+    watch = watcher(held_out_networks(arguments.held_out) if arguments.held_out else {})
+    if arguments.alarms:
+        alarms, truth = list(read_alarms(arguments.alarms)), json.loads((arguments.alarms / "truth.json").read_text())
+        print(f"alarms: {runs_alerted(alarms, watch)}; {false_alarms_kept(alarms, truth, watch)}")
+    if arguments.rhythms:
+        print("rhythms:", runs_alerted(list(read_rhythms(arguments.rhythms)), watch))
     if arguments.noise:
         calm = sorted((record for record in every if record.fs == 360), key=lambda record: len(record.remarks))
-        for name, noise in recorded_noise(arguments.noise).items():
+        noises = recorded_noise(arguments.noise)
+        print("artefacts:", artefacts_with_beats(calm, noises, watch))
+        for level in SHORT_DECIBELS:
+            print(f"short records at {level} dB:", short_records(calm, noises, level, watch))
+        for name, noise in noises.items():
             level = NOISE_DECIBELS[name]
             groups[f"{name} at {level} dB"] = [
                 with_noise(record, noise[:, 0], level) for record in calm[:NOISY_RECORDS]
             ]
     for name, records in groups.items():
-        scores = [score(record, networks.get(record.name, fitted_networks())) for record in records]
+        scores = [score(record, watch, {} if arguments.alone else PEERS) for record in records]
         if arguments.records:
             for record, counts in zip(records, scores, strict=True):
                 print(" ", summary(record.name, counts))

@@ -1,6 +1,6 @@
 """Fit the monitor's small networks, and write them to core/intrawave/landmarks/networks.json.
 
-    python -m training ecg DATA    # DATA has PhysioNet's mitdb, svdb, cudb and nstdb
+    python -m training ecg DATA    # DATA has mitdb, svdb, cudb, nstdb, vfdb, icu, af and st: see docs/accuracy.md
     python -m training rhythm      # needs no recordings
 
 Fit again after any change to a network's evidence.
@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from intrawave.landmarks import networks
-from training.ecg_fitting import fit_ecg
-from training.ecg_lessons import lessons
+from training.ecg.fitting import fit_ecg
+from training.ecg.library import read_library
 from training.rhythm_fitting import fit_rhythm
 
 PATH = Path(networks.__file__).with_name("networks.json")
@@ -30,7 +30,7 @@ def main() -> None:
     choices.add_parser("ecg").add_argument("data", type=Path)
     choices.add_parser("rhythm")
     arguments = parser.parse_args()
-    save(fit_ecg(list(lessons(arguments.data))) if arguments.networks == "ecg" else fit_rhythm())
+    save(fit_ecg(read_library(arguments.data)) if arguments.networks == "ecg" else fit_rhythm())
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Labelled ECG records in PhysioNet's format."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,9 @@ VENTRICULAR_LABELS = list("VEr")
 # A detection within this many seconds of a label is that beat (ANSI/AAMI EC57).
 MATCH_SECONDS = 0.15
 
+# From and to, in seconds.
+Span = tuple[float, float]
+
 
 @dataclass(frozen=True)
 class Record:
@@ -22,9 +25,11 @@ class Record:
     fs: float
     beats: Floats
     labels: np.ndarray
-    fibrillations: list[tuple[float, float]]
+    fibrillations: list[Span] = field(default_factory=list)
     # Every annotation that is not the record's commonest beat: other beats, rhythm changes, noise.
-    remarks: Floats
+    remarks: Floats = field(default_factory=lambda: np.empty(0))
+    # Nothing is known of these.
+    doubts: list[Span] = field(default_factory=list)
 
     @property
     def seconds(self) -> float:
@@ -40,18 +45,19 @@ class Record:
         return np.isin(self.labels, [*"FQf?a", *("N" if "/" in self.labels else "")])
 
     def fibrillating(self, times: Floats) -> np.ndarray:
-        inside = np.zeros(len(times), dtype=bool)
-        for start, end in self.fibrillations:
-            inside |= (start <= times) & (times <= end)
-        return inside
+        return within(times, self.fibrillations)
 
 
-def read_record(path: Path, lead: int | None = None) -> Record:
-    """One lead of a record: by default MLII where there is one, else the first."""
+def within(times: Floats, spans: list[Span]) -> np.ndarray:
+    starts, ends = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
+    return np.searchsorted(starts, times, "right") > np.searchsorted(ends, times, "left")
+
+
+def read_record(path: Path, other: bool = False) -> Record:
+    """One lead of a record: MLII where there is one, else the first; or the `other` of two."""
     stem = str(path.with_suffix(""))
     signals, notes = wfdb.rdrecord(stem), wfdb.rdann(stem, "atr")
-    if lead is None:
-        lead = signals.sig_name.index("MLII") if "MLII" in signals.sig_name else 0
+    lead = (signals.sig_name.index("MLII") if "MLII" in signals.sig_name else 0) ^ other
     times, symbols = notes.sample / signals.fs, np.array(notes.symbol)
     is_beat = np.isin(symbols, BEAT_LABELS)
     kinds, counts = np.unique(symbols[is_beat], return_counts=True)
@@ -67,9 +73,9 @@ def read_record(path: Path, lead: int | None = None) -> Record:
     )
 
 
-def read_folder(folder: Path, lead: int | None = None) -> Iterator[Record]:
+def read_folder(folder: Path, other: bool = False) -> Iterator[Record]:
     for path in sorted(folder.glob("*.atr")):
-        yield read_record(path, lead)
+        yield read_record(path, other)
 
 
 def recorded_noise(folder: Path) -> dict[str, Floats]:
@@ -81,7 +87,7 @@ def recorded_noise(folder: Path) -> dict[str, Floats]:
 def beat_height(record: Record) -> float:
     """The median swing of the record's complexes."""
     reach = round(0.05 * record.fs)
-    peaks = (record.beats[1:-1][:: max(1, len(record.beats) // 300)] * record.fs).astype(int)
+    peaks = (record.beats[1:-1][:: max(1, len(record.beats) // 60)] * record.fs).astype(int).clip(reach)
     return float(np.nanmedian([np.ptp(record.samples[peak - reach : peak + reach]) for peak in peaks]))
 
 

@@ -10,7 +10,7 @@ from intrawave.compiled.lanes import LANES, load, scratch, total, zeros
 from intrawave.compiled.structs import FLOAT, Struct, layout
 from intrawave.compiled.vectors import clamp, mix
 
-INPUTS = 40
+INPUTS = 52
 UNITS = 32
 # Evidence is of order 1. Limiting it keeps a freak value from outweighing all the rest.
 LARGEST_EVIDENCE = 4.0

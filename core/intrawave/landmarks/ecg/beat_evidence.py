@@ -8,11 +8,11 @@ import numpy as np
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.network import closeness, evidence_layout
 from intrawave.compiled.structs import FLOAT, INT, Struct, layout
-from intrawave.compiled.vectors import clamp, dot, running_share
-from intrawave.landmarks.ecg.candidates import CAPACITY, candidate
+from intrawave.compiled.vectors import clamp, copy, dot, running_share
+from intrawave.landmarks.ecg.candidates import CAPACITY, OUTLINE_POINTS, candidate
 from intrawave.landmarks.ecg.families import usual_family
 
-# A candidate is decided once this much that follows it is known: enough to see the next beat at most rates.
+# The most that is awaited of what follows a candidate: enough to see the next beat at most rates.
 LOOKAHEAD_SECONDS = 1.1
 LOOKBACK_SECONDS = 1.6
 # The slowest heart has its last beat within this.
@@ -22,7 +22,7 @@ RIVALRY_SECONDS = 0.36
 # Placing a candidate exactly moves it, so two may be out of order by less than this.
 DISORDER_SECONDS = 0.2
 # In beats.
-LEVEL_MEMORY = 8.0
+LEVEL_MEMORY, BRIEF_MEMORY = 8.0, 4.0
 # Stands for "none" among log ratios of heights.
 ABSENT = -3.0
 
@@ -34,10 +34,14 @@ RHYTHM = layout(
     last_height=FLOAT,
     last_chance=FLOAT,
     last_likeness=FLOAT,
+    last_outline=(FLOAT, (OUTLINE_POINTS,)),
     interval=FLOAT,
     irregularity=FLOAT,
     height=FLOAT,
     likeness=FLOAT,
+    # Of the last few beats: their chance, and their likeness to the usual family alone.
+    chance=FLOAT,
+    familiarity=FLOAT,
     # The highest rejected candidate since the last beat, and its usual height relative to the beats.
     clutter=FLOAT,
     usual_clutter=FLOAT,
@@ -82,6 +86,17 @@ BEAT_EVIDENCE = evidence_layout(
     "next_off_beat",
     "bridge",
     "bridge_off_beat",
+    "lookahead",
+    "next_is_due",
+    "twin_haste",
+    "last_twin",
+    "width",
+    "step",
+    "hum",
+    "hiss",
+    "sway",
+    "usual_chance",
+    "familiarity",
 )
 
 
@@ -95,9 +110,16 @@ class _Twin(NamedTuple):
 
 @kernel
 def gather(
-    evidence: Struct, candidates: Struct, serial: int, known: int, rhythm: Struct, families: Struct, second: float
+    evidence: Struct,
+    candidates: Struct,
+    serial: int,
+    known: int,
+    lookahead: float,
+    rhythm: Struct,
+    families: Struct,
+    second: float,
 ) -> None:
-    """Fill in the evidence on one candidate from those before the serial number `known`."""
+    """Fill in the evidence on one candidate from those before the serial number `known`, `lookahead` seconds on."""
     this, usual = candidate(candidates, serial), usual_family(families)
     _neighbours(evidence, candidates, serial, known, second)
     _twins(evidence, candidates, serial, known, second)
@@ -122,6 +144,12 @@ def gather(
     evidence.off_beat = _off_beat(since, interval)
     evidence.off_last_interval = _off_beat(since, rhythm.last_interval if rhythm.beats > 1 else interval)
     evidence.irregularity = 5 * rhythm.irregularity
+    evidence.lookahead, evidence.next_is_due = 2 * lookahead - 1, clamp(4 * (lookahead * second / interval - 1), -1, 1)
+    evidence.last_twin = closeness(dot(this.outline, rhythm.last_outline)) if mature else 0.0
+    evidence.width, evidence.step = this.width, 2 * this.step
+    evidence.sway = math.log(this.sway + 0.05) + 1
+    evidence.usual_chance, evidence.familiarity = 3 * rhythm.chance - 2, rhythm.familiarity
+    evidence.hum, evidence.hiss = 2 * math.log(1 + this.hum), 2 * math.log(1 + 3 * this.hiss)
     _successors(evidence, candidates, serial, known, level, since, interval, second)
 
 
@@ -168,6 +196,7 @@ def _twins(evidence: Struct, candidates: Struct, serial: int, known: int, second
     after = _twin(candidates, this, range(serial + 1, known), LOOKAHEAD_SECONDS, second)
     both = before.delay > 0 and after.delay > 0
     evidence.twin_before, evidence.twin_after = closeness(before.fit), closeness(after.fit)
+    evidence.twin_haste = 2 * math.log(max(0.5 / (before.delay or after.delay or 1.0), 1.0))
     evidence.twins_off_beat = _off_beat(before.delay, after.delay) if both else 2.0
     evidence.twins_off_height = math.sqrt(3 * (abs(before.rise) + abs(after.rise))) if both else 2.0
 
@@ -251,5 +280,9 @@ def expect_more(rhythm: Struct, beat: Struct, chance: float, second: float) -> N
         rhythm.height += share * clamp(beat.height - rhythm.height, -1.0, 1.0)
     rhythm.last_likeness = closeness(max(beat.likeness, beat.kinship))
     rhythm.likeness += share * (rhythm.last_likeness - rhythm.likeness)
+    share = running_share(rhythm.beats, BRIEF_MEMORY)
+    rhythm.chance += share * (chance - rhythm.chance)
+    rhythm.familiarity += share * (closeness(beat.likeness) - rhythm.familiarity)
     rhythm.last_position, rhythm.last_height, rhythm.last_chance = beat.position, beat.height, chance
     rhythm.clutter = -np.inf
+    copy(rhythm.last_outline, beat.outline)

@@ -31,6 +31,12 @@ CANDIDATE = layout(
     sharpness=FLOAT,
     likeness=FLOAT,
     kinship=FLOAT,
+    width=FLOAT,
+    # As shares of the swing: how far the level has moved across it and before it, the mains hum, and the hiss.
+    step=FLOAT,
+    sway=FLOAT,
+    hum=FLOAT,
+    hiss=FLOAT,
     outline=(FLOAT, (OUTLINE_POINTS,)),
 )
 CANDIDATES = layout(

@@ -62,13 +62,11 @@ def kinship(families: Struct, outline: Floats) -> float:
 @kernel
 def family_for(families: Struct, beat: Struct) -> int:
     """The family that a beat belongs to. A stranger takes the place of the family least worth keeping."""
-    nearest, best = -1, 1 - clamp(LOOSENESS * families.shortfall, TIGHTEST, LOOSEST)
+    nearest, best = -1, _least_fit(families)
     weakest, least = 0, np.inf
     for i in range(CAPACITY):
         family = families.items[i]
-        fit = dot(beat.outline, family.outline) - SIZE_PENALTY * min((beat.swing - family.swing) ** 2, 1.0)
-        # The usual family gets the benefit of the doubt, or noise would split it.
-        fit += 0.5 * min(families.shortfall, TIGHTEST) * (i == families.usual)
+        fit = _fit(families, i, beat)
         if family.count > 0 and fit > best:
             nearest, best = i, fit
         worth = family.share * (1 + 20 / (1 + families.beats - family.last_beat))
@@ -78,6 +76,24 @@ def family_for(families: Struct, beat: Struct) -> int:
         return nearest
     families.items[weakest].count = families.items[weakest].share = 0.0
     return weakest
+
+
+@kernel
+def could_be_usual(families: Struct, beat: Struct) -> bool:
+    return _fit(families, families.usual, beat) > _least_fit(families)
+
+
+@kernel
+def _least_fit(families: Struct) -> float:
+    return 1 - clamp(LOOSENESS * families.shortfall, TIGHTEST, LOOSEST)
+
+
+@kernel
+def _fit(families: Struct, index: int, beat: Struct) -> float:
+    family = families.items[index]
+    fit = dot(beat.outline, family.outline) - SIZE_PENALTY * min((beat.swing - family.swing) ** 2, 1.0)
+    # The usual family gets the benefit of the doubt, or noise would split it.
+    return float(fit + 0.5 * min(families.shortfall, TIGHTEST) * (index == families.usual))
 
 
 @kernel

@@ -9,7 +9,7 @@ from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import LANES, load, scratch, store, total, zeros
 from intrawave.compiled.structs import Struct
 from intrawave.compiled.vectors import TINY, highest_at, normalise, sliding_dot, summit, swing, vertex
-from intrawave.intake.ring import Trace, strip
+from intrawave.intake.ring import Trace, oldest, sample, strip
 from intrawave.landmarks.ecg.candidates import OUTLINE_POINTS
 from intrawave.landmarks.ecg.families import STEP_SECONDS, kinship, usual_family
 
@@ -21,6 +21,8 @@ AHEAD_SECONDS = (REACH + OUTLINE_POINTS - OUTLINE_CENTRE + 2) * STEP_SECONDS
 # A complex this like the usual one is placed by matching it, which is steadier than its highest point.
 LEAST_LIKENESS = 0.8
 PULL = 0.25
+HISS_SAMPLES = 8
+SWAY_SECONDS = (0.08, 0.13, 0.19, 0.26, 0.34, 0.45)
 
 _TAPER = 1 - np.linspace(-1, 1, OUTLINE_POINTS + 2)[1:-1] ** 4
 # A straight line from the mean of the first three points to that of the last three.
@@ -53,9 +55,51 @@ def describe(candidate: Struct, families: Struct, trace: Trace) -> None:
         store(candidate.outline, i, load(_TAPER, i) * between)
     size = normalise(candidate.outline)
     centre = at + OUTLINE_CENTRE + 1
-    candidate.swing = math.log(swing(values[centre - 10 : centre + 12]) + TINY)
+    height = swing(values[centre - 10 : centre + 12]) + TINY
+    candidate.swing, candidate.width = math.log(height), width_of(candidate.outline)
+    candidate.step = (
+        abs(values[centre + 11] + values[centre + 12] - values[centre - 9] - values[centre - 10]) / 2 / height
+    )
+    candidate.sway = _sway(trace, candidate.position) / height
+    candidate.hum, candidate.hiss = _hum(trace.signal) / height, _hiss(trace, candidate.position + 8 * step) / height
     candidate.sharpness = _sharpness(values[at + 1 : at + 1 + OUTLINE_POINTS], size)
     candidate.kinship = kinship(families, candidate.outline)
+
+
+@kernel
+def width_of(outline: Floats) -> float:
+    """The log of how many points carry an outline's slope, about 0 for a normal complex."""
+    sizes = zeros()
+    for i in range(0, len(outline), LANES):
+        sizes += max(load(outline, i), 0.0 - load(outline, i))
+    return 4 * math.log(total(sizes) / 3 + 0.01)
+
+
+@kernel
+def _sway(trace: Trace, position: float) -> float:
+    """How far a few samples of the last half second lie apart."""
+    low, high, first = np.inf, -np.inf, oldest(trace)
+    for back in SWAY_SECONDS:
+        value = sample(trace.ring, max(first, int(position - back * trace.settings.second)))
+        low, high = min(low, value), max(high, value)
+    return high - low
+
+
+@kernel
+def _hum(signal: Struct) -> float:
+    """About the size of the hum that is being taken out of the signal."""
+    return math.sqrt(signal.hum_50.y1**2 + signal.hum_50.y2**2 + signal.hum_60.y1**2 + signal.hum_60.y2**2)
+
+
+@kernel
+def _hiss(trace: Trace, position: float) -> float:
+    """The mean bend from sample to sample. An amplifier that hum drives to its rails leaves overtones of the hum."""
+    start, bends = min(int(position), trace.signal.end - HISS_SAMPLES - 2), 0.0
+    if start < oldest(trace):
+        return 0.0
+    for at in range(start, start + HISS_SAMPLES):
+        bends += abs(sample(trace.ring, at) - 2 * sample(trace.ring, at + 1) + sample(trace.ring, at + 2))
+    return bends / HISS_SAMPLES
 
 
 @kernel

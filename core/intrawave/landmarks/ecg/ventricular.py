@@ -6,18 +6,21 @@ from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import LANES, counting, load, scratch, total, zeros
 from intrawave.compiled.network import closeness, evidence_layout, log_odds
-from intrawave.compiled.structs import FLOAT, INT, Struct, layout
-from intrawave.compiled.vectors import TINY, clamp, dot, running_share
+from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
+from intrawave.compiled.vectors import TINY, clamp, copy, dot, running_share, swing
 from intrawave.intake.ring import Trace, strip
+from intrawave.landmarks.ecg.candidates import OUTLINE_POINTS
 from intrawave.landmarks.ecg.families import (
     STEP_SECONDS,
     WAVE_CENTRE,
     WAVE_POINTS,
+    could_be_usual,
     enrol,
     family_for,
     make_usual,
     usual_family,
 )
+from intrawave.landmarks.ecg.outline import width_of
 
 # Spans of a beat's waveform, in its points: the P wave, the complex, and the ST segment with the T wave.
 P_WAVE, COMPLEX, T_WAVE = (2, 24), (19, 50), (44, 80)
@@ -32,8 +35,10 @@ LEAST_MISFIT = 0.03
 # For this many beats after a new shape is made the usual one, those within this misfit teach what is usual of it.
 GRACE_BEATS, GRACE_MISFIT = 24, 0.8
 # A beat is hurried with this misfit, this many times the usual one, after less than this share of the usual interval.
-# Such beats count towards a run even where the network doubts each of them.
+# Such beats count towards a run even where the network doubts each of them, and do not teach what is usual.
 HURRIED_MISFIT, HURRIED_RATIO, HURRIED_INTERVAL = 0.3, 1.6, 0.88
+# A beat that correlates less with the usual one seems odd even if it is on time.
+STRANGE_LIKENESS = 0.6
 
 VENTRICULAR_EVIDENCE = evidence_layout(
     "likeness",
@@ -50,7 +55,6 @@ VENTRICULAR_EVIDENCE = evidence_layout(
     "sharpness",
     "sharpness_over_usual",
     "width_over_usual",
-    "usual_width",
     "earliness",
     "pause",
     "over_last_interval",
@@ -67,22 +71,29 @@ VENTRICULAR_EVIDENCE = evidence_layout(
     "family_earliness",
     "family_pause",
     "family_p_wave_fit",
-    "last_odd_chance",
     "last_misfit",
     "next_likeness",
     "next_twin",
+    "next_sharpness",
+    "last_twin",
+    "twins_off_height",
+    "step",
+    "breadth",
+    "breadth_over_usual",
 )
 JUDGE = layout(
-    # Between beats that were not odd.
+    # Between usual beats.
     interval=FLOAT,
     intervals=INT,
     irregularity=FLOAT,
     last_interval=FLOAT,
-    last_odd_chance=FLOAT,
+    last_was_usual=FLAG,
     last_misfit=FLOAT,
+    last_swing=FLOAT,
+    last_outline=(FLOAT, (OUTLINE_POINTS,)),
     last_family=INT,
     grace=INT,
-    # Mean logarithms over the beats that were not odd.
+    # Mean logarithms over the usual beats.
     usual_beats=FLOAT,
     misfit=FLOAT,
     recent_misfit=FLOAT,
@@ -116,25 +127,33 @@ def judge_beat(
         evidence.family_fit = _correlation(wave, families.items[index].wave, COMPLEX) * (
             families.items[index].count > 0
         )
-    was_usual = index == families.usual
+    in_usual_family = index == families.usual
     enrol(families, index, beat, wave, evidence.earliness / 3, evidence.pause / 3)
-    chance = 0.0
+    chance, is_usual = 0.0, True
     if comparable:
         _of_family(evidence, families.items[index], usual_family(families))
-        evidence.family_is_usual = 1.0 * was_usual
-        evidence.last_odd_chance, evidence.last_misfit = judge.last_odd_chance, judge.last_misfit
-        evidence.next_likeness = closeness(following.likeness)
-        evidence.next_twin = closeness(dot(beat.outline, following.outline)) if after > 0 else 0.0
+        evidence.family_is_usual = 1.0 * in_usual_family
+        _of_neighbours(evidence, judge, usual_family(families), beat, following, after > 0)
         chance = 1 / (1 + math.exp(-log_odds(trace.networks.ventricular, evidence.values)))
         verdict.distance = math.exp(evidence.misfit - 1) - LEAST_MISFIT
         if judge.grace > 0 and verdict.distance < GRACE_MISFIT:
             chance = 0.0
-        verdict.odd_chance, judge.grace = chance, judge.grace - 1
+        judge.grace -= 1
         misshapen = verdict.distance > HURRIED_MISFIT and evidence.misfit_over_usual > math.log(HURRIED_RATIO)
         verdict.hurried = misshapen and 0 < before < HURRIED_INTERVAL * judge.interval
-        _learn_scatter(judge, chance)
-    _learn_timing(judge, before, chance)
-    judge.last_odd_chance, judge.last_family = chance, index
+        is_usual = chance < 0.5 and (judge.grace >= 0 or not verdict.hurried)
+        _learn_scatter(judge, is_usual)
+    verdict.odd_chance = chance
+    _learn_timing(judge, before, is_usual)
+    judge.last_was_usual, judge.last_family, judge.last_swing = is_usual, index, beat.swing
+    copy(judge.last_outline, beat.outline)
+
+
+@kernel
+def seems_odd(judge: Struct, families: Struct, beat: Struct, before: float) -> bool:
+    """A guess for the newest beat, which cannot be judged yet but has a part in the window of the one before."""
+    suspect = before < HURRIED_INTERVAL * judge.interval or beat.likeness < STRANGE_LIKENESS
+    return bool(usual_family(families).count >= FEWEST_USUAL and suspect and not could_be_usual(families, beat))
 
 
 @kernel
@@ -176,8 +195,9 @@ def _against_usual(evidence: Struct, judge: Struct, usual: Struct, beat: Struct,
     evidence.discordance = _discordance(wave) - _discordance(usual.wave)
     evidence.swing_over_usual = 2 * (beat.swing - usual.swing)
     evidence.sharpness, evidence.sharpness_over_usual = 2 * beat.sharpness, 2 * (beat.sharpness - usual.sharpness)
-    evidence.usual_width = _width(usual.outline)
-    evidence.width_over_usual = _width(beat.outline) - evidence.usual_width
+    evidence.width_over_usual = beat.width - width_of(usual.outline)
+    evidence.step, evidence.breadth = 2 * beat.step, _breadth(wave)
+    evidence.breadth_over_usual = evidence.breadth - _breadth(usual.wave)
     evidence.noise = math.log(_roughness(wave) / math.exp(usual.swing) + 0.003) + 3
     seasoned = judge.usual_beats > 0
     evidence.misfit_over_usual = (evidence.misfit - judge.misfit) * seasoned
@@ -199,10 +219,25 @@ def _of_family(evidence: Struct, family: Struct, usual: Struct) -> None:
 
 
 @kernel
-def _learn_scatter(judge: Struct, odd_chance: float) -> None:
+def _of_neighbours(
+    evidence: Struct, judge: Struct, usual: Struct, beat: Struct, following: Struct, is_followed: bool
+) -> None:
+    """The beats of a run are like each other, which those that noise has bent are not.
+
+    The verdict on the last beat is no evidence: on a new patient, one mistake would lead to a run of them.
+    """
+    evidence.last_misfit, evidence.last_twin = judge.last_misfit, closeness(dot(beat.outline, judge.last_outline))
+    evidence.next_likeness = closeness(following.likeness)
+    evidence.next_twin = closeness(dot(beat.outline, following.outline)) * is_followed
+    evidence.next_sharpness = 2 * (following.sharpness - usual.sharpness)
+    evidence.twins_off_height = 3 * min(abs(beat.swing - judge.last_swing), abs(beat.swing - following.swing))
+
+
+@kernel
+def _learn_scatter(judge: Struct, is_usual: bool) -> None:
     evidence = judge.evidence
     judge.last_misfit = evidence.misfit_over_usual
-    if odd_chance < 0.5:
+    if is_usual:
         judge.usual_beats += 1
         share = running_share(judge.usual_beats, SCATTER_MEMORY)
         judge.misfit += share * (evidence.misfit - judge.misfit)
@@ -213,15 +248,15 @@ def _learn_scatter(judge: Struct, odd_chance: float) -> None:
 
 
 @kernel
-def _learn_timing(judge: Struct, interval: float, odd_chance: float) -> None:
+def _learn_timing(judge: Struct, interval: float, is_usual: bool) -> None:
     if interval <= 0:
         return
     if judge.intervals == 0:
         judge.interval, judge.intervals = interval, 1
-    elif odd_chance < 0.5:
+    elif is_usual:
         judge.intervals += 1
         share = running_share(judge.intervals, INTERVAL_MEMORY)
-        if judge.last_odd_chance < 0.5:
+        if judge.last_was_usual:
             surprise = clamp(math.log(interval / judge.interval), -0.3, 0.3)
             judge.irregularity += 0.5 * share * (abs(surprise) - judge.irregularity)
         else:
@@ -260,12 +295,12 @@ def _correlation(a: Floats, b: Floats, span: tuple[int, int]) -> float:
 
 
 @kernel
-def _width(outline: Floats) -> float:
-    """The log of how many points carry an outline's slope, about 0 for a normal complex."""
-    sizes = zeros()
-    for i in range(0, len(outline), LANES):
-        sizes += max(load(outline, i), 0.0 - load(outline, i))
-    return 4 * math.log(total(sizes) / 3 + 0.01)
+def _breadth(wave: Floats) -> float:
+    """The log of the complex's area over its swing."""
+    level, area = (wave[18] + wave[20] + wave[44] + wave[46]) / 4, 0.0
+    for i in range(21, 44):
+        area += abs(wave[i] - level)
+    return 2 * math.log(area / (4 * swing(wave[18:47]) + TINY) + 0.1)
 
 
 @kernel

@@ -7,10 +7,10 @@ from intrawave.live.watches.baseline import MEAN, absorb, absorb_aligned
 from intrawave.live.watches.episode import EPISODE, Move, begin, go_on
 from intrawave.live.window.signature import separation
 
-# A run is three beats that are likely odd, or four whose odd chances average this, with none below the second.
-LIKELY_ODD, RUN_CHANCE, LEAST_CHANCE = 0.65, 0.55, 0.08
+# A run is three beats that are likely odd, or four whose odd chances average this, with none below the third.
+LIKELY_ODD, RUN_CHANCE, LEAST_CHANCE = 0.75, 0.4, 0.06
 # A hurried beat counts as this chance at least, so that it takes four of them alone.
-HURRIED_CHANCE = 0.6
+HURRIED_CHANCE = 0.45
 RUN_BEATS = 4
 
 ODD_RUN = layout(
@@ -53,7 +53,7 @@ def _run_length(chances: Floats) -> int:
     """The length of the run of odd beats that the newest ends, or 0."""
     least = min(chances[0], chances[1], chances[2])
     total = chances[0] + chances[1] + chances[2] + chances[3]
-    if total > 4 * RUN_CHANCE and min(least, chances[3]) > LEAST_CHANCE and chances[0] > 0.5:
+    if total > 4 * RUN_CHANCE and min(least, chances[3]) > LEAST_CHANCE:
         return 4
     return 3 if least > LIKELY_ODD else 0
 

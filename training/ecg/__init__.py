@@ -1,0 +1,1 @@
+"""Fitting the two networks of the ECG profile."""
