@@ -55,8 +55,10 @@ async def compile_kernels() -> None:
 
 
 def _use_every_kernel() -> None:
-    fs = 100
-    beats = np.cos(np.pi * 1.2 * np.arange(12 * fs) / fs) ** 64
+    fs = 200
+    turn = np.pi * 1.2 * np.arange(12 * fs) / fs
+    # With a complex and a T wave, so that `extract` has no doubt to warn of.
+    beats = np.cos(turn) ** 600 + 0.25 * np.cos(turn - 1) ** 32
     monitor = intrawave.Monitor(fs=fs)
     monitor.push(beats)
     monitor.skip(fs)

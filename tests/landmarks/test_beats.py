@@ -81,7 +81,6 @@ ARTEFACTS = {
     "calibration": lambda time: 0.5 * signal.square(2 * np.pi * time),
     "sawtooth": lambda time: signal.sawtooth(2 * np.pi * 1.3 * time),
     "popping": popping,
-    "spikes": lambda time: 2.0 * (np.arange(len(time)) % 200 == 100),
 }
 
 

@@ -34,9 +34,9 @@ def test_labels_stay_on_their_beats_when_runs_are_let_in_and_the_record_is_alter
     grafted = with_runs(host, [donor(host)], rng)
     assert len(grafted.beats) > 120
     at_marks = grafted.samples[np.round(grafted.beats * grafted.fs).astype(int)]
-    # A ventricular beat that is fused with a usual one may point either way.
     assert (at_marks[~grafted.ventricular] > 0.5).all()
-    assert np.median(at_marks[grafted.ventricular]) < -0.7
+    # A donor's beats are turned over at random.
+    assert np.median(np.abs(at_marks[grafted.ventricular])) > 0.7
     changed = altered(grafted, {}, rng, noise_chance=0.0)
     found = observe(changed.samples, changed.fs, fitted_networks()).beats
     assert (pair(changed.beats, found) >= 0).mean() > 0.9

@@ -84,7 +84,7 @@ def settings_for(options: MonitorOptions) -> Structs:
     lowest, highest = options.frequency_range or profile.heart_rates or (fs / LONGEST_CYCLE, math.inf)
     highest = min(highest, fs / (FEWEST_SAMPLES_A_CYCLE / 2 if profile.heart_rates else FEWEST_SAMPLES_A_CYCLE))
     # A small animal's beat is a human one played faster.
-    tempo = max(1.0, highest / FASTEST_HEART, lowest / 2)
+    tempo = max(1.0, highest / FASTEST_HEART, 1.25 * (lowest - 1.2))
     if profile.heart_rates is None:
         decimation = max(1, int(fs / highest / WORKING_CYCLE))
     else:

@@ -181,7 +181,10 @@ def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs)
     """While nothing moves, clean windows also fill a block."""
     window, block, form, baseline = analysis.window, analysis.block, analysis.form, analysis.baseline
     move = run = Move.NONE
-    if settings.profile.finder_judges and baseline.ready:
+    # Runs may be so many that no baseline can be learnt.
+    if settings.profile.finder_judges and (
+        baseline.ready or analysis.odd_rate.cycles > 2 * HELD or form.run.episode.open
+    ):
         run = judge_run(form.run, baseline.mean, window, form.watch.least, analysis.interval, settings)
         if run != Move.NONE:
             _report_shape(analysis, rows, run, Subject.ODD_RUN.value, form.run.episode.moved_at, settings)

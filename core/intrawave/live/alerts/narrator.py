@@ -14,6 +14,7 @@ from intrawave.live.alerts.telling import LOST_BY, Teller
 from intrawave.live.driver import Driver
 from intrawave.live.findings import REPORT, Finding, Subject
 from intrawave.live.normals.keeper import Normals
+from intrawave.live.normals.normal import Normal
 from intrawave.live.watches import lull
 from intrawave.live.watches.degree import Block, Reading
 from intrawave.live.watches.presence import Condition
@@ -180,10 +181,15 @@ class Narrator:
         """Or they would fire now, for a moment."""
         if self.episodes.shown.get(kind) != shown:
             return
-        for subject in [each for each, claim in self.episodes.claims.items() if claim.kind == kind and each != shown]:
-            if (episode := self._driver.episode(subject)) is not None and episode["home"]:
+        claims = self.episodes.claims
+        for subject in [each for each, claim in claims.items() if claim.kind == kind and each != shown]:
+            if (shown, subject) == (Subject.ODD_RUN, Subject.SHAPE) and claims[subject].time > claims[shown].time:
+                # It was the run's own shape, which the finder had come to take for the usual one.
+                Normal.at_home(self._driver).make_home(subject, self._driver, afresh=False)
+                del claims[subject]
+            elif (episode := self._driver.episode(subject)) is not None and episode["home"]:
                 episode["open"] = False
-                del self.episodes.claims[subject]
+                del claims[subject]
 
     def _move(self, finding: Finding, row: Struct, time: float, now: float) -> list[Alert]:
         subject, normals = Subject(row["subject"]), self.normals

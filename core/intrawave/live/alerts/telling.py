@@ -124,6 +124,8 @@ class Teller:
             return Telling("shape_change", f"The {words}", cause, _severity(row), figure, before, after)
         severity: Severity = "critical" if 60 * self._rate / row["interval"] >= FAST_RUN else "warning"
         message = f"A run of odd beats, {self._pace(row['interval'])}: the {words}"
+        if not before.coefficients.any():
+            return Telling("shape_change", f"{message.partition(':')[0]}.", "odd_run", severity, after=after)
         return Telling("shape_change", message, "odd_run", severity, figure, before, after)
 
     def _st_shift(self, finding: Finding, row: Struct, told: Figure | None) -> Telling:

@@ -39,7 +39,8 @@ def judge_run(state: Struct, baseline: Struct, window: Struct, least: float, int
         state.mean.count = 0.0
         absorb(state.mean, window.signature[:], window.size, 1.0)
         return begin(run, positions[length - 1])
-    is_home = window.odd_chance < 0.5 and away < separation(window.signature, state.mean.signature, settings)
+    is_nearer = baseline.count == 0 or away < separation(window.signature, state.mean.signature, settings)
+    is_home = window.odd_chance < 0.5 and is_nearer
     if length or not (is_home or run.home):
         absorb_aligned(state.mean, window.signature[:], window.size, 12.0, settings)
     elif not is_home:
