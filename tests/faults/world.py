@@ -17,7 +17,8 @@ _WEBHOOK = """
 import functools
 from intrawave_service.settings import Settings
 from intrawave_service.settings.delivery import DeliverySettings, Receiver
-delivery = DeliverySettings(webhooks=(Receiver("inbox", "http://127.0.0.1:{port}/", ({key!r},)),))
+inbox = Receiver("inbox", "http://127.0.0.1:{port}/", ({key!r},))
+delivery = DeliverySettings(webhooks=(inbox,), severities=dict(inbox="info"))
 Settings.__init__ = functools.partialmethod(Settings.__init__, delivery=delivery)
 """
 _DISK = """

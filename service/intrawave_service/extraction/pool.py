@@ -34,7 +34,9 @@ class _Worker:
             stdout=subprocess.PIPE,
             start_new_session=True,
             # It parses strangers' files, and has no use for tokens and passwords.
-            env={name: value for name, value in os.environ.items() if not name.startswith("INTRAWAVE_")},
+            env={name: value for name, value in os.environ.items() if not name.startswith("INTRAWAVE_")}
+            # Out of memory, Pydantic's Rust would deadlock while it prints a backtrace.
+            | {"RUST_BACKTRACE": "0"},
         )
 
     def ask(self, job: Job, body: BinaryIO) -> bytes:
