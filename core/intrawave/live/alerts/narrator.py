@@ -13,7 +13,7 @@ from intrawave.live.alerts.nonlinearity import NonlinearityAlerts
 from intrawave.live.alerts.telling import LOST_BY, Teller
 from intrawave.live.driver import Driver
 from intrawave.live.findings import REPORT, Finding, Subject
-from intrawave.live.normals.keeper import Normals
+from intrawave.live.normals.keeper import TELLING, Normals
 from intrawave.live.normals.normal import Normal
 from intrawave.live.watches import lull
 from intrawave.live.watches.degree import Block, Reading
@@ -45,9 +45,8 @@ _CYCLE = Finding.CYCLE.value
 class Narrator:
     __slots__ = (
         "_driver",
-        "_has_complexes",
         "_lag",
-        "_may_be_machine",
+        "_profile",
         "_rate",
         "_reference",
         "_teller",
@@ -66,8 +65,7 @@ class Narrator:
         self.nonlinearity = NonlinearityAlerts(options)
         self.normals = Normals(driver, options.baseline)
         self._driver, self._reference = driver, options.baseline
-        self._has_complexes = TRAITS[options.profile].has_complexes
-        self._may_be_machine = TRAITS[options.profile].watches_terms
+        self._profile = TRAITS[options.profile]
         self._rate = options.fs / driver.decimation
         self._lag = seconds_at(0, driver.decimation, options.fs)
         self._teller = Teller(options, self._rate)
@@ -143,7 +141,7 @@ class Narrator:
 
     def _wake(self) -> list[Alert]:
         driver, analysis = self._driver, self._driver.state["analysis"]
-        variations = [driver.watch(each)[0]["variation"] for each in (Subject.SHAPE, Subject.LEVEL, Subject.RATE)]
+        variations = [driver.watch(each)[0]["variation"] for each in TELLING]
         fresh = min((variation["fresh"] for variation in variations if variation["count"]), default=0)
         now = driver.position / driver.fs
         is_settled = min(fresh, analysis["lock"]["cycles"]) >= SETTLED
@@ -155,7 +153,7 @@ class Narrator:
         return alerts + self.tell_held(now)
 
     def _let_st_learn(self) -> None:
-        if self._has_complexes and "shape_change" not in self.episodes.open:
+        if self._profile.has_complexes and "shape_change" not in self.episodes.open:
             meter = self._driver.state["analysis"]["st"]
             meter["learnt"] = max(meter["learnt"], 0)
 
@@ -221,7 +219,7 @@ class Narrator:
         if told.subject == Subject.SIGNAL:
             # A switch may throw the lock off for a while. A heart's loss never waits.
             is_held = any(each.subject == Subject.SIGNAL for each in self.held)
-            return is_held or bool(self.held and told.alert.cause == "noise" and self._may_be_machine)
+            return is_held or bool(self.held and told.alert.cause == "noise" and self._profile.watches_terms)
         return told.subject in MAY_WAIT and bool(self.held or not told.alert.reason)
 
     def _tell(self, told: Told, now: float) -> list[Alert]:

@@ -1,6 +1,7 @@
 """Which of its normal states a stream is in. The watches know of one baseline, and this swaps it under them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,9 +25,10 @@ ARRIVED, NOTABLES, WANDERS = 0.3, 1.2, 3.0
 SLACK = 0.1
 # A baseline from a snapshot that names no slack was kept with this least drift, and may be that far off by now.
 FIRST_SLACK = 0.18
+# In windows.
 YOUNG = 80
 # These tell the states apart. The other terms follow.
-_TELLING = (Subject.SHAPE, Subject.LEVEL, Subject.RATE)
+TELLING = (Subject.SHAPE, Subject.LEVEL, Subject.RATE)
 
 
 class Switch(NamedTuple):
@@ -113,9 +115,7 @@ class Normals:
 
     def knows_run(self, row: Struct) -> bool:
         """Whether a run of odd beats is of a known shape."""
-        driver, shape = self._driver, Subject.SHAPE
-        told, home = Normal.as_told(driver, row), Normal.at_home(driver)
-        return any(one.gap(told, shape, driver) < ARRIVED * one.gap(home, shape, driver) for one in self.known.values())
+        return self._leads_to(self.known.values(), Subject.SHAPE, row)
 
     def is_of_another_reading(self) -> bool:
         """An earlier release took its baseline from the ringing of impacts, whose envelope is now followed."""
@@ -127,11 +127,12 @@ class Normals:
 
     def was_baseline(self, subject: Subject, row: Struct) -> bool:
         """Whether a change has led to an earlier baseline."""
-        if not self._earlier or subject not in WATCHED:
-            return False
+        return bool(self._earlier) and subject in WATCHED and self._leads_to(self._earlier, subject, row)
+
+    def _leads_to(self, states: Iterable[Normal], subject: Subject, row: Struct) -> bool:
         driver = self._driver
         told, home = Normal.as_told(driver, row), Normal.at_home(driver)
-        return any(old.gap(told, subject, driver) < ARRIVED * old.gap(home, subject, driver) for old in self._earlier)
+        return any(one.gap(told, subject, driver) < ARRIVED * one.gap(home, subject, driver) for one in states)
 
     def review(self, is_away: bool) -> Switch | None:
         """If the stream has left its state for another that is normal, the watches go there too."""
@@ -163,10 +164,10 @@ class Normals:
         return any(self._misfit(now, state) < 0.25 * self._misfit(now, here) for state in self._states().values())
 
     def _misfit(self, now: Normal, state: Normal) -> float:
-        return sum((state.gap(now, each, self._driver) / self._tolerance(each)) ** 2 for each in _TELLING)
+        return sum((state.gap(now, each, self._driver) / self._tolerance(each)) ** 2 for each in TELLING)
 
     def _has_arrived(self, now: Normal, here: Normal, state: Normal) -> bool:
-        gaps = ((each, state.gap(now, each, self._driver), state.gap(here, each, self._driver)) for each in _TELLING)
+        gaps = ((each, state.gap(now, each, self._driver), state.gap(here, each, self._driver)) for each in TELLING)
         return all(left < max(ARRIVED * way, self._tolerance(each)) for each, left, way in gaps)
 
     def _tolerance(self, subject: Subject) -> float:

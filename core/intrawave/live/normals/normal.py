@@ -52,7 +52,7 @@ class Normal:
 
     def gap(self, other: Self, subject: Subject, driver: Driver) -> float:
         """In the units of the subject's watch; 0 for a term that either lacks."""
-        if subject not in (Subject.SHAPE, Subject.ODD_RUN):
+        if subject != Subject.SHAPE:
             known = subject in self.terms and subject in other.terms
             return abs(self.terms[subject] - other.terms[subject]) if known else 0.0
         settings = driver.tracker["settings"]
@@ -68,7 +68,7 @@ class Normal:
             rows[HOME] = analysis["baseline"]["mean"]["signature"]
             analysis["st"]["learnt"] = analysis["st"]["stands_for_shape"] = analysis["st"]["episode"]["open"] = 0
         elif subject in self.terms:
-            rows[HOME, 0] = self.terms[subject] + _shift(subject, driver)
+            rows[HOME, 0] = self.terms[subject] + rate_shift(subject, driver)
         else:
             return
         variation = watch["variation"]
@@ -89,8 +89,9 @@ class Normal:
 
 def _terms(driver: Driver, row: int) -> dict[Subject, float]:
     watched = [term for term in RULES if driver.watch(term)[0]["refined"]]
-    return {term: float(driver.watch(term)[1][row, 0]) - _shift(term, driver) for term in watched}
+    return {term: float(driver.watch(term)[1][row, 0]) - rate_shift(term, driver) for term in watched}
 
 
-def _shift(term: Subject, driver: Driver) -> float:
+def rate_shift(term: Subject, driver: Driver) -> float:
+    """From cycles for each sample of the input to cycles for each working sample, as logs."""
     return math.log(driver.decimation) if term == Subject.RATE else 0.0

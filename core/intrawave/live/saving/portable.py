@@ -10,6 +10,7 @@ from intrawave.live.alerts.narrator import HELD_BACK, STATE_NAMES, Narrator
 from intrawave.live.driver import Driver
 from intrawave.live.findings import Subject
 from intrawave.live.normals.keeper import FIRST_SLACK
+from intrawave.live.normals.normal import rate_shift
 from intrawave.live.watches.baseline import GROUP
 from intrawave.live.watches.presence import Condition
 from intrawave.live.watches.rules import RULES
@@ -53,7 +54,7 @@ def portable_state(driver: Driver, narrator: Narrator) -> dict[str, Any]:
 def _term(driver: Driver, term: Subject) -> dict[str, float]:
     """The baseline, and what was last told: logs, but for the offset."""
     watch, rows = driver.watch(term)
-    shift = np.log(driver.decimation) if term == Subject.RATE else 0.0
+    shift = rate_shift(term, driver)
     values = {name: float(rows[row, 0] - shift) for name, row in (("home", HOME), ("origin", ORIGIN), ("told", TOLD))}
     return values | {"size": float(watch["size"]), "refined": int(watch["refined"])}
 
@@ -113,7 +114,7 @@ def _carry_terms(driver: Driver, narrator: Narrator, saved: dict[str, Any]) -> N
     driver.state["analysis"]["terms"]["form"] = saved.get("form", 0.0)
     for name, term in saved.get("terms", {}).items():
         watch, rows = driver.watch(Subject[name])
-        shift = np.log(driver.decimation) if name == Subject.RATE.name else 0.0
+        shift = rate_shift(Subject[name], driver)
         rows[[HOME, ORIGIN, TOLD], 0] = np.array([term["home"], term["origin"], term["told"]]) + shift
         watch["size"], watch["refined"] = term["size"], term["refined"]
     for subject, claim in narrator.episodes.claims.items():
