@@ -1,5 +1,6 @@
 """What a monitor reports. Times are seconds since sample 0."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, make_dataclass
 from typing import Any, ClassVar, Literal, TypedDict, get_args
 
@@ -50,6 +51,8 @@ class Cycle:
     """The RMS of what does not repeat about this cycle, in the signal's units."""
     st_level: float | None = None
     """On an ECG: the ST level of the usual beats of late against their PR level, in the signal's units."""
+    shapes: Mapping[str, Shape] = field(default_factory=dict, repr=False, hash=False)
+    """With `channels`: each one's μ-window shape on the common phase, or a flat one while it shows none."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -69,7 +72,7 @@ class Cycle:
 # A monitor makes too many cycles to do so the usual way. So it fills in this twin, which is not
 # frozen, and then sets its `__class__`. It gives the shape as bytes, which become a `Shape` only when asked for.
 DraftCycle = make_dataclass("DraftCycle", [each.name for each in fields(Cycle)], slots=True)
-_SHAPE_SLOT = vars(Cycle)["shape"]
+_SHAPE_SLOT, _SHAPES_SLOT = vars(Cycle)["shape"], vars(Cycle)["shapes"]
 
 
 def _shape_of(cycle: Cycle) -> Shape:
@@ -77,7 +80,13 @@ def _shape_of(cycle: Cycle) -> Shape:
     return unpack_shape(kept) if isinstance(kept, bytes) else kept
 
 
+def _shapes_of(cycle: Cycle) -> Mapping[str, Shape]:
+    kept: Mapping[str, Shape] | Callable[[], dict[str, Shape]] | None = _SHAPES_SLOT.__get__(cycle)
+    return kept() if callable(kept) else kept or {}
+
+
 Cycle.shape = property(_shape_of, _SHAPE_SLOT.__set__)  # type: ignore[misc, assignment]
+Cycle.shapes = property(_shapes_of, _SHAPES_SLOT.__set__)  # type: ignore[misc, assignment]
 
 
 class Figure(TypedDict):

@@ -1,10 +1,11 @@
 """The options of extraction and of the monitor, and their limits."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import cast, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -19,6 +20,7 @@ SENSITIVITY_RANGE = (0.1, 10.0)
 MU_RANGE = (3, 64)
 FEWEST_SAMPLES_A_CYCLE = 8
 LONGEST_UNIT = 32
+MOST_CHANNELS, LONGEST_CHANNEL_NAME = 16, 32
 # A monitor compares no higher harmonic than this.
 HIGHEST_HARMONIC = 63
 # These may change on a running monitor. The others decide which cycles are found, and the sizes of its buffers.
@@ -114,6 +116,48 @@ def checked_shape(name: str, shape: object) -> Shape:
     return Shape(coefficients)
 
 
+class Channel(NamedTuple):
+    name: str
+    profile: Profile
+    unit: str | None
+    """None takes the stream's."""
+
+
+def checked_channels(channels: object, profile: Profile) -> tuple[Channel, ...] | None:
+    """From names, or from mappings with a `name` and perhaps a `profile` and a `unit`."""
+    if channels is None:
+        return None
+    if isinstance(channels, str | bytes | Mapping) or not isinstance(channels, Iterable):
+        raise InputError(f'channels must be a list, such as ["V", "I"], not {channels!r}')
+    checked = tuple(_checked_channel(each, profile) for each in itertools.islice(channels, MOST_CHANNELS + 1))
+    if not 1 <= len(checked) <= MOST_CHANNELS:
+        raise InputError(f"channels must name from 1 to {MOST_CHANNELS} channels")
+    names = [channel.name for channel in checked]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"each channel needs a name of its own, and {twice[0]!r} stands twice")
+    return checked
+
+
+def _checked_channel(given: object, profile: Profile) -> Channel:
+    if isinstance(given, Channel):
+        return given
+    fields = given if isinstance(given, Mapping) else {"name": given}
+    if unknown := [key for key in fields if key not in Channel._fields]:
+        raise InputError(f"a channel has a name, a profile and a unit, and no {unknown[0]!r}")
+    name, unit = fields.get("name"), checked_unit(fields.get("unit"))
+    # Commas and colons part the channels in a query.
+    is_text = isinstance(name, str) and name.isprintable() and name == name.strip() and not {*name} & {*",:"}
+    if not is_text or not 1 <= len(cast(str, name)) <= LONGEST_CHANNEL_NAME:
+        raise InputError(
+            f"a channel's name must be printable text of 1 to {LONGEST_CHANNEL_NAME} characters, "
+            f"with no comma or colon and no space at either end, not {name!r}"
+        )
+    if unit and "," in unit:
+        raise InputError(f"the unit of channel {name} must have no comma, not {unit!r}")
+    own = fields.get("profile")
+    return Channel(str(name), profile if own is None else checked_profile(own), unit)
+
+
 @dataclass(frozen=True)
 class MonitorOptions:
     fs: float
@@ -127,6 +171,29 @@ class MonitorOptions:
     amplitude_limits: tuple[float, float] | None
     adopt_after: float | None
     baseline: Shape | None
+    channels: tuple[Channel, ...] | None = None
+
+    def of_each_channel(self) -> list["MonitorOptions"]:
+        """`baseline` is the first channel's. `amplitude_limits` are for all that have its profile and unit."""
+        kinds = [(channel.profile, channel.unit or self.unit) for channel in self.channels or ()]
+        return [
+            replace(
+                self,
+                profile=profile,
+                unit=unit,
+                amplitude_limits=self.amplitude_limits if (profile, unit) == kinds[0] else None,
+                baseline=None if number else self.baseline,
+                channels=None,
+            )
+            for number, (profile, unit) in enumerate(kinds)
+        ] or [self]
+
+    def as_arguments(self) -> dict[str, Any]:
+        """Those of `Monitor`. They name `channels` only where there are any."""
+        arguments = dict(vars(self))
+        if arguments.pop("channels"):
+            arguments["channels"] = [channel._asdict() for channel in self.channels or ()]
+        return arguments
 
 
 def checked_options(
@@ -142,9 +209,12 @@ def checked_options(
     amplitude_limits: object = None,
     adopt_after: object = None,
     baseline: object = None,
+    channels: object = None,
 ) -> MonitorOptions:
     known_profile = checked_profile(profile)
-    rate = checked_fs(fs, known_profile)
+    known_channels = checked_channels(channels, known_profile)
+    for each in [channel.profile for channel in known_channels] if known_channels else [known_profile]:
+        rate = checked_fs(fs, each)
     return MonitorOptions(
         rate,
         known_profile,
@@ -157,4 +227,5 @@ def checked_options(
         checked_limits("amplitude_limits", amplitude_limits),
         None if adopt_after is None else checked_number("adopt_after, in seconds,", adopt_after, 0, LONGEST_ADOPTION),
         None if baseline is None else checked_shape("baseline", baseline),
+        known_channels,
     )

@@ -16,6 +16,7 @@ BLIND_GAP = 0.3
 LANDMARK = layout(
     position=FLOAT,
     # Set by the ECG finder alone, which judges each beat as it goes.
+    beat_odds=FLOAT,
     distance=FLOAT,
     odd_chance=FLOAT,
     hurried=FLAG,
@@ -32,6 +33,8 @@ LANDMARKS = layout(
     stopped=FLAG,
     # The closing run followed the hum with which the stream began. What was learnt from it is void.
     mistaken=FLAG,
+    # They come from another channel, and this one's finder rests.
+    lent=FLAG,
     # The finder's usual interval, or 0 before it has one.
     period=FLOAT,
     # The last landmark ever trusted. A new run starts after it.
@@ -49,7 +52,7 @@ def landmark(landmarks: Struct, serial: int) -> Struct:
 def add(landmarks: Struct, position: float) -> None:
     added = landmark(landmarks, landmarks.count)
     added.position = position
-    added.distance = added.odd_chance = 0.0
+    added.beat_odds = added.distance = added.odd_chance = 0.0
     added.hurried = False
     landmarks.count += 1
 

@@ -10,7 +10,7 @@ from intrawave.intake.ring import Trace
 from intrawave.intake.settings import SETTINGS, settings_for
 from intrawave.landmarks.ecg.finder import ECG_FINDER, find_beats
 from intrawave.landmarks.pulse.finder import PULSE_FINDER, find_pulses
-from intrawave.landmarks.queue import LANDMARKS
+from intrawave.landmarks.queue import LANDMARKS, close_run
 from intrawave.landmarks.template.finder import TEMPLATE_FINDER, find_cycles
 from intrawave.options import MonitorOptions
 
@@ -63,7 +63,11 @@ def find(tracker: Struct, trace: Trace) -> bool:
     """Do the finder's next piece of work, and say if there was one."""
     if not tracker.signal.present:
         return False
-    if tracker.settings.finds_complexes:
+    if tracker.landmarks.lent:
+        worked = False
+        if tracker.ending:
+            close_run(tracker.landmarks)
+    elif tracker.settings.finds_complexes:
         worked = find_beats(tracker.finder.ecg, tracker.landmarks, trace, tracker.ending)
     elif tracker.settings.finds_pulses:
         worked = find_pulses(tracker.finder.pulse, tracker.landmarks, trace, tracker.ending)

@@ -85,7 +85,11 @@ def report_cycle(analysis: Struct, landmarks: Struct, trace: Trace, basis: Float
         row.residual = analysis.terms.residual
     else:
         row.residual = math.sqrt(residual * dot(own, own) / POINTS)
-    note_cycle(analysis.lock, analysis.oddity.distance, row.amplitude, interval, settings)
+    if landmarks.lent:
+        # However buried this channel's cycles are, the lock is another's.
+        note_cycle(analysis.lock, 0.0, 1.0, 1.0, settings)
+    else:
+        note_cycle(analysis.lock, analysis.oddity.distance, row.amplitude, interval, settings)
     copy(analysis.own, own)
     window.position, window.size = position, write_signature(window.signature, shape, settings)
     window.clean = is_clean(analysis.quality, landmarks, serial, residual, settings)
@@ -153,6 +157,7 @@ def _describe(
         odds = settings.sensitivity**2 * mark.odd_chance
         window.odd_chance, window.hurried = odds / (odds + 1 - mark.odd_chance), mark.hurried
         row.distance, row.odd = mark.distance, window.odd_chance > 0.5
+        row.beat_odds, row.odd_chance = mark.beat_odds, window.odd_chance
     else:
         start, end = mark.position - 0.5 * before, mark.position + 0.5 * after
         row.distance, row.odd = judge_cycle(analysis.oddity, own, start, end, landmarks.period, trace)

@@ -66,6 +66,9 @@ REPORT = layout(
     shape=(COMPLEX, (HARMONICS,)),
     # The baseline beside a changed shape; the variance of each mean coefficient beside a block's.
     other=(COMPLEX, (HARMONICS,)),
+    # Of an ECG's beat: the log-odds that it is one, and the chance that it is ventricular.
+    beat_odds=FLOAT,
+    odd_chance=FLOAT,
     # Of a move.
     subject=INT,
     value=FLOAT,

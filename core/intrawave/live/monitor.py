@@ -199,7 +199,7 @@ class Monitor:
     @property
     def options(self) -> dict[str, Any]:
         """The keyword arguments that make a monitor like this one."""
-        return dict(vars(self._options))
+        return self._options.as_arguments()
 
     @property
     def position(self) -> int:

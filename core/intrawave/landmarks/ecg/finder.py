@@ -222,6 +222,7 @@ def _weigh_proof(finder: Struct, landmarks: Struct, odds: float, fresh: bool) ->
 def _judge_newest(finder: Struct, landmarks: Struct, following: Struct, trace: Trace) -> None:
     beat, serial = finder.beat, landmarks.count - 1
     before = beat.position - landmark(landmarks, serial - 1).position if serial > landmarks.first else 0.0
+    landmark(landmarks, serial).beat_odds = finder.beat_odds
     finder.judge.evidence.beat_doubt = max(0.0, 1 - finder.beat_odds / 8)
     judge_beat(
         finder.judge,

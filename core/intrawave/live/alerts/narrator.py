@@ -86,8 +86,8 @@ class Narrator:
                 time = min(max(time, 0.0), now)
             if finding == _CYCLE:
                 shape = packed[: COMPLEX_BYTES * count]
-                st_level = st if st == st else None
-                cycle = DraftCycle(time, now, rate / interval, amplitude, distance, odd, index, shape, rest, st_level)
+                st = st if st == st else None
+                cycle = DraftCycle(time, now, rate / interval, amplitude, distance, odd, index, shape, rest, st, None)
                 cycle.__class__ = Cycle
                 events.append(cycle)
             elif finding == Finding.STATUS:

@@ -44,7 +44,7 @@ _LENGTH = struct.Struct("<I")
 
 def dump(options: MonitorOptions, driver: Driver, narrator: Narrator) -> bytes:
     described = {
-        "options": vars(options) | {"baseline": options.baseline and options.baseline.to_dict()},
+        "options": options.as_arguments() | {"baseline": options.baseline and options.baseline.to_dict()},
         "episodes": narrator.episodes.to_dict(),
         "state": portable_state(driver, narrator),
         "arrest": vars(narrator.arrest),
