@@ -55,10 +55,15 @@ class _Routes(abc.ABC, Generic[_Reply]):
         end: datetime | float | None = None,
         points: int | None = None,
         shapes: bool = True,
+        channel: str | None = None,
     ) -> _Reply:
-        """The stream's trends, as `points`. A number is seconds since sample 0 or, if negative, before the latest."""
+        """The stream's trends, as `points`. A number is seconds since sample 0 or, if negative, before the latest.
+
+        The shapes and amplitudes are those of `channel`, by default the first.
+        """
         span = {"start": _moment("start", start), "end": _moment("end", end)}
-        return self._ask(Request("GET", f"{_path(stream)}/history", span | {"points": points, "shapes": shapes}))
+        content = {"points": points, "shapes": shapes, "channel": channel}
+        return self._ask(Request("GET", f"{_path(stream)}/history", span | content))
 
     def change(self, stream: str, /, **changes: Any) -> _Reply:
         """Set options, `baseline`, `title` or `labels`, with no relearning. None brings back the default."""

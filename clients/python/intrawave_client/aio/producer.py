@@ -42,10 +42,10 @@ class AsyncProducer(Run):
 
     async def send(self, samples: ArrayLike) -> None:
         """Queue any number of samples, all at once; NaN and None are missing ones. Waits while the buffer is full."""
-        values = as_wire_samples(samples, self._layout)
+        values = as_wire_samples(samples, self._layout, self._width)
         await self._wait_for_room()
         for part in self._parts(values):
-            self._outbox.add_samples(part.tobytes(), len(part))
+            self._outbox.add_samples(part.tobytes(), len(part) // self._width)
         self._notify()
 
     async def skip(self, count: int) -> None:

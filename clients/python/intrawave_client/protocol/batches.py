@@ -1,6 +1,7 @@
 """What a gateway has yet to hear acknowledged.
 
-A tick of all channels is one batch of arrays, so its cost hardly grows with their number.
+A tick of all channels is one batch of arrays, so its cost hardly grows with their number. A channel here is a
+stream's place on the socket; the stream's own `channels` only make its rows wider.
 """
 
 import json
@@ -31,7 +32,7 @@ _BATCH_OVERHEAD, _PART_OVERHEAD, _CLOCK_OVERHEAD = 768, 24, 192
 
 
 def longest_part(channels: int, sample_bytes: int) -> int:
-    """How many samples each of so many channels may have in one batch."""
+    """How many values each of so many channels may have in one batch."""
     usual, most = (
         (size // max(channels, 1) - _HEADER.itemsize) // sample_bytes for size in (_USUAL_FRAME, _LARGEST_FRAME)
     )
@@ -44,6 +45,7 @@ class Batch(NamedTuple):
     channels: Integers
     indices: Integers
     counts: Integers
+    """Of values, where an index counts rows."""
     values: Values
     """Those of every part, end to end."""
     clocks: dict[int, str]
@@ -86,6 +88,7 @@ class Batches:
     def __init__(self) -> None:
         self.positions: Integers = np.zeros(MOST_CHANNELS, np.int64)
         self.acknowledged: Integers = np.zeros(MOST_CHANNELS, np.int64)
+        self.widths: Integers = np.ones(MOST_CHANNELS, np.int64)
         self.clocks: dict[int, str] = {}
         """Those that no samples follow yet."""
         self.size = 0
@@ -97,22 +100,22 @@ class Batches:
         self._parked: list[Batch] = []
         self._sent_size = self._frames_acknowledged = 0
 
-    def admit(self, channel: int) -> None:
+    def admit(self, channel: int, width: int) -> None:
         """Start a channel, parked."""
         self.sweep()
         self.positions[channel] = self.acknowledged[channel] = 0
-        self._wanted[channel] = True
+        self.widths[channel], self._wanted[channel] = width, True
 
     def add_clock(self, channel: int, index: int, at: datetime) -> None:
         self.clocks[channel] = json.dumps({"type": "clock", "channel": channel, "index": index, "at": at.isoformat()})
 
     def add(self, channels: Integers, counts: Integers, values: Values, gap: int = 0) -> None:
-        """Queue `counts` samples for each channel, after a gap. `values` is kept, not copied."""
+        """Queue `counts` values for each channel, after a gap. `values` is kept, not copied."""
         batch = Batch(channels, self.positions[channels] + gap, counts, values, {})
         batch = batch.only(self._wanted[channels] & (counts + gap > 0))
         if self.clocks:
             batch.clocks.update((n, self.clocks.pop(n)) for n in self.clocks.keys() & batch.channels.tolist())
-        self.positions[batch.channels] = batch.indices + batch.counts
+        self.positions[batch.channels] = self._ends(batch)
         for queue, mask in ((self._unsent, self._in_line), (self._parked, ~self._in_line)):
             for share in _shares([batch], mask):
                 queue.append(share)
@@ -134,7 +137,7 @@ class Batches:
         while self._sent and self._frames_acknowledged < frames:
             batch = self._sent.popleft()
             self._frames_acknowledged += 1
-            self.acknowledged[batch.channels] = batch.indices + batch.counts
+            self.acknowledged[batch.channels] = self._ends(batch)
             self.size -= batch.size
             self._sent_size -= batch.size
 
@@ -167,7 +170,7 @@ class Batches:
         parked = self._parked
         self._parked = list(_shares(parked, ~self._in_line))
         for batch in _shares(parked, self._in_line):
-            if (lacking := batch.indices + batch.counts > self.acknowledged[batch.channels]).any():
+            if (lacking := self._ends(batch) > self.acknowledged[batch.channels]).any():
                 self._unsent.append(batch.only(lacking))
         self._measure()
 
@@ -177,6 +180,9 @@ class Batches:
         self.sweep()
         self._sent.clear()
         self._frames_acknowledged = 0
+
+    def _ends(self, batch: Batch) -> Integers:
+        return batch.indices + batch.counts // self.widths[batch.channels]
 
     def _measure(self) -> None:
         self._sent_size = sum(batch.size for batch in self._sent)

@@ -12,6 +12,7 @@ from intrawave_client.errors import ClientError, RefusedError, UnreachableError
 from intrawave_client.protocol.backoff import Backoff
 from intrawave_client.protocol.batches import MOST_CHANNELS, Batches
 from intrawave_client.protocol.endpoint import Message
+from intrawave_client.protocol.options import width_of
 from intrawave_client.protocol.outbox import check_resumable
 
 # Seconds for which answers are gathered while more are to come, so that thousands of channels resume in a few steps.
@@ -79,7 +80,7 @@ class Roster:
             channel = Channel(stream, number, str(options["run"]), request, is_new_run)
             self.channels[stream] = self._numbered[number] = channel
             self._in_phase[channel.phase].add(channel)
-            self.batches.admit(number)
+            self.batches.admit(number, width_of(options))
         self._plan(0)
         return [self.channels[stream] for stream in streams]
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote
 
+from intrawave_client.protocol.channels import Channels, as_query
 from intrawave_client.protocol.conversation import Conversation
 from intrawave_client.protocol.endpoint import Endpoint, Message
-from intrawave_client.protocol.options import checked_time, stream_options
+from intrawave_client.protocol.options import checked_time, stream_options, width_of
 from intrawave_client.protocol.outbox import Outbox, check_resumable
 from intrawave_client.protocol.samples import MOST_SAMPLES_A_FRAME, Dtype, Values, layout_of
 from intrawave_client.protocol.shapes import ShapeLike
@@ -34,6 +35,7 @@ class Run(Conversation):
         amplitude_limits: Sequence[float] | None = None,
         adopt_after: float | None = None,
         baseline: ShapeLike | None = None,
+        channels: Channels | None = None,
         silent_after: float | None = None,
         token: str | None = None,
         ca: str | os.PathLike[str] | None = None,
@@ -61,10 +63,14 @@ class Run(Conversation):
             amplitude_limits=amplitude_limits,
             adopt_after=adopt_after,
             baseline=baseline,
+            channels=channels,
             silent_after=silent_after,
             dtype=dtype,
             run=run,
         )
+        self._width = width_of(query)
+        if channels is not None:
+            query["channels"] = as_query(query["channels"])
         path = f"/v1/streams/{quote(stream, safe='', errors='replace')}/samples"
         endpoint = Endpoint(
             url, path, token=token, ca=ca, connect_for=connect_for, retry_for=retry_for, on_notice=on_notice
@@ -77,7 +83,7 @@ class Run(Conversation):
 
     @property
     def position(self) -> int:
-        """The index in the run of the next sample to send."""
+        """The index in the run of the next sample to send. With `channels`, every index and count is of rows."""
         return self._outbox.position
 
     @property
@@ -94,8 +100,9 @@ class Run(Conversation):
         """A frame's worth at a time. The first samples of a run are dated here."""
         if len(values) and not self._has_clock:
             # The server would take the time of arrival, which an outage makes late.
-            self._add_clock(self.position + len(values), datetime.now(UTC))
-        return (values[first : first + MOST_SAMPLES_A_FRAME] for first in range(0, len(values), MOST_SAMPLES_A_FRAME))
+            self._add_clock(self.position + len(values) // self._width, datetime.now(UTC))
+        step = MOST_SAMPLES_A_FRAME - MOST_SAMPLES_A_FRAME % self._width
+        return (values[first : first + step] for first in range(0, len(values), step))
 
     def _add_clock(self, index: int, at: datetime) -> None:
         self._outbox.add_clock(index, at)

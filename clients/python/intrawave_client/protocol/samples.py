@@ -21,7 +21,10 @@ def layout_of(dtype: str) -> np.dtype[Any]:
 
 def as_wire_values(samples: ArrayLike, layout: np.dtype[Any]) -> Values:
     """An array of any shape. A value that an integer type cannot hold is an error, never wrapped."""
-    array = np.asanyarray(samples)
+    try:
+        array = np.asanyarray(samples)
+    except ValueError:
+        raise ValueError("samples must be rows of the same length") from None
     if array.dtype.kind == "O" and not any(isinstance(value, str | bytes) for value in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":
@@ -35,12 +38,19 @@ def as_wire_values(samples: ArrayLike, layout: np.dtype[Any]) -> Values:
     return converted
 
 
-def as_wire_samples(samples: ArrayLike, layout: np.dtype[Any]) -> Values:
-    """One channel."""
+def as_wire_samples(samples: ArrayLike, layout: np.dtype[Any], width: int) -> Values:
+    """Whole rows of `width` values, end to end."""
     # A gateway comes here for each of thousands of streams, many times a second.
-    if type(samples) is np.ndarray and samples.ndim == 1 and samples.dtype == layout:
+    if width == 1 and type(samples) is np.ndarray and samples.ndim == 1 and samples.dtype == layout:
         return samples
     values = as_wire_values(samples, layout)
-    if sum(length != 1 for length in values.shape) > 1:
-        raise ValueError(f"samples must be one channel, not an array of shape {values.shape}")
+    check_rows(values.shape, width)
     return values.reshape(-1)
+
+
+def check_rows(shape: tuple[int, ...], width: int) -> None:
+    if width == 1:
+        if sum(length != 1 for length in shape) > 1:
+            raise ValueError(f"samples must be one channel, not an array of shape {shape}: name several in `channels`")
+    elif shape[1:] != (width,) and (len(shape) != 1 or shape[0] % width):
+        raise ValueError(f"samples must be rows of {width} channels, as (samples, {width}) or flat, not shape {shape}")

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intrawave_client.errors import ClientError, ClosedError
-from intrawave_client.protocol.batches import Integers, longest_part
+from intrawave_client.protocol.batches import Integers
+from intrawave_client.protocol.channels import Channels
 from intrawave_client.protocol.endpoint import Endpoint, Message
 from intrawave_client.protocol.options import checked_count, checked_time, listed, stream_options, time_or_now
 from intrawave_client.protocol.roster import Channel, Phase, Roster
-from intrawave_client.protocol.samples import Dtype, Values, as_wire_samples, as_wire_values, layout_of
+from intrawave_client.protocol.samples import Dtype, Values, layout_of
 from intrawave_client.protocol.shapes import ShapeLike
+from intrawave_client.protocol.ticks import tick_of_chunks, tick_of_table
 from intrawave_client.threaded.sender import Sender
 
 _MOST_NAMED = 3
@@ -110,6 +112,7 @@ class Gateway(Sender):
         amplitude_limits: Sequence[float] | None = None,
         adopt_after: float | None = None,
         baseline: ShapeLike | None = None,
+        channels: Channels | None = None,
         silent_after: float | None = None,
         run: str | None = None,
         start: datetime | None = None,
@@ -134,42 +137,41 @@ class Gateway(Sender):
             amplitude_limits=amplitude_limits,
             adopt_after=adopt_after,
             baseline=baseline,
+            channels=channels,
             silent_after=silent_after,
             dtype=self._dtype,
             run=run,
         )
         with self._numbering, self._changed:
             self._check_open()
-            channels = self._roster.add(names, options, is_new_run=run is None)
+            added = self._roster.add(names, options, is_new_run=run is None)
             self._renumber_rows()
-            self._barred.update(channels if run is not None else ())
+            self._barred.update(added if run is not None else ())
             self._changed.notify_all()
         with self._changed:
-            self._wait_for_each(channels, self._is_launched, None)
-            self._barred.difference_update(channels if run is not None else ())
-            for channel in channels:
+            self._wait_for_each(added, self._is_launched, None)
+            self._barred.difference_update(added if run is not None else ())
+            for channel in added:
                 channel.is_launched = True
                 self._date(channel.number, start)
-            _raise_refusals(channels)
+            _raise_refusals(added)
 
     def send(self, samples: Mapping[str, ArrayLike] | ArrayLike) -> None:
         """Queue samples by stream, or an array with a row for each of `streams`. Blocks only while the buffer is full.
 
-        If any stream's samples are not valid, none are queued.
+        A stream with `channels` takes rows, as a producer does. If any samples are not valid, none are queued.
         """
         with self._numbering:
             if isinstance(samples, Mapping):
-                rows = [as_wire_samples(row, self._layout) for row in samples.values()]
-                numbers, pieces = _numbers(self._channels(samples)), self._pieces_of_rows(rows)
+                numbers = _numbers(self._channels(samples))
+                tick = tick_of_chunks(samples.items(), self._batches.widths[numbers], self._layout)
             else:
-                numbers, table = self._rows, as_wire_values(samples, self._layout)
-                if table.ndim != 2 or len(table) != len(numbers):
-                    raise ValueError(f"samples must have {len(numbers)} rows, one a stream, not shape {table.shape}")
-                rows, pieces = list(table) if self._undated else [], self._pieces_of_table(table)
+                numbers = self._rows
+                tick = tick_of_table(samples, self._batches.widths[numbers], self._layout)
             with self._changed:
                 self._check_taking(numbers)
-                self._date_first_samples(numbers, rows)
-                for counts, values in pieces:
+                self._date_first_samples(numbers, tick.lengths)
+                for counts, values in tick.pieces:
                     self._add(numbers, counts, values)
 
     def skip(self, count: int, streams: str | Iterable[str] | None = None) -> None:
@@ -248,27 +250,14 @@ class Gateway(Sender):
         elif self._batches.positions[number] == 0:
             self._undated.add(number)
 
-    def _date_first_samples(self, numbers: Integers, rows: list[Values]) -> None:
+    def _date_first_samples(self, numbers: Integers, lengths: Integers) -> None:
         """The server would take the time of arrival, which an outage makes late."""
         if self._undated:
             now = datetime.now(UTC)
-            for number, row in zip(numbers.tolist(), rows, strict=False):
-                if len(row) and number in self._undated:
-                    self._batches.add_clock(number, int(self._batches.positions[number]) + len(row), now)
+            for number, length in zip(numbers.tolist(), lengths.tolist(), strict=True):
+                if length and number in self._undated:
+                    self._batches.add_clock(number, int(self._batches.positions[number]) + length, now)
                     self._undated.remove(number)
-
-    def _pieces_of_rows(self, rows: list[Values]) -> Iterator[tuple[Integers, Values]]:
-        step, lengths = longest_part(len(rows), self._layout.itemsize), np.fromiter(map(len, rows), np.int64)
-        longest = lengths.max(initial=0)
-        for first in range(0, longest, step):
-            parts = rows if longest <= step else [row[first : first + step] for row in rows]
-            yield (lengths - first).clip(0, step), np.concatenate(parts, dtype=self._layout)
-
-    def _pieces_of_table(self, table: Values) -> Iterator[tuple[Integers, Values]]:
-        step = longest_part(len(table), self._layout.itemsize)
-        for first in range(0, table.shape[1], step):
-            part = table[:, first : first + step]
-            yield np.full(len(part), part.shape[1], np.int64), part.flatten()
 
     def _add(self, numbers: Integers, counts: Integers, values: Values, gap: int = 0) -> None:
         self._wait_for_room()

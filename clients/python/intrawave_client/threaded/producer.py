@@ -13,8 +13,9 @@ from intrawave_client.threaded.sender import Sender
 class Producer(Run, Sender):
     """Sends one stream. It keeps what is unacknowledged, and reconnects and resends in the background.
 
-    `fs` to `baseline` are the monitor's options; those left out keep the stream's values. `start` is when
-    sample 0 was taken. With a `run` that the server knows, the producer goes on from `position`.
+    `fs` to `channels` are the monitor's options; those left out keep the stream's values. With `channels`, a sample
+    is a row with a value for each. `start` is when sample 0 was taken. With a `run` that the server knows, the
+    producer goes on from `position`.
 
     With a server running::
 
@@ -26,12 +27,12 @@ class Producer(Run, Sender):
 
     def send(self, samples: ArrayLike) -> None:
         """Queue any number of samples; NaN and None are missing ones. Blocks only while the buffer is full."""
-        values = as_wire_samples(samples, self._layout)
+        values = as_wire_samples(samples, self._layout, self._width)
         with self._changed:
             self._check_open()
             for part in self._parts(values):
                 self._wait_for_room()
-                self._outbox.add_samples(part.tobytes(), len(part))
+                self._outbox.add_samples(part.tobytes(), len(part) // self._width)
                 self._changed.notify_all()
 
     def skip(self, count: int) -> None:
