@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 Channels = str | Iterable[str | Mapping[str, str | None]]
 
@@ -31,7 +32,7 @@ def _described(channel: object) -> dict[str, str]:
     given = channel if isinstance(channel, Mapping) else {"name": channel}
     if unknown := [field for field in given if field not in _FIELDS]:
         raise ValueError(f"a channel has a name, a profile and a unit, and no {unknown[0]!r}")
-    fields = {field: value for field, value in given.items() if value not in (None, "")}
+    fields: dict[str, Any] = {field: value for field, value in given.items() if value not in (None, "")}
     if "name" not in fields:
         raise ValueError("each channel needs a name")
     for field, value in fields.items():
