@@ -31,8 +31,8 @@ BATCH = 200
 # Alertmanager may restart before it has passed a resolution on, so one is repeated for this many seconds.
 _RESOLUTIONS_REPEATED = 900.0
 _MOST_RESOLUTIONS = 10_000
-# Alerts. An episode may resolve just after the one that supersedes it has fired.
-_LOOK_BACK = 2
+# Alerts. An episode may resolve just after the one that supersedes it has fired, or after many on other channels.
+_LOOKS_BACK = (2, BATCH)
 
 
 class _Key(NamedTuple):
@@ -44,7 +44,7 @@ class _Key(NamedTuple):
 @dataclass(frozen=True)
 class _Episode:
     annotations: dict[str, str]
-    """Its severity is also a label, which is part of its identity. One that fired without has none."""
+    """Its severity and its channel, if it fired with them, are also labels, which are part of its identity."""
     labels: dict[str, str]
     """The stream's when it fired, which are part of its identity too."""
     start: float | None = None
@@ -61,7 +61,7 @@ def _fired(alert: dict[str, Any]) -> _Episode:
 
 
 def _annotations(alert: dict[str, Any]) -> dict[str, str]:
-    named = {name: alert[name] for name in ("cause", "severity", "title") if alert.get(name)}
+    named = {name: alert[name] for name in ("cause", "severity", "channel", "title") if alert.get(name)}
     return {"summary": alert["message"], **named}
 
 
@@ -123,9 +123,11 @@ class Alertmanager(Sink):
     async def _look_up(self, key: _Key, resolution: int) -> _Episode | None:
         """The start of an episode that fired before this node served the receiver, unless it is past retention."""
         wanted = AlertFilter(frozenset([key.stream]), frozenset([key.kind]))
-        page = await self._store.newest_alerts(0, resolution, _LOOK_BACK, wanted)
-        earlier = (json.loads(stored.document) for stored in page.alerts)
-        return next((_fired(alert) for alert in earlier if alert["episode"] == key.episode), None)
+        for limit in _LOOKS_BACK:
+            for stored in (await self._store.newest_alerts(0, resolution, limit, wanted)).alerts:
+                if (alert := json.loads(stored.document))["episode"] == key.episode:
+                    return _fired(alert)
+        return None
 
     async def _resend(self) -> None:
         """With nothing to say it posts an empty list, which shows a wrong address before an alert depends on it."""
@@ -147,10 +149,9 @@ class Alertmanager(Sink):
 
     def _postable(self, key: _Key, episode: _Episode) -> dict[str, Any]:
         """An open episode gets no `endsAt`, which would outrank a resolution from a clock that is slightly ahead."""
-        severity = episode.annotations.get("severity")
         labels = {
             **episode.labels,
-            **({"severity": severity} if severity else {}),
+            **{name: value for name in ("severity", "channel") if (value := episode.annotations.get(name))},
             **self._settings.alertmanager_labels,
             "alertname": "Intrawave" + key.kind.title().replace("_", ""),
             "stream": key.stream,

@@ -21,8 +21,8 @@ from intrawave_service.settings.delivery import DeliverySettings, Receiver
 from intrawave_service.store.interface import Store, StoredAlert
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_FIELD = re.compile(r"\{(stream|kind|severity)\}")
-# In bytes. MQTT allows 65,535, and a stream's id may add 1,536.
+_FIELD = re.compile(r"\{(stream|kind|severity|channel)\}")
+# In bytes. MQTT allows 65,535, and a stream's id may add 1,536 and a channel's name 384.
 _LONGEST_TOPIC = 1024
 
 
@@ -43,17 +43,18 @@ class MqttPublisher(Courier):
         if not 0 < len(self._topic.encode()) <= _LONGEST_TOPIC or re.search(r"[+#{}\0]", plain) or "#" in receiver.url:
             raise StartupError(
                 f"mqtt {self.name!r} needs a topic without wildcards, as in mqtt://HOST/alerts/{{stream}}; "
-                "{stream}, {kind} and {severity} are filled in"
+                "{stream}, {kind}, {severity} and {channel} are filled in"
             )
         self._tls = alike_on_every_python(ssl.create_default_context()) if self._address.scheme == "mqtts" else None
 
     async def _deliver(self, alert: StoredAlert) -> None:
-        severity = json.loads(alert.document).get("severity", "warning")
-        await self._send(alert.document, stream=alert.stream, kind=alert.kind, severity=severity)
+        fields = json.loads(alert.document)
+        severity, channel = fields.get("severity", "warning"), fields.get("channel") or "-"
+        await self._send(alert.document, stream=alert.stream, kind=alert.kind, severity=severity, channel=channel)
 
     async def _report_loss(self, ids: range) -> None:
         notice = json.dumps({"type": "expired", "first": ids[0], "last": ids[-1]})
-        await self._send(notice, stream="-", kind="expired", severity="critical")
+        await self._send(notice, stream="-", kind="expired", severity="critical", channel="-")
 
     async def _send(self, payload: str, **fields: str) -> None:
         # Escaped, so that an id is one level of the topic and never a wildcard.

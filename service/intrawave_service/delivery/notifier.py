@@ -44,6 +44,7 @@ class Notifier(Courier):
         if link := self._settings.link(f"alerts/{alert.id}"):
             lines.append(link)
         stream = f"{fields['title']} ({alert.stream})" if fields.get("title") else alert.stream
+        stream += f", channel {fields['channel']}" if fields.get("channel") else ""
         title = f"{severity.capitalize()}: {what} on {_inert(stream)}"
         await self._notify(title, "\n".join(lines), _TYPES.get(severity, "success"))
 

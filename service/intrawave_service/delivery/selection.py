@@ -1,6 +1,7 @@
 """Which alerts someone wants. A store selects by stream and kind; the rest is only in an alert's JSON."""
 
 import asyncio
+import json
 import re
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from intrawave_service.store.interface import AlertFilter, AlertPage, Store, Sto
 # Neither can match within a string, where quotes are escaped, nor a label. Parsing the shapes would take far longer.
 _MUTED = re.compile(r'"muted": ?true')
 _SEVERITY = re.compile(r'"severity": ?"(\w+)"')
+# The alert's own comes before any label of that name.
+_CHANNEL = re.compile(r'"channel": ?(null|"(?:[^"\\]|\\.)*")')
 _RANKS: dict[str | None, int] = {severity: rank for rank, severity in enumerate(SEVERITIES)}
 
 
@@ -25,9 +28,13 @@ class Selection(NamedTuple):
     """The least."""
     muted: bool = False
     """Those of muted streams too."""
+    channels: frozenset[str] = frozenset()
+    """An alert that is about a whole stream is about each of them."""
 
     def of(self, page: AlertPage) -> list[StoredAlert]:
         heard = (alert for alert in page.alerts if self.muted or not _MUTED.search(alert.document))
+        if self.channels:
+            heard = (alert for alert in heard if (own := _channel_of(alert)) is None or own in self.channels)
         return [alert for alert in heard if not self.severity or reaches(_severity_of(alert), self.severity)]
 
 
@@ -54,6 +61,11 @@ async def last_alerts(store: Store, after: int, before: int, limit: int, wanted:
         if len(found) >= limit or len(page.alerts) < step:
             return page._replace(alerts=found[-limit:])
         before, step = page.alerts[0].id, min(2 * step, LARGEST_PAGE)
+
+
+def _channel_of(alert: StoredAlert) -> str | None:
+    channel: str | None = json.loads(found[1]) if (found := _CHANNEL.search(alert.document)) else None
+    return channel
 
 
 def _severity_of(alert: StoredAlert) -> str | None:

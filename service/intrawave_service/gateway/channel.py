@@ -6,16 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from intrawave_service.errors import InvalidError, ServiceError, UnavailableError
-from intrawave_service.protocol.inputs import DTYPES, Clock, End, Samples
+from intrawave_service.protocol.inputs import Clock, End, Samples
 from intrawave_service.state.diagnostics import log_of
-from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
+from intrawave_service.streams.owned import ANALYSIS_FAILED, OwnedStream
 
 
 class Channel:
     """Parts that follow on from each other are joined, since a small entry costs as much as a larger one."""
 
     __slots__ = (
-        "_dtype",
         "_following",
         "_held",
         "_layout",
@@ -31,19 +30,18 @@ class Channel:
         self.stream = stream
         self.refusal: ServiceError | None = None
         self._on_refusal = on_refusal
-        self._dtype = stream.state.metadata.dtype
-        self._layout = DTYPES[self._dtype]
+        self._layout = stream.row_layout()
         self._held: list[tuple[int, list[bytes]] | Clock | End | ServiceError] = []
         self._pieces: list[bytes] = []
         self._following: int | None = None
         self._samples = 0
         self.joins = self._layout.itemsize if stream.state.metadata.next else 0
-        """The size of a sample, once parts may be joined. The first of a run sets its clock, and stays apart."""
+        """The size of a row, once parts may be joined. The first of a run sets its clock, and stays apart."""
 
     @property
     def heavy(self) -> bool:
         """What is held will be analysed on a thread."""
-        return self._samples > MOST_SAMPLES_INLINE
+        return self._samples > self.stream.most_inline
 
     def refuse(self, reason: ServiceError) -> None:
         if not self.refusal:
@@ -53,7 +51,9 @@ class Channel:
     def hold_samples(self, index: int, data: bytes) -> None:
         count, spare = divmod(len(data), self._layout.itemsize)
         if spare:
-            self.hold(InvalidError(f"the channel's samples are {self._dtype}, so a part cannot have {len(data)} bytes"))
+            state = self.stream.state
+            form = f"{state.metadata.dtype} in rows of {state.width}" if state.channels else state.metadata.dtype
+            self.hold(InvalidError(f"the channel's samples are {form}, so a part cannot have {len(data)} bytes"))
             return
         if index == self._following:
             self._pieces.append(data)

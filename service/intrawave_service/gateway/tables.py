@@ -9,13 +9,13 @@ from intrawave_service.gateway.frames import HEAD, LARGEST_FRAME, MOST_PARTS
 
 # With fewer parts than this in a frame, or just one frame, taking them one by one is quicker.
 _FEWEST_PARTS = 8
-_SAMPLE_SIZES = (2, 4, 8)
 
 
 class Table(NamedTuple):
     """Frames that have the same channels, each once and with as many samples, and that follow on from each other."""
 
     sample_size: int
+    """The bytes at each index."""
     channels: list[int]
     indices: list[int]
     """Of each channel's first sample."""
@@ -36,7 +36,7 @@ def as_table(frames: Sequence[bytes]) -> Table | None:
     parts = np.frombuffer(b"".join(frames), layout).reshape(len(frames), count)
     channels, indices = parts["channel"][0].tolist(), parts["index"]
     step = int(indices[1, 0]) - int(indices[0, 0])
-    sample_size = next((each for each in _SAMPLE_SIZES if each * step == length), None)
+    sample_size = length // step if step > 0 and not length % step else None
     if not (
         sample_size
         and (parts["length"] == length).all()

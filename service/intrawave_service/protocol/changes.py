@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstra
 
 from intrawave.options import Profile
 from intrawave_service.protocol.limits import LONGEST_NAME
+from intrawave_service.protocol.models import Channels
 from intrawave_service.protocol.shapes import ShapeSource
 
 MOST_LABELS = 8
@@ -59,6 +60,7 @@ class StreamChanges(BaseModel):
     profile: Profile | None = Field(None, description=_FIXED)
     mu: float | None = Field(None, description=_FIXED)
     frequency_range: _Pair | None = Field(None, description=_FIXED)
+    channels: Channels = Field(None, description=_FIXED)
 
     def as_logged(self) -> dict[str, Any]:
         """With no clock left to consult."""

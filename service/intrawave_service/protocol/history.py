@@ -24,6 +24,7 @@ class HistoryQuery(BaseModel):
     end: _Moment = None
     points: int = Field(500, ge=1, le=MOST_POINTS, description="The most to return.")
     shapes: bool | None = Field(None, description="Whether points have their shape: by default, only in JSON.")
+    channel: str | None = Field(None, description="Whose shape and amplitude to give: by default, the first one's.")
     format: Literal["json", "csv"] = "json"
 
 
@@ -52,7 +53,7 @@ class Point(BaseModel):
     nonlinearity: Spread | None
     residual: Spread | None
     st_level: Spread | None
-    shape: Coefficients | None = Field(description="The mean of its cycles' shapes.")
+    shape: Coefficients | None = Field(description="The mean of its cycles' shapes, where the channel showed one.")
 
 
 class History(BaseModel):

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Dtype = Literal["float32", "float64", "int16", "int32"]
 Values = NDArray[np.generic]
+Names = tuple[str, ...]
+"""Of a stream's channels, in order. A stream that names none has one."""
 ShapeParts = dict[str, list[float]]
 """As `Shape.to_dict` gives them."""
 
@@ -22,12 +24,18 @@ DTYPES: dict[Dtype, np.dtype[np.generic]] = {
 }
 
 
+def row_layout(dtype: np.dtype[np.generic], channels: Names) -> np.dtype[np.generic]:
+    """Bytes that are read as this become `Samples.values`, and its `itemsize` is what one index takes."""
+    return np.dtype((dtype, (len(channels),))) if channels else dtype
+
+
 @dataclass(slots=True)
 class Samples:
     """Samples that are new to the run. Any missing before `index` are a gap."""
 
     index: int
     values: Values
+    """Flat, or if the stream has channels, a row for each index."""
     label: str | None = None
     """What the producer calls them, as in `{"ecg": 512}`. It is not stored."""
 

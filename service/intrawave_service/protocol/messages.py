@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from intrawave.options import Profile
+from intrawave.options import LONGEST_CHANNEL_NAME, Profile
 from intrawave_service.errors import InvalidError, TooLargeError
-from intrawave_service.protocol.inputs import Dtype
+from intrawave_service.protocol.inputs import Dtype, Names
 from intrawave_service.protocol.limits import (
     INDEX_LIMIT,
     LARGEST_TEXT_FRAME,
@@ -15,7 +15,16 @@ from intrawave_service.protocol.limits import (
     checked_name,
     checked_stream_id,
 )
-from intrawave_service.protocol.models import Coefficients, FrequencyRange, Pair, Reading, SampleList, explain
+from intrawave_service.protocol.models import (
+    Channels,
+    Coefficients,
+    FrequencyRange,
+    Pair,
+    Reading,
+    RowList,
+    SampleList,
+    explain,
+)
 from intrawave_service.protocol.shapes import ShapeInQuery
 
 _Query = TypeVar("_Query", bound=BaseModel)
@@ -40,6 +49,9 @@ class SamplesQuery(BaseModel):
     amplitude_limits: Pair = Field(None, description="The same for `level_change`, in the signal's units.")
     adopt_after: float | None = Field(None, description="Seconds until a change becomes the baseline; 0 is never.")
     baseline: ShapeInQuery = Field(None, description="A shape to compare with from the start; as JSON in a query.")
+    channels: Channels = Field(
+        None, description="Up to 16 whose samples are interleaved; `V,I` or `II:ecg:mV,PLETH:pulse` in a query."
+    )
     dtype: Dtype | None = Field(None, description="Of binary frames; `float32` for a new stream.")
     run: str | None = Field(None, description="A new name restarts the numbering of samples at 0.")
     silent_after: float | None = Field(
@@ -51,6 +63,12 @@ class SamplesQuery(BaseModel):
     def _check_run(cls, run: str | None) -> str | None:
         return run if run is None else checked_name("a run's name", run)
 
+    def channel_names(self) -> Names | None:
+        """None leaves them to the stream. A producer that gives its rate and no channels has one signal."""
+        if self.channels is None and self.fs is None:
+            return None
+        return tuple(channel.name for channel in self.channels or ())
+
     def monitor_options(self) -> dict[str, Any]:
         return self.model_dump(exclude={"dtype", "run", "silent_after"}, exclude_none=True)
 
@@ -59,7 +77,14 @@ class SamplesFrame(BaseModel):
     """From a producer: samples as text."""
 
     index: _Index | None = Field(None, description="Left out, the samples follow on from the last.")
-    samples: SampleList
+    samples: SampleList = Field(description="Interleaved, if the stream has channels. `null` is a missing sample.")
+
+
+class RowsFrame(BaseModel):
+    """From a producer whose stream has channels: samples as text, row by row."""
+
+    index: _Index | None = Field(None, description="Left out, the rows follow on from the last.")
+    samples: RowList
 
 
 class ClockFrame(BaseModel):
@@ -141,6 +166,11 @@ class Watch(BaseModel):
     type: Literal["watch"]
     streams: list[str] = Field(max_length=MOST_FILTERS)
     shapes: bool = False
+    channel: str | None = Field(
+        None,
+        max_length=LONGEST_CHANNEL_NAME,
+        description="Whose samples and shapes to send. A stream that has no such channel shows its first.",
+    )
 
 
 class TracedCycle(BaseModel):
@@ -161,6 +191,7 @@ class Trace(Reading):
     time: float = Field(description="Of the first sample, in seconds since the stream's sample 0.")
     fs: float = Field(description="The rate of these samples, which are thinned where a cycle has very many.")
     samples: list[float | None]
+    channel: str | None = Field(default=None, description="Whose samples and shapes these are, if it has channels.")
     cycles: list[TracedCycle]
     connected: bool
 

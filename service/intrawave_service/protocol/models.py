@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat
 
 from intrawave.events import AlertKind, AlertState, Cause, Reason, Severity, State
+from intrawave.options import MOST_CHANNELS, Profile
 from intrawave_service.protocol.limits import INDEX_LIMIT, MOST_FILTERS
 
 Kind = Literal[AlertKind, "stream_silent"]
 Timestamp = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 SampleList = Annotated[list[StrictFloat | None], Field(fail_fast=True, description="`null` is a missing sample.")]
+RowList = Annotated[list[SampleList], Field(fail_fast=True)]
 AlertId = Annotated[int, Field(ge=0, lt=INDEX_LIMIT)]
 
 
@@ -24,6 +26,38 @@ def _split_at_commas(value: object) -> object:
 
 Pair = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)] | None, BeforeValidator(_split_at_commas)]
 FrequencyRange = Annotated[Pair, Field(description="The lowest and highest rate of cycles in Hz; `0.5,3` in a query.")]
+
+
+class ChannelOption(BaseModel):
+    """One of a stream's channels. Without a profile or a unit it takes the stream's."""
+
+    model_config = ConfigDict(extra="forbid")
+    name: str
+    profile: Profile | None = None
+    unit: str | None = None
+
+
+def _spelt_out(value: object) -> object:
+    """A query gives channels as `II:ecg:mV,PLETH:pulse`, and JSON may give a name in place of an object."""
+    parts = _split_at_commas(value)
+    return [_channel_from(part) for part in parts[: MOST_CHANNELS + 1]] if isinstance(parts, list) else parts
+
+
+def _channel_from(part: object) -> object:
+    if not isinstance(part, str):
+        return part
+    name, profile, unit = [*part.split(":", 2), "", ""][:3]
+    return {"name": name, "profile": profile or None, "unit": unit or None}
+
+
+Channels = Annotated[
+    Annotated[list[ChannelOption], Field(min_length=1, max_length=MOST_CHANNELS)] | None, BeforeValidator(_spelt_out)
+]
+
+
+def _is_empty(value: object) -> bool:
+    """Then a field about channels is left out, as it is for every stream that has none."""
+    return value is not None and not value
 
 
 def explain(errors: Iterable[Any]) -> str:
@@ -106,7 +140,7 @@ class Alert(BaseModel):
     cause: Cause | None = Field(None, description="Like `severity`, the same on both alerts of an episode.")
     severity: Severity = Field("warning", description="An alert that was stored without one counts as `warning`.")
     figure: Figure | None = None
-    channel: str | None = Field(None, description="Null where the stream has one channel.")
+    channel: str | None = Field(None, description="The one that shows it most; null if it is about the whole stream.")
     linked: dict[str, int] = Field({}, description="The episodes of other kinds that the same event raised, by kind.")
     title: str | None = Field(None, description="The stream's, if it has one.")
     labels: dict[str, str] = Field({}, description="The stream's when the episode fired, if it had any.")
@@ -117,6 +151,9 @@ class AlertQuery(BaseModel):
     after: AlertId | None = Field(None, description="Only alerts with a higher id.")
     stream: list[str] = Field([], max_length=MOST_FILTERS, description="Only these streams.")
     kind: list[Kind] = Field([], max_length=MOST_FILTERS, description="Only these kinds.")
+    channel: list[str] = Field(
+        [], max_length=MOST_FILTERS, description="Only these channels, and alerts that are about a whole stream."
+    )
     severity: Severity | None = Field(None, description="Only alerts of this severity or a higher one.")
     muted: bool = Field(False, description="Also send the alerts of muted streams. A list always has them.")
 
@@ -133,6 +170,12 @@ class Onset(BaseModel):
     time: float = Field(description="Of the first sample, in seconds since the stream's sample 0.")
     fs: float = Field(description="The rate of these samples, which may have been thinned.")
     samples: list[float | None]
+    channel: str = Field(
+        default_factory=str, exclude_if=_is_empty, description="Whose `samples` are: the alert's, or else the first."
+    )
+    channels: dict[str, list[float | None]] = Field(
+        default={}, exclude_if=_is_empty, description="Every channel's samples, if the stream has channels."
+    )
 
 
 class AcknowledgementRequest(BaseModel):
@@ -164,8 +207,19 @@ class AlertDetail(BaseModel):
     acknowledgement: Acknowledgement | None
 
 
+class ChannelReading(BaseModel):
+    """What a stream's monitor sees of one channel."""
+
+    name: str
+    profile: Profile
+    unit: str | None
+    state: State
+    shape: Coefficients | None = None
+    baseline: Coefficients | None = None
+
+
 class Reading(BaseModel):
-    """What a stream's monitor sees now."""
+    """What a stream's monitor sees now. Of several channels, the shapes and their figures are the first one's."""
 
     state: State = "learning"
     frequency: float | None = Field(default=None, description="The rate of cycles in Hz.")
@@ -175,6 +229,15 @@ class Reading(BaseModel):
     baseline: Coefficients | None = None
     known_shapes: list[str] = Field(default=[], description="The names of the shapes that are normal beside it.")
     known_shape: str | None = Field(default=None, description="The one that the stream is in.")
+    channels: list[ChannelReading] = Field(default=[], exclude_if=_is_empty, description="Only if it has channels.")
+    lead: str | None = Field(
+        default_factory=str, exclude_if=_is_empty, description="With `channels`: the one that leads the phase, if any."
+    )
+
+    def drop_shapes(self) -> None:
+        self.shape = self.baseline = None
+        for channel in self.channels:
+            channel.shape = channel.baseline = None
 
 
 class Stream(Reading):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response, WebSocket
@@ -12,7 +13,7 @@ from intrawave_service.delivery.feed import follow
 from intrawave_service.delivery.selection import first_alerts, last_alerts
 from intrawave_service.errors import NotFoundError, ServiceError
 from intrawave_service.protocol.limits import LARGEST_PAGE
-from intrawave_service.protocol.models import AlertDetail, AlertId, AlertList, AlertQuery, Onset
+from intrawave_service.protocol.models import AlertDetail, AlertId, AlertList, AlertQuery
 from intrawave_service.routes.common import (
     TheGrant,
     TheService,
@@ -24,7 +25,7 @@ from intrawave_service.routes.common import (
     send_all,
 )
 from intrawave_service.state.sealing import DamagedError, unseal
-from intrawave_service.state.waveform import Waveform
+from intrawave_service.state.waveform import unpack_onset
 from intrawave_service.store.interface import Store, StoredAlert
 
 router = APIRouter(tags=["alerts"])
@@ -69,8 +70,7 @@ async def get_alert(id: AlertId, service: TheService, grant: TheGrant) -> Respon
     alert, packed = await find_alert(service.store, id, grant)
     onset = "null"
     with contextlib.suppress(DamagedError):
-        waveform = Waveform.unpack(unseal(packed))
-        onset = Onset(time=waveform.time, fs=waveform.fs, samples=waveform.values()).model_dump_json()
+        onset = unpack_onset(unseal(packed), json.loads(alert.document).get("channel")).model_dump_json()
     (acknowledgement,) = await service.store.acknowledgements([id]) or ["null"]
     detail = f'{{"alert":{alert.document},"waveform":{onset},"acknowledgement":{acknowledgement}}}'
     return Response(detail, media_type="application/json")

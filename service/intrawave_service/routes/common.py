@@ -24,7 +24,7 @@ _Query = TypeVar("_Query", bound=BaseModel)
 _REFUSED, _TRY_AGAIN_LATER = 1008, 1013
 # A page cannot send the protocol's own pings, and so could not tell a dead connection from a quiet one.
 _PING = re.compile(r'\s*\{\s*"type"\s*:\s*"ping"\s*\}\s*')
-_LISTS = ("frequency_range", "rate_limits", "amplitude_limits", "stream", "kind")
+_LISTS = ("frequency_range", "rate_limits", "amplitude_limits", "channels", "stream", "kind", "channel")
 # Seconds that a refused producer gets to read its last replies.
 PARTING = 10
 # What a send raises on a closed socket: uvicorn has RuntimeError for one that it closed itself, after a missed ping.
@@ -90,7 +90,7 @@ def alert_filter(query: AlertQuery, grant: Grant) -> Selection:
     """What was asked for, within what the token may read."""
     grant.require("read", *query.stream)
     stored = AlertFilter(frozenset(query.stream), frozenset(query.kind), grant.prefix)
-    return Selection(stored, query.severity, query.muted)
+    return Selection(stored, query.severity, query.muted, frozenset(query.channel))
 
 
 async def close_with(socket: WebSocket, error: ServiceError, acknowledged: int | None = None) -> None:

@@ -24,7 +24,7 @@ async def watch_streams() -> Response:
     | who | message | meaning |
     |---|---|---|
     | server | `{"type": "ready"}` | |
-    | viewer | `{"type": "watch", "streams": ["…"], "shapes": false}` | Watch these instead: up to 100. |
+    | viewer | `{"type": "watch", "streams": ["…"], "shapes": false}` | Watch up to 100; `channel` may follow. |
     | server | `{"type": "trace", "stream": "…", …}` | First the last 32 cycles or so; then what is new. |
     | server | `{"type": "missing", "stream": "…"}` | There is no such stream now. It stays watched. |
     | server | `{"type": "acknowledgement", …}` | Someone has acknowledged an alert. |
@@ -46,16 +46,17 @@ async def show_streams(socket: WebSocket, service: TheService, grant: TheGrant) 
 
 async def _show(socket: WebSocket, viewers: Viewers, grant: Grant) -> None:
     telling = asyncio.create_task(send_all(socket, _news(viewers, grant)))
-    watches: dict[tuple[str, bool], asyncio.Task[None]] = {}
+    watches: dict[tuple[str, bool, str | None], asyncio.Task[None]] = {}
     try:
         async for frame in frames(socket):
             watch = parse_watch(frame)
             grant.require("read", *watch.streams)
-            wanted = {(name, watch.shapes) for name in watch.streams}
+            wanted = {(name, watch.shapes, watch.channel) for name in watch.streams}
             for key in watches.keys() - wanted:
                 watches.pop(key).cancel()
-            for name, shapes in wanted - watches.keys():
-                watches[name, shapes] = asyncio.create_task(send_all(socket, viewers.traces(name, shapes=shapes)))
+            for name, shapes, channel in wanted - watches.keys():
+                traces = viewers.traces(name, shapes=shapes, channel=channel)
+                watches[name, shapes, channel] = asyncio.create_task(send_all(socket, traces))
             await asyncio.sleep(_SHORTEST_WATCH)
     finally:
         for task in (telling, *watches.values()):

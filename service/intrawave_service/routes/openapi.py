@@ -39,6 +39,7 @@ _SOCKETS: dict[str, list[type[BaseModel]]] = {
 }
 _OTHER_MODELS: list[type[BaseModel]] = [
     messages.SamplesFrame,
+    messages.RowsFrame,
     messages.ClockFrame,
     messages.EndFrame,
     messages.Watch,
@@ -101,6 +102,8 @@ def complete(document: dict[str, Any]) -> None:
                 # A query has no null: an optional value is just left out.
                 if choices := parameter["schema"].pop("anyOf", None):
                     parameter["schema"] |= choices[0]
+                if parameter["name"] == "channels" and path.endswith("/samples"):
+                    parameter["schema"] = {"type": "string"}
             responses = operation["responses"]
             if path.startswith("/v1/"):
                 operation["security"] = [{"token": []}, {}]

@@ -8,7 +8,6 @@ from fastapi import APIRouter, Query, Request, Response, WebSocket
 from starlette.requests import ClientDisconnect
 
 from intrawave_service.errors import InvalidError, ServiceError, TakenOverError, UnavailableError
-from intrawave_service.protocol.frames import parse_text
 from intrawave_service.protocol.limits import LARGEST_BINARY_FRAME, LARGEST_TEXT_FRAME, checked_stream_id
 from intrawave_service.protocol.messages import Posted, SamplesQuery
 from intrawave_service.routes.common import (
@@ -50,6 +49,9 @@ async def send_samples(id: str, query: Annotated[SamplesQuery, Query()]) -> Resp
     | server | `{"type": "ended"}` | The end is durable. |
     | server | `{"type": "error", "detail": "…", "next": N}` | A frame was refused, and the socket closes. |
 
+    With `channels`, samples are interleaved and indices count rows. Text may also be a list of rows, or name every
+    channel, as in `{"V": 1, "I": 2}`.
+
     Samples that the server already has are dropped, so resending is safe. A jump forward is a gap. After a
     disconnect, connect again and go on from `next`.
     """
@@ -75,7 +77,7 @@ async def post_samples(
     too_large = f"a {'binary' if is_binary else 'text'} frame has at most {most} bytes: split it"
     try:
         body = b"".join([chunk async for chunk in bounded_chunks(request, most, too_large)])
-        frame = body if is_binary else parse_text(body.decode())
+        frame = body if is_binary else body.decode()
     except ClientDisconnect:
         raise InvalidError("the client left before the end of the body") from None
     except UnicodeDecodeError:

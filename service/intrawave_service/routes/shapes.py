@@ -1,12 +1,13 @@
 """Known shapes, and finding the shape that a request names."""
 
+import contextlib
 import json
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path
 
 from intrawave_service.access.grants import Grant
-from intrawave_service.errors import ConflictError, InvalidError
+from intrawave_service.errors import ConflictError, InvalidError, NotFoundError
 from intrawave_service.protocol.inputs import AcceptShape, ForgetShape, ShapeParts
 from intrawave_service.protocol.models import Stream
 from intrawave_service.protocol.shapes import ShapeSource
@@ -52,9 +53,17 @@ async def find_shape(source: ShapeSource, service: Service, grant: Grant) -> Sha
         if not (baseline := (await (await service.directory()).describe(source.stream)).baseline):
             raise ConflictError(f"stream {source.stream!r} has not learnt its baseline yet")
         return baseline.model_dump()
-    after: ShapeParts | None = (await _alert(source, service, grant)).get("after")
+    alert = await _alert(source, service, grant)
+    after: ShapeParts | None = alert.get("after")
     if not after:
         raise ConflictError(f"alert {source.alert} has no shape")
+    if channel := alert.get("channel"):
+        with contextlib.suppress(NotFoundError):
+            described = await (await service.directory()).describe(alert["stream"])
+            if any(later.name == channel for later in described.channels[1:]):
+                raise ConflictError(
+                    f"alert {source.alert} has the shape of channel {channel}, and a given shape is for the first"
+                )
     return after
 
 

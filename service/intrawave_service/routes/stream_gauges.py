@@ -8,7 +8,7 @@ from prometheus_client import Metric
 from prometheus_client.registry import Collector
 
 from intrawave.events import SEVERITIES
-from intrawave_service.protocol.models import Stream
+from intrawave_service.protocol.models import OpenEpisode, Stream
 from intrawave_service.routes.prometheus import gauge
 
 
@@ -34,12 +34,19 @@ class StreamGauges(Collector):
             yield gauge(f"stream_{name}", text, values, "stream")
         states = {(one.id, one.state, one.options.get("unit") or ""): 1 for one in self.streams}
         yield gauge("stream_state", "The monitor's state and the unit, in labels.", states, "stream", "state", "unit")
+        if own := {(one.id, each.name, each.state): 1 for one in self.streams for each in one.channels}:
+            yield gauge("stream_channel_state", "A channel's state, in a label.", own, "stream", "channel", "state")
         firing = {
-            (one.id, episode.kind, episode.cause or "", episode.severity or "warning"): 1
+            (one.id, episode.kind, episode.cause or "", episode.severity or "warning", *_channel_of(episode)): 1
             for one in self.streams
             for episode in one.firing
         }
-        yield gauge("stream_firing", "An open episode.", firing, "stream", "kind", "cause", "severity")
+        yield gauge("stream_firing", "An open episode.", firing, "stream", "kind", "cause", "severity", "channel")
+
+
+def _channel_of(episode: OpenEpisode) -> list[str]:
+    """A label without a value is left out."""
+    return [episode.channel] if episode.channel else []
 
 
 def _reached(stream: Stream) -> float | None:

@@ -1,7 +1,7 @@
 """Alerts as they go on the wire, and those that the service raises itself."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
 from pydantic_core import to_json
@@ -13,12 +13,12 @@ from intrawave_service.protocol.timestamps import rfc3339
 from intrawave_service.state import silence
 from intrawave_service.state.metadata import Metadata
 from intrawave_service.state.sealing import seal
-from intrawave_service.state.waveform import Waveform
+from intrawave_service.state.waveform import Waveform, pack_onset
 from intrawave_service.store.interface import NewAlert
 
 
 def publish(
-    stream: str, metadata: Metadata, alert: dict[str, Any], waveform: Waveform | None = None, at: float | None = None
+    stream: str, metadata: Metadata, alert: dict[str, Any], waveforms: Sequence[Waveform] = (), at: float | None = None
 ) -> NewAlert:
     """Note an alert in the metadata, and give it its wire form. `at` takes the place of the producer's clock."""
     now = time.time()
@@ -34,7 +34,7 @@ def publish(
     labels, muted = (opening.labels, opening.muted) if opening else (metadata.labels, metadata.is_muted_at(now))
     document |= {name: has for name, has in (("muted", muted), ("title", metadata.title), ("labels", labels)) if has}
     metadata.episodes.note(document)
-    packed = seal(waveform.pack()) if waveform and len(waveform.samples) else b""
+    packed = seal(pack_onset(waveforms, metadata.channels)) if waveforms and len(waveforms[0].samples) else b""
     return NewAlert(alert["kind"], to_json(document, inf_nan_mode="null").decode(), packed)
 
 
@@ -52,10 +52,10 @@ def close_muted(stream: str, metadata: Metadata, episode: OpenEpisode) -> NewAle
     return publish(stream, metadata, _alert(episode.kind, episode.episode, metadata.time, message, "superseded"))
 
 
-def begin_silence(stream: str, metadata: Metadata, seconds: float, waveform: Waveform) -> NewAlert:
+def begin_silence(stream: str, metadata: Metadata, seconds: float, waveforms: Sequence[Waveform]) -> NewAlert:
     message = f"The producer has sent no samples for {_duration(seconds)}."
     alert = _alert(silence.KIND, metadata.episodes.next_number(silence.KIND), metadata.time, message)
-    return publish(stream, metadata, alert, waveform, metadata.heard_at)
+    return publish(stream, metadata, alert, waveforms, metadata.heard_at)
 
 
 def end_silence(stream: str, metadata: Metadata, episode: OpenEpisode, reason: Reason) -> NewAlert:

@@ -26,8 +26,8 @@ class Announcer:
         self._counters = counters
         # The number on the wire of each of the monitor's open episodes.
         self._numbers: dict[tuple[str, int], int] = {}
-        self.withheld: Alert | None = None
-        """A loss that the gap between two runs has caused. That gap is the server's doing, and no missing signal."""
+        self.withheld: dict[tuple[str, int], Alert] = {}
+        """Losses that the gap between two runs has caused. That gap is the server's doing, and no missing signal."""
 
     def reconcile(self, firing: Iterable[Alert]) -> list[NewAlert]:
         """The alerts that bring subscribers into line with the monitor's open episodes.
@@ -37,7 +37,8 @@ class Announcer:
         metadata = self._metadata
         unmatched, unannounced = [told for told in metadata.episodes.open if told.kind != silence.KIND], []
         for alert in firing:
-            if told := next((episode for episode in unmatched if episode.kind == alert.kind), None):
+            alike = (told for told in unmatched if (told.kind, told.channel) == (alert.kind, alert.channel))
+            if told := next(alike, None):
                 unmatched.remove(told)
                 self._pair(alert, told.episode)
             else:
@@ -52,21 +53,20 @@ class Announcer:
                 self._counters.cycles += 1
                 self._counters.odd_cycles += event.odd
             elif isinstance(event, Alert):
-                if self.withheld and (self.withheld.kind, self.withheld.episode) == (event.kind, event.episode):
-                    self.withheld = None
+                if (key := (event.kind, event.episode)) in self.withheld:
+                    del self.withheld[key]
                 elif self._is_between_runs(event):
-                    self.withheld = event
-                elif event.state == "firing" or (event.kind, event.episode) in self._numbers:
+                    self.withheld[key] = event
+                elif event.state == "firing" or key in self._numbers:
                     announced.append(self._publish(event))
         return announced
 
     def release(self, *, run_is_over: bool) -> list[NewAlert]:
-        """The withheld loss, if the run has had its chance and the rhythm has not come back."""
+        """The withheld losses, if the run has had its chance and the rhythm has not come back."""
         chance = 1 if run_is_over else _CYCLES_TO_RETURN * self._recent.period()
-        if not self.withheld or self._metadata.next < chance:
+        if self._metadata.next < chance:
             return []
-        alert, self.withheld = self.withheld, None
-        return [self._publish(alert)]
+        return [self._publish(self.withheld.pop(key)) for key in list(self.withheld)]
 
     def unmute(self, firing: Iterable[Alert]) -> list[NewAlert]:
         """Episodes that fired unheard and are still open fire again, or a fault could outlast its muting unnoticed."""
@@ -96,16 +96,18 @@ class Announcer:
 
     def _on_wire(self, kind: str, episode: int) -> int | None:
         """Of an episode that is linked to, and that may have resolved. None if it was withheld."""
+        if (kind, episode) in self._numbers or (kind, episode) in self.withheld:
+            return self._numbers.get((kind, episode))
         episodes = self._metadata.episodes
         latest = episodes.counts.get(kind, 0)
         number = episode + episodes.shifts[kind] if kind in episodes.shifts else latest
         return number if 0 < number <= latest else None
 
     def _publish(self, alert: Alert) -> NewAlert:
-        episodes, document, waveform = self._metadata.episodes, alert.to_dict(), None
+        episodes, document, waveforms = self._metadata.episodes, alert.to_dict(), []
         if alert.state == "firing":
             document["episode"] = self._pair(alert, episodes.next_number(alert.kind))
-            waveform = self._recent.around(alert.time)
+            waveforms = self._recent.around(alert.time)
         else:
             document["episode"] = self._numbers.pop((alert.kind, alert.episode))
         links = {kind: self._on_wire(kind, number) for kind, number in alert.linked.items()}
@@ -113,4 +115,4 @@ class Announcer:
         if alert.linked_episode:
             document["linked_episode"] = self._on_wire(LINKED_KINDS[alert.kind], alert.linked_episode)
         self._counters.alerts[alert.kind, alert.state] += 1
-        return publish(self._name, self._metadata, document, waveform)
+        return publish(self._name, self._metadata, document, waveforms)

@@ -8,12 +8,15 @@ from typing import Any
 from intrawave import Event, InputError, Monitor
 from intrawave_service.errors import ConflictError, InvalidError, NotFoundError
 from intrawave_service.protocol.inputs import AcceptBaseline, AcceptShape, Amend, ForgetShape, ShapeParts
+from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.state.metadata import Metadata
 
 # What can be changed of a stream beside its monitor's options.
 _OF_THE_SERVICE = ("silent_after", "title", "labels", "muted_until")
 # Of a baseline. Clients may leave out the higher ones.
 _HARMONICS_COMPARED = 32
+# Of a producer's own text in a refusal, in characters.
+_LONGEST_QUOTE = 200
 
 
 def new_monitor(options: Mapping[str, Any]) -> Monitor:
@@ -38,6 +41,7 @@ def digest(shape: ShapeParts | None) -> str | None:
 def require_same(metadata: Metadata, monitor: Monitor, options: Mapping[str, Any]) -> None:
     """A producer's options must be the stream's, except those that have been changed over its head."""
     options = {key: value for key, value in options.items() if key not in metadata.changed}
+    options.pop("channels", None)
     if digest(options.pop("baseline", None)) not in (None, metadata.first_baseline):
         raise ConflictError("the stream was not made with this baseline: give it one by PATCH, or use another id")
     if all(value == metadata.options.get(key) for key, value in options.items()):
@@ -49,6 +53,24 @@ def require_same(metadata: Metadata, monitor: Monitor, options: Mapping[str, Any
         raise ConflictError(
             f"the stream has {key}={held[key]}, not {asked[key]}: use another id, or delete the stream first"
         )
+
+
+def require_same_channels(metadata: Metadata, query: SamplesQuery) -> None:
+    """A profile or a unit that is left out keeps its value, and a channel without a unit takes any."""
+    held = metadata.options.get("channels", ())
+    if (held or query.channels) and query.channel_names() not in (None, metadata.channels):
+        has, asked = (",".join(names or ()) for names in (metadata.channels, query.channel_names()))
+        raise ConflictError(
+            f"the stream has {f'channels={has}' if has else 'no channels'}, "
+            f"and the producer names {asked[:_LONGEST_QUOTE] or 'none'}: use another id, or delete the stream first"
+        )
+    for own, given in zip(held, query.channels or (), strict=False):
+        for key, value in (("profile", given.profile), ("unit", (given.unit or "").strip())):
+            if value and own[key] not in (None, value):
+                raise ConflictError(
+                    f"the stream's channel {own['name']} has the {key} {own[key]}, not {value[:_LONGEST_QUOTE]}: "
+                    "use another id, or delete the stream first"
+                )
 
 
 def carry_out(
@@ -80,9 +102,9 @@ def _amend(changes: Mapping[str, Any], metadata: Metadata, monitor: Monitor) -> 
         # A trial monitor checks the values, and has the defaults of those that are None.
         trial = {key: value for key, value in (metadata.options | options).items() if value is not None}
         held, asked = monitor.options, new_monitor({"fs": metadata.options["fs"]} | trial).options
-        events = monitor.change_options(**{key: asked[key] for key in options})
+        events = monitor.change_options(**{key: asked.get(key) for key in options})
         metadata.options = listed_options(monitor)
-        changed |= {key for key in options if asked[key] != held[key]}
+        changed |= {key for key in options if asked.get(key) != held.get(key)}
     for key in changes.keys() & _OF_THE_SERVICE:
         setattr(metadata, key, changes[key])
     metadata.title, metadata.labels = metadata.title or None, metadata.labels or {}

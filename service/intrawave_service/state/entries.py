@@ -1,4 +1,7 @@
-"""How a stream's log holds its inputs: an entry is a sealed tag byte and payload. Tags and layouts never change."""
+"""How a stream's log holds its inputs: an entry is a sealed tag byte and payload. Tags and layouts never change.
+
+Samples are interleaved, and it is the stream that knows its channels.
+"""
 
 import dataclasses
 import json
@@ -15,10 +18,12 @@ from intrawave_service.protocol.inputs import (
     End,
     ForgetShape,
     Input,
+    Names,
     RelearnBaseline,
     Run,
     Samples,
     Silence,
+    row_layout,
 )
 from intrawave_service.state.sealing import seal, unseal
 
@@ -45,9 +50,9 @@ def encode(item: Input) -> bytes:
     return seal(bytes([_TAG_OF_CLASS[type(item)]]) + json.dumps(dataclasses.asdict(item)).encode())
 
 
-def decode(entry: bytes) -> Input:
+def decode(entry: bytes, channels: Names = ()) -> Input:
     content = unseal(entry)
     if content[0] in _DTYPE_OF_TAG:
         tag, index = _SAMPLES.unpack_from(content)
-        return Samples(index, np.frombuffer(content[_SAMPLES.size :], _DTYPE_OF_TAG[tag]))
+        return Samples(index, np.frombuffer(content[_SAMPLES.size :], row_layout(_DTYPE_OF_TAG[tag], channels)))
     return _CLASS_OF_TAG[content[0]](**json.loads(content[1:]))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from intrawave_service.protocol.inputs import Dtype
+from intrawave_service.protocol.inputs import Dtype, Names
 from intrawave_service.protocol.models import Reading, Stream
 from intrawave_service.protocol.timestamps import rfc3339
 from intrawave_service.state import silence
@@ -49,6 +49,15 @@ class Metadata:
     labels: dict[str, str] = field(default_factory=dict)
     muted_until: float | None = None
     """In seconds since the epoch. It is cleared by an input, which lets what is still open be heard."""
+
+    @property
+    def channels(self) -> Names:
+        return tuple(channel["name"] for channel in self.options.get("channels", ()))
+
+    def unit_of(self, place: int) -> str | None:
+        """Of the channel at this place, or of the only signal."""
+        own: str | None = self.options["channels"][place]["unit"] if "channels" in self.options else None
+        return own or self.options.get("unit")
 
     @property
     def position(self) -> int:

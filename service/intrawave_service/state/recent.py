@@ -9,20 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from intrawave import Cycle, Shape
+from intrawave import Cycle
 from intrawave.arrays import Floats
 from intrawave_service.protocol.inputs import DTYPES, Values
-from intrawave_service.state.waveform import Waveform
+from intrawave_service.state.waveform import Waveform, pack_all, unpack_all
 
 # Raw samples are kept for this many cycles, which outlasts the wait for an alert...
 _CYCLES_OF_SAMPLES = 32
-# ...within these bounds, and a quarter more between two trimmings.
+# ...within these bounds for each channel, and a quarter more between two trimmings.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2048, 32_768
 _MARKS_KEPT, _MARKS_KEPT_FOR_A_VIEWER = 32, 256
 # Seconds after a viewer's last look until it counts as gone.
 _VIEWER_LINGERS = 10
 _CYCLES_BEFORE_ONSET, _CYCLES_AFTER_ONSET = 6, 10
-_MOST_POINTS_AT_AN_ONSET = 4096
+# For each channel, and for all together.
+_MOST_POINTS_AT_AN_ONSET, _MOST_POINTS_IN_ALL = 4096, 32_768
 _SINGLE, _DOUBLE = DTYPES["float32"], DTYPES["float64"]
 
 
@@ -60,31 +61,38 @@ class Recent:
         "_shapes_until",
         "_size",
         "_watched_until",
+        "_width",
+        "cycles",
         "end",
         "fs",
-        "shapes",
     )
 
-    def __init__(self, fs: float, end: int = 0, saved: SavedRecent | None = None) -> None:
+    def __init__(self, fs: float, end: int = 0, saved: SavedRecent | None = None, width: int = 1) -> None:
+        """`width` is the number of channels."""
         self.fs = fs
+        self._width = width
         self.end = end
         """The stream's position after the last sample kept."""
-        self.shapes: dict[float, Shape] = {}
-        """By their cycle's time. Kept only for a viewer that asks for them."""
+        self.cycles: dict[float, Cycle] = {}
+        """By their time. Kept only for a viewer that asks for shapes."""
         self._dtype = _SINGLE
         self._data, self._marks = bytearray(), bytearray()
         self._size = self._room = 0
         """Of `_data`, in bytes: what is in use, and how much may be before the next trimming."""
         self._watched_until = self._shapes_until = 0.0
         if saved:
-            samples = Waveform.unpack(saved.waveform).samples
+            samples = np.column_stack([one.samples for one in unpack_all(saved.waveform, width)])
             self._dtype = _DOUBLE if saved.double else _SINGLE
             self._append(samples.astype(self._dtype))
             self._marks += b"".join(_MARK.pack(*mark) for mark in saved.marks)
 
     @property
     def start(self) -> int:
-        return self.end - self._size // self._dtype.itemsize
+        return self.end - self._size // self._row_bytes
+
+    @property
+    def _row_bytes(self) -> int:
+        return self._dtype.itemsize * self._width
 
     def add(self, position: int, values: Values) -> None:
         """Call `trim` afterwards."""
@@ -103,7 +111,7 @@ class Recent:
     def _leave_gap(self, position: int) -> None:
         gap = position - self.end
         if 0 < gap < _MOST_SAMPLES:
-            self._append(np.full(gap, np.nan, self._dtype))
+            self._append(np.full(gap * self._width, np.nan, self._dtype))
         else:
             self._size = 0
 
@@ -121,9 +129,9 @@ class Recent:
             cycle.time, cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity
         )
         if self._shapes_until:
-            self.shapes[cycle.time] = cycle.shape
-            if len(self.shapes) > _MARKS_KEPT:
-                del self.shapes[next(iter(self.shapes))]
+            self.cycles[cycle.time] = cycle
+            if len(self.cycles) > _MARKS_KEPT:
+                del self.cycles[next(iter(self.cycles))]
 
     def marks(self, most: int = _MARKS_KEPT_FOR_A_VIEWER) -> list[Mark]:
         return list(map(Mark._make, _MARK.iter_unpack(self._marks[-most * _MARK.size :])))
@@ -137,7 +145,7 @@ class Recent:
         if self._size <= self._room:
             return
         count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
-        kept, now = count * self._dtype.itemsize, time.monotonic()
+        kept, now = count * self._row_bytes, time.monotonic()
         newest, self._room = self._data[max(0, self._size - kept) : self._size], kept + kept // 4
         if len(self._data) > 2 * kept:
             self._data = bytearray()
@@ -145,7 +153,7 @@ class Recent:
         del self._marks[: -_MARK.size * (_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
         if now > self._shapes_until > 0:
             self._shapes_until = 0.0
-            self.shapes.clear()
+            self.cycles.clear()
 
     def period(self) -> float:
         """The usual length of a cycle in samples, or a second's worth while there are none."""
@@ -154,26 +162,32 @@ class Recent:
             float(self.fs / statistics.median(rates)) if rates else max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
         )
 
-    def waveform(self, start: int, stop: int, block: int = 1) -> Waveform:
-        return Waveform.of(start, self.fs, self._samples(start, stop), block)
+    def waveform(self, start: int, stop: int, block: int = 1, place: int = 0) -> Waveform:
+        """Of the channel at this place."""
+        return Waveform.of(start, self.fs, self._samples(start, stop, place, self._width), block)
 
-    def around(self, onset: float) -> Waveform:
-        """The samples about a time in seconds, or the nearest that are still kept."""
+    def _waveforms(self, start: int, stop: int, block: int = 1) -> list[Waveform]:
+        return [self.waveform(start, stop, block, place) for place in range(self._width)]
+
+    def around(self, onset: float) -> list[Waveform]:
+        """Each channel's samples about a time in seconds, or the nearest that are still kept."""
         period = self.period()
         length = round((_CYCLES_BEFORE_ONSET + _CYCLES_AFTER_ONSET) * period)
         start = max(self.start, min(round(onset * self.fs - _CYCLES_BEFORE_ONSET * period), self.end - length))
         stop = min(start + length, self.end)
-        return self.waveform(start, stop, math.ceil((stop - start) / _MOST_POINTS_AT_AN_ONSET) or 1)
+        most = min(_MOST_POINTS_AT_AN_ONSET, _MOST_POINTS_IN_ALL // self._width)
+        return self._waveforms(start, stop, math.ceil((stop - start) / most) or 1)
 
     def saved(self, end: int) -> SavedRecent:
         """`end` is the stream's position, which is all that says where restored samples lie."""
         self.add(end, np.empty(0, self._dtype))
         self.trim()
-        packed, marks = self.waveform(self.start, self.end).pack(), self.marks(_MARKS_KEPT)
+        packed, marks = pack_all(self._waveforms(self.start, self.end)), self.marks(_MARKS_KEPT)
         return SavedRecent.model_construct(waveform=packed, marks=marks, double=self._dtype is _DOUBLE)
 
-    def _samples(self, start: int, stop: int) -> Floats:
-        offset = (start - self.start) * self._dtype.itemsize
+    def _samples(self, start: int, stop: int, first: int = 0, step: int = 1) -> Floats:
+        """Interleaved, unless `first` and `step` pick out a channel."""
+        count, offset = (stop - start) * self._width, (start - self.start) * self._row_bytes
         # A copy, because a view would keep the bytes from growing.
         with np.errstate(invalid="ignore"):
-            return np.frombuffer(self._data, self._dtype, stop - start, offset).astype(np.float64)
+            return np.frombuffer(self._data, self._dtype, count, offset)[first::step].astype(np.float64)

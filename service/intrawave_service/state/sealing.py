@@ -5,8 +5,11 @@ import zlib
 
 from intrawave_service.errors import ConflictError
 
-FORMAT = 2
-"""2 only adds to 1: history, and the inputs and fields of a stream that is changed. Nothing may drop those unread."""
+FORMAT = 3
+"""Each only adds to the one before, and nothing may drop that unread.
+
+2 has history, and the inputs and fields of a stream that is changed. 3 has streams with channels.
+"""
 _HEAD = struct.Struct("<IB")
 
 

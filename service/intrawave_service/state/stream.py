@@ -25,11 +25,18 @@ from intrawave_service.protocol.inputs import (
 )
 from intrawave_service.protocol.limits import INDEX_LIMIT, LARGEST_JUMP
 from intrawave_service.protocol.messages import SamplesQuery
-from intrawave_service.protocol.models import Coefficients, Reading
-from intrawave_service.state import entries, silence, witnesses
+from intrawave_service.protocol.models import Reading
+from intrawave_service.state import entries, readings, silence, witnesses
 from intrawave_service.state.alerts import begin_silence, end_silence
 from intrawave_service.state.announcer import Announcer
-from intrawave_service.state.changes import carry_out, digest, listed_options, new_monitor, require_same
+from intrawave_service.state.changes import (
+    carry_out,
+    digest,
+    listed_options,
+    new_monitor,
+    require_same,
+    require_same_channels,
+)
 from intrawave_service.state.diagnostics import log_of, report_damage
 from intrawave_service.state.episodes import Episodes
 from intrawave_service.state.history.recorder import Recorder
@@ -41,7 +48,7 @@ from intrawave_service.store.interface import NewAlert, Snapshot, Stored
 # The gap between two runs is a second, but no fewer samples than this, so that no cycle is made of both.
 _SHORTEST_RUN_GAP = 16
 _RUNS_REMEMBERED = 32
-# The usual size of a stream's recent samples, open history, metadata and bookkeeping.
+# The usual size of a stream's recent samples, open history, metadata and bookkeeping, for each channel.
 _BYTES_BESIDE_THE_MONITOR = 96 * 1024
 
 
@@ -52,6 +59,7 @@ class StreamState:
         "_monitor",
         "_silent",
         "_witness_due",
+        "channels",
         "footprint",
         "fs",
         "has_true_clock",
@@ -59,6 +67,7 @@ class StreamState:
         "metadata",
         "name",
         "recent",
+        "width",
     )
 
     def __init__(
@@ -73,9 +82,12 @@ class StreamState:
         self.name = name
         self.metadata = metadata
         self.fs: float = metadata.options["fs"]
-        self.recent = Recent(self.fs, metadata.position, recent)
+        self.channels = metadata.channels
+        self.width = len(self.channels) or 1
+        """The samples at each index."""
+        self.recent = Recent(self.fs, metadata.position, recent, self.width)
         self.history = Recorder(metadata, monitor.state, history)
-        self.footprint = sys.getsizeof(monitor) + _BYTES_BESIDE_THE_MONITOR
+        self.footprint = sys.getsizeof(monitor) + self.width * _BYTES_BESIDE_THE_MONITOR
         self._monitor = monitor
         self._counters = counters
         # Whether `stream_silent` may be firing. The metadata knows, but is too slow to ask for every frame.
@@ -115,7 +127,7 @@ class StreamState:
 
     def _replay(self, entry: bytes) -> None:
         try:
-            item = entries.decode(entry)
+            item = entries.decode(entry, self.channels)
         except DamagedError:
             report_damage(self.name, self._counters, "a damaged entry of its log is left out")
             return
@@ -139,6 +151,7 @@ class StreamState:
     def run_for(self, query: SamplesQuery) -> Run:
         """The input for a producer's arrival, unless its query contradicts the stream."""
         metadata, name, dtype = self.metadata, query.run, query.dtype
+        require_same_channels(metadata, query)
         require_same(metadata, self._monitor, query.monitor_options())
         silent_after = None if "silent_after" in metadata.changed else query.silent_after
         if name is None or name == metadata.run:
@@ -267,17 +280,7 @@ class StreamState:
         return self._monitor.state
 
     def reading(self, *, shapes: bool = True) -> Reading:
-        monitor = self._monitor
-        reading = Reading(state=monitor.state, frequency=monitor.frequency)
-        reading.known_shapes, reading.known_shape = list(monitor.known_shapes), monitor.known_shape
-        if reading.frequency and (latest := self.recent.marks(1)):
-            reading.amplitude, reading.nonlinearity = latest[0].amplitude, latest[0].nonlinearity
-        if shapes:
-            reading.shape, reading.baseline = (
-                None if shape is None else Coefficients(**shape.to_dict())
-                for shape in (monitor.shape, monitor.baseline)
-            )
-        return reading
+        return readings.read(self._monitor, self.metadata, self.recent, shapes=shapes)
 
     def summary(self, *, shapes: bool = True) -> Summary:
         return Summary(metadata=self.metadata, reading=self.reading(shapes=shapes))

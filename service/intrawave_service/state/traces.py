@@ -31,7 +31,9 @@ class Glimpse(BaseModel):
     bookmark: Bookmark
 
 
-def glimpse(stream: str, recent: Recent, reading: Reading, seen: Bookmark, *, connected: bool, shapes: bool) -> Glimpse:
+def glimpse(
+    stream: str, recent: Recent, reading: Reading, seen: Bookmark, *, connected: bool, shapes: bool, channel: str | None
+) -> Glimpse:
     if seen.end is not None and seen.end > recent.end:
         seen = Bookmark()
     kept = recent.marks()
@@ -42,7 +44,8 @@ def glimpse(stream: str, recent: Recent, reading: Reading, seen: Bookmark, *, co
 
     block = 2 ** max(0, math.ceil(math.log2(recent.period() / _MOST_POINTS_A_CYCLE))) if kept else 1
     start = max(seen.position, recent.start, recent.end - _MOST_POINTS * block)
-    waveform = recent.waveform(start, recent.end, block)
+    place = next((place for place, one in enumerate(reading.channels) if one.name == channel), 0)
+    waveform = recent.waveform(start, recent.end, block, place)
     cycles = [TracedCycle(**mark._asdict()) for mark in marks]
     trace = Trace(
         type="trace",
@@ -55,11 +58,17 @@ def glimpse(stream: str, recent: Recent, reading: Reading, seen: Bookmark, *, co
         frequency=reading.frequency,
         connected=connected,
     )
+    if reading.channels:
+        trace.channel, trace.lead = reading.channels[place].name, reading.lead
+        trace.channels = [one.model_copy(update={"shape": None, "baseline": None}) for one in reading.channels]
     if shapes:
-        trace.shape, trace.baseline = reading.shape, reading.baseline
-        with_shapes = [cycle for cycle in cycles if cycle.time in recent.shapes]
+        shown = reading.channels[place] if reading.channels else reading
+        trace.shape, trace.baseline = shown.shape, shown.baseline
+        with_shapes = [cycle for cycle in cycles if cycle.time in recent.cycles]
         for cycle in with_shapes[:: -math.ceil(len(with_shapes) / _MOST_SHAPES) or 1]:
-            cycle.shape = Coefficients(**recent.shapes[cycle.time].to_dict())
+            whole = recent.cycles[cycle.time]
+            if (shape := whole.shapes[trace.channel] if trace.channel else whole.shape).coefficients.any():
+                cycle.shape = Coefficients(**shape.to_dict())
     bookmark = Bookmark(
         end=recent.end,
         position=start + len(waveform.samples) * block,

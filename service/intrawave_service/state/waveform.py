@@ -1,16 +1,22 @@
 """A stretch of samples to be looked at: thinned, rounded and packed small."""
 
+import json
 import math
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
+from intrawave_service.protocol.inputs import Names
+from intrawave_service.protocol.models import Onset
 
 # Stored: the time, the rate, the lowest value and the step between levels; then a uint16 level for each sample.
 _HEAD = struct.Struct("<4d")
 _MISSING = 2**16 - 1
+# An alert outlives its stream, so waveforms of channels are stored after this, which is no time, and a line of names.
+_NAMED = b"\xff" * 8
 # Significant digits of the range that JSON gets: about as fine as the stored levels.
 _DIGITS = 5
 
@@ -53,3 +59,31 @@ class Waveform(NamedTuple):
         time, fs, low, step = _HEAD.unpack_from(packed)
         levels = np.frombuffer(packed, "<u2", offset=_HEAD.size)
         return cls(time, fs, np.where(levels == _MISSING, np.nan, low + step * levels))
+
+
+def pack_all(waveforms: Sequence[Waveform]) -> bytes:
+    """One for each channel, all of one length."""
+    return b"".join(waveform.pack() for waveform in waveforms)
+
+
+def unpack_all(packed: bytes, count: int) -> list[Waveform]:
+    size = len(packed) // count
+    return [Waveform.unpack(packed[start : start + size]) for start in range(0, len(packed), size)]
+
+
+def pack_onset(waveforms: Sequence[Waveform], channels: Names) -> bytes:
+    return (_NAMED + json.dumps(channels).encode() + b"\n" if channels else b"") + pack_all(waveforms)
+
+
+def unpack_onset(packed: bytes, channel: str | None) -> Onset:
+    """`channel` is the alert's."""
+    names = []
+    if packed.startswith(_NAMED):
+        line, _, packed = packed.removeprefix(_NAMED).partition(b"\n")
+        names = json.loads(line)
+    waveforms = unpack_all(packed, len(names) or 1)
+    samples, place = [one.values() for one in waveforms], names.index(channel) if channel in names else 0
+    onset = Onset(time=waveforms[0].time, fs=waveforms[0].fs, samples=samples[place])
+    if names:
+        onset.channel, onset.channels = names[place], dict(zip(names, samples, strict=True))
+    return onset

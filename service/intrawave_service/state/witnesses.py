@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from intrawave_service.protocol.inputs import Samples
 
 # A counter that restarts passes the early indices again, wherever its first frame lies among them. So these are
-# the first 32, and then four in each doubling. They are stored by their place in this list, which never changes.
+# the first 32, and then four in each doubling. They are stored row by row in this order, which never changes.
 _INDICES = (*range(32), *(quarters << shift for shift in range(3, 23) for quarters in range(4, 8)))
 # The same value may come as float32 once, and as text when it is sent again.
 _VALUE, _LARGEST = struct.Struct("<f"), 3e38
@@ -41,7 +41,9 @@ def contradict(witnesses: str, frame: Samples) -> bool:
 def _shown_by(frame: Samples) -> Iterator[tuple[slice, bytes]]:
     """Without NumPy, which takes several times as long for a value or two."""
     first, values = frame.index, frame.values
-    for place in range(bisect.bisect_left(_INDICES, first), bisect.bisect_left(_INDICES, first + len(values))):
-        if abs(value := values.item(_INDICES[place] - first)) < _LARGEST:
+    width = values.shape[1] if values.ndim > 1 else 1
+    start, stop = bisect.bisect_left(_INDICES, first), bisect.bisect_left(_INDICES, first + len(values))
+    for place in range(start * width, stop * width):
+        if abs(value := values.item((_INDICES[place // width] - first) * width + place % width)) < _LARGEST:
             # Adding zero makes -0 the same as 0.
             yield slice(place * _VALUE.size, (place + 1) * _VALUE.size), _VALUE.pack(value + 0.0)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from intrawave_service.errors import InvalidError, NotFoundError, ServiceError
 from intrawave_service.protocol.changes import FleetChanged
 from intrawave_service.protocol.history import HistoryQuery
-from intrawave_service.protocol.inputs import AcceptBaseline, End, Input, RelearnBaseline
+from intrawave_service.protocol.inputs import AcceptBaseline, End, Input, Names, RelearnBaseline
 from intrawave_service.protocol.limits import LARGEST_PAGE, checked_stream_id
 from intrawave_service.protocol.models import Stream
 from intrawave_service.state import entries
@@ -60,7 +60,7 @@ class Directory:
             with contextlib.suppress(NotFoundError, LaterFormatError):
                 summary = await self._unpacked(name, packed)
                 if not shapes:
-                    summary.reading.shape = summary.reading.baseline = None
+                    summary.reading.drop_shapes()
                 found[name] = describe(name, summary, connected=False)
             if count % _TURN == 0:
                 await asyncio.sleep(0)
@@ -128,13 +128,13 @@ class Directory:
         else:
             state = await self._stored(name)
             tiers = state.history.up_to_now()
-        pages = await self._store.pages(name)
+        place, pages = _place_of(query.channel, state.channels), await self._store.pages(name)
 
         def written() -> bytes:
-            rows = points.chosen(tiers.rows(pages), query)
+            rows = points.chosen(tiers.rows(pages, place), query)
             if query.format == "csv":
                 return points.as_csv(rows, shapes=bool(query.shapes))
-            return points.as_json(rows, state.metadata.options.get("unit"), shapes=query.shapes is not False)
+            return points.as_json(rows, state.metadata.unit_of(place), shapes=query.shapes is not False)
 
         return await self._hub.resources.off_loop(written)
 
@@ -209,6 +209,15 @@ def _require_valid(name: str) -> None:
         raise NotFoundError(f"there is no such stream: {error}") from None
 
 
+def _place_of(channel: str | None, channels: Names) -> int:
+    if channel is None:
+        return 0
+    if channel not in channels:
+        raise InvalidError(f"the stream has no such channel: it has {', '.join(channels) or 'none'}")
+    return channels.index(channel)
+
+
 def _glimpse(state: StreamState, question: Peek, *, connected: bool) -> Glimpse:
-    reading = state.reading(shapes=question.shapes)
-    return glimpse(state.name, state.recent, reading, question.bookmark, connected=connected, shapes=question.shapes)
+    seen, shapes, channel = question.bookmark, question.shapes, question.channel
+    reading = state.reading(shapes=shapes)
+    return glimpse(state.name, state.recent, reading, seen, connected=connected, shapes=shapes, channel=channel)

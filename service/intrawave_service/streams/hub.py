@@ -11,12 +11,14 @@ from typing import Protocol, TypeVar
 
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, NotFoundError, ServiceError, TakenOverError, UnavailableError
-from intrawave_service.protocol.frames import FOLLOWS_ON, parse_binary
-from intrawave_service.protocol.inputs import Clock, End, Run, Samples
+from intrawave_service.protocol.frames import FOLLOWS_ON, parse_binary, parse_text
+from intrawave_service.protocol.inputs import Names, Run, Samples
 from intrawave_service.protocol.limits import MIB
 from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.settings import Settings
 from intrawave_service.state import entries
+from intrawave_service.state.metadata import unpack_summary
+from intrawave_service.state.sealing import DamagedError
 from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import FencedError, Store, StoreError, Version
 from intrawave_service.streams.owned import OwnedStream, StreamResources
@@ -88,9 +90,11 @@ class Hub:
                 with contextlib.suppress(StoreError):
                     await self.release_if_idle(stream)
 
-    async def post(self, name: str, query: SamplesQuery, frame: Samples | Clock | End | bytes) -> int:
+    async def post(self, name: str, query: SamplesQuery, body: bytes | str) -> int:
         """Take one frame as the stream's producer. Returns the run's next index, once that is durable."""
         async with self.lock(name):
+            # Text is parsed first, so that a bad frame makes no stream and disturbs no producer.
+            frame = body if isinstance(body, bytes) else parse_text(body, FOLLOWS_ON, await self._channels(name, query))
             if stream := self.live(name):
                 # The frame's commit covers this too.
                 await stream.write(make_way(stream, query))
@@ -99,12 +103,23 @@ class Hub:
             stream.welcome(query, lambda _: None)
             stream.leaves_at, metadata = time.monotonic() + POSTER_STAYS, stream.state.metadata
             if isinstance(frame, bytes):
-                frame = parse_binary(frame, metadata.dtype)
+                frame = parse_binary(frame, metadata.dtype, stream.state.channels)
             elif isinstance(frame, Samples) and frame.index == FOLLOWS_ON:
                 frame.index = metadata.next
             await stream.take(frame)
             await stream.sync()
             return metadata.next
+
+    async def _channels(self, name: str, query: SamplesQuery) -> Names:
+        """Those that the stream has if it takes this query."""
+        if (named := query.channel_names()) is not None:
+            return named
+        if stream := self.live(name):
+            return stream.state.channels
+        with contextlib.suppress(KeyError, DamagedError):
+            return unpack_summary((await self.store.summaries([name]))[name]).metadata.channels
+        state = (await recover(self.store, self.resources, name)).state
+        return state.channels if state else ()
 
     async def _win(self, name: str, query: SamplesQuery) -> OwnedStream:
         for _ in range(_CLAIM_ATTEMPTS - 1):

@@ -9,9 +9,11 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, InvalidError, ServiceError, UnavailableError
-from intrawave_service.protocol.inputs import Clock, End, Input, Samples
+from intrawave_service.protocol.inputs import DTYPES, Clock, End, Input, Samples, row_layout
 from intrawave_service.protocol.limits import MIB
 from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.state import entries
@@ -23,8 +25,8 @@ _Result = TypeVar("_Result")
 
 ANALYSIS_FAILED = "the stream's analysis failed; the server's log has the cause"
 
-# Up to this many samples cost less to analyse on the event loop than to hand to a thread.
-MOST_SAMPLES_INLINE = 2048
+# Up to this many samples, of all channels together, cost less to analyse on the event loop than to hand to a thread.
+_MOST_SAMPLES_INLINE = 2048
 # A larger frame is split, so that streams take turns at the threads and an entry stays within 256 KiB.
 _MOST_SAMPLES_AN_ENTRY = 32_768
 # A snapshot follows `--keep-samples` seconds of unsaved entries, or down to half that: streams do not save together...
@@ -72,6 +74,7 @@ class OwnedStream:
         "leaves_at",
         "lock",
         "log",
+        "most_inline",
         "resources",
         "save_due",
         "state",
@@ -84,6 +87,8 @@ class OwnedStream:
         self.lock = lock
         self.counters = resources.counters
         self.resources = resources
+        self.most_inline = _MOST_SAMPLES_INLINE // state.width
+        """In rows."""
         self.held_back_at: Callable[[], float] = never
         """When the server last kept its producer's frames waiting. A silence until then is the server's own."""
         self.dismiss_producer: Callable[[ServiceError], None] | None = None
@@ -108,6 +113,10 @@ class OwnedStream:
         self.dismiss_producer, self.held_back_at, self.leaves_at = dismiss, never, math.inf
         self._names_its_run, self._in_step, self._stray, self._label = query.run is not None, False, None, None
 
+    def row_layout(self) -> np.dtype[np.generic]:
+        """Of the run's binary frames."""
+        return row_layout(DTYPES[self.state.metadata.dtype], self.state.channels)
+
     async def take(self, frame: Samples | Clock | End) -> None:
         """Write what is new in a producer's frame."""
         state, metadata = self.state, self.state.metadata
@@ -124,12 +133,12 @@ class OwnedStream:
         index, values, count = new.index, new.values, len(new.values)
         if not state.has_true_clock and (clock := self._guess_clock(index + count, count)):
             await self.write(clock)
-        if count <= _MOST_SAMPLES_AN_ENTRY:
+        if (size := values.size) <= _MOST_SAMPLES_AN_ENTRY:
             await self.write(new)
         else:
-            for start in range(0, count, _MOST_SAMPLES_AN_ENTRY):
-                await self.write(Samples(index + start, values[start : start + _MOST_SAMPLES_AN_ENTRY]))
-        self.counters.samples += count
+            for start in range(0, count, rows := _MOST_SAMPLES_AN_ENTRY // state.width):
+                await self.write(Samples(index + start, values[start : start + rows]))
+        self.counters.samples += size
         self._in_step, self._stray = True, None
         # Saved here, a stream is saved in time however busy the server is.
         if self._small and self.save_due <= time.monotonic():
@@ -167,7 +176,7 @@ class OwnedStream:
         state = self.state
         try:
             if (
-                item.index + len(item.values) - state.metadata.next <= MOST_SAMPLES_INLINE
+                item.index + len(item.values) - state.metadata.next <= self.most_inline
                 if isinstance(item, Samples)
                 else isinstance(item, Clock)
             ):

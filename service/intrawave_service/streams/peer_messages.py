@@ -20,6 +20,7 @@ class Peek(BaseModel):
     ask: Literal["peek"] = "peek"
     bookmark: Bookmark
     shapes: bool
+    channel: str | None = None
 
 
 class Change(BaseModel):

@@ -5,11 +5,11 @@ import time
 
 from intrawave_service.errors import ServiceError, UnavailableError
 from intrawave_service.protocol.frames import INDEX_BYTES, parse_binary, parse_text
-from intrawave_service.protocol.inputs import DTYPES, End, Samples
+from intrawave_service.protocol.inputs import End, Samples
 from intrawave_service.protocol.limits import MIB
 from intrawave_service.protocol.messages import Ended, ProducerReady
 from intrawave_service.state.diagnostics import log_of
-from intrawave_service.streams.owned import ANALYSIS_FAILED, MOST_SAMPLES_INLINE, OwnedStream
+from intrawave_service.streams.owned import ANALYSIS_FAILED, OwnedStream
 
 # With this many bytes not yet durable, no more are read. The wait is one commit, so pings are still answered.
 _WINDOW = MIB // 2
@@ -40,7 +40,7 @@ class Session:
         self._busy = self._waiting_since = self._next_reply = 0.0
         self._held = b""
         self._following: int | None = None
-        self._sample_bytes = DTYPES[metadata.dtype].itemsize
+        self._row_bytes = stream.row_layout().itemsize
 
     def refuse(self, reason: ServiceError) -> None:
         """Take no more frames. Those already analysed are still acknowledged."""
@@ -72,9 +72,9 @@ class Session:
         await self._analyse()
 
     def _hold(self, frame: bytes) -> bool:
-        count, spare = divmod(len(frame) - INDEX_BYTES, self._sample_bytes)
+        count, spare = divmod(len(frame) - INDEX_BYTES, self._row_bytes)
         index = int.from_bytes(frame[:INDEX_BYTES], "little")
-        fits = 0 < count <= MOST_SAMPLES_INLINE - len(self._held) // self._sample_bytes
+        fits = 0 < count <= self.stream.most_inline - len(self._held) // self._row_bytes
         # A producer that does not read its replies blocks the task that would analyse what is held.
         if spare or not fits or index != self._following or not self._preparing_reply:
             return False
@@ -102,7 +102,11 @@ class Session:
 
     async def _write(self, frame: bytes | str) -> None:
         stream, metadata = self.stream, self.stream.state.metadata
-        item = parse_binary(frame, metadata.dtype) if isinstance(frame, bytes) else parse_text(frame, metadata.next)
+        item = (
+            parse_binary(frame, metadata.dtype, stream.state.channels)
+            if isinstance(frame, bytes)
+            else parse_text(frame, metadata.next, stream.state.channels)
+        )
         await stream.take(item)
         if isinstance(item, Samples):
             self._queued, self._ack_due = metadata.next, True

@@ -31,9 +31,9 @@ class Viewers:
         # A look into the store restores a monitor, so viewers take turns at it.
         self._restoring = asyncio.Lock()
 
-    async def traces(self, name: str, *, shapes: bool) -> AsyncGenerator[str]:
+    async def traces(self, name: str, *, shapes: bool, channel: str | None) -> AsyncGenerator[str]:
         """A stream's messages for one viewer, for ever."""
-        question = Peek(bookmark=Bookmark(), shapes=shapes)
+        question = Peek(bookmark=Bookmark(), shapes=shapes, channel=channel)
         store_due, shown = 0.0, _NOTHING_SHOWN
         self._watches += 1
         try:

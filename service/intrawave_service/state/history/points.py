@@ -26,6 +26,7 @@ from intrawave_service.state.history.stretches import (
     ODD,
     SECONDS,
     SHAPE,
+    SHOWN,
     STATUSES,
     TIME,
     UNTIL,
@@ -113,7 +114,7 @@ def _points(rows: Floats, shapes: bool) -> Iterator[dict[str, Any]]:
         figures = zip(FIGURES, cells[COUNTS], cells[LEAST], cells[MEAN], cells[GREATEST], strict=True)
         for name, count, *values in figures:
             point[name] = dict(zip(_STATISTICS, map(_short, values), strict=True)) if count else None
-        point["shape"] = _shape(row[SHAPE]) if shapes and cells[CYCLES] else None
+        point["shape"] = _shape(row[SHAPE]) if shapes and cells[SHOWN] else None
         yield point
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from intrawave import Cycle, Event, Status
 from intrawave.arrays import Floats
 from intrawave_service.state.history import stretches
-from intrawave_service.state.history.stretches import AT, CYCLES, END, FIGURES, SECONDS, STATUSES, TIME, UNTIL
+from intrawave_service.state.history.stretches import AT, COLUMNS, CYCLES, END, FIGURES, SECONDS, STATUSES, TIME, UNTIL
 from intrawave_service.state.history.tiers import TIERS, Tiers
 from intrawave_service.state.metadata import Metadata
 
@@ -21,8 +21,7 @@ _WITHOUT_RHYTHM = frozenset(map(STATUSES.index, ("flat", "gap", "no_rhythm")))
 # Cycles wait as bytes, up to 32 of them, since NumPy takes as long over one as over all.
 _CYCLE = struct.Struct(f"={1 + len(FIGURES)}d")
 _SHAPE_BYTES = 16 * stretches.HARMONICS
-_CYCLE_BYTES = _CYCLE.size + _SHAPE_BYTES
-_MOST_WAITING = 32 * _CYCLE_BYTES
+_MOST_WAITING = 32
 # Stored: the cursor, the offset and the slot; the status; the lengths of the open stretch and of each open page.
 _SAVED = struct.Struct(f"<3dB{1 + len(TIERS)}I")
 _ONE_GROUP = np.zeros(1, np.intp)
@@ -32,12 +31,14 @@ class Recorder:
     """Time is spent up to a cursor, which follows the events. An event that is dated before it counts at it."""
 
     __slots__ = (
+        "_channels",
         "_cursor",
+        "_cycle_bytes",
         "_due",
         "_latest",
         "_metadata",
         "_offset",
-        "_row",
+        "_rows",
         "_slot",
         "_spent",
         "_start",
@@ -49,15 +50,18 @@ class Recorder:
     def __init__(self, metadata: Metadata, status: str, saved: bytes = b"") -> None:
         """With nothing saved, the history goes on from where the stream is."""
         self._metadata = metadata
+        self._channels = metadata.channels
+        width = len(self._channels) or 1
+        self._cycle_bytes = _CYCLE.size + width * _SHAPE_BYTES
         self._cursor, self._status = round(metadata.time * _TICKS), STATUSES.index(status)
         self._offset = 0
         """From the stream's time to the wall clock."""
         self._slot: float = -math.inf
         """Which round stretch of the wall clock is open."""
-        self._row: Floats | None = None
+        self._rows: Floats | None = None
         """The open stretch, but for what has come since `_start`."""
         open_pages = self._restore(saved) if saved else []
-        self.tiers = Tiers(metadata.history_pages, open_pages)
+        self.tiers = Tiers(metadata.history_pages, open_pages, width)
         self._start: tuple[int, int] | None = None
         self._spent, self._waiting = [0] * len(STATUSES), bytearray()
         self._latest, self._due = 0.0, -math.inf
@@ -78,8 +82,9 @@ class Recorder:
                     event.residual,
                     math.nan if event.st_level is None else event.st_level,
                 )
-                self._waiting += event.shape.coefficients.tobytes()[:_SHAPE_BYTES].ljust(_SHAPE_BYTES, b"\0")
-                if len(self._waiting) >= _MOST_WAITING:
+                for shape in event.shapes.values() if self._channels else (event.shape,):
+                    self._waiting += shape.coefficients.tobytes()[:_SHAPE_BYTES].ljust(_SHAPE_BYTES, b"\0")
+                if len(self._waiting) >= _MOST_WAITING * self._cycle_bytes:
                     self._gather()
             elif isinstance(event, Status):
                 self._reach(event.time)
@@ -100,7 +105,7 @@ class Recorder:
                 self._close()
                 self._slot = slot
             self._offset, limit = offset, (int(self._slot) + 1) * _WIDTH - offset
-            has_cycles = self._waiting or (self._row is not None and self._row[CYCLES])
+            has_cycles = self._waiting or (self._rows is not None and self._rows[0, CYCLES])
             # The wait for a slow signal's next cycle is part of this stretch. A long loss is one of its own.
             if not (has_cycles and self._status in _WITHOUT_RHYTHM):
                 limit = max(limit, (target + offset) // _WIDTH * _WIDTH - offset)
@@ -130,25 +135,29 @@ class Recorder:
         self._spend(round(self._latest * _TICKS))
         if not (self._start or self._waiting):
             return
-        (start, offset), row = self._start or (self._cursor, self._offset), np.zeros(stretches.COLUMNS)
-        row[TIME], row[AT] = start / _TICKS, (start + offset) / _TICKS
-        row[END], row[UNTIL] = self._cursor / _TICKS, (self._cursor + self._offset) / _TICKS
-        row[SECONDS] = [ticks / _TICKS for ticks in self._spent]
-        if self._waiting:
-            stretches.describe_cycles(row, np.frombuffer(self._waiting).reshape(-1, _CYCLE_BYTES // 8))
-        self._row = row if self._row is None else stretches.joined(np.array([self._row, row]), _ONE_GROUP)[0]
+        start, offset = self._start or (self._cursor, self._offset)
+        rows = np.zeros((len(self._channels) or 1, COLUMNS))
+        for place in range(len(rows)):
+            row = rows[place]
+            row[TIME], row[AT] = start / _TICKS, (start + offset) / _TICKS
+            row[END], row[UNTIL] = self._cursor / _TICKS, (self._cursor + self._offset) / _TICKS
+            row[SECONDS] = [ticks / _TICKS for ticks in self._spent]
+            if self._waiting:
+                cycles = np.frombuffer(self._waiting).reshape(-1, self._cycle_bytes // 8)
+                stretches.describe_cycles(row, stretches.of_channel(cycles, place) if self._channels else cycles)
+        self._rows = rows if self._rows is None else stretches.joined(np.array([self._rows, rows]), _ONE_GROUP)[0]
         self._start, self._spent, self._waiting = None, [0] * len(STATUSES), bytearray()
 
     def _close(self) -> None:
         self._gather()
-        if self._row is not None:
-            self.tiers.add(self._row)
-            self._row = None
+        if self._rows is not None:
+            self.tiers.add(self._rows)
+            self._rows = None
 
     def saved(self) -> bytes:
         """All but the full pages."""
         self._gather()
-        parts = [b"" if self._row is None else self._row.astype("<f8").tobytes(), *self.tiers.open_pages()]
+        parts = [b"" if self._rows is None else self._rows.astype("<f8").tobytes(), *self.tiers.open_pages()]
         return _SAVED.pack(self._cursor, self._offset, self._slot, self._status, *map(len, parts)) + b"".join(parts)
 
     def _restore(self, saved: bytes) -> list[bytes]:
@@ -159,7 +168,7 @@ class Recorder:
             parts.append(saved[at : at + length])
             at += length
         if parts[0]:
-            self._row = np.frombuffer(parts[0], "<f8").astype(np.float64)
+            self._rows = np.frombuffer(parts[0], "<f8").astype(np.float64).reshape(-1, COLUMNS)
         return parts[1:]
 
     def up_to_now(self) -> Tiers:

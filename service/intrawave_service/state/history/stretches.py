@@ -1,4 +1,7 @@
-"""Stretches of a stream's time as rows of numbers: joining them, and their stored form."""
+"""Stretches of a stream's time as rows of numbers: joining them, and their stored form.
+
+A stretch has a row for each channel. They differ only in the shape and in the figures that go with it.
+"""
 
 import itertools
 import math
@@ -24,6 +27,13 @@ COUNTS, LEAST, GREATEST, MEAN = (
 SHAPE = slice(MEAN.stop, MEAN.stop + 2 * HARMONICS)
 COLUMNS = SHAPE.stop
 
+# Of a cycle's numbers: whether it is odd, its figures, and then each channel's shape.
+_FIRST_SHAPE, _AMPLITUDE = 1 + len(FIGURES), FIGURES.index("amplitude")
+_OF_ITS_SHAPE = [1 + FIGURES.index(name) for name in ("amplitude", "nonlinearity", "residual", "st_level")]
+# The cycles in which the channel showed a shape are those that have an amplitude.
+SHOWN = COUNTS.start + _AMPLITUDE
+_POINTS_A_CYCLE = 8 * HARMONICS
+
 _STARTS, _ENDS, _SUMS = slice(FIRST, STOP), slice(STOP, CYCLES), slice(CYCLES, COUNTS.stop)
 # What is in the signal's units is stored as a share of `scale`, since samples may be far beyond single precision.
 _IN_UNITS = np.tile([name in ("amplitude", "residual", "st_level") for name in FIGURES], 3)
@@ -44,15 +54,27 @@ ROW_BYTES = _STORED.itemsize
 _MOST_CYCLES, _LARGEST_SINGLE = np.iinfo(np.uint32).max, float(np.finfo(np.float32).max)
 
 
+def of_channel(cycles: Floats, place: int) -> Floats:
+    """Cycles as one channel had them. A monitor gives the first one's figures, and only the shapes of the others."""
+    shapes = cycles[:, _FIRST_SHAPE:].reshape(len(cycles), -1, 2 * HARMONICS)[:, place]
+    own, is_flat = np.hstack([cycles[:, :_FIRST_SHAPE], shapes]), ~shapes.any(axis=1)
+    if place:
+        own[:, _OF_ITS_SHAPE] = np.nan
+        waves = np.fft.irfft(shapes.view(complex), _POINTS_A_CYCLE, norm="forward")
+        own[:, 1 + _AMPLITUDE] = np.ptp(waves, axis=1)
+    own[np.flatnonzero(is_flat)[:, None], _OF_ITS_SHAPE] = np.nan
+    return own
+
+
 def describe_cycles(row: Floats, cycles: Floats) -> None:
     """Fill in a row from cycles, each given as whether it is odd, its figures and its shape. NaN is no figure."""
     # For so few numbers, Python is quicker than NumPy.
-    odd, *figures = cycles[:, : 1 + len(FIGURES)].T.tolist()
+    odd, *figures = cycles[:, :_FIRST_SHAPE].T.tolist()
     known = [[*filter(math.isfinite, values)] for values in figures]
     spreads = [(len(one), min(one), max(one), sum(one) / len(one)) if one else (0, 0, 0, 0) for one in known]
     row[CYCLES], row[ODD] = len(odd), sum(odd)
     row[COUNTS.start : MEAN.stop] = [*itertools.chain(*zip(*spreads, strict=True))]
-    row[SHAPE] = np.add.reduce(cycles[:, 1 + len(FIGURES) :]) / len(odd)
+    row[SHAPE] = np.add.reduce(cycles[:, _FIRST_SHAPE:]) / (len(known[_AMPLITUDE]) or 1)
 
 
 def group_starts(rows: Floats, width: float) -> NDArray[np.intp]:
@@ -65,21 +87,22 @@ def group_starts(rows: Floats, width: float) -> NDArray[np.intp]:
 
 
 def joined(rows: Floats, starts: NDArray[np.intp]) -> Floats:
-    """One row for each group."""
-    groups = np.empty((len(starts), COLUMNS))
-    groups[:, _STARTS] = rows[starts, _STARTS]
-    groups[:, _ENDS] = rows[np.append(starts[1:], len(rows)) - 1, _ENDS]
-    groups[:, _SUMS] = np.add.reduceat(rows[:, _SUMS], starts)
-    known = rows[:, COUNTS] > 0
-    groups[:, LEAST] = np.minimum.reduceat(np.where(known, rows[:, LEAST], np.inf), starts)
-    groups[:, GREATEST] = np.maximum.reduceat(np.where(known, rows[:, GREATEST], -np.inf), starts)
-    for means, weights in ((MEAN, COUNTS), (SHAPE, slice(CYCLES, CYCLES + 1))):
-        totals = np.add.reduceat(rows[:, means] * rows[:, weights], starts)
-        groups[:, means] = totals / np.maximum(groups[:, weights], 1)
+    """One stretch for each group, of one channel's rows or of all channels'."""
+    groups = np.empty((len(starts), *rows.shape[1:]))
+    groups[..., _STARTS] = rows[starts, ..., _STARTS]
+    groups[..., _ENDS] = rows[np.append(starts[1:], len(rows)) - 1, ..., _ENDS]
+    groups[..., _SUMS] = np.add.reduceat(rows[..., _SUMS], starts)
+    known = rows[..., COUNTS] > 0
+    groups[..., LEAST] = np.minimum.reduceat(np.where(known, rows[..., LEAST], np.inf), starts)
+    groups[..., GREATEST] = np.maximum.reduceat(np.where(known, rows[..., GREATEST], -np.inf), starts)
+    for means, weights in ((MEAN, COUNTS), (SHAPE, slice(SHOWN, SHOWN + 1))):
+        totals = np.add.reduceat(rows[..., means] * rows[..., weights], starts)
+        groups[..., means] = totals / np.maximum(groups[..., weights], 1)
     return groups
 
 
 def pack(rows: Floats) -> bytes:
+    rows = rows.reshape(-1, COLUMNS)
     figures, wave = rows[:, _FIGURES], rows[:, _WAVE]
     figures = np.where(np.isfinite(figures), figures, 0)
     scale = np.maximum(np.abs(wave).max(axis=1), np.abs(figures[:, _IN_UNITS]).max(axis=1))[:, None]
@@ -93,8 +116,8 @@ def pack(rows: Floats) -> bytes:
     return stored.tobytes()
 
 
-def unpack(packed: bytes) -> Floats:
-    stored = np.frombuffer(packed, _STORED)
+def unpack(packed: bytes, wanted: slice = slice(None)) -> Floats:
+    stored = np.frombuffer(packed, _STORED)[wanted]
     rows, scale = np.zeros((len(stored), COLUMNS)), stored["scale"][:, None]
     rows[:, :CYCLES], rows[:, CYCLES : ODD + 1] = stored["span"], stored["cycles"]
     rows[:, SECONDS], rows[:, COUNTS] = stored["seconds"], stored["counts"]

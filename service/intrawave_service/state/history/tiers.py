@@ -12,7 +12,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave_service.state.history import stretches
-from intrawave_service.state.history.stretches import FIRST, ROW_BYTES, STOP
+from intrawave_service.state.history.stretches import COLUMNS, FIRST, ROW_BYTES, STOP
 from intrawave_service.state.sealing import DamagedError, seal, unseal
 
 
@@ -24,32 +24,32 @@ class Tier(NamedTuple):
 
 # An hour, a day, a week and a year. Stored pages lie where these put them.
 TIERS = (Tier(10, 23), Tier(120, 45), Tier(1800, 21), Tier(28_800, 69))
-ROWS_A_PAGE = 16
-_PAGE_BYTES = ROWS_A_PAGE * ROW_BYTES
+_STRETCHES_A_PAGE = 16
 # The tier, and the page's number within it.
 _PAGE_HEAD = struct.Struct("<BQ")
 
 
 class Tiers:
-    __slots__ = ("_filled", "_loose", "_open", "unsaved")
+    __slots__ = ("_filled", "_loose", "_open", "_width", "unsaved")
 
-    def __init__(self, filled: list[int], open_pages: Sequence[bytes]) -> None:
-        """`filled` counts each tier's full pages, and is kept up to date in place."""
+    def __init__(self, filled: list[int], open_pages: Sequence[bytes], width: int) -> None:
+        """`filled` counts each tier's full pages, and is kept up to date in place. `width` counts the channels."""
+        self._width = width
         filled += [0] * (len(TIERS) - len(filled))
         self._filled = filled
         self._open = list(open_pages) or [b""] * len(TIERS)
         self._loose: list[Floats] = []
-        """The newest rows, which are packed together because that takes as long as for one."""
+        """The newest stretches, which are packed together because that takes as long as for one."""
         self.unsaved: dict[int, bytes] = {}
         """Full pages by their slot in the store."""
 
-    def add(self, row: Floats) -> None:
+    def add(self, rows: Floats) -> None:
         """Take the next of the finest stretches."""
-        place = len(self._open[0]) // ROW_BYTES + len(self._loose)
-        row[FIRST] = self._filled[0] * ROWS_A_PAGE + place
-        row[STOP] = row[FIRST] + 1
-        self._loose.append(row)
-        if place + 1 == ROWS_A_PAGE:
+        place = len(self._open[0]) // (self._width * ROW_BYTES) + len(self._loose)
+        number = self._filled[0] * _STRETCHES_A_PAGE + place
+        rows[:, FIRST], rows[:, STOP] = number, number + 1
+        self._loose.append(rows)
+        if place + 1 == _STRETCHES_A_PAGE:
             self._pack()
             self._turn_page(0)
 
@@ -63,22 +63,24 @@ class Tiers:
         return self._open
 
     def _turn_page(self, tier: int) -> None:
-        page, self._open[tier] = self._open[tier][:_PAGE_BYTES], self._open[tier][_PAGE_BYTES:]
+        stretch_bytes = self._width * ROW_BYTES
+        page_bytes = _STRETCHES_A_PAGE * stretch_bytes
+        page, self._open[tier] = self._open[tier][:page_bytes], self._open[tier][page_bytes:]
         number = self._filled[tier]
         slot = sum(finer.pages for finer in TIERS[:tier]) + number % TIERS[tier].pages
         self.unsaved[slot] = seal(_PAGE_HEAD.pack(tier, number) + page)
         self._filled[tier] += 1
         if (coarser := tier + 1) < len(TIERS):
-            # Its last row may go on in this page, and so is never part of a full one.
-            finished, last = self._open[coarser][:-ROW_BYTES], self._open[coarser][-ROW_BYTES:]
-            rows = stretches.unpack(last + page)
-            rows = stretches.joined(rows, stretches.group_starts(rows, TIERS[coarser].width))
+            # Its last stretch may go on in this page, and so is never part of a full one.
+            finished, last = self._open[coarser][:-stretch_bytes], self._open[coarser][-stretch_bytes:]
+            rows = stretches.unpack(last + page).reshape(-1, self._width, COLUMNS)
+            rows = stretches.joined(rows, stretches.group_starts(rows[:, 0], TIERS[coarser].width))
             self._open[coarser] = finished + stretches.pack(rows)
-            if len(self._open[coarser]) > _PAGE_BYTES:
+            if len(self._open[coarser]) > page_bytes:
                 self._turn_page(coarser)
 
-    def rows(self, stored: Iterable[bytes]) -> Floats:
-        """All time that is kept, once, and as finely as it is kept. A damaged page leaves only coarser rows."""
+    def rows(self, stored: Iterable[bytes], place: int = 0) -> Floats:
+        """One channel's: all time that is kept, once, and as finely as it is. A damaged page leaves coarser rows."""
         pages: list[dict[int, bytes]] = [{} for _ in TIERS]
         for sealed in (*stored, *self.unsaved.values()):
             with contextlib.suppress(DamagedError):
@@ -89,7 +91,8 @@ class Tiers:
                     pages[tier][number] = content[_PAGE_HEAD.size :]
         rows = stretches.unpack(b"")
         for own, open_page in zip(pages, self.open_pages(), strict=True):
-            rows = _filled_in(rows, stretches.unpack(b"".join([*map(own.__getitem__, sorted(own)), open_page])))
+            packed = b"".join([*map(own.__getitem__, sorted(own)), open_page])
+            rows = _filled_in(rows, stretches.unpack(packed, slice(place, None, self._width)))
         return rows
 
 
