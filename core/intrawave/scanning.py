@@ -13,10 +13,12 @@ from intrawave.errors import InputError
 from intrawave.events import Alert, Cycle, Event, State, Status
 from intrawave.hints import DataFrame, Figure
 from intrawave.live.monitor import Monitor
-from intrawave.options import LONGEST_UNIT, Profile, checked_number
-from intrawave.readers import Recording, read
+from intrawave.options import LONGEST_UNIT, Channel, Profile, checked_number
+from intrawave.readers import Recording, open_file, read
+from intrawave.readers.naming import Channels
 from intrawave.readers.profiles import profile_of
-from intrawave.subject import Subject, subject_of
+from intrawave.readers.together import together
+from intrawave.subject import Subject, subject_of, subjects_in, subjects_of
 
 # Small enough for an interrupt to be heard at once.
 _CHUNK = 1 << 16
@@ -36,7 +38,11 @@ class Scan:
     """The monitor's, with the `fs`, `profile` and `unit` that were taken."""
     notes: tuple[str, ...]
     """A sentence on each thing that was assumed."""
-    _subject: Subject
+    _subjects: tuple[Subject, ...]
+
+    @property
+    def _subject(self) -> Subject:
+        return self._subjects[0]
 
     @property
     def duration(self) -> float:
@@ -62,6 +68,7 @@ class Scan:
                 "start": times([alert.time for alert in firing]),
                 "end": times([alert.time for alert in resolved]),
                 **{name: [getattr(alert, name) for alert in firing] for name in ("kind", "cause", "severity")},
+                **({"channel": [alert.channel for alert in firing]} if "channels" in self.options else {}),
                 "figure": [figure.get("name") for figure in figures],
                 **{name: np.array([figure.get(name) for figure in figures], float) for name in ("value", "usual")},
                 "unit": [figure.get("unit") for figure in figures],
@@ -79,7 +86,7 @@ class Scan:
         last = self.duration if end is None else min(checked_number("end, in seconds,", end, 0, np.inf), self.duration)
         if (last - first) * self._subject.fs < 2:
             raise InputError(f"there is nothing to draw from {first:g} to {last:g} s")
-        return draw_scan(self, self._subject, first, last)
+        return draw_scan(self, self._subjects, first, last)
 
     def _repr_html_(self) -> str:
         from intrawave.plots.notebook import scan_html
@@ -95,15 +102,19 @@ def scan(
     *,
     fs: float | None = None,
     channel: str | int | None = None,
+    channels: Channels | None = None,
     profile: Profile | None = None,
     **options: Any,
 ) -> Scan:
     """Watch a whole recording as a `Monitor` would have watched it live.
 
     Args:
-        source: The path of a file, a `Recording`, a pandas Series or an array.
+        source: The path of a file, a `Recording`, a pandas Series or an array. With `channels`, a
+            path, a DataFrame or an array of shape (samples, channels).
         fs: The sampling rate in Hz. An array needs it, and so does a Series whose index holds no times.
         channel: Which of a file's signals to read, as for `read`.
+        channels: Several to watch on one phase, as for `Monitor`. Of a file or a DataFrame, the names or numbers
+            choose among its own, and "all" takes them all. A file's slower channels are resampled.
         profile: Unless given, the channel's name decides: `ecg` for `MLII`, `pulse` for `PPG`, and else `auto`.
         options: The other options of `Monitor`. Unless given, `unit` is the source's own.
 
@@ -113,21 +124,30 @@ def scan(
     >>> [(alert.state, round(alert.time, -1)) for alert in found.alerts if alert.kind == "shape_change"]
     [('firing', 60.0), ('resolved', 100.0)]
     """
-    if isinstance(source, str | os.PathLike):
-        source = read(Path(source), channel=channel, fs=fs)
+    unit = options.pop("unit", None)
+    if channels is None:
+        subject = _one_signal(source, fs, channel, profile)
+        subjects = [replace(subject, unit=unit or (subject.unit and subject.unit[:LONGEST_UNIT]))]
+        options["unit"] = subjects[0].unit
     elif channel is not None:
-        raise InputError("channel chooses among a file's signals, and these samples are one signal already")
-    subject = subject_of(source, fs)
-    if len(subject.samples) == 0:
-        raise InputError("there are no samples")
-    siblings = source.channels if isinstance(source, Recording) else ()
-    subject = (_under_its_name(subject, siblings) if profile is None else subject.under(profile)).kept()
-    unit = options.pop("unit", None) or (subject.unit and subject.unit[:LONGEST_UNIT])
-    monitor = Monitor(fs=subject.fs, profile=subject.profile, unit=unit, **options)
+        raise InputError("give either channel or channels")
+    else:
+        if isinstance(source, str | os.PathLike):
+            subjects = subjects_in(together(open_file(source, fs=fs), channels, profile))
+        else:
+            subjects = [each.kept() for each in subjects_of(source, fs, channels, profile)]
+        options |= {
+            "unit": unit,
+            "channels": [Channel(each.channel or "", each.profile, each.unit) for each in subjects],
+        }
+        subjects = [replace(each, unit=each.unit or unit) for each in subjects]
+    subject = subjects[0]
+    monitor = Monitor(fs=subject.fs, profile=subject.profile, **options)
 
     events: list[Event] = []
     for start in range(0, len(subject.samples), _CHUNK):
-        events += monitor.push(subject.samples[start : start + _CHUNK])
+        columns = [each.samples[start : start + _CHUNK] for each in subjects]
+        events += monitor.push(columns[0] if channels is None else np.column_stack(columns))
     events += monitor.flush()
     statuses = [event for event in events if isinstance(event, Status)]
     has_tracked = any(status.state == "tracking" for status in statuses)
@@ -137,8 +157,20 @@ def scan(
         statuses=statuses,
         options=monitor.options,
         notes=subject.notes if has_tracked else (*subject.notes, _NOTHING_TRACKED),
-        _subject=replace(subject, unit=unit),
+        _subjects=tuple(subjects),
     )
+
+
+def _one_signal(source: Any, fs: float | None, channel: str | int | None, profile: Profile | None) -> Subject:
+    if isinstance(source, str | os.PathLike):
+        source = read(Path(source), channel=channel, fs=fs)
+    elif channel is not None:
+        raise InputError("channel chooses among a file's signals, and these samples are one signal already")
+    subject = subject_of(source, fs, depth=1)
+    if len(subject.samples) == 0:
+        raise InputError("there are no samples")
+    siblings = source.channels if isinstance(source, Recording) else ()
+    return (_under_its_name(subject, siblings) if profile is None else subject.under(profile)).kept()
 
 
 def episodes_of(found: Scan) -> list[tuple[Alert, Alert]]:

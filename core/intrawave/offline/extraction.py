@@ -1,20 +1,24 @@
 """One shape from a whole record."""
 
 import warnings
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import Floats, as_samples
 from intrawave.errors import InputError, NoRhythmError
+from intrawave.offline.channels import extract_together
 from intrawave.offline.choice import choose_fit
 from intrawave.offline.fitting import Settled, fit_with_phase
 from intrawave.offline.harmonics import MOST_HARMONICS
 from intrawave.offline.record import FEWEST_CYCLES, prepare
 from intrawave.offline.result import Extraction, result_of
-from intrawave.options import Profile, checked_frequency_range, checked_number
+from intrawave.options import Profile, checked_frequency_range, checked_number, checked_profile
 from intrawave.readers import Recording
-from intrawave.subject import Subject, subject_of
+from intrawave.readers.naming import Channels
+from intrawave.subject import Subject, subject_of, subjects_of
 
 # A given phase may run faster than one that is searched for, down to this many samples a cycle.
 _FEWEST_SAMPLES_IF_GIVEN = 4
@@ -30,6 +34,7 @@ def extract(
     harmonics: int | None = None,
     profile: Profile = "auto",
     frequency_range: tuple[float, float] | None = None,
+    channels: Channels | None = None,
 ) -> Extraction:
     """Fit `samples ≈ envelope · shape(phase) + trend`, by Hou and Shi's Algorithm 1 and least squares.
 
@@ -42,6 +47,9 @@ def extract(
         harmonics: How many to keep. Otherwise the data decide.
         profile: `auto` for any signal, `ecg`, or `pulse` for PPG and blood pressure.
         frequency_range: The lowest and highest rate of cycles in Hz, to choose among several rhythms.
+        channels: For an array of shape (samples, channels) or a DataFrame: names, or mappings with a `name` and
+            perhaps a `profile` and a `unit`; for a DataFrame, also "all". They share one phase. The result is the
+            first one's, and has them all in `channels` and `shapes`.
 
     Warns:
         UserWarning: The rate is doubtful, rests on a part of the record, or is that of the signal's RMS envelope.
@@ -56,8 +64,12 @@ def extract(
     >>> round(result.frequency, 2), round(result.nonlinearity.index, 2), round(result.explained, 2)
     (3.0, 0.29, 1.0)
     """
-    subject = subject_of(samples, fs, keep_rows=phase is not None).under(profile)
-    result, notes = _extract(subject, phase, harmonics, frequency_range)
+    if channels is None:
+        subject = subject_of(samples, fs, keep_rows=phase is not None).under(profile)
+        result, notes = _extract(subject, phase, harmonics, frequency_range)
+    else:
+        subjects = subjects_of(samples, fs, channels, checked_profile(profile), keep_rows=phase is not None)
+        result, notes = extract_several(subjects, phase, harmonics, frequency_range)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return result
@@ -71,16 +83,38 @@ def extract_with_notes(
     harmonics: int | None = None,
     profile: Profile = "auto",
     frequency_range: tuple[float, float] | None = None,
+    channels: Channels | None = None,
 ) -> tuple[Extraction, tuple[str, ...]]:
     """`extract`, with its warnings returned, for callers that report them in their own way."""
+    if channels is not None:
+        return extract_several(subjects_of(samples, fs, channels, profile), phase, harmonics, frequency_range)
     return _extract(subject_of(samples, fs).under(profile), phase, harmonics, frequency_range)
 
 
 def _extract(
     subject: Subject, phase: ArrayLike | None, harmonics: object, frequency_range: object
 ) -> tuple[Extraction, tuple[str, ...]]:
-    count = None if harmonics is None else _checked_harmonics(harmonics)
+    count = _checked_harmonics(harmonics)
     settled = settle(subject, phase, frequency_range)
+    _fix_harmonics(count, settled)
+    return result_of(settled, subject), settled.notes
+
+
+def extract_several(
+    subjects: Sequence[Subject],
+    phase: ArrayLike | None = None,
+    harmonics: object = None,
+    frequency_range: object = None,
+) -> tuple[Extraction, tuple[str, ...]]:
+    """As `extract_with_notes`, for channels that have been read already."""
+    count, band = _checked_harmonics(harmonics), checked_frequency_range(frequency_range, subjects[0].fs)
+    given = None if phase is None else _checked_phase(phase, len(subjects[0].samples))
+    if given is not None:
+        _check_span(given)
+    return extract_together(subjects, given, band, partial(_fix_harmonics, count))
+
+
+def _fix_harmonics(count: int | None, settled: Settled) -> None:
     if count is not None:
         if count > settled.fit.limit:
             raise InputError(
@@ -88,7 +122,6 @@ def _extract(
                 f"samples, not {count}: higher ones lie beyond half the sampling rate"
             )
         settled.fit.fix_harmonics(count)
-    return result_of(settled, subject), settled.notes
 
 
 def settle(subject: Subject, phase: ArrayLike | None, frequency_range: object) -> Settled:
@@ -98,15 +131,21 @@ def settle(subject: Subject, phase: ArrayLike | None, frequency_range: object) -
     record = prepare(subject.samples)
     if given is None:
         return choose_fit(record, subject.fs, subject.profile, band)
+    _check_span(given)
+    return fit_with_phase(record, given)
+
+
+def _check_span(given: Floats) -> None:
     if given[-1] - given[0] < 2 * np.pi * (FEWEST_CYCLES - 0.5):
         raise NoRhythmError(
             f"the phase spans {(given[-1] - given[0]) / (2 * np.pi):.2g} cycles, and a shape needs {FEWEST_CYCLES}; "
             "is it in radians?"
         )
-    return fit_with_phase(record, given)
 
 
-def _checked_harmonics(harmonics: object) -> int:
+def _checked_harmonics(harmonics: object) -> int | None:
+    if harmonics is None:
+        return None
     count = checked_number("harmonics", harmonics, 1, MOST_HARMONICS)
     if not count.is_integer():
         raise InputError(f"harmonics must be a whole number, not {harmonics!r}")

@@ -8,7 +8,7 @@ from intrawave.arrays import Floats
 from intrawave.errors import NoRhythmError
 from intrawave.landmarks.whole_record import landmark_times
 from intrawave.offline import beats, grid
-from intrawave.offline.coherence import coherence, cycle_bands
+from intrawave.offline.coherence import Coherence, coherence, cycle_bands
 from intrawave.offline.curves import SUPPLEST
 from intrawave.offline.describe import peak_phase
 from intrawave.offline.gaps import rhythms_across_gaps
@@ -37,6 +37,10 @@ _ROUNDING_POWER = 1e-12
 _ROUNDS_IN_BEATS = 4
 # Under a given phase, the cycles must repeat by this many standard deviations more than noise does.
 _LEAST_EVIDENCE_IF_GIVEN = 3.5
+# Or, in a channel among others, one harmonic must stand out as it would in noise with this chance.
+_CHANCE = 1e-4
+# A wave is buried if a whole cycle of it has less energy than this many samples of the residual.
+_BURIED = 2.0
 # Cycles are counted where the envelope is at least this share of its usual size, with silence left out of that.
 _FAINTEST_ENVELOPE = 0.05
 
@@ -56,6 +60,8 @@ class Settled:
     """What is missing was left out for having no wave."""
     notes: tuple[str, ...] = ()
     """What the caller must be told of the rate."""
+    given_origin: float = 0.0
+    """The fit's phase, in radians, at which `given_phase` is 0."""
 
     def counted(self) -> tuple[float, float]:
         """The cycles and the samples that hold a wave. Where a smooth one has died away, its phase is a guess."""
@@ -77,22 +83,46 @@ class Settled:
     def origin(self) -> float:
         """The fit's phase, in radians, that becomes θ = 0."""
         if self.at_landmarks or self.given_phase is not None:
-            return 0.0
+            return self.given_origin
         # A finder's landmarks lie in the troughs of a pulse that is upside down.
         coefficients = self.fit.coefficients
         return peak_phase(-coefficients if self.by_finder and coefficients.real.sum() < 0 else coefficients)
 
 
 def fit_with_phase(record: Record, phase: Floats) -> Settled:
+    fit, repeats = _under(record, phase)
+    if not repeats:
+        raise NoRhythmError("the signal does not repeat with the given phase")
+    return Settled(fit, given_phase=phase)
+
+
+def folded(record: Record, phase: Floats, *, is_sure: bool) -> Fit | None:
+    """A channel on a phase that others have given, if it repeats with it, however deeply it is buried."""
+    fit, repeats = _under(record, phase)
+    energy_a_cycle = fit.wave_energy() * fit.usual_period / np.count_nonzero(record.present)
+    if is_sure or (repeats and energy_a_cycle >= _BURIED * fit.misfit):
+        return fit
+    # Only the mean of all cycles shows such a wave. Its envelope stays level, since a fitted one would be noise.
+    fit.start_from_mean_cycle()
+    measured = fit.measured
+    groups = max(2, len(measured.deviations))
+    ratios = np.abs(measured.coefficients) ** 2 / measured.variance(1e-12)
+    # On noise, each of these is an exponential variable of mean 1.
+    surprise = (groups - 1) * np.log1p(ratios / (groups - 1))
+    pooled = Coherence(ratios, ratios, surprise, 1).evidence()
+    stands_out = pooled >= _LEAST_EVIDENCE_IF_GIVEN or surprise.max() >= np.log(len(surprise) / _CHANCE)
+    return fit if repeats or stands_out else None
+
+
+def _under(record: Record, phase: Floats) -> tuple[Fit, bool]:
+    """The fit with this phase, and whether neighbouring cycles repeat."""
     clock = phase / (2 * np.pi)
     warp = grid.warp_through(np.arange(len(clock), dtype=float), clock, -1, len(clock))
     fit = Fit(record, clock, warp)
     fit.hold_phase()
     fit.settle(phase_is_free=False)
     evidence = coherence(cycle_bands(grid.Averager(record.values), warp)).evidence()
-    if not lasts(fit, Guess(warp, unproven=evidence < _LEAST_EVIDENCE_IF_GIVEN)):
-        raise NoRhythmError("the signal does not repeat with the given phase")
-    return Settled(fit, given_phase=phase)
+    return fit, lasts(fit, Guess(warp, unproven=evidence < _LEAST_EVIDENCE_IF_GIVEN))
 
 
 def fit_without_phase(record: Record, fs: float, profile: Profile, band: tuple[float, float] | None) -> Settled:

@@ -1,12 +1,13 @@
 """What an extraction returns, in the caller's units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from intrawave.arrays import Floats
+from intrawave.arrays import LARGEST_SAMPLE, Floats
 from intrawave.hints import DataFrame, Figure
 from intrawave.offline.band import Uncertainty, at_phases, uncertainty_of
 from intrawave.offline.describe import Description, Nonlinearity, describe, intrawave_rate, nonlinearity_of
@@ -51,6 +52,15 @@ class Extraction:
     _uncertainty: Uncertainty = field(repr=False)
     of_envelope: bool = field(default=False, repr=False)
     """Impacts repeat but their ringing does not, so the model is of the signal's running RMS."""
+    channels: Mapping[str, "Extraction"] = field(default_factory=dict, repr=False)
+    """With `channels`: each one's own result, on the common phase. The other fields are the first one's."""
+    lead: str | None = field(default=None, repr=False)
+    """With `channels`: the one whose rhythm was taken, unless the phase was given."""
+
+    @property
+    def shapes(self) -> dict[str, Shape]:
+        """With `channels`: each one's shape. It is flat if the channel does not repeat with the phase."""
+        return {name: channel.shape for name, channel in self.channels.items()}
 
     def band(self, theta: ArrayLike, *, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Lower and upper limits of the shape at each of these phases, about its mean c_0."""
@@ -73,7 +83,7 @@ class Extraction:
 
         None unless the shape has one peak and one trough.
         """
-        rate = intrawave_rate(self.shape.coefficients[1:])
+        rate = intrawave_rate(self.shape.coefficients[1:]) if self.cycles else None
         if rate is None:
             return None
         return at_phases(rate, self.phase) * np.gradient(self.phase) * (self._subject.fs / (2 * np.pi))
@@ -81,6 +91,10 @@ class Extraction:
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, without the arrays that have one value a sample."""
         lower, upper = self.band(2 * np.pi * np.arange(_BAND_POINTS) / _BAND_POINTS)
+        each = {
+            name: channel.to_dict() | {"profile": channel._subject.profile, "unit": channel._subject.unit}
+            for name, channel in self.channels.items()
+        }
         return {
             "explained": self.explained,
             "frequency": self.frequency,
@@ -89,7 +103,7 @@ class Extraction:
             "nonlinearity": self.nonlinearity.to_dict(),
             "description": self.description.to_dict(),
             "band": {"confidence": 0.95, "lower": lower.tolist(), "upper": upper.tolist()},
-        }
+        } | ({"lead": self.lead, "by_channel": each} if each else {})
 
     def to_frame(self) -> DataFrame:
         """A pandas table with a row for each sample. Its times are as the Series' index had them, or else seconds."""
@@ -98,13 +112,17 @@ class Extraction:
         subject = self._subject
         columns = {name: getattr(self, name) for name in ("fitted", "trend", "envelope", "phase")}
         columns = {"signal": subject.samples, **columns, "frequency": self.instantaneous_frequency()}
+        for name, channel in self.channels.items():
+            own = {"signal": channel._subject.samples, "fitted": channel.fitted, "trend": channel.trend}
+            columns |= {f"{part}_{name}": values for part, values in (own | {"envelope": channel.envelope}).items()}
         return pd.DataFrame(columns, index=subject.times(np.arange(len(self.phase)) / subject.fs))
 
     def plot(self) -> Figure:
         """A Matplotlib figure of the fit, the shape, its harmonics, the envelope and the rate."""
+        from intrawave.plots.channels import draw_channels
         from intrawave.plots.extraction import draw_extraction
 
-        return draw_extraction(self._subject, [self])
+        return draw_channels(self) if self.channels else draw_extraction(self._subject, [self])
 
     def _repr_html_(self) -> str:
         from intrawave.plots import notebook, words
@@ -156,6 +174,26 @@ def result_of(settled: Settled, subject: Subject) -> Extraction:
         _in_beats=settled.in_beats,
         _uncertainty=Uncertainty(unit * uncertainty.errors, uncertainty.freedom),
         of_envelope=settled.of_envelope,
+    )
+
+
+def flat_result(subject: Subject, other: Extraction) -> Extraction:
+    """Of a channel that shows nothing on the phase of the other."""
+    present = subject.samples[np.abs(subject.samples) <= LARGEST_SAMPLE]
+    level = np.broadcast_to(present.mean() if len(present) else 0.0, other.phase.shape)
+    return replace(
+        other,
+        shape=Shape([0, 0]),
+        cycles=0.0,
+        explained=0.0,
+        nonlinearity=Nonlinearity(0.0),
+        description=Description((0.0,), (0.0,), None, 0.0, 0.0, None),
+        envelope=np.broadcast_to(1.0, level.shape),
+        trend=level,
+        fitted=level,
+        _subject=subject.kept(),
+        _uncertainty=replace(other._uncertainty, errors=np.zeros(1)),
+        of_envelope=False,
     )
 
 

@@ -47,14 +47,14 @@ class _Drawing:
         self._time_name, seconds = time_unit(len(samples) / subject.fs)
         self._step = 1 / subject.fs / seconds
         several = len(results) > 1
-        self.figure = Page(subject, [_SUM] * several + [_PANELS] * len(results))
+        self.figure = Page([subject], [_SUM] * several + [_PANELS] * len(results))
         if not several:
             name = "RMS envelope of the signal" if results[0].of_envelope else "Signal"
             self._wave(self.figure.block(title, figures_of(results[0])), name, results[0], samples, COLOURS[0])
             return
         axes = self.figure.add_subplot(self.figure.block(title, f"{len(results)} components"))
         slowest = min(results, key=lambda result: result.frequency)
-        stretch = _stretch(slowest, samples - others_of(slowest, results))
+        stretch = typical_stretch(slowest, samples - others_of(slowest, results))
         self._close_up(axes, "Signal and the sum of the fits", samples, whole_fit(results), INK, stretch)
         for index, result in enumerate(results):
             colour = COLOURS[index % len(COLOURS)]
@@ -64,7 +64,7 @@ class _Drawing:
     def _wave(self, block: SubplotSpec, name: str, result: Extraction, samples: Floats, colour: str) -> None:
         halves = block.subgridspec(2, 2, width_ratios=(1.85, 1), height_ratios=(1, 1.25), wspace=0.17, hspace=0.3)
         upper, shape, harmonics = (self.figure.add_subplot(halves[place]) for place in ((0, 0), (0, 1), (1, 1)))
-        stretch = _stretch(result, samples)
+        stretch = typical_stretch(result, samples)
         self._close_up(upper, name, samples, result.fitted, colour, stretch)
         rows = halves[1, 0].subgridspec(3 if stretch else 2, 1, hspace=0.5 if stretch else 0.35)
         lanes = [self.figure.add_subplot(rows[row]) for row in range(rows.nrows)]
@@ -85,7 +85,7 @@ class _Drawing:
         for axes in lanes:
             axes.tick_params(labelbottom=axes is lanes[-1])
             axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
-        _shape(shape, result, samples, colour, self.figure.unit)
+        draw_shape(shape, result, samples, colour, self.figure.unit)
         _harmonics(harmonics, result, colour, self.figure.unit)
         self.figure.align_ylabels([upper, *lanes])
         self.figure.align_ylabels([shape, harmonics])
@@ -113,7 +113,7 @@ class _Drawing:
         axes.set_ylim(span_of(values, least_span))
 
 
-def _shape(axes: Axes, result: Extraction, samples: Floats, colour: str, unit: str) -> None:
+def draw_shape(axes: Axes, result: Extraction, samples: Floats, colour: str, unit: str) -> None:
     """Behind the shape are the samples, each put back in its cycle without its trend and envelope."""
     theta = np.linspace(-np.pi, np.pi, max(721, 8 * len(result.shape.coefficients)))
     lower, upper = result.band(theta)
@@ -148,7 +148,7 @@ def _harmonics(axes: Axes, result: Extraction, colour: str, unit: str) -> None:
     axes.grid(axis="x", visible=False)
 
 
-def _stretch(result: Extraction, samples: Floats) -> slice | None:
+def typical_stretch(result: Extraction, samples: Floats) -> slice | None:
     """A few cycles, not missing or faded, whose misfit is the median one. None if all cycles can be shown."""
     turns = result.phase / (2 * np.pi)
     edges = np.unique(np.searchsorted(turns, np.arange(np.ceil(turns[0]) + 0.5, turns[-1], _CLOSE_CYCLES)))

@@ -23,7 +23,7 @@ _LEAST_INDEX_SPAN = 0.2
 
 def draw_local_shapes(subject: Subject, shapes: Sequence[LocalShape]) -> Page:
     with styled():
-        page = Page(subject, [_HEIGHT])
+        page = Page([subject], [_HEIGHT])
         block = page.block(subject.channel or "Local shapes", counted(len(shapes), "shape"))
         if shapes:
             grid = block.subgridspec(2, 2, width_ratios=(1.85, 1), height_ratios=(2.2, 1), wspace=0.17, hspace=0.25)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
+from intrawave.events import Alert
 from intrawave.plots.page import as_png
 from intrawave.plots.words import as_clock, spoken
 
@@ -30,13 +31,17 @@ def scan_html(found: "Scan") -> str:
 
     episodes = episodes_of(found)
     rows = [
-        (as_clock(first.time), as_clock(last.time), _unbroken(spoken(first.kind)), first.severity, first.message)
+        (as_clock(first.time), as_clock(last.time), _unbroken(_what(first)), first.severity, first.message)
         for first, last in episodes[:_MOST_ROWS]
     ]
     more = [f"These are the first {_MOST_ROWS} of {len(episodes):,} episodes; to_frame() has them all."]
     table = _row("th", ("start", "end", "kind", "severity", "message")) + "".join(_row("td", row) for row in rows)
     notes = [*(more if len(episodes) > _MOST_ROWS else ()), *found.notes]
     return as_html(found.plot(), repr(found).strip("<>"), notes, f"<table>{table}</table>" if rows else "")
+
+
+def _what(alert: Alert) -> str:
+    return spoken(alert.kind) + f" in {alert.channel}" * bool(alert.channel)
 
 
 def _unbroken(words: str) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import io
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib.style
@@ -19,7 +19,7 @@ from matplotlib.gridspec import SubplotSpec
 
 from intrawave.arrays import Floats
 from intrawave.plots.outline import Outline
-from intrawave.plots.words import DISCLAIMER, short
+from intrawave.plots.words import DISCLAIMER, profiles_of, short
 from intrawave.subject import Subject
 
 INK, FAINT, GRID, SIGNAL = "#17222b", "#5a6874", "#e9edf0", "#aab5be"
@@ -82,13 +82,15 @@ def styled() -> Iterator[None]:
 class Page(Figure):
     """Blocks of panels, each under a heading. It keeps its style when it is saved or shown, and needs no pyplot."""
 
-    def __init__(self, subject: Subject, heights: list[float], left: float = 0.85) -> None:
+    def __init__(self, subjects: Sequence[Subject], heights: list[float], left: float = 0.85) -> None:
         """`heights` are those of the blocks, and `left` is the room for labels, in inches."""
         self._height = sum(_HEADING + height + _FOOT for height in heights)
         super().__init__(figsize=(_WIDTH, self._height))
         self._heights, self._top, self._left = list(heights), 0.0, left / _WIDTH
-        self.unit = short(subject.unit or "", _LONGEST_UNIT)
-        footer = f"Intrawave, with the {subject.profile} profile at {subject.fs:g} Hz. {DISCLAIMER}"
+        self.unit = unit_of(subjects[0])
+        footer = (
+            f"Intrawave, with {profiles_of(each.profile for each in subjects)} at {subjects[0].fs:g} Hz. {DISCLAIMER}"
+        )
         self.text(1 - _RIGHT / _WIDTH, 0.12 / self._height, footer, ha="right", size=7.5, color=FAINT)
 
     def block(self, title: str, subtitle: str, colour: str = INK) -> SubplotSpec:
@@ -114,6 +116,10 @@ class Page(Figure):
 
     def _repr_png_(self) -> bytes:
         return as_png(self)
+
+
+def unit_of(subject: Subject) -> str:
+    return short(subject.unit or "", _LONGEST_UNIT)
 
 
 def as_png(figure: Figure) -> bytes:

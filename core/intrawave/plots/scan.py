@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
 from intrawave.events import SEVERITIES, Alert, Severity, State
-from intrawave.plots.page import COLOURS, FAINT, SIGNAL, Page, legend, mark_phase, styled, tint, trace
+from intrawave.plots.page import COLOURS, FAINT, SIGNAL, Page, legend, mark_phase, styled, tint, trace, unit_of
 from intrawave.plots.scales import rate_unit, span_of, time_unit
-from intrawave.plots.words import as_clock, counted, in_a_row, spoken
+from intrawave.plots.words import as_clock, counted, in_a_row, short, spoken
 from intrawave.scanning import Scan, episodes_of, stays_of
 from intrawave.subject import Subject
 
@@ -21,7 +21,7 @@ _STATE_COLOURS: dict[State, str] = {"tracking": "#cfe6e9", "learning": "#eef1f3"
 _UNTRACKED, _ODD = "#c3cbd2", COLOURS[2]
 # In inches: the margin for the kinds' names, and the heights of the rows and of the room between them.
 _LEFT, _LANE, _SIGNAL, _CURVE, _SHAPES, _BETWEEN, _ABOVE_SHAPES = 1.3, 0.27, 1.5, 0.85, 1.6, 0.42, 0.95
-_MOST_SHAPES, _PHASES = 4, 360
+_MOST_SHAPES, _PHASES, _LONGEST_NAME = 4, 360, 20
 # As shares of the width: the least that a bar gets, and what a letter in it needs.
 _THINNEST_BAR, _LETTER = 0.002, 0.0075
 # Figures that hardly move get an axis of at least this share of their level, so that steady looks steady.
@@ -30,7 +30,8 @@ _LEAST_RATE_SPAN, _LEAST_SPAN = 0.02, 0.2
 Episode = tuple[Alert, Alert]
 
 
-def draw_scan(found: Scan, subject: Subject, start: float, end: float) -> Page:
+def draw_scan(found: Scan, subjects: Sequence[Subject], start: float, end: float) -> Page:
+    subject, together = subjects[0], "channels" in found.options
     episodes = [(first, last) for first, last in episodes_of(found) if first.time <= end and last.time >= start]
     cycles = [cycle for cycle in found.cycles if start <= cycle.time <= end]
     kinds = list(dict.fromkeys(first.kind for first, _ in episodes))
@@ -38,7 +39,11 @@ def draw_scan(found: Scan, subject: Subject, start: float, end: float) -> Page:
     rate_name, factor = rate_unit(subject.profile)
     # A short stretch late in a recording is still marked in seconds.
     name, seconds = time_unit(max(end - start, min(end, 1)))
-    heights = [_LANE * (1 + len(kinds)), _SIGNAL, *[_CURVE] * (3 if cycles else 0)]
+    heights = [
+        _LANE * (1 + len(kinds)),
+        *[_SIGNAL if len(subjects) == 1 else _CURVE] * len(subjects),
+        *[_CURVE] * (3 if cycles else 0),
+    ]
     upper = sum(heights) + _BETWEEN * (len(heights) - 1)
     odd = np.array([cycle.odd for cycle in cycles], bool)
     subtitle = in_a_row(
@@ -47,27 +52,30 @@ def draw_scan(found: Scan, subject: Subject, start: float, end: float) -> Page:
         counted(len(episodes), "episode") if episodes else "no episodes",
     )
     with styled():
-        page = Page(subject, [upper + (_ABOVE_SHAPES + _SHAPES) * bool(changes)], _LEFT)
-        block = page.block(subject.channel or "Scan", subtitle)
+        page = Page(subjects, [upper + (_ABOVE_SHAPES + _SHAPES) * bool(changes)], _LEFT)
+        block = page.block(", ".join(each.channel or "Scan" for each in subjects), subtitle)
         if changes:
             block, below = _rows(block, [upper, _SHAPES], _ABOVE_SHAPES)
-            _draw_changes(page, below, changes)
-        lanes, signal, *curves = timeline = [page.add_subplot(row) for row in _rows(block, heights, _BETWEEN)]
+            _draw_changes(page, below, changes, {each.channel: unit_of(each) for each in subjects})
+        timeline = [page.add_subplot(row) for row in _rows(block, heights, _BETWEEN)]
+        lanes, signals, curves = timeline[0], timeline[1 : 1 + len(subjects)], timeline[1 + len(subjects) :]
 
         _draw_lanes(lanes, found, episodes, kinds, (start, end), seconds)
         first = int(start * subject.fs)
-        samples = subject.samples[first : int(np.ceil(end * subject.fs))]
-        samples = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, np.nan)
-        trace(signal, samples, 1 / subject.fs / seconds, tint(FAINT, 0.8), 0.7, first / subject.fs / seconds)
-        signal.set(title="Signal", ylabel=page.unit)
+        for signal, each in zip(signals, subjects, strict=True):
+            samples = each.samples[first : int(np.ceil(end * subject.fs))]
+            samples = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, np.nan)
+            trace(signal, samples, 1 / subject.fs / seconds, tint(FAINT, 0.8), 0.7, first / subject.fs / seconds)
+            signal.set(title=each.channel if together else "Signal", ylabel=unit_of(each))
         if cycles:
             times, *figures = np.array([(c.time, c.frequency, c.amplitude, c.nonlinearity) for c in cycles]).T
             _draw_cycles(curves[0], times / seconds, factor * figures[0], odd, _LEAST_RATE_SPAN)
             _draw_cycles(curves[1], times / seconds, figures[1], odd, _LEAST_SPAN)
             _draw_cycles(curves[2], times / seconds, figures[2], odd, _LEAST_SPAN)
             curves[0].set(title="Rate", ylabel=rate_name)
-            curves[1].set(title="Amplitude", ylabel=page.unit)
-            curves[2].set(title="Nonlinearity", ylabel="index")
+            whose = f" of {subject.channel}" * together
+            curves[1].set(title=f"Amplitude{whose}", ylabel=page.unit)
+            curves[2].set(title=f"Nonlinearity{whose}", ylabel="index")
         if odd.any():
             legend(curves[0], {"odd cycle": Line2D([], [], color=_ODD, marker="o", ms=4, ls="")})
         for axes in timeline:
@@ -102,7 +110,7 @@ def _draw_lanes(
 
     for lane, kind in enumerate(kinds):
         own = sorted((pair for pair in episodes if pair[0].kind == kind), key=lambda pair: _urgency(pair[0]))
-        bars(lane, [(a.time, b.time, _SEVERITY_COLOURS[a.severity], spoken(a.cause or "")) for a, b in own], "white")
+        bars(lane, [(a.time, b.time, _SEVERITY_COLOURS[a.severity], _in_bar(a)) for a, b in own], "white")
     stays = [(a, b, _STATE_COLOURS.get(state, _UNTRACKED), spoken(state)) for state, a, b in stays_of(found) if b > a]
     bars(len(kinds), stays, FAINT)
     axes.set_yticks(range(len(kinds) + 1), [*map(spoken, kinds), "status"])
@@ -128,6 +136,10 @@ def _draw_cycles(axes: Axes, times: Floats, values: Floats, odd: np.ndarray, lea
         axes.plot(times[beyond], np.full(beyond.sum(), edge), marker, color=FAINT, ms=4, mew=0, clip_on=False)
 
 
+def _in_bar(alert: Alert) -> str:
+    return ": ".join(filter(None, (alert.channel, spoken(alert.cause or ""))))
+
+
 def _urgency(alert: Alert) -> int:
     return SEVERITIES.index(alert.severity)
 
@@ -139,7 +151,7 @@ def _plainest_changes(episodes: Sequence[Episode]) -> list[Alert]:
     return sorted((first for first, _ in ranked[:_MOST_SHAPES]), key=lambda alert: alert.time)
 
 
-def _draw_changes(page: Page, block: SubplotSpec, changes: Sequence[Alert]) -> None:
+def _draw_changes(page: Page, block: SubplotSpec, changes: Sequence[Alert], units: dict[str | None, str]) -> None:
     grid, turns = block.subgridspec(1, max(2, len(changes)), wspace=0.22), np.linspace(-0.5, 0.5, _PHASES)
     for place, alert in enumerate(changes):
         axes = page.add_subplot(grid[place])
@@ -147,7 +159,9 @@ def _draw_changes(page: Page, block: SubplotSpec, changes: Sequence[Alert]) -> N
         for label, (shape, colour, width) in looks.items():
             if shape:
                 axes.plot(turns, shape(2 * np.pi * turns), color=colour, lw=width, label=label)
-        axes.set(title=f"Shape change at {as_clock(alert.time)}", ylabel="" if place else page.unit)
+        what = short(alert.channel, _LONGEST_NAME) if alert.channel else "Shape change"
+        unit = units[alert.channel] if alert.channel else "" if place else page.unit
+        axes.set(title=f"{what} at {as_clock(alert.time)}", ylabel=unit)
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
         mark_phase(axes)
         if not place:

@@ -1,6 +1,10 @@
 """What pictures and notebooks call things."""
 
-from intrawave.offline.result import Extraction
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from intrawave.offline.result import Extraction
 
 DISCLAIMER = "It is not a medical device."
 # In letters: what fits on the page.
@@ -31,11 +35,17 @@ def spoken(name: str) -> str:
     return {"st_shift": "ST shift", "gap": "missing"}.get(name, name.replace("_", " "))
 
 
+def profiles_of(profiles: Iterable[str]) -> str:
+    """As in `the ecg and pulse profiles`."""
+    *others, last = dict.fromkeys(profiles)
+    return f"the {', '.join(others)} and {last} profiles" if others else f"the {last} profile"
+
+
 def in_a_row(*parts: str | None) -> str:
     return "   ·   ".join(filter(None, parts))
 
 
-def figures_of(result: Extraction) -> str:
+def figures_of(result: "Extraction") -> str:
     nonlinearity, thd = result.nonlinearity, result.description.thd
     return in_a_row(
         f"{result.frequency:.5g} Hz" + f" ({60 * result.frequency:.1f} a minute)" * (0.05 <= result.frequency < 15),

@@ -46,6 +46,8 @@ class Rate:
     fs: float | None
     source: str
     """Where the rate comes from, as in "the header"; or, if there is no rate, a clause that says why."""
+    start: float | None = None
+    """The first sample's time in seconds, where a file's signals may begin at different times."""
 
 
 @dataclass(frozen=True, slots=True)

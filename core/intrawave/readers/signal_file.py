@@ -36,6 +36,11 @@ class Signal:
     _track: Track = field(repr=False)
     _file: "SignalFile" = field(repr=False)
 
+    @property
+    def start(self) -> float | None:
+        """The first sample's time in seconds, where a file's signals may begin at different times."""
+        return self._track.rate.start
+
     def chunks(self, size: int = _CHUNK_SAMPLES) -> Iterator[Floats]:
         """All `length` samples from the start, in pieces of at most `size`. Damage met on the way raises."""
         for block in self._blocks():
@@ -94,9 +99,9 @@ class SignalFile:
     def default(self) -> int:
         """The number of the signal that is read where none is asked for."""
         judged: list[int] = []
-        for number, channel in enumerate(self._channels if len(self._channels) > 1 else ()):
+        for number in range(len(self._channels) if len(self._channels) > 1 else 0):
             try:
-                judged.append(self._dullness(number) if channel.dullness is None else channel.dullness)
+                judged.append(self.dullness(number))
             except InputError:
                 # Reading it will say what is wrong, which passing over it would hide.
                 return number
@@ -104,7 +109,10 @@ class SignalFile:
                 break
         return judged.index(min(judged)) if judged else 0
 
-    def _dullness(self, number: int) -> int:
+    def dullness(self, number: int) -> int:
+        """0 for a measurement, and more for flags, markers and constants."""
+        if (known := self._channels[number].dullness) is not None:
+            return known
         # Not at the top, where `import intrawave` would wait for the tables' patterns.
         from intrawave.readers.tables.roles import dullness
         from intrawave.readers.tables.table import Column

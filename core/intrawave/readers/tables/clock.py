@@ -64,12 +64,13 @@ def evenly_sampled(
             failures.append(str(error))
             continue
         notes += own_notes
-        return samples, stated if is_stated else Rate(found, f"the column {clock.name!r}")
+        return samples, replace(stated, start=found.start) if is_stated else found
     failures += [f"the cells of {name!r} are neither plain numbers nor dates and times" for name in table.unread_times]
     if fs and failures:
         notes.append(f"The rows were taken as evenly spaced, because {failures[0]}.")
     rate = Rate(None, failures[0]) if failures and not stated.fs else stated
-    return _placed(signal.values[rows], counted, request, notes), rate
+    start = float(rows[0]) / stride / fs if fs else None
+    return _placed(signal.values[rows], counted, request, notes), replace(rate, start=start)
 
 
 def stated_or_unknown(signal: Column, clocks: list[Column], request: Request, notes: list[str]) -> Rate:
@@ -176,7 +177,7 @@ def _declared(clock: Column) -> bool:
 
 def _by_clock(
     clock: Column, signal: Column, rows: Rows, table: Table, fs: float | None, request: Request, notes: list[str]
-) -> tuple[Floats, float]:
+) -> tuple[Floats, Rate]:
     rows, times = _timed_rows(clock, signal, rows, table, notes)
     samples, grid = signal.values[rows], timing.fit_grid(times)
     if (grid.wanders or grid.slots[-1] >= len(rows)) and (arrived := timing.arrivals(times, samples)) is not None:
@@ -197,14 +198,17 @@ def _by_clock(
     else:
         rate = 1 / (grid.step * _unit(clock, signal, times, grid.step, notes))
         fs = rate if uneven else timing.round_rate(rate, grid.precision)
+    found = Rate(fs, f"the column {clock.name!r}")
+    with contextlib.suppress(_UnusableClockError):
+        found = replace(found, start=float(times[0]) * _unit(clock, signal, times, grid.step, []))
     if not uneven:
-        return _placed(samples, grid.slots, request, notes), fs
+        return _placed(samples, grid.slots, request, notes), found
     if not is_exact:
         times = timing.without_jitter(times, grid)
     notes.append(f"The rows are unevenly timed, and were resampled at their mean rate, taken as {fs:.5g} Hz.")
     if pauses := np.count_nonzero(np.diff(grid.slots) > 1):
         notes.append(f"Pauses among them were taken as missing: {pauses:,}.")
-    return timing.resample(times, samples, grid), fs
+    return timing.resample(times, samples, grid), found
 
 
 def _timed_rows(clock: Column, signal: Column, rows: Rows, table: Table, notes: list[str]) -> tuple[Rows, Floats]:
