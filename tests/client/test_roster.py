@@ -16,6 +16,7 @@ from intrawave_client.protocol.batches import MOST_CHANNELS, Batch, longest_part
 from intrawave_client.protocol.roster import Phase, Roster
 
 STREAMS = ["a", "b", "c"]
+WIDTHS = np.array([1, 1, 3])
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
 GAP = -1
 
@@ -30,11 +31,12 @@ def parts_of(frame, layout):
 
 
 class Model:
-    """Both ends of a socket, with what is on its way between them. Sample n has the value n."""
+    """Both ends of a socket, with what is on its way between them. Row n has the value n throughout."""
 
     def __init__(self):
         self.roster = Roster(math.inf, lambda _: None)
-        self.channels = self.roster.add(STREAMS, {"run": "run"}, is_new_run=True)
+        self.channels = self.roster.add(STREAMS[:2], {"run": "run"}, is_new_run=True)
+        self.channels += self.roster.add(STREAMS[2:], {"run": "run", "channels": list("xyz")}, is_new_run=True)
         self.batches = self.roster.batches
         self.given, self.held, self.durable = ([[] for _ in STREAMS] for _ in range(3))
         self.clocks, self.given_clocks = [set(), set(), set()], [set(), set(), set()]
@@ -43,7 +45,8 @@ class Model:
     def add(self, number):
         counts = np.array([2, number, 3])
         rows = [range(len(given), len(given) + count) for given, count in zip(self.given, counts, strict=True)]
-        self.batches.add(np.arange(3), counts, np.array([value for row in rows for value in row], "<i2"))
+        values = np.concatenate([np.repeat(row, width) for row, width in zip(rows, WIDTHS, strict=True)])
+        self.batches.add(np.arange(3), counts * WIDTHS, values.astype("<i2"))
         for given_, row in zip(self.given, rows, strict=True):
             given_.extend(row)
 
@@ -74,7 +77,7 @@ class Model:
                 if number in self.open:
                     held = self.held[number]
                     held += [GAP] * (index - len(held))
-                    held += values[len(held) - index :]
+                    held += values[:: WIDTHS[number]][len(held) - index :]
 
     def _obey(self, type, channel, index=None, **_):
         if type == "open":

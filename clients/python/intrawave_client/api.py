@@ -36,6 +36,7 @@ class _Routes(abc.ABC, Generic[_Reply]):
         *,
         stream: str | Iterable[str] = (),
         kind: str | Iterable[str] = (),
+        channel: str | Iterable[str] = (),
         severity: str | None = None,
         after: int | None = None,
         before: int | None = None,
@@ -43,7 +44,7 @@ class _Routes(abc.ABC, Generic[_Reply]):
         limit: int | None = None,
     ) -> _Reply:
         """A page of stored `alerts`, by rising id."""
-        filters = {"stream": listed(stream), "kind": listed(kind), "severity": severity}
+        filters = {"stream": listed(stream), "kind": listed(kind), "channel": listed(channel), "severity": severity}
         page = {"after": after, "before": before, "newest": newest, "limit": limit}
         return self._ask(Request("GET", "/v1/alerts", filters | page))
 

@@ -94,6 +94,7 @@ class Batches:
         self.size = 0
         self._wanted: Mask = np.zeros(MOST_CHANNELS, bool)
         self._in_line: Mask = np.zeros(MOST_CHANNELS, bool)
+        self._has_rows = False
         self._leaving: list[int] = []
         self._sent: deque[Batch] = deque()
         self._unsent: deque[Batch] = deque()
@@ -105,6 +106,7 @@ class Batches:
         self.sweep()
         self.positions[channel] = self.acknowledged[channel] = 0
         self.widths[channel], self._wanted[channel] = width, True
+        self._has_rows |= width > 1
 
     def add_clock(self, channel: int, index: int, at: datetime) -> None:
         self.clocks[channel] = json.dumps({"type": "clock", "channel": channel, "index": index, "at": at.isoformat()})
@@ -182,7 +184,8 @@ class Batches:
         self._frames_acknowledged = 0
 
     def _ends(self, batch: Batch) -> Integers:
-        return batch.indices + batch.counts // self.widths[batch.channels]
+        # Dividing would add a tenth to the cost of a tick.
+        return batch.indices + (batch.counts // self.widths[batch.channels] if self._has_rows else batch.counts)
 
     def _measure(self) -> None:
         self._sent_size = sum(batch.size for batch in self._sent)

@@ -17,6 +17,7 @@ class Cursor(abc.ABC):
         after: int | None = None,
         stream: str | Iterable[str] | None = None,
         kind: str | Iterable[str] | None = None,
+        channel: str | Iterable[str] | None = None,
         severity: str | None = None,
         muted: bool = False,
         token: str | None = None,
@@ -28,6 +29,7 @@ class Cursor(abc.ABC):
         self._filters = {
             "stream": listed(() if stream is None else stream),
             "kind": listed(() if kind is None else kind),
+            "channel": listed(() if channel is None else channel),
             "severity": severity,
             "muted": muted or None,
         }

@@ -164,7 +164,7 @@ class Gateway(Sender):
         with self._numbering:
             if isinstance(samples, Mapping):
                 numbers = _numbers(self._channels(samples))
-                tick = tick_of_chunks(samples.items(), self._batches.widths[numbers], self._layout)
+                tick = tick_of_chunks(samples, self._batches.widths[numbers], self._layout)
             else:
                 numbers = self._rows
                 tick = tick_of_table(samples, self._batches.widths[numbers], self._layout)
