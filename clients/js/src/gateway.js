@@ -8,7 +8,7 @@ import { Outbox } from "./outbox.js";
 import { nameOf, Roster } from "./roster.js";
 import { converter } from "./samples.js";
 
-/** @import { Abortable, Samples, SenderOptions, StreamOptions, Streams, Tick } from "./index.js" */
+/** @import { Abortable, Chunk, SenderOptions, StreamOptions, Streams, Tick } from "./index.js" */
 /** @import { Channel } from "./roster.js" */
 
 const BUFFER_BYTES = 256 * 2 ** 20;
@@ -74,8 +74,9 @@ export class Gateway {
     const names = listed(streams);
     const wire = wireOptions(options, this.#dtype);
     this.#checkNew(names, wire);
+    const beginning = { isNew: options.run == null, start: options.start, channels: wire.channels?.length };
     const channels = names.map((stream) => {
-      const outbox = new Outbox(wire.run, { isNew: options.run == null, start: options.start }, this.#intake);
+      const outbox = new Outbox(wire.run, beginning, this.#intake);
       const channel = this.#roster.add(stream, wire, outbox);
       this.#channels.set(stream, channel);
       return channel;
@@ -92,7 +93,7 @@ export class Gateway {
   /** @param {Tick} tick */
   send(tick) {
     return this.#intake.admit(this.#link, () => {
-      /** @type {[string[] | undefined, Samples[]]} */
+      /** @type {[string[] | undefined, Chunk[]]} */
       const [streams, rows] = Array.isArray(tick)
         ? [undefined, tick]
         : tick instanceof Map
@@ -102,7 +103,7 @@ export class Gateway {
       if (rows.length !== channels.length) {
         throw new RangeError(`samples must have ${channels.length} rows, one a stream, not ${rows.length}`);
       }
-      const values = Array.from(rows, this.#convert);
+      const values = channels.map((channel, row) => this.#converted(channel, rows[row]));
       this.#queue(channels, (outbox, row) => outbox.add(values[row]));
     });
   }
@@ -146,6 +147,16 @@ export class Gateway {
 
   close() {
     this.#link.close();
+  }
+
+  /** @param {Channel} channel @param {Chunk} samples */
+  #converted(channel, samples) {
+    try {
+      return this.#convert(samples, channel.outbox.channels);
+    } catch (error) {
+      if (error instanceof Error) error.message = `${nameOf(channel)}: ${error.message}`;
+      throw error;
+    }
   }
 
   /** @param {Channel} channel */

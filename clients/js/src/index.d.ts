@@ -38,6 +38,14 @@ export class UnreachableError extends ClientError {}
 /** `null`, NaN and infinity are missing samples. */
 export type Samples = ArrayLike<number | null>;
 
+/** A stream with `channels` takes rows with a value for each, or those rows end to end. */
+export type Chunk = Samples | ArrayLike<Samples>;
+
+/** Up to 16. One without a profile or a unit takes the stream's. As text: `"II:ecg:mV,PLETH:pulse"`. */
+export type Channels =
+  | string
+  | readonly (string | { name: string; profile?: Profile | null | undefined; unit?: string | null | undefined })[];
+
 export interface Abortable {
   signal?: AbortSignal | undefined;
 }
@@ -46,6 +54,8 @@ export interface AlertFilter {
   /** Like `kind`, one name or several; none is all. */
   stream?: string | readonly string[] | undefined;
   kind?: AlertKind | readonly AlertKind[] | undefined;
+  /** Those about a whole stream come too. */
+  channel?: string | readonly string[] | undefined;
   /** The least to send. */
   severity?: Severity | undefined;
 }
@@ -78,6 +88,8 @@ export interface HistoryQuery extends Abortable {
   points?: number | undefined;
   /** By default, JSON has each point's shape and CSV does not. */
   shapes?: boolean | undefined;
+  /** Whose shapes and amplitudes to give; by default the first channel's. */
+  channel?: string | undefined;
 }
 
 /** A shape itself, whatever has one as its `shape`, a stream's baseline, or an alert's `after`. */
@@ -188,8 +200,8 @@ export interface LiveViewOptions extends ConnectionOptions {
 export class LiveView {
   constructor(url: string | URL, options?: LiveViewOptions);
   readonly state: ConnectionState;
-  /** Replace the set of watched streams, of up to 100. It may be called in any state. */
-  watch(streams: Iterable<string>, options?: { shapes?: boolean | undefined }): void;
+  /** Replace the set of watched streams, of up to 100, in any state. `channel` is whose samples and shapes come. */
+  watch(streams: Iterable<string>, options?: { shapes?: boolean | undefined; channel?: string | undefined }): void;
   close(): void;
 }
 
@@ -214,6 +226,8 @@ export interface StreamOptions {
   adoptAfterMs?: number | undefined;
   /** A shape to compare with from the start, or an extraction or a baseline's file that has one. */
   baseline?: Shape | { shape: Shape } | undefined;
+  /** Several signals on one phase. A sample is then a row, in every index and count. */
+  channels?: Channels | undefined;
   /** Raise `stream_silent` after this long without samples; 0 is never. By default, as the server is set. */
   silentAfterMs?: number | undefined;
   /** The run to start, or to go on with from `position`. By default, a new one. */
@@ -251,7 +265,7 @@ export class Producer implements Progress {
   readonly acknowledged: number;
   readonly offset: number;
   /** Copies and queues the samples at once, and settles when the buffer has room for more. */
-  send(samples: Samples): Promise<void>;
+  send(samples: Chunk): Promise<void>;
   /** Leave a gap of `count` samples. */
   skip(count: number): Promise<void>;
   /** Say when the next sample is taken, by default now. Repeat it to correct a drift. */
@@ -268,7 +282,7 @@ export class Producer implements Progress {
 export type Streams = string | Iterable<string>;
 
 /** Samples by stream, or a row for each of a gateway's `streams`. */
-export type Tick = ReadonlyMap<string, Samples> | Readonly<Record<string, Samples>> | readonly Samples[];
+export type Tick = ReadonlyMap<string, Chunk> | Readonly<Record<string, Chunk>> | readonly Chunk[];
 
 /** Sends up to 10,000 streams on one socket, each as a Producer would. One that is refused harms no other. */
 export class Gateway {

@@ -34,14 +34,14 @@ export class LiveView {
 
   /**
    * @param {Iterable<string>} streams
-   * @param {{ shapes?: boolean | undefined }} options
+   * @param {{ shapes?: boolean | undefined, channel?: string | undefined }} options
    */
-  watch(streams, { shapes = false } = {}) {
+  watch(streams, { shapes = false, channel } = {}) {
     const names = [...new Set(listed(streams))];
     if (names.length > MOST_WATCHED) {
       throw new RangeError(`a view watches up to ${MOST_WATCHED} streams, not ${names.length}: open another`);
     }
-    this.#watch = { type: "watch", streams: names, shapes };
+    this.#watch = { type: "watch", streams: names, shapes, channel };
     this.#link.say(this.#watch);
   }
 

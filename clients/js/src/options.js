@@ -1,5 +1,7 @@
 // The arguments that the clients share.
 
+import { described } from "./channels.js";
+
 /** @import { Changes, Dtype, Shape, StreamOptions } from "./index.js" */
 
 // More than a monitor compares, and few enough for a socket's address.
@@ -13,7 +15,7 @@ const MOST_HARMONICS = 128;
  */
 export function wireOptions(options, dtype) {
   const { fs, profile, mu, frequencyRange, sensitivity, nonlinearityLimit, silentAfterMs, run, start } = options;
-  const { unit, rateLimits, amplitudeLimits, adoptAfterMs, baseline } = options;
+  const { unit, rateLimits, amplitudeLimits, adoptAfterMs, baseline, channels } = options;
   // JSON would turn these into null, which the server takes for an option left out.
   for (const [name, value] of Object.entries({ fs, mu, sensitivity, nonlinearityLimit, adoptAfterMs, silentAfterMs })) {
     if ((name === "fs" || value != null) && !Number.isFinite(value)) {
@@ -33,6 +35,7 @@ export function wireOptions(options, dtype) {
     amplitude_limits: amplitudeLimits,
     adopt_after: adoptAfterMs && adoptAfterMs / 1000,
     baseline: baseline && coefficientsOf(baseline),
+    channels: channels == null ? undefined : described(channels),
     silent_after: silentAfterMs && silentAfterMs / 1000,
     dtype,
     // crypto.randomUUID is missing from pages served over plain HTTP.

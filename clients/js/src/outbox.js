@@ -33,11 +33,13 @@ export class Outbox {
 
   /**
    * @param {string} run
-   * @param {{ isNew: boolean, start: Date | undefined }} beginning
+   * @param {{ isNew: boolean, start: Date | undefined, channels: number | undefined }} stream
    * @param {{ used: number }} budget kept up to date with the bytes held
    */
-  constructor(run, { isNew, start }, budget) {
+  constructor(run, { isNew, start, channels }, budget) {
     this.run = run;
+    /** How many the stream names. Each index and count is then of rows. */
+    this.channels = channels;
     /** A named run lacks one until the server has answered. */
     this.hasPosition = isNew;
     this.#budget = budget;
@@ -55,14 +57,16 @@ export class Outbox {
     this.#isDated = true;
   }
 
-  /** @param {Values} values which are kept, not copied */
+  /** @param {Values} values whole rows, which are kept, not copied */
   add(values) {
+    const width = this.channels ?? 1;
+    const [rows, rowBytes] = [values.length / width, width * values.BYTES_PER_ELEMENT];
     // The server would take the time of arrival, which an outage makes late.
-    if (values.length && !this.#isDated) this.date(new Date(), values.length);
-    const width = values.BYTES_PER_ELEMENT;
-    for (let first = 0; first < values.length; first += MOST_SAMPLES_A_PART) {
-      const count = Math.min(values.length - first, MOST_SAMPLES_A_PART);
-      this.#append(new Uint8Array(values.buffer, first * width, count * width), count);
+    if (rows && !this.#isDated) this.date(new Date(), rows);
+    const step = Math.floor(MOST_SAMPLES_A_PART / width);
+    for (let first = 0; first < rows; first += step) {
+      const count = Math.min(rows - first, step);
+      this.#append(new Uint8Array(values.buffer, first * rowBytes, count * rowBytes), count);
     }
   }
 

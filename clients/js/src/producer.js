@@ -1,5 +1,6 @@
 // Sending a stream's samples, with nothing lost when the connection or the server goes away.
 
+import { asQuery } from "./channels.js";
 import { Intake } from "./intake.js";
 import { Link } from "./link.js";
 import { checkedCount, checkedTime, wireOptions } from "./options.js";
@@ -7,7 +8,7 @@ import { Outbox } from "./outbox.js";
 import { converter } from "./samples.js";
 import { streamPath } from "./server.js";
 
-/** @import { Abortable, SenderOptions, Samples, StreamOptions } from "./index.js" */
+/** @import { Abortable, Chunk, SenderOptions, StreamOptions } from "./index.js" */
 /** @import { Message } from "./link.js" */
 
 const BUFFER_BYTES = 16 * 2 ** 20;
@@ -33,10 +34,11 @@ export class Producer {
   /** @param {string | URL} url @param {string} stream @param {StreamOptions & SenderOptions} options */
   constructor(url, stream, options) {
     const { dtype = "float64", bufferBytes = BUFFER_BYTES, run, start } = options;
-    const query = wireOptions(options, dtype);
+    const { channels, ...others } = wireOptions(options, dtype);
+    const query = { ...others, channels: channels && asQuery(channels) };
     this.#convert = converter(dtype);
     this.#intake = new Intake(bufferBytes);
-    this.#outbox = new Outbox(query.run, { isNew: run == null, start }, this.#intake);
+    this.#outbox = new Outbox(query.run, { isNew: run == null, start, channels: channels?.length }, this.#intake);
     this.#link = new Link(url, options, {
       path: `${streamPath(stream)}/samples`,
       isAwaited: true,
@@ -65,9 +67,9 @@ export class Producer {
     return this.#outbox.offset;
   }
 
-  /** @param {Samples} samples */
+  /** @param {Chunk} samples */
   send(samples) {
-    return this.#queue(() => this.#outbox.add(this.#convert(samples)));
+    return this.#queue(() => this.#outbox.add(this.#convert(samples, this.#outbox.channels)));
   }
 
   /** @param {number} count */

@@ -22,11 +22,11 @@ export class Subscriber {
    * @param {string | URL} url
    * @param {SubscriberOptions} options
    */
-  constructor(url, { after, stream, kind, severity, muted, ...connection } = {}) {
+  constructor(url, { after, stream, kind, channel, severity, muted, ...connection } = {}) {
     this.#cursor = this.#last = after ?? null;
     this.#link = new Link(url, connection, {
       path: "/v1/alerts",
-      query: () => ({ stream, kind, severity, muted: muted || undefined, after: this.#cursor }),
+      query: () => ({ stream, kind, channel, severity, muted: muted || undefined, after: this.#cursor }),
       receive: (message) => this.#receive(message),
     });
     this.ready = this.#link.opened();

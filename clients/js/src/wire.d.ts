@@ -51,6 +51,7 @@ export interface OpenEpisode {
   /** None counts as `warning`. */
   severity?: Severity | null;
   figure?: Figure | null;
+  /** The channel that shows it most, or null if it is about them all. A kind may be open in several at once. */
   channel?: string | null;
   /** The stream's, when the episode fired. */
   labels?: Record<string, string> | null;
@@ -93,6 +94,9 @@ export interface Waveform {
   /** The rate of these points in Hz, which may be lower than the stream's. */
   fs: number;
   samples: (number | null)[];
+  /** Of a stream with channels: whose `samples` are, and those of each. */
+  channel?: string;
+  channels?: Record<string, (number | null)[]>;
 }
 
 export interface Acknowledgement {
@@ -114,6 +118,19 @@ export interface AlertDetail {
   acknowledgement: Acknowledgement | null;
 }
 
+export interface ChannelOptions {
+  name: string;
+  profile: Profile;
+  unit: string | null;
+}
+
+/** The shapes are on the phase that all channels share. */
+export interface ChannelReading extends ChannelOptions {
+  state: StreamState;
+  shape: Shape | null;
+  baseline: Shape | null;
+}
+
 export interface Stream {
   id: string;
   title: string | null;
@@ -128,6 +145,7 @@ export interface Stream {
     rate_limits?: [number, number] | null;
     amplitude_limits?: [number, number] | null;
     adopt_after?: number | null;
+    channels?: ChannelOptions[];
     [option: string]: unknown;
   };
   known_shapes: string[];
@@ -141,6 +159,10 @@ export interface Stream {
   nonlinearity: number | null;
   shape: Shape | null;
   baseline: Shape | null;
+  /** Only of a stream that has any. `amplitude` to `baseline` are then the first one's. */
+  channels?: ChannelReading[];
+  /** The channel that leads the phase now. */
+  lead?: string | null;
   firing: OpenEpisode[];
   connected: boolean;
   run: string | null;
@@ -192,7 +214,7 @@ export interface Cycle {
 }
 
 /** What is new on a watched stream. If `time` goes back, clear what you have. */
-export interface Trace extends Waveform {
+export interface Trace extends Omit<Waveform, "channels"> {
   type: "trace";
   stream: string;
   cycles: Cycle[];
@@ -201,6 +223,9 @@ export interface Trace extends Waveform {
   connected: boolean;
   shape?: Shape | null;
   baseline?: Shape | null;
+  /** As for a stream, without their shapes. */
+  channels?: ChannelReading[];
+  lead?: string | null;
 }
 
 type Curves<Name extends string> = { time: number[] } & Record<Name, (number | null)[]>;

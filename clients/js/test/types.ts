@@ -28,6 +28,10 @@ await producer.send(new Float32Array(36));
 await producer.send([1, null]);
 // @ts-expect-error: samples are numbers
 await producer.send(["1"]);
+await producer.send([[1, null], new Float32Array(2)]);
+await published.Producer.connect("./", "bed", { fs: 250, channels: ["II", { name: "PLETH", profile: "pulse" }] });
+// @ts-expect-error: a channel needs its name
+await published.Producer.connect("./", "bed", { fs: 250, channels: [{ unit: "mV" }] });
 // @ts-expect-error: a stream needs its rate
 await published.Producer.connect("./", "bed", {});
 // @ts-expect-error: only `connect` makes one
