@@ -20,6 +20,7 @@ import { TokenPrompt } from "./views/token-prompt.js";
  * @property {(address: Address) => boolean} [follow] Goes to an address within the view, if it is one.
  * @property {() => string[]} [watched] The streams whose traces it shows.
  * @property {boolean} [needsShapes]
+ * @property {string | undefined} [channel] Whose trace it shows; by default the first channel's.
  */
 
 // Milliseconds between updates. The charts have a faster clock of their own.
@@ -59,7 +60,9 @@ function viewAt(address, signal) {
   if (state === "refused" && cause) return new TokenPrompt(cause, recall("token") !== null, signIn);
   if (address.section === "alerts") return new AlertsView(session, address, signal);
   if (address.section === "extract") return new ExtractView(session, signal);
-  return address.id === null ? new Overview(session, signal) : new StreamView(session, address.id, signal);
+  return address.id === null
+    ? new Overview(session, signal)
+    : new StreamView(session, address.id, address.query, signal);
 }
 
 function open() {
@@ -78,7 +81,7 @@ function update() {
   }
   view.update?.();
   frame.update(session, view.title);
-  session.traces.watch(document.hidden ? [] : (view.watched?.() ?? []), Boolean(view.needsShapes));
+  session.traces.watch(document.hidden ? [] : (view.watched?.() ?? []), Boolean(view.needsShapes), view.channel);
 }
 
 addEventListener("hashchange", () => {

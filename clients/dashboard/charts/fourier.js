@@ -1,6 +1,7 @@
 /** Shapes as curves. A shape is s(θ) = Σ c_k e^{ikθ} over k = -K … K, given by c_0 … c_K. */
 
 /** @import { Shape } from "../../js/src/index.js" */
+/** @import { Signal } from "../ui/signal.js" */
 
 // Four for each wave of the monitor's highest harmonic.
 const POINTS = 256;
@@ -29,14 +30,15 @@ export function curve({ real, imag }, phases = PHASES) {
 
 /**
  * A curve of height 1 about level 0, turned in phase to lie on the reference. The monitor compares shapes free of
- * gain, offset and phase, so a picture that showed those would show changes that are none.
+ * gain, offset and phase, so a picture that showed those would show changes that are none. A channel is not turned,
+ * because a shift against the others is a change.
  * @param {Shape} shape
  * @param {Shape | null} reference
- * @param {string | undefined} profile
+ * @param {Signal} signal
  */
-export function outline(shape, reference, profile, { scaled = true } = {}) {
+export function outline(shape, reference, { profile, channel }, { scaled = true } = {}) {
   // A heartbeat's landmark is its complex, whatever its shape.
-  const turn = reference && profile !== "ecg" ? bestTurn(shape, reference) : 0;
+  const turn = reference && !channel && profile !== "ecg" ? bestTurn(shape, reference) : 0;
   const values = curve(
     shape,
     PHASES.map((phase) => phase + turn),

@@ -6,6 +6,7 @@ import { Plot, extent, numberTicks } from "./plot.js";
 
 /** @import { Shape, Spread } from "../../js/src/index.js" */
 /** @import { Point } from "../state/past.js" */
+/** @import { Signal } from "../ui/signal.js" */
 /** @import { Surface } from "./chart.js" */
 /** @import { Range, Tick } from "./plot.js" */
 /**
@@ -66,9 +67,9 @@ export function drawTrend(surface, window, points, { of, leastTop }, troubles) {
  * @param {Surface} surface
  * @param {Range} window
  * @param {Point[]} points
- * @param {{reference: Shape | null, profile?: string, asDifference: boolean}} options
+ * @param {{reference: Shape | null, asDifference: boolean} & Signal} options
  */
-export function drawHeatMap(surface, window, points, { reference, profile, asDifference }) {
+export function drawHeatMap(surface, window, points, { reference, asDifference, ...signal }) {
   const plot = laneOf(
     surface,
     window,
@@ -83,12 +84,12 @@ export function drawHeatMap(surface, window, points, { reference, profile, asDif
     if (!shape) return [];
     let known = outlines.get(shape);
     if (known?.reference !== reference) {
-      outlines.set(shape, (known = { reference, values: outline(shape, reference, profile) }));
+      outlines.set(shape, (known = { reference, values: outline(shape, reference, signal) }));
     }
     return [{ from, to, values: known.values }];
   });
   if (!columns.length) return;
-  const usual = asDifference && reference ? outline(reference, null, profile) : null;
+  const usual = asDifference && reference ? outline(reference, null, signal) : null;
   const rows = PHASES.length;
   const picture = new ImageData(columns.length, rows);
   const all = columns.map(({ values }) => values);

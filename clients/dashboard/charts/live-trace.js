@@ -48,9 +48,12 @@ export class LiveTrace {
     this.chart.lazy = bare;
   }
 
-  /** Pauses or goes on, and says whether it is now paused. */
+  /** Pauses or goes on. */
   toggle() {
     this.#frozen = this.#frozen ? null : this.#scene();
+  }
+
+  get paused() {
     return this.#frozen !== null;
   }
 

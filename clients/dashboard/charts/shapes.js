@@ -4,9 +4,10 @@ import { PHASES, harmonicShares, outline } from "./fourier.js";
 import { Plot, extent, numberTicks, placeholder } from "./plot.js";
 
 /** @import { Shape } from "../../js/src/index.js" */
+/** @import { Signal } from "../ui/signal.js" */
 /** @import { Surface } from "./chart.js" */
-/** @import { Tick } from "./plot.js" */
-/** @typedef {{before: Shape | null, after: Shape | null, profile?: string, alarming?: boolean}} Pair */
+/** @import { Range, Tick } from "./plot.js" */
+/** @typedef {{before: Shape | null, after: Shape | null, alarming?: boolean} & Omit<Signal, "unit">} Pair */
 
 /** @type {Tick[]} */
 export const PHASE_TICKS = [
@@ -16,7 +17,7 @@ export const PHASE_TICKS = [
   [0.25, "¼"],
   [0.5, "½ cycle"],
 ];
-const NO_SHAPE = "No shape yet";
+export const NO_SHAPE = "No shape yet";
 // Harmonics are shown up to the last one with this share of the wave.
 const FAINTEST_SHARE = 0.02;
 const FEWEST_HARMONICS = 8;
@@ -33,20 +34,18 @@ const MAGNIFICATIONS = [20, 10, 5, 2];
  */
 export function drawShapes(
   surface,
-  { before, after, profile, alarming, unit },
+  { before, after, alarming, unit, ...signal },
   { bare = false, magnify = false } = {},
 ) {
   if (!before && !after) return placeholder(surface, NO_SHAPE);
   const scaled = unit === undefined;
-  const old = before ? outline(before, null, profile, { scaled }) : [];
-  const exact = after ? outline(after, before, profile, { scaled }) : [];
+  const old = before ? outline(before, null, signal, { scaled }) : [];
+  const exact = after ? outline(after, before, signal, { scaled }) : [];
   const largest = Math.max(...exact.map((value, place) => Math.abs(value - old[place])));
   const times = (magnify && MAGNIFICATIONS.find((factor) => factor * largest <= VISIBLE_DIFFERENCE)) || 1;
   const now = times > 1 ? exact.map((value, place) => old[place] + times * (value - old[place])) : exact;
-  const [low, high] = extent([old, now], 0.04);
-  // Whole tenths, or the axis of a live shape would tremble.
-  const [bottom, top] = scaled ? [Math.floor(10 * low) / 10, Math.ceil(10 * high) / 10] : [low, high];
-  const plot = new Plot(surface, [-0.5, 0.5], [bottom, top], { bare });
+  const heights = extent([old, now], 0.04);
+  const plot = new Plot(surface, [-0.5, 0.5], scaled ? inWholeTenths(heights) : heights, { bare });
   if (!bare) plot.axes(PHASE_TICKS);
   const colour = alarming ? plot.colours.alert : plot.colours.signal;
   plot.band(PHASES, old, now, colour);
@@ -54,6 +53,15 @@ export function drawShapes(
   plot.line(PHASES, now, colour, { width: bare ? 1.7 : 2.2 });
   if (!bare) plot.unit(unit ?? "× height");
   if (times > 1) plot.text(`${plot.width > 150 ? "difference " : ""}×${times}`, plot.right - 2, plot.top + 6, "right");
+}
+
+/**
+ * Or the axis of a live shape would tremble.
+ * @param {Range} range
+ * @returns {Range}
+ */
+export function inWholeTenths([low, high]) {
+  return [Math.floor(10 * low) / 10, Math.ceil(10 * high) / 10];
 }
 
 /**

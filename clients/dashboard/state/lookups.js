@@ -1,5 +1,7 @@
 /** Details that are fetched when a view first asks for them. Each is undefined until it has come. */
 
+import { findAlert } from "./find-alert.js";
+
 /** @import { Acknowledgement, Alert, Api, OpenEpisode, Waveform } from "../../js/src/index.js" */
 
 const MOST_KEPT = 5000;
@@ -107,12 +109,14 @@ export class OpenAlerts extends Lookup {
   /** @param {Api} api */
   constructor(api) {
     super(async (keys) => {
-      const pages = keys.map((key) => {
-        const [stream, kind] = JSON.parse(key);
-        return api.alerts({ stream, kind, newest: true, limit: 1 });
+      const searches = keys.map((key) => {
+        const [stream, kind, episode, channel] = JSON.parse(key);
+        return findAlert(api, { stream, kind, channel, newest: true }, (alert) => alert.episode === episode);
       });
-      const alerts = (await Promise.all(pages)).flatMap((page) => page.alerts);
-      return alerts.filter(({ state }) => state === "firing").map((alert) => [episodeKey(alert.stream, alert), alert]);
+      return (await Promise.all(searches)).map((alert, place) => [
+        keys[place],
+        alert?.state === "firing" ? alert : null,
+      ]);
     });
   }
 
@@ -134,6 +138,6 @@ export class OpenAlerts extends Lookup {
  * @param {string} stream
  * @param {OpenEpisode} episode
  */
-export function episodeKey(stream, { kind, episode }) {
-  return JSON.stringify([stream, kind, episode]);
+export function episodeKey(stream, { kind, episode, channel }) {
+  return JSON.stringify([stream, kind, episode, channel]);
 }

@@ -23,11 +23,15 @@ export class Past {
   window = null;
   /** @type {Range | null} Where the viewer has zoomed to. Without it, the window follows the stream. */
   zoom = null;
+  /** @type {string | undefined} Whose shapes and amplitudes the points have. */
+  channel;
   loading = true;
   /** @type {unknown} */
   failure = null;
   /** @type {Range} All that the span holds. */
   #whole = [0, 0];
+  /** @type {string | undefined} */
+  #chosenChannel;
   #due = 0;
   #progress = NaN;
   #request = new AbortController();
@@ -50,8 +54,9 @@ export class Past {
 
   /** @returns {HistoryQuery} */
   get query() {
-    if (this.zoom) return { start: new Date(this.zoom[0]), end: new Date(this.zoom[1]) };
-    return Number.isFinite(this.span) ? { start: -this.span } : {};
+    const channel = this.#chosenChannel;
+    if (this.zoom) return { start: new Date(this.zoom[0]), end: new Date(this.zoom[1]), channel };
+    return Number.isFinite(this.span) ? { start: -this.span, channel } : { channel };
   }
 
   /** @param {number} span */
@@ -73,10 +78,14 @@ export class Past {
     void this.#load();
   }
 
-  /** @param {number} progress How far the stream has come. While that stands still, so does its history. */
-  refresh(progress) {
-    if (Date.now() < this.#due || document.hidden || (progress === this.#progress && !this.failure)) return;
-    this.#progress = progress;
+  /**
+   * @param {number} progress How far the stream has come. While that stands still, so does its history.
+   * @param {string | undefined} channel
+   */
+  refresh(progress, channel) {
+    if (channel !== this.#chosenChannel) this.loading = true;
+    else if (Date.now() < this.#due || document.hidden || (progress === this.#progress && !this.failure)) return;
+    [this.#progress, this.#chosenChannel] = [progress, channel];
     void this.#load();
   }
 
@@ -87,6 +96,7 @@ export class Past {
     try {
       const signal = AbortSignal.any([replaced, this.#signal]);
       const { points } = await this.#session.api.history(this.#id, { ...this.query, points: POINTS, signal });
+      this.channel = this.#chosenChannel;
       this.points = points
         .map((point) => ({ ...point, from: Date.parse(point.timestamp), to: Date.parse(point.until) }))
         .sort((a, b) => a.from - b.from);

@@ -72,7 +72,8 @@ export class Session {
   /** @param {Stream} stream The reply to a change. */
   take(stream) {
     // A stream without a producer sends no trace that would show it.
-    Object.assign(this.traces.of(stream.id) ?? {}, { baseline: stream.baseline });
+    const trace = this.traces.of(stream.id);
+    if (trace) trace.baseline = (stream.channels?.find(({ name }) => name === trace.channel) ?? stream).baseline;
     this.streams.takeChange(stream);
   }
 

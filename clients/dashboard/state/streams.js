@@ -1,6 +1,6 @@
 /** Every stream's state and open episodes: listed now and then, and kept up to date by alerts and traces between. */
 
-/** @import { Alert, Api, ClientError, Stream, Trace } from "../../js/src/index.js" */
+/** @import { Alert, Api, ClientError, OpenEpisode, Stream, Trace } from "../../js/src/index.js" */
 
 // Milliseconds between listings: two seconds for a few streams, five for a thousand.
 const SHORTEST_PAUSE = 2000;
@@ -82,18 +82,21 @@ export class Streams {
   }
 
   /** @param {Trace} trace */
-  takeTrace({ stream: id, state, frequency, connected }) {
+  takeTrace({ stream: id, state, frequency, connected, channels, lead }) {
     const stream = this.byId.get(id);
     if (!stream) return;
     if (stream.state !== state || stream.connected !== connected) this.version++;
-    Object.assign(stream, { state, frequency, connected });
+    Object.assign(stream, { state, frequency, connected }, channels && { channels, lead });
   }
 
   /** @param {Alert} alert */
   #apply(alert) {
     const stream = this.byId.get(alert.stream);
-    if (!stream || stream.firing.some((open) => open.kind === alert.kind && open.episode > alert.episode)) return;
-    stream.firing = stream.firing.filter((open) => open.kind !== alert.kind);
+    // One episode of a kind is open at a time in each channel, and one in the stream as a whole.
+    const isAlike = (/** @type {OpenEpisode} */ { kind, channel }) =>
+      kind === alert.kind && (channel ?? null) === (alert.channel ?? null);
+    if (!stream || stream.firing.some((open) => isAlike(open) && open.episode > alert.episode)) return;
+    stream.firing = stream.firing.filter((open) => !isAlike(open));
     if (alert.state === "firing") stream.firing.push(alert);
     this.version++;
   }

@@ -28,11 +28,14 @@ export class Trace {
   end = 0;
   /** Seconds of signal for each second on the viewer's clock. */
   speed = 1;
+  /** @type {string | undefined} Whose samples and shapes these are. */
+  channel;
   #glide = { from: 0, since: 0, seconds: QUICKEST };
 
   /** @param {TraceMessage} message */
   add(message) {
     const { time, fs, samples } = message;
+    this.channel = message.channel;
     if (samples.length) this.#addStretch({ time, fs, samples });
     const newest = this.cycles.at(-1)?.time ?? -Infinity;
     const fresh = message.cycles.filter((cycle) => cycle.time > newest);

@@ -12,7 +12,7 @@ const MOST_KEPT = 120;
 export class Traces {
   /** @type {Map<string, Trace>} The one that has gone longest without news is first. */
   #byId = new Map();
-  #watched = JSON.stringify([[], false]);
+  #watched = JSON.stringify([[], false, null]);
   #live;
 
   /** @param {LiveView} live */
@@ -28,17 +28,19 @@ export class Traces {
   /**
    * @param {string[]} wanted
    * @param {boolean} shapes
+   * @param {string | undefined} channel
    */
-  watch(wanted, shapes) {
+  watch(wanted, shapes, channel) {
     const ids = [...new Set(wanted)].slice(0, MOST_WATCHED).sort();
-    const watched = JSON.stringify([ids, shapes]);
-    if (watched !== this.#watched) this.#live.watch(ids, { shapes });
+    const watched = JSON.stringify([ids, shapes, channel]);
+    if (watched !== this.#watched) this.#live.watch(ids, { shapes, channel });
     this.#watched = watched;
   }
 
   /** @param {TraceMessage} message */
   add(message) {
-    const trace = this.of(message.stream) ?? new Trace();
+    const known = this.of(message.stream);
+    const trace = known && known.channel === message.channel ? known : new Trace();
     trace.add(message);
     this.forget(message.stream);
     this.#byId.set(message.stream, trace);

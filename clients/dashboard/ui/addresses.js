@@ -2,9 +2,12 @@
 
 /** @typedef {{section: string, id: string | null, query: URLSearchParams}} Address */
 
-/** @param {string} id */
-export function streamAddress(id) {
-  return `#/streams/${encodeURIComponent(id)}`;
+/**
+ * @param {string} id
+ * @param {string | null} [channel]
+ */
+export function streamAddress(id, channel) {
+  return `#/streams/${encodeURIComponent(id)}${channel ? `?${new URLSearchParams({ channel })}` : ""}`;
 }
 
 /**

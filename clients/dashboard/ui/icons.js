@@ -11,6 +11,7 @@ const PATHS = {
   waiting: `${RING}M8 4.8V8l2.2 1.4`,
   off: `${RING}M5.3 8h5.4`,
   seen: "M1.5 8.6l3 3 6-7M8.5 11.6l6-7",
+  lead: "M3.5 14.5v-12M3.5 2.8h9l-2.2 3 2.2 3h-9",
   back: "M9.8 3.2 5 8l4.8 4.8",
   onward: "M6.2 3.2 11 8l-4.8 4.8",
   plus: "M3 8h10M8 3v10",

@@ -1,6 +1,6 @@
 /** Small pieces that several views are made of. styles/parts.css has their looks. */
 
-import { element } from "./dom.js";
+import { element, refill } from "./dom.js";
 import { icon } from "./icons.js";
 import { SEVERITIES, figureOf, headline, severityOf } from "./words.js";
 
@@ -24,6 +24,11 @@ export function episodeBadge(episode) {
   const severity = severityOf(episode);
   const word = element("span", severity === "critical" ? "word" : "unseen", `${SEVERITIES[severity]} `);
   return element("span", `badge ${episode.muted ? "off" : severity}`, icon(severity), word, headline(episode));
+}
+
+/** @param {{channel?: string | null | undefined}} subject */
+export function channelMark({ channel }) {
+  return channel ? element("span", "channel", element("span", "unseen", " in channel "), quoted(channel)) : null;
 }
 
 /**
@@ -85,6 +90,17 @@ export function choice(labels, changed = null) {
 export function panel(title, aside, ...content) {
   const head = element("header", {}, element("h2", {}, title), element("div", "aside", ...aside));
   return element("section", { className: "panel", ariaLabel: title }, head, ...content);
+}
+
+/**
+ * Says beside a panel's title whose it is.
+ * @param {HTMLElement} root
+ * @param {string | null | undefined} channel
+ */
+export function markPanel(root, channel) {
+  const title = /** @type {HTMLElement} */ (root.querySelector("h2"));
+  refill(title, [channel], () => [root.ariaLabel, channelMark({ channel })]);
+  return root;
 }
 
 /**

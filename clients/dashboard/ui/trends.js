@@ -1,6 +1,7 @@
 /** The figures of a stream's history, in the units that suit it. */
 
 import { isHeart } from "./format.js";
+import { rhythmOf, signalOf } from "./signal.js";
 
 /** @import { HistoryPoint, Spread, Stream } from "../../js/src/index.js" */
 /** @import { Trend } from "../charts/history.js" */
@@ -14,19 +15,26 @@ const RATE_UNITS = [
 ];
 
 /**
- * @param {Stream["options"]} options
+ * The amplitude is that of `chosen`. The other figures of a shape are kept for the first channel alone.
+ * @param {Stream} stream
+ * @param {string | undefined} chosen
  * @param {HistoryPoint[]} points
- * @returns {Trend[]}
+ * @returns {(Trend & {channel?: string | undefined})[]}
  */
-export function trendsOf({ profile, unit: given }, points) {
-  const unit = given ?? "";
+export function trendsOf(stream, chosen, points) {
+  const { channel, unit = "" } = signalOf(stream);
   const hertz = points.findLast(({ frequency }) => frequency)?.frequency?.mean ?? 1;
   const suited = RATE_UNITS.find(([, seconds]) => hertz * seconds >= 0.1) ?? RATE_UNITS[3];
-  const [rateUnit, factor] = isHeart(profile) ? RATE_UNITS[1] : suited;
+  const [rateUnit, factor] = isHeart(rhythmOf(stream)) ? RATE_UNITS[1] : suited;
   return [
     { label: "Rate", unit: rateUnit, of: ({ frequency }) => scaled(frequency, factor) },
-    { label: "Amplitude", unit, of: ({ amplitude }) => amplitude },
-    { label: "ST level", unit, of: ({ st_level }) => st_level },
+    {
+      label: "Amplitude",
+      channel: chosen,
+      unit: signalOf(stream, chosen).unit ?? "",
+      of: ({ amplitude }) => amplitude,
+    },
+    { label: "ST level", channel, unit, of: ({ st_level }) => st_level },
     { label: "Distance", unit: "", of: ({ distance }) => distance, leastTop: 0.1 },
     {
       label: "Odd cycles",
@@ -34,8 +42,8 @@ export function trendsOf({ profile, unit: given }, points) {
       of: ({ cycles, odd }) => (cycles ? scaled({ min: 0, mean: odd, max: odd }, 100 / cycles) : null),
       leastTop: 10,
     },
-    { label: "Nonlinearity", unit: "", of: ({ nonlinearity }) => nonlinearity, leastTop: 0.05 },
-    { label: "Residual", unit, of: ({ residual }) => residual },
+    { label: "Nonlinearity", channel, unit: "", of: ({ nonlinearity }) => nonlinearity, leastTop: 0.05 },
+    { label: "Residual", channel, unit, of: ({ residual }) => residual },
   ];
 }
 

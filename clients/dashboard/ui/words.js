@@ -3,7 +3,7 @@
 import { ClientError } from "../../js/src/index.js";
 import { figure, rate, sentence } from "./format.js";
 
-/** @import { Alert, AlertKind, Cause, OpenEpisode, Severity, Stream } from "../../js/src/index.js" */
+/** @import { Alert, AlertKind, Cause, ChannelReading, OpenEpisode, Severity, Stream } from "../../js/src/index.js" */
 /** @typedef {"doubt" | "tracking" | "waiting" | "off"} Tone Also the name of its icon. */
 /** @typedef {{tone: Tone, label: string, hint: string}} Status */
 
@@ -82,6 +82,20 @@ export function headline({ kind, cause }) {
 }
 
 /**
+ * For plain text. Elsewhere `channelMark` names it.
+ * @param {string} words
+ * @param {string | null | undefined} channel
+ */
+export function withChannel(words, channel) {
+  return channel ? `${words} (${channel})` : words;
+}
+
+/** @param {OpenEpisode} episode */
+export function fullHeadline(episode) {
+  return withChannel(headline(episode), episode.channel);
+}
+
+/**
  * @param {OpenEpisode} episode
  * @returns {Severity}
  */
@@ -151,6 +165,14 @@ export function statusOf({ state, connected, ended, firing }) {
   const silent = firing.some(({ kind }) => kind === "stream_silent");
   const name = ended ? "ended" : !connected ? "disconnected" : silent ? "silent" : state;
   return STATUSES[name] ?? { tone: "doubt", label: name, hint: "" };
+}
+
+/**
+ * @param {Stream} stream
+ * @param {ChannelReading} channel
+ */
+export function channelStatus(stream, { state }) {
+  return statusOf({ ...stream, state });
 }
 
 /**

@@ -3,19 +3,20 @@
 import { UnreachableError } from "../../js/src/index.js";
 import { Chart } from "../charts/chart.js";
 import { drawHarmonics } from "../charts/shapes.js";
-
+import { findAlert } from "../state/find-alert.js";
 import { RETRY_PAUSE, episodeKey } from "../state/lookups.js";
 import { alertsAddress, streamAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { duration, moment, sentence } from "../ui/format.js";
-import { badge, button, caption, facts, key, panel, quoted } from "../ui/parts.js";
+import { badge, button, caption, channelMark, facts, key, markPanel, panel, quoted } from "../ui/parts.js";
+import { rhythmOf, signalOf } from "../ui/signal.js";
 import { SEVERITIES, figureOf, headline, kindLabel, severityOf, showsShapes } from "../ui/words.js";
 import { AcknowledgementForm } from "./acknowledgement.js";
 import { changePicture, onsetPicture } from "./alert-pictures.js";
 import { stateBadge } from "./episode-list.js";
 import { askIfNormal, canBeNormal } from "./known-shapes.js";
 
-/** @import { Alert, AlertKind, Api, Waveform } from "../../js/src/index.js" */
+/** @import { Alert, AlertKind, Api, Stream, Waveform } from "../../js/src/index.js" */
 /** @import { Episode } from "../state/feeds.js" */
 /** @import { Session } from "../state/session.js" */
 
@@ -57,11 +58,11 @@ export class AlertDetail {
     const shown = this.#shown;
     if (!shown || !this.#settled) return;
     const stream = session.streams.byId.get(shown.first.stream);
-    const { profile, unit } = stream?.options ?? {};
+    const [rhythm, { profile, unit }] = [rhythmOf(stream), signalOf(stream, shown.first.channel)];
     this.#normal.hidden = Boolean(this.#accepted.textContent) || !canBeNormal(shown, stream);
-    refill(this.#story, [shown.first.received_at, shown.resolved?.id, profile], () => story(shown, profile));
+    refill(this.#story, [shown.first.received_at, shown.resolved?.id, rhythm], () => story(shown, rhythm));
     refill(this.#pictures, [shown.first.received_at, profile, unit], () =>
-      pictures(shown.first, shown.waveform, profile, unit ?? ""),
+      pictures(shown.first, shown.waveform, stream),
     );
     refill(this.root, [shown.form], () => [
       element(
@@ -97,15 +98,15 @@ export class AlertDetail {
         this.#shown = { first, resolved: first.state === "resolved" ? first : null, waveform, form };
       }
       const shown = this.#shown;
-      // A kind has one episode open at a time, so the next alert of that kind ends this one.
-      const { alerts } = await api.alerts({
+      const later = {
         stream: first.stream,
         kind: first.kind,
+        channel: first.channel ?? undefined,
         after: first.id,
-        limit: 2,
         signal,
-      });
-      shown.resolved ??= alerts.find((alert) => resolves(alert, first)) ?? null;
+      };
+      const resolved = shown.resolved ?? (await findAlert(api, later, (alert) => resolves(alert, first)));
+      shown.resolved ??= resolved;
       this.#settled = true;
       this.update();
     } catch (error) {
@@ -125,10 +126,10 @@ export class AlertDetail {
  */
 async function openingOf(api, id, signal) {
   const detail = await api.alert(id, { signal });
-  const { stream, kind, state } = detail.alert;
+  const { stream, kind, channel, state } = detail.alert;
   if (state === "firing") return detail;
-  const { alerts } = await api.alerts({ stream, kind, newest: true, before: id, limit: 2, signal });
-  const fired = alerts.find((alert) => resolves(detail.alert, alert));
+  const earlier = { stream, kind, channel: channel ?? undefined, newest: true, before: id, signal };
+  const fired = await findAlert(api, earlier, (alert) => resolves(detail.alert, alert));
   return fired ? api.alert(fired.id, { signal }) : detail;
 }
 
@@ -146,7 +147,11 @@ function resolves(alert, first) {
  */
 function story(episode, profile) {
   const { first, resolved } = episode;
-  const stream = element("a", { href: streamAddress(first.stream) }, quoted(first.title ?? first.stream));
+  const stream = element(
+    "a",
+    { href: streamAddress(first.stream, first.channel) },
+    quoted(first.title ?? first.stream),
+  );
   const fired = first.state === "firing";
   const [severity, moved, links] = [severityOf(first), figureOf(first, profile), linksOf(episode)];
   const marks = element(
@@ -157,7 +162,7 @@ function story(episode, profile) {
     first.muted && badge("muted", "Muted"),
   );
   return [
-    element("header", {}, element("h2", {}, headline(first), " on ", stream), marks),
+    element("header", {}, element("h2", {}, headline(first), " on ", stream, channelMark(first)), marks),
     element("p", "lead", first.message),
     moved &&
       element(
@@ -175,7 +180,6 @@ function story(episode, profile) {
         ["Onset", fired && moment(first.timestamp)],
         ["Noticed after", fired && duration(first.detected_at - first.time)],
         ["End", resolved && moment(resolved.timestamp)],
-        ["Channel", first.channel && quoted(first.channel)],
         ["Episode", `${kindLabel(first.kind)} #${first.episode}`],
         ["The same event as", links.length > 0 && element("span", "line", ...links)],
       ]),
@@ -197,11 +201,11 @@ function linksOf({ first, resolved }) {
 /**
  * @param {Alert} alert
  * @param {Waveform | null} waveform
- * @param {string | undefined} profile
- * @param {string} unit
+ * @param {Stream | undefined} stream
  */
-function pictures(alert, waveform, profile, unit) {
-  const { before, after } = alert;
+function pictures(alert, waveform, stream) {
+  const { before, after, channel } = alert;
+  const legend = [key("dashed", "before"), key("solid", "after")];
   const harmonics = new Chart("The harmonics before and after", (surface) => {
     drawHarmonics(surface, { before, after, alarming: true });
   });
@@ -210,13 +214,37 @@ function pictures(alert, waveform, profile, unit) {
       element(
         "div",
         "pair alarming",
-        panel("Before and after", [key("dashed", "before"), key("solid", "after")], changePicture(alert, profile)),
-        panel("Harmonics", [key("level", "before"), key("bar", "after")], harmonics),
+        markPanel(panel("Before and after", legend, changePicture(alert, signalOf(stream, channel).profile)), channel),
+        markPanel(panel("Harmonics", [key("level", "before"), key("bar", "after")], harmonics), channel),
       ),
     panel(
       "Around the onset",
       [],
-      waveform ? onsetPicture(alert, waveform, { unit }) : caption("No samples are stored with this alert."),
+      waveform ? onsets(alert, waveform, stream) : caption("No samples are stored with this alert."),
     ),
   ];
+}
+
+/**
+ * Of every channel, the alert's own first.
+ * @param {Alert} alert
+ * @param {Waveform} waveform
+ * @param {Stream | undefined} stream
+ */
+function onsets(alert, waveform, stream) {
+  const { channel: own, channels: all } = waveform;
+  if (!own || !all) return onsetPicture(alert, waveform, { unit: signalOf(stream).unit });
+  // An object's keys lose their order where they are numbers.
+  const names = new Set([own, ...(stream?.channels ?? []).map(({ name }) => name), ...Object.keys(all)]);
+  const figures = [...names]
+    .filter((channel) => Object.hasOwn(all, channel))
+    .map((channel) => {
+      const picture = onsetPicture(
+        alert,
+        { ...waveform, samples: all[channel] },
+        { unit: signalOf(stream, channel).unit },
+      );
+      return element("figure", {}, element("figcaption", {}, channelMark({ channel })), picture);
+    });
+  return element("div", "onsets", ...figures);
 }

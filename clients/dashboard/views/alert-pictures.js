@@ -10,8 +10,8 @@ import { drawWaveform } from "../charts/waveform.js";
  * @param {Alert} alert
  * @param {string | undefined} profile
  */
-export function changePicture({ before, after }, profile, { bare = false } = {}) {
-  const pair = { before, after, profile, alarming: true };
+export function changePicture({ before, after, channel }, profile, { bare = false } = {}) {
+  const pair = { before, after, profile, channel: channel ?? undefined, alarming: true };
   const chart = new Chart("The shape before and after the change", (surface) => {
     drawShapes(surface, pair, { bare, magnify: true });
   });

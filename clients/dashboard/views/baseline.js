@@ -8,6 +8,7 @@ import { askIfNormal, showKnownShapes } from "./known-shapes.js";
 
 /** @import { Stream } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
+/** @import { Subject } from "./stream-charts.js" */
 
 const FOR_EVERYONE = "Open alerts about the shape end, for every viewer.";
 // Milliseconds. Later, what it says may no longer be so.
@@ -19,17 +20,18 @@ export class NormalPanel {
   #none = caption("Only the baseline. A second load or posture can be made a known shape beside it.");
   #reportedAt = 0;
   #session;
-  #id;
+  #subject;
   #needShape;
   #save;
 
   /**
    * @param {Session} session
    * @param {string} id
+   * @param {Subject} subject
    */
-  constructor(session, id) {
+  constructor(session, id, subject) {
     this.#session = session;
-    this.#id = id;
+    this.#subject = subject;
     const add = button("This is normal", () => {
       const stream = session.streams.byId.get(id);
       if (stream) askIfNormal(session, stream, null, (name) => this.#report(`“${name}” is now a known shape.`));
@@ -53,9 +55,10 @@ export class NormalPanel {
       }),
     );
     this.#save = button("Save baseline", () => {
-      const { profile, unit } = session.streams.byId.get(id)?.options ?? {};
-      const shape = session.traces.of(id)?.baseline;
-      save(`${id}-baseline.json`, JSON.stringify({ intrawave_baseline: 1, source: id, profile, unit, shape }));
+      const { channel, profile, unit = null } = subject.signal();
+      const shape = subject.trace()?.baseline;
+      const name = channel ? `${id}-${channel}` : id;
+      save(`${name}-baseline.json`, JSON.stringify({ intrawave_baseline: 1, source: id, profile, unit, shape }));
     });
     this.#needShape = [add, accept];
     const buttons = element("div", "actions", add, accept, relearn, this.#save, this.#outcome);
@@ -64,7 +67,7 @@ export class NormalPanel {
 
   /** @param {Stream} stream */
   update(stream) {
-    const trace = this.#session.traces.of(this.#id);
+    const trace = this.#subject.trace();
     for (const one of this.#needShape) one.disabled = !trace?.shape;
     this.#save.disabled = !trace?.baseline;
     this.#none.hidden = stream.known_shapes.length > 0;

@@ -5,7 +5,8 @@ import { alertsAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { counted, duration, moment, sentence } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
-import { badge, button, episodeBadge, figureNote, panel, quoted } from "../ui/parts.js";
+import { badge, button, channelMark, episodeBadge, figureNote, panel, quoted } from "../ui/parts.js";
+import { rhythmOf, signalOf } from "../ui/signal.js";
 import { SteadyList } from "../ui/steady-list.js";
 import { endingLabel, showsShapes, urgencyOf } from "../ui/words.js";
 import { changePicture } from "./alert-pictures.js";
@@ -93,7 +94,8 @@ class Row {
   update(session, episode, selected) {
     const { first, resolved } = episode;
     const seen = Boolean(session.acknowledgements.of(first));
-    const profile = session.streams.byId.get(first.stream)?.options.profile;
+    const stream = session.streams.byId.get(first.stream);
+    const { profile } = signalOf(stream, first.channel);
     this.#link.dataset.tone = resolved ? "" : urgencyOf(first);
     this.#link.ariaCurrent = selected ? "true" : null;
     refill(this.#link, [first.received_at, resolved?.id, seen, profile, new Date().getDate()], () => [
@@ -106,7 +108,13 @@ class Row {
           this.#namesStream ? element("strong", {}, quoted(first.title ?? first.stream)) : episodeBadge(first),
           element("time", {}, moment(first.timestamp)),
         ),
-        element("p", "line", this.#namesStream && episodeBadge(first), figureNote(first, profile)),
+        element(
+          "p",
+          "line",
+          this.#namesStream && episodeBadge(first),
+          channelMark(first),
+          figureNote(first, rhythmOf(stream)),
+        ),
         element("p", "message", first.message),
         element(
           "p",

@@ -8,7 +8,7 @@ import { element, fill, find, refill, write } from "../ui/dom.js";
 import { moment, sentence } from "../ui/format.js";
 import { icon } from "../ui/icons.js";
 import { badge, quoted, tool } from "../ui/parts.js";
-import { SEVERITIES, headline, urgencyOf, worstFirst } from "../ui/words.js";
+import { SEVERITIES, fullHeadline, urgencyOf, worstFirst } from "../ui/words.js";
 
 /** @import { OpenEpisode } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
@@ -58,7 +58,7 @@ export class Frame {
       // A hidden tab's clock may tick only once a minute.
       if (severity === "critical") this.#showCritical(session);
       if (alert.state !== "firing" || severity === "info") return;
-      this.#news.latest = `${alert.stream}: ${headline(alert)}. ${SEVERITIES[severity]}.`;
+      this.#news.latest = `${alert.stream}: ${fullHeadline(alert)}. ${SEVERITIES[severity]}.`;
       if (severity === "critical") this.#news.due = 0;
       this.#news.count++;
     });
@@ -140,10 +140,12 @@ function showSiren([first, ...others]) {
   const siren = /** @type {HTMLAnchorElement} */ (find("#critical"));
   siren.hidden = !first;
   if (!first) return;
-  siren.href = others.length ? alertsAddress(null, { severity: "critical", state: "open" }) : streamAddress(first.id);
-  refill(siren, [first.title, headline(first), others.length], () => [
+  siren.href = others.length
+    ? alertsAddress(null, { severity: "critical", state: "open" })
+    : streamAddress(first.id, first.channel);
+  refill(siren, [first.title, fullHeadline(first), others.length], () => [
     icon("critical"),
-    element("span", {}, quoted(first.title), `: ${headline(first)}`),
+    element("span", {}, quoted(first.title), `: ${fullHeadline(first)}`),
     others.length > 0 && `+${others.length}`,
   ]);
 }

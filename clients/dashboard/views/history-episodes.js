@@ -1,9 +1,10 @@
-/** A history's episodes as bars, in a lane for each kind. A bar opens its alert. */
+/** A history's episodes as bars, in a lane for each kind and channel. A bar opens its alert. */
 
 import { alertsAddress } from "../ui/addresses.js";
 import { element } from "../ui/dom.js";
 import { duration, moment } from "../ui/format.js";
-import { KINDS, SEVERITIES, bySeverity, headline, severityOf, urgencyOf } from "../ui/words.js";
+import { channelMark } from "../ui/parts.js";
+import { KINDS, SEVERITIES, bySeverity, fullHeadline, severityOf, urgencyOf } from "../ui/words.js";
 
 /** @import { Range } from "../charts/plot.js" */
 /** @import { Mark } from "../state/past.js" */
@@ -21,12 +22,15 @@ export function episodeLanes(marks, [start, end]) {
   const within = marks
     .filter(({ from, to }) => from <= end && to >= start)
     .sort((a, b) => bySeverity(severityOf(b.alert), severityOf(a.alert)));
-  const lanes = Object.entries(KINDS).flatMap(([kind, label]) => {
-    const own = within.filter(({ alert }) => alert.kind === kind);
-    const seen = new Map(own.map((mark) => [[mark.from, mark.to].map(column).map(Math.floor).join(), mark]));
-    const bars = [...seen.values()].map((mark) => bar(mark, column(mark.from) / COLUMNS, column(mark.to) / COLUMNS));
-    return own.length ? [lane(label, own.length.toLocaleString("en"), bars)] : [];
-  });
+  const channels = [...new Set(within.map(({ alert }) => alert.channel ?? ""))].sort();
+  const lanes = Object.entries(KINDS).flatMap(([kind, label]) =>
+    channels.flatMap((channel) => {
+      const own = within.filter(({ alert }) => alert.kind === kind && (alert.channel ?? "") === channel);
+      const seen = new Map(own.map((mark) => [[mark.from, mark.to].map(column).map(Math.floor).join(), mark]));
+      const bars = [...seen.values()].map((mark) => bar(mark, column(mark.from) / COLUMNS, column(mark.to) / COLUMNS));
+      return own.length ? [lane(label, own.length.toLocaleString("en"), bars, channel)] : [];
+    }),
+  );
   return lanes.length ? lanes : [lane("Episodes", "none", [])];
 }
 
@@ -51,9 +55,11 @@ export function troubledTimes(marks, [start, end]) {
  * @param {string} label
  * @param {string} count
  * @param {HTMLElement[]} bars
+ * @param {string} [channel]
  */
-function lane(label, count, bars) {
-  const name = element("div", "name", element("span", {}, label), element("span", "reading", count));
+function lane(label, count, bars, channel) {
+  const words = [element("span", {}, label), channelMark({ channel }), element("span", "reading", count)];
+  const name = element("div", "name", ...words);
   return element("div", "lane", name, element("div", "bars", ...bars));
 }
 
@@ -65,7 +71,7 @@ function lane(label, count, bars) {
 function bar({ alert, from, to }, left, right) {
   const severity = severityOf(alert);
   const words = [
-    `${SEVERITIES[severity]}: ${headline(alert)}`,
+    `${SEVERITIES[severity]}: ${fullHeadline(alert)}`,
     Number.isFinite(from) && moment(from),
     to === Infinity ? "still open" : Number.isFinite(from) && to > from && `for ${duration((to - from) / 1000)}`,
     alert.muted && "muted",

@@ -6,7 +6,8 @@ import { recall, remember } from "../state/memory.js";
 import { MOST_MARKS, Marks, Past, nearest } from "../state/past.js";
 import { element, refill, write } from "../ui/dom.js";
 import { counted, measure, period, sentence } from "../ui/format.js";
-import { button, caption, choice, key, panel, quoted, tool } from "../ui/parts.js";
+import { button, caption, channelMark, choice, key, markPanel, panel, quoted, tool } from "../ui/parts.js";
+import { signalOf } from "../ui/signal.js";
 import { trendsOf } from "../ui/trends.js";
 import { stateLabel } from "../ui/words.js";
 import { save } from "./downloads.js";
@@ -20,6 +21,7 @@ import { Moments } from "./moments.js";
 /** @import { Point } from "../state/past.js" */
 /** @import { Session } from "../state/session.js" */
 /** @import { Child } from "../ui/dom.js" */
+/** @import { Signal } from "../ui/signal.js" */
 
 const DAY = 86_400;
 /** @type {Record<string, number>} In seconds. */
@@ -65,7 +67,7 @@ export class HistoryPanel {
     ];
     const download = tool("download", "Download this span as CSV", () =>
       session.api.historyCsv(id, { ...past.query, points: MOST_ROWS }).then(
-        (table) => save(`${id}-history.csv`, table),
+        (table) => save(`${past.channel ? `${id}-${past.channel}` : id}-history.csv`, table),
         (error) => (past.failure = error),
       ),
     );
@@ -84,10 +86,14 @@ export class HistoryPanel {
     this.root.classList.add("history");
   }
 
-  /** @param {Stream} stream */
-  update(stream) {
+  /**
+   * @param {Stream} stream
+   * @param {string | undefined} channel
+   */
+  update(stream, channel) {
     const [past, marks] = [this.#past, this.#marks];
-    past.refresh(stream.time);
+    past.refresh(stream.time, channel);
+    markPanel(this.root, past.channel);
     const { window, points, zoom } = past;
     for (const [place, seconds] of Object.values(SPANS).entries()) {
       this.#spans[place].ariaPressed = String(seconds === past.span && !zoom);
@@ -103,7 +109,7 @@ export class HistoryPanel {
     const cut = window && marks.full && marks.since > window[0];
     const remark = cut ? `Only the newest ${counted(MOST_MARKS, "episode")} are marked.` : "";
     write(this.#remark, past.failure ? sentence(past.failure) : remark);
-    this.moments.update(stream.options);
+    this.moments.update(stream);
     if (!window) return write(this.#when, "");
 
     void marks.reach(window[0]);
@@ -112,18 +118,19 @@ export class HistoryPanel {
       this.#troubles = troubledTimes(all, window);
       return episodeLanes(all, window);
     });
-    const trends = trendsOf(stream.options, points).filter(({ of }) => points.some((point) => of(point)));
-    const shown = [stream.options.profile, ...trends.map(({ label, unit }) => label + unit)];
-    refill(this.#lanes, shown, () => this.#build(trends, stream.options.profile));
+    const trends = trendsOf(stream, past.channel, points).filter(({ of }) => points.some((point) => of(point)));
+    const signal = signalOf(stream, past.channel);
+    const shown = [signal.channel, signal.profile, ...trends.map(({ label, unit }) => label + unit)];
+    refill(this.#lanes, shown, () => this.#build(trends, signal));
     this.#pointer.update();
     this.#showReadings();
   }
 
   /**
    * @param {ReturnType<typeof trendsOf>} trends
-   * @param {string} profile
+   * @param {Signal} signal
    */
-  #build(trends, profile) {
+  #build(trends, signal) {
     const past = this.#past;
     /** @type {(label: string, draw: (surface: Surface, window: Range) => void, more?: () => unknown[]) => Chart} */
     const chart = (label, draw, more = () => []) =>
@@ -140,7 +147,7 @@ export class HistoryPanel {
     };
     const heat = () => ({
       reference: this.moments.points[0]?.shape ?? null,
-      profile,
+      ...signal,
       asDifference: this.#mode.value !== "shape",
     });
     this.#readings = [];
@@ -154,7 +161,15 @@ export class HistoryPanel {
       ...trends.map((trend) =>
         lane(
           "trend",
-          [element("span", {}, trend.label, trend.unit && element("span", "muted", " (", quoted(trend.unit), ")"))],
+          [
+            element(
+              "span",
+              {},
+              trend.label,
+              trend.unit && element("span", "muted", " (", quoted(trend.unit), ")"),
+              channelMark(trend),
+            ),
+          ],
           chart(
             trend.label,
             (surface, window) => drawTrend(surface, window, past.points, trend, this.#troubles),

@@ -4,6 +4,7 @@ import { ask } from "../ui/dialogs.js";
 import { element, refill } from "../ui/dom.js";
 import { isHeart } from "../ui/format.js";
 import { field, quoted, tool } from "../ui/parts.js";
+import { rhythmOf, signalOf } from "../ui/signal.js";
 import { showsShapes } from "../ui/words.js";
 import { changePicture } from "./alert-pictures.js";
 
@@ -20,8 +21,18 @@ const LONGEST_NAME = 64;
  */
 export function canBeNormal({ first, resolved }, stream) {
   if (!stream || first.state !== "firing" || first.cause === "limit") return false;
-  if (first.kind === "shape_change" || first.kind === "nonlinearity") return !resolved || Boolean(first.after);
-  return !resolved && !isHeart(stream.options.profile) && ["level_change", "rate_change"].includes(first.kind);
+  if (first.kind === "shape_change" || first.kind === "nonlinearity")
+    return !resolved || (Boolean(first.after) && isOfFirst(first, stream));
+  return !resolved && !isHeart(rhythmOf(stream)) && ["level_change", "rate_change"].includes(first.kind);
+}
+
+/**
+ * The server takes a given shape for the first channel's. For another's alert, only the present shapes can stand.
+ * @param {Alert} alert
+ * @param {Stream} stream
+ */
+function isOfFirst({ channel }, stream) {
+  return !channel || channel === signalOf(stream).channel;
 }
 
 /**
@@ -35,10 +46,11 @@ export function askIfNormal(session, stream, alert, done) {
   const taken = element("p", { className: "caption", hidden: true }, "This replaces the shape of that name.");
   name.oninput = () => (taken.hidden = !stream.known_shapes.includes(name.value.trim()));
   const effect = "It joins the baseline as a known shape, and switching to it no longer raises an alert.";
-  const picture = alert && showsShapes(alert) && changePicture(alert, stream.options.profile);
+  const picture = alert && showsShapes(alert) && changePicture(alert, signalOf(stream, alert.channel).profile);
   ask("Is this normal?", [element("p", {}, effect), picture, field("Name", name), taken], "Accept", async () => {
     const given = name.value.trim();
-    session.take(await session.api.acceptShape(stream.id, given, alert ? { shape: { alert: alert.id } } : {}));
+    const shape = alert && isOfFirst(alert, stream) ? { alert: alert.id } : undefined;
+    session.take(await session.api.acceptShape(stream.id, given, { shape }));
     done(given);
   });
 }

@@ -5,11 +5,13 @@ import { drawShapes } from "../charts/shapes.js";
 import { middleOf, nearest } from "../state/past.js";
 import { element, refill } from "../ui/dom.js";
 import { duration, measure, moment } from "../ui/format.js";
-import { key, panel } from "../ui/parts.js";
+import { key, markPanel, panel } from "../ui/parts.js";
+import { signalOf } from "../ui/signal.js";
 import { trendsOf } from "../ui/trends.js";
 
 /** @import { Stream } from "../../js/src/index.js" */
 /** @import { Past, Point } from "../state/past.js" */
+/** @import { Signal } from "../ui/signal.js" */
 
 export const MOMENTS = ["A", "B"];
 const COMPARED = ["Rate", "Amplitude", "ST level"];
@@ -17,8 +19,8 @@ const COMPARED = ["Rate", "Amplitude", "ST level"];
 export class Moments {
   /** @type {(Point | undefined)[]} They are kept through a change of span, so that a year ago can lie over today. */
   #picked = [];
-  /** @type {Stream["options"] | undefined} */
-  #options;
+  /** @type {Signal} */
+  #signal = {};
   #sameHeight = element("input", { type: "checkbox" });
   #table = element("table", "moments");
   #past;
@@ -29,8 +31,8 @@ export class Moments {
     const shown = () => ({
       before: this.points[0]?.shape ?? null,
       after: this.points[1]?.shape ?? null,
-      profile: this.#options?.profile,
-      unit: this.#sameHeight.checked ? undefined : (this.#options?.unit ?? ""),
+      ...this.#signal,
+      unit: this.#sameHeight.checked ? undefined : (this.#signal.unit ?? ""),
     });
     const chart = new Chart(
       "The shape at moment B over that at moment A",
@@ -67,18 +69,26 @@ export class Moments {
     if (from) this.#picked[which] = all[Math.min(all.length - 1, Math.max(0, all.indexOf(from) + steps))];
   }
 
-  /** @param {Stream["options"]} options */
-  update(options) {
-    this.#options = options;
+  /** @param {Stream} stream */
+  update(stream) {
+    const { channel } = this.#past;
+    // The moments stay, and take the new channel's shapes.
+    if (channel !== this.#signal.channel) {
+      this.#picked = this.#picked.map((point) => point && nearest(this.#candidates(), middleOf(point)));
+    }
+    this.#signal = signalOf(stream, channel);
+    markPanel(this.root, channel);
     const points = this.points.filter((point) => point !== undefined);
-    const inputs = [options.unit, ...points.flatMap(({ from, to, cycles }) => [from, to, cycles])];
+    const inputs = [channel, this.#signal.unit, ...points.flatMap(({ from, to, cycles }) => [from, to, cycles])];
     refill(this.#table, inputs, () => {
       if (points.length < MOMENTS.length) return [];
       /** @type {(name: string, read: (point: Point) => string) => HTMLElement} */
       const row = (name, read) =>
         element("tr", {}, element("th", { scope: "row" }, name), ...points.map((one) => element("td", {}, read(one))));
       const heads = [key("dashed", "A"), key("solid", "B")].map((one) => element("th", { scope: "col" }, one));
-      const trends = trendsOf(options, points).filter(({ label, of }) => COMPARED.includes(label) && points.some(of));
+      const trends = trendsOf(stream, channel, points).filter(
+        ({ label, of, channel: whose = channel }) => COMPARED.includes(label) && whose === channel && points.some(of),
+      );
       return [
         element("tr", {}, element("td"), ...heads),
         row("From", ({ from }) => moment(from)),

@@ -5,7 +5,17 @@ import { element, refill, same, write } from "../ui/dom.js";
 import { counted } from "../ui/format.js";
 import { badge, button } from "../ui/parts.js";
 import { SteadyList } from "../ui/steady-list.js";
-import { SEVERITIES, headline, kindLabel, rankOf, severityOf, statusOf, urgencyOf, worstFirst } from "../ui/words.js";
+import {
+  SEVERITIES,
+  channelStatus,
+  headline,
+  kindLabel,
+  rankOf,
+  severityOf,
+  statusOf,
+  urgencyOf,
+  worstFirst,
+} from "../ui/words.js";
 import { EpisodeList } from "./episode-list.js";
 import { Tile } from "./tile.js";
 import { welcome } from "./welcome.js";
@@ -106,7 +116,7 @@ export class Overview {
 }
 
 /**
- * The ids of the streams that have every word in their names, labels, status or alerts. Among equals, the newest alert leads.
+ * The ids of the streams that have every word in their names, labels, status, channels or alerts. Among equals, the newest alert leads.
  * @param {Stream[]} streams
  * @param {string} search
  */
@@ -116,7 +126,8 @@ function ordered(streams, search) {
     const alerts = stream.firing.flatMap((one) => [kindLabel(one.kind), headline(one), severityOf(one)]);
     const labels = Object.entries(stream.labels).map((pair) => pair.join("="));
     const state = [statusOf(stream).label, stream.known_shape, stream.muted_until && "muted"];
-    const text = [stream.id, stream.title, ...labels, ...state, ...alerts].join(" ");
+    const channels = (stream.channels ?? []).flatMap((one) => [one.name, channelStatus(stream, one).label]);
+    const text = [stream.id, stream.title, ...labels, ...state, ...channels, ...alerts].join(" ");
     return words.every((word) => text.toLowerCase().includes(word));
   });
   return found

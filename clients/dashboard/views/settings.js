@@ -4,6 +4,8 @@ import { ask } from "../ui/dialogs.js";
 import { element } from "../ui/dom.js";
 import { isHeart, moment } from "../ui/format.js";
 import { caption, choice, field } from "../ui/parts.js";
+import { rhythmOf, signalOf } from "../ui/signal.js";
+import { withChannel } from "../ui/words.js";
 
 /** @import { Changes, Stream } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
@@ -41,7 +43,9 @@ export function askToMute(session, stream) {
  * @param {Session} session
  * @param {Stream} stream
  */
-export function askForOptions(session, { id, title, labels, options }) {
+export function askForOptions(session, stream) {
+  const { id, title, labels, options } = stream;
+  const first = signalOf(stream);
   /** @type {[keyof Changes, (HTMLInputElement | HTMLTextAreaElement)[], () => unknown][]} */
   const settings = [];
   /** @type {(name: keyof Changes, label: string, value: string | null | undefined, most: number) => HTMLElement} */
@@ -72,7 +76,7 @@ export function askForOptions(session, { id, title, labels, options }) {
   const labelLines = element("textarea", { defaultValue: lines.join("\n"), rows: 2, placeholder: "site=north" });
   const file = element("input", { type: "file", accept: ".json" });
   settings.push(["labels", [labelLines], () => labelsIn(labelLines.value)], ["baseline", [file], () => shapeIn(file)]);
-  const [rateUnit, toHertz] = isHeart(options.profile) ? ["/min", 1 / 60] : ["Hz", 1];
+  const [rateUnit, toHertz] = isHeart(rhythmOf(stream)) ? ["/min", 1 / 60] : ["Hz", 1];
   const fields = element(
     "div",
     "options",
@@ -81,10 +85,10 @@ export function askForOptions(session, { id, title, labels, options }) {
     number("sensitivity", "Sensitivity, 0.1 to 10", options.sensitivity, "1"),
     text("unit", "Unit", options.unit, 32),
     ...limits("rateLimits", `rate (${rateUnit})`, options.rate_limits, toHertz),
-    ...limits("amplitudeLimits", `amplitude${options.unit ? ` (${options.unit})` : ""}`, options.amplitude_limits),
+    ...limits("amplitudeLimits", `amplitude${first.unit ? ` (${first.unit})` : ""}`, options.amplitude_limits),
     number("nonlinearityLimit", "Nonlinearity limit", options.nonlinearity_limit, "none"),
     number("adoptAfterMs", "Adopt after (s)", options.adopt_after, "default", 1000),
-    field("Baseline from a file", file),
+    field(withChannel("Baseline from a file", first.channel), file),
   );
   const note = caption("An empty field is the default. To adopt after 0 s is never to adopt.");
   ask("Options", [fields, note], "Save", async () => {

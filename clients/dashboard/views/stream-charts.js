@@ -7,21 +7,30 @@ import { write } from "../ui/dom.js";
 import { button, caption, key, panel } from "../ui/parts.js";
 
 /** @import { Trace } from "../state/trace.js" */
-/** @typedef {{trace: () => Trace | undefined, profile: () => string | undefined, alarming: () => boolean}} Subject */
+/** @import { Signal } from "../ui/signal.js" */
+/** @typedef {{trace: () => Trace | undefined, signal: () => Signal, alarming: () => boolean}} Subject */
 
 /** @param {Subject} subject */
-export function tracePanel({ trace }) {
+export function tracePanel({ trace, signal }) {
   const live = new LiveTrace("The live trace, with its cycles marked", trace);
-  const pause = button("Pause", () => write(pause, live.toggle() ? "Resume" : "Pause"), "small");
-  return { live, root: panel("Live trace", [key("dot", "cycle"), key("odd", "odd cycle"), pause], live.chart) };
+  const pause = button("Pause", () => live.toggle(), "small");
+  let { channel } = signal();
+  const update = () => {
+    // What is held is another channel's.
+    if (live.paused && channel !== signal().channel) live.toggle();
+    ({ channel, unit: live.unit } = signal());
+    write(pause, live.paused ? "Resume" : "Pause");
+  };
+  return { update, root: panel("Live trace", [key("dot", "cycle"), key("odd", "odd cycle"), pause], live.chart) };
 }
 
 /** @param {Subject} subject */
-export function shapePanels({ trace, profile, alarming }) {
+export function shapePanels({ trace, signal, alarming }) {
   const pair = () => ({
     before: trace()?.baseline ?? null,
     after: trace()?.shape ?? null,
-    profile: profile(),
+    profile: signal().profile,
+    channel: signal().channel,
     alarming: alarming(),
   });
   const inputs = () => Object.values(pair());

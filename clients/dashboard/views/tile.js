@@ -4,17 +4,20 @@ import { LiveTrace } from "../charts/live-trace.js";
 import { alertsAddress, streamAddress } from "../ui/addresses.js";
 import { element, refill, write } from "../ui/dom.js";
 import { ago, rate, thisSecond } from "../ui/format.js";
-import { badge, episodeBadge, figureNote, key, quoted } from "../ui/parts.js";
-import { headline, severityOf, showsShapes, statusOf, urgencyOf, worstFirst } from "../ui/words.js";
+import { badge, channelMark, episodeBadge, figureNote, key, quoted } from "../ui/parts.js";
+import { rhythmOf, signalOf } from "../ui/signal.js";
+import { fullHeadline, severityOf, showsShapes, statusOf, urgencyOf, worstFirst } from "../ui/words.js";
 import { changePicture, onsetPicture } from "./alert-pictures.js";
+import { showChannelLine } from "./channels.js";
 
-/** @import { Alert, OpenEpisode } from "../../js/src/index.js" */
+/** @import { Alert, OpenEpisode, Stream } from "../../js/src/index.js" */
 /** @import { Session } from "../state/session.js" */
 /** @import { Status } from "../ui/words.js" */
 
 export class Tile {
   #rate = element("span", "rate");
   #status = element("span", "status");
+  #channels = element("ul", { className: "channel-line", ariaLabel: "Channels", hidden: true });
   #evidence = element("figure", "evidence");
   #news = element("div", "news");
   #since = element("span", "muted");
@@ -33,7 +36,8 @@ export class Tile {
     this.#trace = new LiveTrace("Its live trace", () => session.traces.of(id), { bare: true }).chart;
     this.#name = element("a", { href: streamAddress(id), title: id }, quoted(id));
     const head = element("header", {}, element("h2", {}, this.#name), this.#rate, this.#status);
-    this.root = element("li", "tile", head, element("div", "pictures", this.#trace, this.#evidence), this.#news);
+    const pictures = element("div", "pictures", this.#trace, this.#evidence);
+    this.root = element("li", "tile", head, this.#channels, pictures, this.#news);
     this.update();
   }
 
@@ -45,7 +49,7 @@ export class Tile {
     const { streams, openAlerts } = this.#session;
     const stream = streams.byId.get(this.#id);
     if (!stream) return refill(this.#status, [], () => [badge("off", "Deleted")]);
-    const { profile } = stream.options;
+    const profile = rhythmOf(stream);
     const status = statusOf(stream);
     const firing = worstFirst(stream.firing);
     this.root.dataset.tone = firing.length ? urgencyOf(firing[0]) : status.tone;
@@ -57,8 +61,9 @@ export class Tile {
       muted && badge("muted", "Muted"),
       badge(status.tone, status.label),
     ]);
+    showChannelLine(this.#channels, stream);
     const alerts = this.inView ? firing.map((episode) => openAlerts.of(this.#id, episode)) : [];
-    this.#showEvidence(alerts, profile);
+    this.#showEvidence(alerts, stream);
     const known = status.tone === "tracking" && stream.known_shape;
     this.#showNews(known ? { ...status, hint: `${status.hint}: in “${known}”` } : status, firing, alerts[0], profile);
   }
@@ -66,16 +71,16 @@ export class Tile {
   /**
    * The trace may have moved on, so this keeps what raised the alert in sight.
    * @param {(Alert | null | undefined)[]} alerts The worst first.
-   * @param {string} profile
+   * @param {Stream} stream
    */
-  #showEvidence([worst, ...others], profile) {
+  #showEvidence([worst, ...others], stream) {
     const alike = others.filter((alert) => alert && worst && severityOf(alert) === severityOf(worst));
     const change = [worst, ...alike].find(showsShapes);
     const waveform = !change && worst && worst.kind !== "stream_silent" && this.#session.waveforms.of(worst);
     refill(this.#evidence, [change?.id, waveform], () => {
       if (change) {
         const legend = element("figcaption", {}, key("dashed", "before"), key("solid", "after"));
-        return [changePicture(change, profile, { bare: true }), legend];
+        return [changePicture(change, signalOf(stream, change.channel).profile, { bare: true }), legend];
       }
       if (!waveform) return [];
       return [onsetPicture(worst, waveform, { bare: true }), element("figcaption", "key", "how it began")];
@@ -86,11 +91,11 @@ export class Tile {
    * @param {Status} status
    * @param {OpenEpisode[]} firing The worst first.
    * @param {Alert | null | undefined} alert Of the worst.
-   * @param {string} profile
+   * @param {string | undefined} profile
    */
   #showNews({ tone, hint }, [worst, ...others], alert, profile) {
     const seen = Boolean(alert && this.#session.acknowledgements.of(alert));
-    const more = others.map((other) => ` + ${headline(other)}`).join("");
+    const more = others.map((other) => ` + ${fullHeadline(other)}`).join("");
     this.root.classList.toggle("acknowledged", seen);
     const hadFocus = this.#news.contains(document.activeElement);
     write(this.#since, worst ? ago(alert?.received_at ?? worst.timestamp) : "");
@@ -99,6 +104,7 @@ export class Tile {
       const href = alertsAddress(alert?.id ?? null, alert ? {} : { stream: this.#id, kind: worst.kind });
       const title = element("a", { href }, episodeBadge(worst));
       const notes = [
+        channelMark(worst),
         figureNote(worst, profile),
         this.#since,
         seen && badge("seen", "Acknowledged"),
