@@ -151,7 +151,7 @@ def _describe(
     write_shape(analysis.shape, shape, row.harmonics)
     for k in range(HARMONICS):
         row.shape[k] = analysis.shape[k]
-    row.amplitude = swing(own)
+    row.amplitude, row.following = swing(own), after * (serial + 1 < landmarks.trusted)
     row.nonlinearity, analysis.shape_size = nonlinearity_index(analysis.shape)
     if settings.profile.finder_judges:
         odds = settings.sensitivity**2 * mark.odd_chance

@@ -42,6 +42,8 @@ class Subject(IntEnum):
     RATE_LIMIT = 12
     NONLINEARITY = 13
     SIGNAL = 14
+    # How far a channel lags the others.
+    LAG = 15
 
 
 # No step of the pipeline makes more reports than this.
@@ -66,6 +68,8 @@ REPORT = layout(
     shape=(COMPLEX, (HARMONICS,)),
     # The baseline beside a changed shape; the variance of each mean coefficient beside a block's.
     other=(COMPLEX, (HARMONICS,)),
+    # Of a cycle: the interval to the next, or 0 if that is not known.
+    following=FLOAT,
     # Of an ECG's beat: the log-odds that it is one, and the chance that it is ventricular.
     beat_odds=FLOAT,
     odd_chance=FLOAT,

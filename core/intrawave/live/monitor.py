@@ -1,30 +1,23 @@
 """The public face of the streaming monitor."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from intrawave.arrays import as_samples
-from intrawave.compiled.structs import COMPLEX_BYTES, unpacker
 from intrawave.errors import InputError
 from intrawave.events import Alert, Event, State
-from intrawave.live.alerts.narrator import OF_BASELINE, STATE_NAMES, Narrator
-from intrawave.live.driver import Driver
-from intrawave.live.findings import Subject
-from intrawave.live.pipeline import STATE, Command
+from intrawave.live.channel import ChannelMonitor
 from intrawave.live.saving.snapshot import dump, load
+from intrawave.live.together.stream import StreamMonitor
 from intrawave.options import CHANGEABLE, Profile, checked_options, checked_shape
-from intrawave.shape import Shape, unpack_shape
+from intrawave.shape import Shape
 from intrawave.subject import warn_unless_even
 
 # Positions are held as float64, which counts exactly up to here.
 MOST_SAMPLES = 2**53
-
-_JUDGED_BY = {"rate_limits": Subject.RATE_LIMIT, "amplitude_limits": Subject.AMPLITUDE_LIMIT}
-_STATUS = unpacker(STATE, "presence.state").unpack
-_RUN = unpacker(STATE, "tracker.landmarks.first", "tracker.landmarks.trusted", "tracker.landmarks.period").unpack
-_LATEST = unpacker(STATE, "analysis.interval", "analysis.harmonics", "analysis.shape").unpack
+MOST_KNOWN, LONGEST_NAME = 8, 64
 
 
 class Monitor:
@@ -47,6 +40,8 @@ class Monitor:
         adopt_after: The seconds after which a lasting change becomes the baseline; 0 is never. Unless given, that
             takes 300 cycles and at least 10 minutes.
         baseline: A shape to compare with from the start, such as `extract` gives, or its `to_dict()`.
+        channels: Up to 16 on one phase, as names or as mappings with a `name` and perhaps their own `profile` and
+            `unit`. `baseline` is then the first one's, and `amplitude_limits` hold for all of its profile and unit.
 
     >>> import numpy as np
     >>> theta = 2 * np.pi * np.arange(10_000) / 100
@@ -57,7 +52,7 @@ class Monitor:
     [('firing', 60.0)]
     """
 
-    __slots__ = ("_driver", "_narrator", "_options")
+    __slots__ = ("_body", "_options")
 
     def __init__(
         self,
@@ -73,6 +68,7 @@ class Monitor:
         amplitude_limits: tuple[float, float] | None = None,
         adopt_after: float | None = None,
         baseline: Shape | dict[str, list[float]] | None = None,
+        channels: Iterable[str | Mapping[str, str | None]] | None = None,
     ) -> None:
         self._options = checked_options(
             fs=fs,
@@ -86,71 +82,70 @@ class Monitor:
             amplitude_limits=amplitude_limits,
             adopt_after=adopt_after,
             baseline=baseline,
+            channels=channels,
         )
-        self._driver = Driver(self._options)
-        self._narrator = Narrator(self._options, self._driver)
+        each = self._options.of_each_channel()
+        self._body = StreamMonitor(self._options) if len(each) > 1 else ChannelMonitor(each[0])
+        self._name_lone_channel()
+
+    def _name_lone_channel(self) -> None:
+        if isinstance(self._body, ChannelMonitor) and self._options.channels:
+            self._body.give_name(self._options.channels[0].name)
 
     def push(self, chunk: ArrayLike) -> list[Event]:
-        """Take the next samples, of any length and any real type. NaN and infinity are missing samples."""
+        """Take the next samples, of any length and any real type. NaN and infinity are missing samples.
+
+        With `channels` the shape is (samples, channels), and a sample is missing in its own channel alone.
+        """
         if type(chunk) is not np.ndarray:
             warn_unless_even(chunk, self._options.fs)
-        return self._driver.run(as_samples(chunk), self._narrator.events)
+        return self._body.push(chunk)
 
     def skip(self, count: int) -> list[Event]:
         """Take `count` missing samples. The events are those of as many NaN, and the cost is bounded."""
         if isinstance(count, bool) or not hasattr(count, "__index__") or not 0 <= count <= MOST_SAMPLES - self.position:
             raise InputError(f"count must be a whole number from 0 to {MOST_SAMPLES - self.position}, not {count!r}")
-        return self._driver.skip(int(count), self._narrator.events)
+        return self._body.skip(int(count))
 
     def flush(self) -> list[Event]:
         """End the recording: report the last cycles and close every episode. More samples may follow."""
-        events = self._driver.obey(Command.FLUSH, self._narrator.events)
-        events += self._narrator.tell_held(self.position / self._options.fs)
-        events += self._narrator.close(list(Subject), "ended", "The recording has ended.")
-        self._driver.forget_episodes()
-        self._narrator.nonlinearity.watch.cause = None
-        return events
+        return self._body.flush()
 
     def accept_baseline(self) -> list[Event]:
         """Take the current shape as the baseline. Alerts against the old one resolve as `reset`."""
         self._need_a_shape()
-        self._narrator.normals.forget_baseline(None)
-        events = self._driver.obey(Command.ACCEPT, self._narrator.events)
-        self._narrator.nonlinearity.watch.forget()
-        return events + self._narrator.close(OF_BASELINE, "reset", "The current shape was accepted as the baseline.")
+        return self._body.accept_baseline()
 
     def relearn_baseline(self) -> list[Event]:
         """Forget the baseline, and learn one from the cycles to come. Alerts against the old one resolve as `reset`."""
-        self._narrator.normals.forget_baseline(None)
-        events = self._driver.obey(Command.RELEARN, self._narrator.events)
-        self._narrator.nonlinearity.watch.forget()
-        subjects = [*OF_BASELINE, Subject.ODD_CYCLES]
-        return events + self._narrator.close(subjects, "reset", "The baseline is being learnt afresh.")
+        return self._body.relearn_baseline()
 
     def accept_shape(self, name: str, shape: Shape | dict[str, list[float]] | None = None) -> list[Event]:
         """Make the present shape, with its level and rate, a normal one beside the baseline; or else the one given.
 
         Alerts about it resolve as `reset`. There may be 8 names, and using one again replaces its shape.
         """
-        given = None if shape is None else checked_shape("shape", shape)
+        given, known = None if shape is None else checked_shape("shape", shape), self.known_shapes
         if given is None:
             self._need_a_shape()
-        if not self._narrator.normals.accept(name, given):
-            return []
-        subjects = OF_BASELINE if self._narrator.nonlinearity.start_afresh() else OF_BASELINE[:-1]
-        return [*self._narrator.close(subjects, "reset", f"This was accepted as the known shape “{name}”.")]
+        if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
+            raise InputError(f"a shape's name must be 1 to {LONGEST_NAME} printable characters, not {name!r}")
+        if name not in known and len(known) >= MOST_KNOWN:
+            raise InputError(f"there may be {MOST_KNOWN} known shapes; forget one of {', '.join(known)} first")
+        return self._body.accept_shape(name, given)
 
     def forget_shape(self, name: str) -> list[Event]:
         """Undo `accept_shape`. If the stream is in that shape, its alerts come with the next cycles."""
-        if not self._narrator.normals.forget(name):
-            return []
-        subjects = OF_BASELINE if self._narrator.nonlinearity.start_afresh() else OF_BASELINE[:-1]
-        return [*self._narrator.close(subjects, "reset", f"The known shape “{name}” was forgotten.")]
+        known = self.known_shapes
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"there is no known shape named {name!r}; there are: {', '.join(known) or 'none'}")
+        return self._body.forget_shape(name)
 
     def change_options(self, **options: Any) -> list[Event]:
-        """Change options and keep all that was learnt. `fs`, `profile`, `mu` and `frequency_range` cannot change.
+        """Change options and keep all that was learnt.
 
-        An alert against a limit or a baseline that is replaced resolves as `reset`, and fires again if it still holds.
+        `fs`, `profile`, `mu`, `frequency_range` and `channels` cannot change. An alert against a limit or a baseline
+        that is replaced resolves as `reset`, and fires again if it still holds.
         """
         old = self._options
         if unknown := sorted(options.keys() - vars(old).keys()):
@@ -158,43 +153,31 @@ class Monitor:
                 f"there is no option named {', '.join(unknown)}; these can change: {', '.join(CHANGEABLE)}"
             )
         new = checked_options(**vars(old) | options)
-        changed = [name for name in options if getattr(new, name) != getattr(old, name)]
-        if fixed := [name for name in changed if name not in CHANGEABLE]:
+        if fixed := [name for name in options if name not in CHANGEABLE and getattr(new, name) != getattr(old, name)]:
             raise InputError(f"{', '.join(fixed)} cannot change without learning afresh, in a new monitor")
         self._options = new
-        self._driver.change_options(new)
-        self._narrator.change_options(new)
-        outdated = [_JUDGED_BY[name] for name in changed if name in _JUDGED_BY]
-        for subject in outdated:
-            if (episode := self._driver.episode(subject)) is not None:
-                episode["open"] = False
-        watch = self._narrator.nonlinearity.watch
-        if "nonlinearity_limit" in changed and watch.cause == "limit":
-            watch.forget()
-            outdated.append(Subject.NONLINEARITY)
-        if "baseline" in options and self._narrator.normals.set_reference(new.baseline):
-            outdated += [Subject.SHAPE, Subject.ST_SHIFT]
-        return [*self._narrator.close(outdated, "reset", "What this was compared with has been changed.")]
+        is_stream = isinstance(self._body, StreamMonitor)
+        return self._body.change_options(new if is_stream else new.of_each_channel()[0], options)
 
     def _need_a_shape(self) -> None:
-        is_learnt = self._driver.state["analysis"]["baseline"]["ready"]
-        if not is_learnt or self.state in ("flat", "gap", "no_rhythm"):
+        if not self._body.has_shape:
             raise InputError(f"there is no current shape to accept while the status is {self.state}")
 
     def snapshot(self) -> bytes:
         """The whole state, for `restore`. Later releases can read it."""
-        return dump(self._options, self._driver, self._narrator)
+        return dump(self._options, self._body)
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
         """A monitor that goes on where the snapshot was taken. Raises `SnapshotError` if that is damaged."""
         monitor = cls.__new__(cls)
-        monitor._options, monitor._driver, monitor._narrator = load(snapshot)
+        monitor._options, monitor._body = load(snapshot)
+        monitor._name_lone_channel()
         return monitor
 
     def __sizeof__(self) -> int:
         """With the pipeline's buffers, which are nearly all of it and never grow."""
-        return int(object.__sizeof__(self) + self._driver.states.nbytes + self._driver.ring.nbytes)
+        return object.__sizeof__(self) + self._body.size
 
     @property
     def options(self) -> dict[str, Any]:
@@ -204,42 +187,59 @@ class Monitor:
     @property
     def position(self) -> int:
         """The number of samples taken, missing ones too."""
-        return self._driver.position
+        return self._body.position
 
     @property
     def state(self) -> State:
-        """The state of the latest status event."""
-        condition: int = _STATUS(self._driver.states)[0]
-        return STATE_NAMES[condition]
+        """The state of the latest status event. With `channels` it is the best one's."""
+        return self._body.state
 
     @property
     def frequency(self) -> float | None:
         """The usual rate of the latest cycles in Hz, or None while there are none."""
-        first, trusted, period = _RUN(self._driver.states)
-        return self._driver.fs / self._driver.decimation / period if trusted > first and period else None
+        return self._body.frequency
 
     @property
     def shape(self) -> Shape | None:
         """The μ-window shape of the latest cycle, or None before the first."""
-        interval, harmonics, packed = _LATEST(self._driver.states)
-        return unpack_shape(packed[: COMPLEX_BYTES * harmonics]) if interval else None
+        return self._body.shape
 
     @property
     def baseline(self) -> Shape | None:
         """The shape that others are compared with, or None while it is being learnt."""
-        return self._narrator.normals.baseline()
+        return self._body.baseline
+
+    @property
+    def lead(self) -> str | None:
+        """The channel that leads the common phase, or None while none does."""
+        return self._body.lead
+
+    @property
+    def states(self) -> dict[str, State]:
+        """Each channel's state. Like `shapes` and `baselines`, it is empty without `channels`."""
+        return self._body.states
+
+    @property
+    def shapes(self) -> dict[str, Shape | None]:
+        """Each channel's `shape`, on the common phase."""
+        return self._body.shapes
+
+    @property
+    def baselines(self) -> dict[str, Shape | None]:
+        """Each channel's `baseline`, on the common phase."""
+        return self._body.baselines
 
     @property
     def known_shapes(self) -> dict[str, Shape]:
         """Those that `accept_shape` has made normal, by name."""
-        return {name: normal.shape for name, normal in self._narrator.normals.known.items()}
+        return self._body.known_shapes
 
     @property
     def known_shape(self) -> str | None:
         """The known shape that the stream is in, or last was; None for the baseline."""
-        return self._narrator.normals.current
+        return self._body.known_shape
 
     @property
     def firing(self) -> list[Alert]:
         """The alerts that opened the episodes still open."""
-        return list(self._narrator.episodes.open.values())
+        return self._body.firing

@@ -87,7 +87,8 @@ def advance(
 def _judge_between_cycles(analysis: Struct, landmarks: Struct, trace: Trace, rows: Structs) -> None:
     terms, lock = analysis.terms, analysis.lock
     in_charge = analysis.baseline.ready and holds(lock) and is_crisp(lock) and is_tracking(landmarks)
-    if in_charge:
+    # Landmarks that are lent come a few at a time, so none is overdue.
+    if in_charge and not landmarks.lent:
         coast(terms, landmarks.period, trace, analysis.outbox, rows)
     judge_stretch(terms, not in_charge, trace, analysis.outbox, rows)
 

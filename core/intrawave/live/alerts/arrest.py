@@ -6,7 +6,7 @@ import numpy as np
 
 from intrawave.events import Cause
 from intrawave.live.driver import Driver
-from intrawave.live.watches.lull import SECONDS, Sight, sight_of
+from intrawave.live.watches.lull import PAUSE_SECONDS, SECONDS, Sight, sight_of
 from intrawave.live.watches.st_level import LIMIT_MILLIVOLTS
 
 # The looks in a row, half a second apart, that name a cause: at first, after noise, and after an urgent cause.
@@ -32,7 +32,9 @@ class Arrest:
             return None
         height = np.ptp(analysis["st"]["pool"][:-1]) or analysis["amplitude"]
         hum = max(abs(signal[band][tap]) for band in ("hum_50", "hum_60") for tap in ("y1", "y2"))
-        sight = sight_of(samples, (end - last_beat) / second, height, hum, analysis["st"]["limit"] / LIMIT_MILLIVOLTS)
+        since_beat, millivolt = (end - last_beat) / second, analysis["st"]["limit"] / LIMIT_MILLIVOLTS
+        haste = min(driver.state["presence"]["haste"], max(PAUSE_SECONDS - since_beat, 0.0))
+        sight = sight_of(samples, since_beat, height, hum, millivolt, haste)
         if sight == told == "noise":
             driver.state["presence"]["looked_at"] += REST_SECONDS * second
         return self._count(sight, end / second, told)

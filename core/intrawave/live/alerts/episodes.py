@@ -10,6 +10,7 @@ from intrawave.live.window.shapes import shape_from
 from intrawave.shape import Shape
 
 FURTHER_CHANGE = "A further change has taken the place of this one."
+LASTED = " The episode lasted "
 # The subject of each kind's episode, in a snapshot that does not say.
 _FIRST_SUBJECTS = {
     "shape_change": Subject.SHAPE,
@@ -29,6 +30,8 @@ class Episodes:
     shown: dict[AlertKind, Subject] = field(default_factory=dict)
     # For each open episode, those of other kinds that the same event raised.
     links: dict[AlertKind, dict[AlertKind, int]] = field(default_factory=dict)
+    # Those of a stream's other channels. They share `counts`, and one event may raise episodes among them too.
+    peers: list["Episodes"] = field(default_factory=list, repr=False, compare=False)
 
     def claim(self, subject: Subject, alert: Alert, near: float) -> list[Alert]:
         """Episodes whose onsets lie within `near` seconds are one event."""
@@ -65,9 +68,11 @@ class Episodes:
         alerts = self._resolve(kind, "superseded", time, now, FURTHER_CHANGE)
         number = self.counts[kind] = self.counts.get(kind, 0) + 1
         onset, links = alerts[0].time if alerts else min(time, now), {}
-        for other in self.open.values():
-            if abs(other.time - onset) <= near or other.kind == LINKED_KINDS.get(kind):
-                links[other.kind], self.links[other.kind][kind] = other.episode, number
+        for owner in (*self.peers, self):
+            for other in owner.open.values():
+                is_twin = owner is self and other.kind == LINKED_KINDS.get(kind)
+                if is_twin or (other.kind != kind and abs(other.time - onset) <= near):
+                    links[other.kind], owner.links[other.kind][kind] = other.episode, number
         self.links[kind], self.shown[kind] = links, subject
         self.open[kind] = _linked(replace(self.claims[subject], time=onset, detected_at=now, episode=number), links)
         return [*alerts, self.open[kind]]
@@ -80,7 +85,7 @@ class Episodes:
             return []
         del self.shown[kind]
         end = min(max(time, firing.time), now)
-        message = f"{message} The episode lasted {duration(end - firing.time)}."
+        message = f"{message}{LASTED}{duration(end - firing.time)}."
         resolved = replace(firing, time=end, detected_at=now, state="resolved", message=message, reason=reason)
         return [_linked(replace(resolved, after=after or firing.after), self.links.pop(kind))]
 

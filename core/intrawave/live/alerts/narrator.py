@@ -32,7 +32,7 @@ ONE_EVENT_CYCLES = 6
 HELD_BACK = -(2**40)
 
 _RIVALS = {Subject.SHAPE: Subject.ST_SHIFT, Subject.ST_SHIFT: Subject.SHAPE}
-_REASONS: dict[Finding, Reason | None] = {
+REASONS: dict[Finding, Reason | None] = {
     Finding.CHANGED: None,
     Finding.RETURNED: "returned",
     Finding.ADOPTED: "adopted",
@@ -203,7 +203,7 @@ class Narrator:
         if finding == Finding.CHANGED and normals.was_baseline(subject, row):
             severity, message = "info", f"{message} It was so at an earlier baseline."
         alert = Alert(
-            time, now, kind, "firing", 0, message, _REASONS[finding], before, after, None, cause, severity, figure
+            time, now, kind, "firing", 0, message, REASONS[finding], before, after, None, cause, severity, figure
         )
         told = Told(subject, alert, ONE_EVENT_CYCLES * float(row["interval"]) / self._rate)
         if self._may_wait(told):

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intrawave.compiled.structs import Struct
-from intrawave.errors import InputError
 from intrawave.live.driver import Driver
 from intrawave.live.findings import Subject
 from intrawave.live.normals.normal import WATCHED, Normal
@@ -17,7 +16,7 @@ from intrawave.live.watches.variation import LONG
 from intrawave.live.window.shapes import shape_from, values_of
 from intrawave.shape import Shape
 
-MOST_KNOWN, LONGEST_NAME, MOST_EARLIER = 8, 64, 4
+MOST_EARLIER = 4
 # A term has reached a state within this share of the way there; or within this many times the size of a warning,
 # and this many times its own wander.
 ARRIVED, NOTABLES, WANDERS = 0.3, 1.2, 3.0
@@ -57,12 +56,8 @@ class Normals:
             return self._reference
         return self._home.shape if self._home and self.known else self._driver.mean_shape(learnt["mean"])
 
-    def accept(self, name: object, shape: Shape | None) -> bool:
+    def accept(self, name: str, shape: Shape | None) -> bool:
         """Says if the stream is in that state now."""
-        if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
-            raise InputError(f"a shape's name must be 1 to {LONGEST_NAME} printable characters, not {name!r}")
-        if name not in self.known and len(self.known) >= MOST_KNOWN:
-            raise InputError(f"there may be {MOST_KNOWN} known shapes; forget one of {', '.join(self.known)} first")
         if shape is not None and not self._is_present(shape):
             level = math.log(float(np.std(values_of(shape))))
             self.known[name] = Normal(shape, {Subject.LEVEL: level})
@@ -74,10 +69,8 @@ class Normals:
             self._enter(name, self.known[name], afresh=False)
         return True
 
-    def forget(self, name: object) -> bool:
+    def forget(self, name: str) -> bool:
         """Says if the stream was in that state, and is now compared with the baseline."""
-        if not isinstance(name, str) or name not in self.known:
-            raise InputError(f"there is no known shape named {name!r}; there are: {', '.join(self.known) or 'none'}")
         del self.known[name]
         if self._home is None or self.current != name:
             return False

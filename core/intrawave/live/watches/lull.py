@@ -66,20 +66,22 @@ def evidence_of(means: Floats) -> Floats:
     )
 
 
-def sight_of(samples: Floats, since_beat: float, height: float, hum: float, millivolt: float) -> Sight | None:
+def sight_of(
+    samples: Floats, since_beat: float, height: float, hum: float, millivolt: float, haste: float = 0.0
+) -> Sight | None:
     """None where it could be either. `since_beat` is in seconds, and `hum` is the size of what was filtered out.
 
-    `millivolt` is in the signal's units, or 0 if that is not known.
+    `millivolt` is in the signal's units, or 0 if that is not known. A pause may be shorter by `haste` seconds.
     """
     if hum > height:
         return "noise"
     means = means_of(samples)
-    quiet = means[-int(POINTS * QUIET_SECONDS / SECONDS) :]
+    quiet = means[-int(POINTS * (QUIET_SECONDS - haste) / SECONDS) :]
     smooth = (quiet[2:] + quiet[1:-1] + quiet[:-2]) / 3
     steps = np.abs(smooth[5:] - smooth[:-5])
     usual = min(USUAL_STEP * height, USUAL_MILLIVOLTS * millivolt) if millivolt else USUAL_STEP * height / 2
     if steps.max() < STEEPEST * height and np.median(steps) < usual and np.ptp(quiet) < WIDEST * height:
-        return "pause" if since_beat >= PAUSE_SECONDS else None
+        return "pause" if since_beat >= PAUSE_SECONDS - haste else None
     odds = evidence_of(means) @ _weights()
     return "fibrillation" if odds > SURELY else "noise" if odds < SURELY_NOT else None
 

@@ -45,6 +45,8 @@ PRESENCE = layout(
     # The serial number of the first landmark since the loss, and when a lull was last reported.
     lost_before=INT,
     looked_at=FLOAT,
+    # The seconds by which the first look comes sooner, where other channels will confirm what it sees.
+    haste=FLOAT,
 )
 
 
@@ -100,7 +102,8 @@ def _look(presence: Struct, analysis: Struct, landmarks: Struct, trace: Trace, r
     end, second, newest = trace.signal.end, trace.settings.second, landmarks.latest
     if landmarks.count > landmarks.first:
         newest = landmark(landmarks, landmarks.count - 1).position
-    is_lull = end - newest >= LULL_SECONDS * second or end - landmarks.latest >= DOUBT_SECONDS * second
+    is_lull = end - newest >= (LULL_SECONDS - presence.haste) * second
+    is_lull |= end - landmarks.latest >= DOUBT_SECONDS * second
     if is_lull and end - presence.looked_at >= LOOK_SECONDS * second:
         presence.looked_at = end
         report(analysis.outbox, rows, Finding.LULL.value, newest).interval = landmarks.period

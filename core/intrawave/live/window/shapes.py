@@ -21,8 +21,11 @@ def in_phase_with(shape: Shape, reference: Shape) -> Shape:
     count = min(len(shape.coefficients), len(reference.coefficients))
     fine = 16 * POINTS
     fits = np.fft.irfft(shape.coefficients[:count] * reference.coefficients[:count].conj(), fine)
-    turn = 2 * np.pi * int(fits.argmax()) / fine
-    return Shape(shape.coefficients * np.exp(1j * turn * np.arange(len(shape.coefficients))))
+    return delayed(shape, -2 * np.pi * int(fits.argmax()) / fine)
+
+
+def delayed(shape: Shape, radians: float) -> Shape:
+    return Shape(shape.coefficients * np.exp(-1j * radians * np.arange(len(shape.coefficients))))
 
 
 def signature_of(shape: Shape, settings: Struct) -> tuple[Floats, float]:

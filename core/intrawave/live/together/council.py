@@ -1,0 +1,165 @@
+"""The channels' claims become alerts: one for each event, in the name of the channel that shows it most."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from intrawave.events import SEVERITIES, Alert
+from intrawave.live.alerts.episodes import FURTHER_CHANGE, alert_from
+from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES
+from intrawave.live.findings import Subject
+from intrawave.live.together.books import Books
+from intrawave.live.together.witnesses import Witnesses
+
+# In cycles: how long a claim waits for those of the other channels. A critical one does not.
+GATHERING = 3.0
+# These are about the rhythm, so they are about all the channels that are in step.
+OF_RATE = (Subject.RATE, Subject.RATE_LIMIT, Subject.IRREGULAR)
+# A channel that is lost can no longer say when these end, and the others can.
+OF_CYCLES = (*OF_RATE, Subject.ODD_RUN, Subject.ODD_CYCLES)
+
+# A channel's number, or None for the whole stream; and a subject.
+Key = tuple[int | None, Subject]
+
+
+@dataclass
+class Claim:
+    alert: Alert
+    # When it is to be decided, in seconds; None once it has been.
+    due: float | None
+    # The entry in the books that stands for it, and whether that was written from this claim.
+    entry: Key | None = None
+    speaks: bool = False
+
+
+class Council:
+    __slots__ = ("_books", "_claims", "_witnesses")
+
+    def __init__(self, books: Books, witnesses: Witnesses) -> None:
+        self._books, self._witnesses = books, witnesses
+        self._claims: dict[tuple[int, Subject], Claim] = {}
+
+    def hear(self, channel: int, subject: Subject, alert: Alert, now: float) -> None:
+        key = channel, subject
+        if alert.state == "firing":
+            if subject in OF_RATE and self._witnesses.has_pace_of(channel):
+                return
+            claim = self._claims.setdefault(key, Claim(alert, None))
+            wait = GATHERING * self._witnesses.period * (alert.severity != "critical")
+            claim.alert, claim.due = alert, now + wait if claim.due is None else min(claim.due, now + wait)
+        elif key in self._claims:
+            if self._claims[key].due is not None and alert.reason == "returned" and self._may_be_told(key):
+                self._decide(key, now)
+            self._leave(key, alert, now)
+            del self._claims[key]
+
+    def review(self, now: float, *, final: bool = False) -> None:
+        for key, claim in self._claims.items():
+            channel, subject = key
+            if claim.entry and subject in OF_CYCLES and self._books.told(channel, Subject.SIGNAL):
+                lost = Alert(now, now, claim.alert.kind, "resolved", 0, "The signal is lost.", "superseded")
+                self._leave(key, lost, now)
+                claim.due = now
+            elif claim.due is not None and (final or claim.due <= now) and self._may_be_told(key):
+                self._decide(key, now)
+
+    def dues(self) -> list[float]:
+        """Those that have passed wait for the other channels to bear them out."""
+        return [claim.due for claim in self._claims.values() if claim.due is not None]
+
+    def _may_be_told(self, key: tuple[int, Subject]) -> bool:
+        channel, subject = key
+        if subject in OF_CYCLES and self._books.told(channel, Subject.SIGNAL):
+            return False
+        return self._witnesses.bear_out(channel, subject)
+
+    def _decide(self, key: tuple[int, Subject], now: float) -> None:
+        """Tell a claim together with those that wait and are of the same event, unless that has been told."""
+        claims, near = self._claims, ONE_EVENT_CYCLES * self._witnesses.period
+        same = [each for each in claims if each == key or self._is_one_event(key, each, near)]
+        group = [each for each in same if claims[each].due is not None and self._may_be_told(each)]
+        entries = list(dict.fromkeys(entry for each in (key, *same) if (entry := claims[each].entry)))
+        best = max(
+            group, key=lambda each: (_rank(claims[each].alert), each[1] != Subject.LAG, _size(claims[each].alert))
+        )
+        told = self._books.told(*entries[0]) if entries else None
+        is_news = told is None or _rank(claims[best].alert) > _rank(told) or any(claims[each].speaks for each in group)
+        if not is_news:
+            for each in group:
+                claims[each].due, claims[each].entry = None, claims[each].entry or entries[0]
+            return
+        entry = (None if best[1] in OF_RATE and self._witnesses.is_in_step(best[0]) else best[0]), best[1]
+        alert = claims[best].alert
+        ending = replace(alert, message=FURTHER_CHANGE, reason="superseded", after=None)
+        for outdated in entries:
+            if outdated != entry:
+                self._books.end(*outdated, ending, now)
+        for each, claim in claims.items():
+            if each in group or claim.entry in (entry, *entries):
+                claim.due, claim.entry, claim.speaks = None if each in group else claim.due, entry, each == best
+        others = [self._books.names[number] for number in sorted({each[0] for each in group} - {best[0]})]
+        if others and entry[0] is not None:
+            alert = replace(alert, message=f"{alert.message} It also shows in {', '.join(others)}.")
+        self._books.tell(*entry, alert, now, near)
+
+    def _is_one_event(self, key: tuple[int, Subject], other: tuple[int, Subject], near: float) -> bool:
+        """An onset is the less sure, the longer its change took to show."""
+        a, b = self._claims[key].alert, self._claims[other].alert
+        if a.kind != b.kind or (key[0] == other[0] and Subject.LAG not in (key[1], other[1])):
+            return False
+        if not (self._witnesses.is_in_step(key[0]) and self._witnesses.is_in_step(other[0])):
+            return False
+        if Subject.ODD_RUN in (key[1], other[1]) or key[1] in (*OF_CYCLES, Subject.ST_SHIFT) or a.cause == "drift":
+            return key[1] == other[1] and (a.cause == b.cause or key[1] not in OF_RATE)
+        return abs(a.time - b.time) <= max(near, a.detected_at - a.time, b.detected_at - b.time)
+
+    def _leave(self, key: tuple[int, Subject], ending: Alert, now: float) -> None:
+        """An entry ends with the last of its claims."""
+        claim = self._claims[key]
+        entry, spoke, claim.entry, claim.speaks = claim.entry, claim.speaks, None, False
+        if entry is None:
+            return
+        if heir := next((each for each in self._claims.values() if each.entry == entry), None):
+            heir.speaks |= spoke
+        else:
+            self._books.end(*entry, ending, now, key[0])
+
+    def clear(self) -> None:
+        self._claims = {}
+
+    def to_list(self) -> list[list[Any]]:
+        return [
+            [channel, subject.name, claim.alert.to_dict(), claim.due, _spelt(claim.entry), claim.speaks]
+            for (channel, subject), claim in self._claims.items()
+        ]
+
+    def load(self, saved: list[list[Any]]) -> None:
+        for channel, subject, alert, due, entry, speaks in saved:
+            key = (entry[0], Subject[entry[1]]) if entry else None
+            self._claims[channel, Subject[subject]] = Claim(alert_from(alert), due, key, speaks)
+
+
+def _spelt(entry: Key | None) -> tuple[int | None, str] | None:
+    return None if entry is None else (entry[0], entry[1].name)
+
+
+def _rank(alert: Alert) -> int:
+    return SEVERITIES.index(alert.severity)
+
+
+def _size(alert: Alert) -> float:
+    """How far it has moved, in a measure that is the same for every channel where there is one."""
+    figure = alert.figure
+    if figure is None:
+        return 0.0
+    value, usual = figure["value"], figure["usual"] or 0.0
+    if alert.cause in ("st_shift", "offset") or not usual:
+        return abs(value - usual)
+    if figure["name"] == "lag":
+        return math.radians(abs(value - usual))
+    if alert.kind == "shape_change" and alert.before and alert.after:
+        before, after = (each.coefficients / np.linalg.norm(each.coefficients) for each in (alert.before, alert.after))
+        return math.sqrt(max(2 - 2 * float(np.vdot(before[: len(after)], after[: len(before)]).real), 0.0))
+    return abs(value - usual) / max(abs(value), abs(usual))
