@@ -30,5 +30,5 @@ def test_the_examples_run(server, capsys):
     names = {"asyncio": asyncio}
     for example in examples:
         exec(example.replace("http://127.0.0.1:8000", server.url), names)
-    assert len(examples) == 10
+    assert len(examples) == 11
     assert names["alert"]["message"] in capsys.readouterr().out

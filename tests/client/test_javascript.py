@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.client.leads import expected_alerts, three_leads
 from tests.dashboard.conftest import browser  # noqa: F401
 from tests.programs import program
 from tests.servers import running_server
@@ -22,8 +23,8 @@ PACKAGE = ROOT / "clients" / "js"
 TOKENS = {"admin": "an-admin+token&of=odd%20signs", "sender": "a-token-that-only-sends"}
 
 
-def ecg_as_json():
-    return np.where(np.isnan(troubled_ecg()), None, troubled_ecg()).tolist()
+def as_json(samples):
+    return np.where(np.isnan(samples), None, samples).tolist()
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +53,9 @@ def guarded(tmp_path_factory):
 @pytest.fixture(scope="module")
 def harness(guarded):
     """The address from which Node's tests get their setting, and have the server killed and started."""
-    setting = {"url": guarded.url, "tokens": TOKENS, "ecg": ecg_as_json()}
+    setting = {"url": guarded.url, "tokens": TOKENS, "ecg": as_json(troubled_ecg())}
     setting["expected"] = library_alerts(troubled_ecg(), ended=True)
+    setting["leads"] = {"rows": as_json(three_leads()), "expected": expected_alerts()}
     actions = {"/setting": lambda: setting, "/kill": guarded.kill, "/start": guarded.start}
 
     class Handler(BaseHTTPRequestHandler):
@@ -113,7 +115,7 @@ def test_in_a_browser(guarded, browser):  # noqa: F811
             });
             return Promise.all([undefined, "wrong", "wröng"].map(outcome));
         }""",
-        [TOKENS["admin"], json.dumps(ecg_as_json())],
+        [TOKENS["admin"], json.dumps(as_json(troubled_ecg()))],
     )
     assert refusals == [["refused", 401]] * 3
     for name in ("page <1>", "page <2>"):

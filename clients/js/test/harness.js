@@ -16,8 +16,8 @@ assert(process.env.INTRAWAVE_HARNESS, "run these tests through pytest: make test
 export const ask = async (action) =>
   (await fetch(`${process.env.INTRAWAVE_HARNESS}/${action}`, { method: "POST" })).json();
 
-/** `ecg` is five minutes with troubles, and `expected` the library's alerts for it. */
-export const { url, tokens, ecg, expected } = await ask("setting");
+/** `ecg` is five minutes with troubles, and `expected` the library's alerts for it. `leads` has the same in rows. */
+export const { url, tokens, ecg, expected, leads } = await ask("setting");
 export const ECG = { fs: 360, profile: "ecg" };
 export const admin = { token: tokens.admin, onNotice() {} };
 export const api = new Api(url, admin);
