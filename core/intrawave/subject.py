@@ -109,7 +109,7 @@ def subjects_of(
 def subjects_in(file: Together) -> list[Subject]:
     return [
         Subject(column, file.fs, channel.name, channel.unit, file.notes, own_fs=signal.fs).under(channel.profile)
-        for channel, signal, column in zip(file.channels, file.signals, file.read().T, strict=True)
+        for channel, signal, column in zip(file.channels, file.signals, file.read(), strict=True)
     ]
 
 

@@ -38,6 +38,14 @@ def write_record(stem, fs, channels, comment=""):
     return stem.with_suffix(".hea")
 
 
+def lagging_waves():
+    """A minute at 100 Hz of three 2 Hz waves. The second lags further behind the others from 20 s to 40 s."""
+    times = np.arange(6000) / 100
+    phase = 4 * np.pi * times[:, None] - [0, 0.5, 2]
+    phase[:, 1] -= np.interp(times, [20, 21, 40, 41], [0, 0.7, 0.7, 0])
+    return (np.cos(phase) + np.random.default_rng(3).normal(0, 0.01, phase.shape)).round(3)
+
+
 @pytest.fixture
 def command(capsys, monkeypatch):
     """Runs the command in this process."""

@@ -6,6 +6,7 @@ import pytest
 
 import intrawave
 from intrawave import InputError
+from tests.command.conftest import lagging_waves
 from tests.notebook.waves import FS, HOLED, SERIES, START, TIMES, WAVE
 from tests.recordings import toy_ecg
 
@@ -76,3 +77,19 @@ def test_a_scan_that_found_nothing_has_empty_tables_with_their_columns():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def test_several_channels_come_from_an_array_or_a_data_frame():
+    rows = lagging_waves()
+    found = intrawave.scan(rows, fs=100, channels=["a", "b", "c"], unit="A")
+    frame = pd.DataFrame(rows, pd.date_range("2024-05-03", periods=len(rows), freq="10ms"), ["a (A)", "b (A)", "c (A)"])
+    of_frame = intrawave.scan(frame, channels="all")
+    assert of_frame.alerts == found.alerts
+    assert of_frame.to_frame()[["kind", "channel"]].to_numpy().tolist() == [["shape_change", "b"]]
+    assert list(found.cycles[-1].shapes) == ["a", "b", "c"]
+    titles = [axes.get_title("left") for axes in found.plot().axes]
+    assert {"a", "b", "c", "Amplitude of a"} <= {*titles}
+    assert any(title.startswith("b at 0:") for title in titles)
+    assert "change\N{NO-BREAK SPACE}in\N{NO-BREAK SPACE}b" in found._repr_html_()
+    with pytest.raises(intrawave.InputError, match="either channel or channels"):
+        intrawave.scan(frame, channel="a", channels="all")

@@ -42,15 +42,17 @@ class Together:
         for start in range(0, self.length, size):
             yield np.column_stack([column.rows(start, min(start + size, self.length)) for column in columns])
 
-    def read(self) -> Floats:
-        """All rows in memory, read-only."""
+    def read(self) -> list[Floats]:
+        """Each channel in memory, read-only."""
         self.file.request.check_samples(self.length * len(self.channels))
-        rows, end = np.empty((self.length, len(self.channels)), order="F"), 0
+        columns, end = [np.empty(self.length) for _ in self.channels], 0
         for chunk in self.chunks():
-            rows[end : end + len(chunk)] = chunk
+            for column, own in zip(columns, chunk.T, strict=True):
+                column[end : end + len(chunk)] = own
             end += len(chunk)
-        rows.flags.writeable = False
-        return rows
+        for column in columns:
+            column.flags.writeable = False
+        return columns
 
 
 def together(file: SignalFile, channels: object, profile: Profile | None) -> Together:
@@ -66,7 +68,7 @@ def together(file: SignalFile, channels: object, profile: Profile | None) -> Tog
     fs = max(signal.fs for signal in signals)
     notes[:0] = dict.fromkeys(note for signal in signals for note in signal.notes)
     delays = _delays(signals, notes)
-    ends = [round((delay + signal.length / signal.fs) * fs) for signal, delay in zip(signals, delays, strict=True)]
+    ends = [1 + round((delay + (own.length - 1) / own.fs) * fs) for own, delay in zip(signals, delays, strict=True)]
     for signal, name, delay, end in zip(signals, names, delays, ends, strict=True):
         if name != signal.channel:
             notes.append(f"The channel {signal.channel!r} is called {name!r}.")

@@ -14,6 +14,7 @@ PROFILES = ("auto", "ecg", "pulse")
 SEVERITIES = ("info", "warning", "critical")
 FILE_HELP = "a recording: CSV, WFDB, EDF, WAV, Excel, MATLAB, NumPy and more"
 AUTO_SPEED = "real time, or faster so that it takes a minute at most"
+_OF_A_CHANNEL = ("name", "profile", "unit")
 _SWITCH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
 
 
@@ -63,6 +64,18 @@ def name_list(text: str) -> tuple[str, ...]:
     return tuple(name.strip() for name in text.split(",") if name.strip())
 
 
+def channel_list(text: str) -> list[dict[str, str]]:
+    """From `II:ecg:mV,PLETH:pulse,V::kV`."""
+    parts = ([field.strip() for field in each.split(":", 2)] for each in text.split(","))
+    channels = [{key: value for key, value in zip(_OF_A_CHANNEL, own, strict=False) if value} for own in parts]
+    if not all("name" in channel and channel.get("profile", "auto") in PROFILES for channel in channels):
+        raise argparse.ArgumentTypeError(
+            f"must be NAME[:PROFILE[:UNIT]] for each, as in II:ecg:mV,PLETH:pulse, not {text!r}; a profile is one of "
+            f"{', '.join(PROFILES)}, and a name with a comma or a colon takes a space there"
+        )
+    return channels
+
+
 whole = checked(int, lambda n: n >= 0, "a whole number")
 positive = checked(float, lambda x: 0 < x < math.inf, "a number above 0")
 not_negative = checked(float, lambda x: 0 <= x < math.inf, "a number from 0")
@@ -98,10 +111,17 @@ def add_fs(add: Callable[..., object]) -> None:
     add("--fs", type=positive, metavar="HZ", help="the sampling rate (default: the file's)")
 
 
-def add_signal(parser: argparse.ArgumentParser, *, monitored: bool) -> None:
-    add = parser.add_argument_group("the signal").add_argument
+def add_signal(parser: argparse.ArgumentParser, *, monitored: bool, several: bool = True) -> None:
+    group = parser.add_argument_group("the signal")
+    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add_fs(add)
-    add("--channel", metavar="NAME", help="a name, or a number from 0 (default: the first signal)")
+    either("--channel", metavar="NAME", help="a name, or a number from 0 (default: the first signal)")
+    parser.set_defaults(channels=None)
+    if several:
+        either("--together", action="store_const", dest="channels", const="all", help="all signals, on one phase")
+        either(
+            "--channels", type=channel_list, metavar="LIST", help="these, on one phase: V,I or II:ecg:mV,PLETH:pulse"
+        )
     add("--profile", choices=PROFILES, help="the kind of signal (default: chosen from the channel's name)")
     add("--frequency-range", type=number_pair, metavar="LOW,HIGH", help="bounds on the rate of cycles, in Hz")
     if monitored:

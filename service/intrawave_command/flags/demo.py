@@ -19,7 +19,7 @@ SUBCOMMANDS = (
     Subcommand(
         "demo",
         _demo,
-        "serve the dashboard with four simulated streams, and print their alerts",
+        "serve the dashboard with five simulated streams, and print their alerts",
         ["intrawave demo", "intrawave demo 207.hea --speed 10"],
     ),
 )

@@ -54,6 +54,10 @@ SUBCOMMANDS = (
         "scan",
         _scan,
         "run the monitor over a whole recording, with no server",
-        ["intrawave scan 207.hea --report 207.html", "intrawave scan ward.csv --channel PLETH --json"],
+        [
+            "intrawave scan 207.hea --report 207.html",
+            "intrawave scan ward.csv --channel PLETH --json",
+            "intrawave scan ward.csv --together",
+        ],
     ),
 )

@@ -49,6 +49,7 @@ SUBCOMMANDS = (
         [
             "intrawave stream 207.hea --speed 1",
             "intrawave stream 207.hea --all-channels",
+            "intrawave stream 207.hea --together",
             "my-sensor | intrawave stream - --fs 500 --id pump",
             "intrawave stream /dev/ttyUSB0 --baud 57600 --fs 250 --channel ecg",
             "intrawave stream mqtt://localhost/ward/bed-1/ppg --fs 100 --id bed-1",

@@ -40,7 +40,7 @@ def _baseline(parser: argparse.ArgumentParser) -> None:
     either("--stream", metavar="ID", help="take this stream's baseline instead")
     parser.add_argument("--out", required=True, metavar="OUT", help="the file to write, such as sound.json")
     add_url(parser)
-    add_signal(parser, monitored=False)
+    add_signal(parser, monitored=False, several=False)
 
 
 def _change(parser: argparse.ArgumentParser) -> None:

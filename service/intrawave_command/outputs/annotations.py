@@ -13,7 +13,6 @@ from typing import IO
 import numpy as np
 
 from intrawave import Alert, Cycle
-from intrawave.profiles import TRAITS
 from intrawave_command.outputs.files import Kind
 from intrawave_command.sources.file import FileSource
 
@@ -38,9 +37,9 @@ class AnnotationFile:
     """
 
     def __init__(self, file: IO[bytes], spool: IO[bytes], source: FileSource) -> None:
-        self._file, self._spool, self._fs, self._number = file, spool, source.signal.fs, source.number
+        self._file, self._spool, self._fs, self._number = file, spool, source.fs, source.rows.numbers[0]
         # A finder that judges beats looks for ventricular ones.
-        self._odd = _VENTRICULAR if TRAITS[source.profile].finder_judges else _UNCLASSIFIED
+        self._odd = _VENTRICULAR if source.rhythm.finder_judges else _UNCLASSIFIED
 
     def take(self, cycle: Cycle) -> None:
         self._spool.write(_SPOOLED.pack(round(cycle.time * self._fs), self._odd if cycle.odd else _NORMAL))
@@ -74,7 +73,8 @@ class AnnotationFile:
 
 def _in_words(alert: Alert) -> str:
     details = (alert.severity, alert.cause) if alert.state == "firing" else (alert.reason,)
-    return " ".join(filter(None, (alert.kind, str(alert.episode), alert.state, *details)))
+    where = alert.channel and f"in {alert.channel.replace(';', ' ')}"
+    return " ".join(filter(None, (alert.kind, str(alert.episode), alert.state, *details, where)))
 
 
 def _word(code: int, value: int) -> bytes:
@@ -90,5 +90,5 @@ def _note(text: bytes) -> bytes:
 
 
 def _text(text: bytes) -> bytes:
-    text = text[:_LONGEST_TEXT]
+    text = text[:_LONGEST_TEXT].decode(errors="ignore").encode()
     return _word(_TEXT, len(text)) + text + b"\0" * (len(text) % 2)

@@ -1,4 +1,4 @@
-"""Results as CSV. A table holds fixed words and numbers, and a unit that cannot be a formula or end its cell."""
+"""Results as CSV. A table holds fixed words and numbers, and names that cannot be a formula or end their cell."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,6 +9,9 @@ import numpy as np
 from intrawave import Cycle, Extraction
 from intrawave.arrays import Floats
 from intrawave.offline.components import wave_of, whole_fit
+from intrawave.offline.result import modelled
+from intrawave.readers.naming import fit_names
+from intrawave.subject import Subject
 from intrawave_command.outputs.files import Kind
 from intrawave_command.outputs.findings import Episode
 from intrawave_command.terminal.progress import progress
@@ -25,22 +28,38 @@ _FEWEST_SHAPE_ROWS, _ROWS_A_HARMONIC = 512, 4
 _ROWS_AT_ONCE = 1 << 14
 # More digits than any converter has, and few enough to hide the rounding of binary fractions.
 _NUMBER = "%.12g"
-_NOT_PLAIN = re.compile(r"[^\w %°/^*·.()]")
+_NOT_PLAIN = re.compile(r"[^\w %°/^*·.()-]|(?<!\w)-")
 
 
 def write_shapes(file: IO[bytes], results: Sequence[Extraction], *, numbered: bool) -> None:
-    harmonics = max(len(result.shape.coefficients) - 1 for result in results)
+    harmonics = max(len(result.shape.coefficients) - 1 for result in (*results, *results[0].channels.values()))
     theta = np.linspace(-np.pi, np.pi, max(_FEWEST_SHAPE_ROWS, _ROWS_A_HARMONIC * harmonics), endpoint=False)
     columns = {"theta": theta}
     for result, mark in _marked(results, numbered):
         lower, upper = result.band(theta)
         columns |= {f"shape{mark}": result.shape(theta), f"lower{mark}": lower, f"upper{mark}": upper}
+    for mark, channel in _by_channel(results[0]):
+        lower, upper = channel.band(theta)
+        columns |= {f"shape{mark}": channel.shape(theta), f"lower{mark}": lower, f"upper{mark}": upper}
     _write_table(file, columns)
 
 
 def write_samples(
     file: IO[bytes], samples: Floats, fs: float, results: Sequence[Extraction], *, numbered: bool
 ) -> None:
+    _write_table(file, _model_of(samples, fs, results, numbered))
+
+
+def write_channels(file: IO[bytes], subjects: Sequence[Subject], result: Extraction) -> None:
+    """The first channel's table, and then what each has of its own."""
+    columns = _model_of(modelled(subjects[0].samples, result), subjects[0].fs, [result], numbered=False)
+    for subject, (mark, own) in zip(subjects, _by_channel(result), strict=True):
+        parts = {"signal": modelled(subject.samples, own), "fitted": own.fitted, "trend": own.trend}
+        columns |= {part + mark: values for part, values in (parts | {"envelope": own.envelope}).items()}
+    _write_table(file, columns)
+
+
+def _model_of(samples: Floats, fs: float, results: Sequence[Extraction], numbered: bool) -> dict[str, Floats]:
     times = np.arange(len(samples)) / fs
     fitted, waves = whole_fit(results), [wave_of(result) for result in results]
     columns = {"time": times, "signal": samples, "fitted": fitted, "trend": fitted - sum(waves)}
@@ -53,17 +72,18 @@ def write_samples(
             f"frequency{mark}": result.instantaneous_frequency(),
             f"intrawave_frequency{mark}": np.broadcast_to(np.nan, times.shape) if within is None else within,
         }
-    _write_table(file, columns)
+    return columns
 
 
-def write_episodes(file: IO[bytes], episodes: Iterable[Episode]) -> None:
-    file.write(f"{_EPISODE_COLUMNS}\n".encode())
+def write_episodes(file: IO[bytes], episodes: Iterable[Episode], *, together: bool) -> None:
+    file.write(f"{_EPISODE_COLUMNS}{',channel' * together}\n".encode())
     for episode in episodes:
         firing, resolved = episode.firing, episode.resolved
         figure: Mapping[str, object] = firing.figure or {}
         what = firing.kind, firing.episode, firing.cause, firing.severity
         moved = map(figure.get, ("name", "value", "usual", "unit"))
         cells = firing.time, resolved.time, *what, *moved, resolved.reason, firing.detected_at
+        cells += (firing.channel,) * together
         file.write((",".join(map(_cell, cells)) + "\n").encode())
 
 
@@ -88,6 +108,12 @@ class CycleTable:
 def _marked(results: Sequence[Extraction], numbered: bool) -> Iterator[tuple[Extraction, str]]:
     """Each result, with what its columns' names end in."""
     return ((result, f"_{number}" if numbered else "") for number, result in enumerate(results, start=1))
+
+
+def _by_channel(result: Extraction) -> Iterator[tuple[str, Extraction]]:
+    """What each channel's columns' names end in, with its result. Names that differ only in signs get numbers."""
+    plain = fit_names([_cell(name) for name in result.channels])
+    return ((f"_{_cell(name)}", channel) for name, channel in zip(plain, result.channels.values(), strict=True))
 
 
 def _row_format(columns: int) -> bytes:

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from intrawave import InputError
-from intrawave.options import Profile
 from intrawave_client import ClientError, Gateway, Producer, RefusedError, Subscriber, UnreachableError
 from intrawave_command.errors import CommandError
-from intrawave_command.flags.arguments import monitor_options, token
+from intrawave_command.flags.arguments import token
 from intrawave_command.sending.rest import stream_exists
+from intrawave_command.sources.profiles import Layout
 from intrawave_command.terminal.text import tell
 
 WATCH_HINT = "`intrawave watch` shows the alerts."
@@ -35,10 +35,10 @@ def stream_ids(arguments: argparse.Namespace, name: str, suffixes: Sequence[str]
     return next(ids for ids in candidates if not any(stream_exists(arguments.url, stream) for stream in ids))
 
 
-def stream_options(arguments: argparse.Namespace, profile: Profile, unit: str | None) -> dict[str, Any]:
+def stream_options(arguments: argparse.Namespace, layout: Layout) -> dict[str, Any]:
     # A stream that goes on keeps its own profile, unless there is a reason to ask for another.
-    asked = profile if arguments.profile or profile != "auto" else None
-    return {"profile": asked, "silent_after": arguments.silent_after, **monitor_options(arguments, unit)}
+    asked = layout.profile if arguments.profile or layout.profile != "auto" else None
+    return layout.options(arguments) | {"profile": asked, "silent_after": arguments.silent_after}
 
 
 @contextlib.contextmanager

@@ -1,10 +1,33 @@
-"""Choosing a profile from a channel's name."""
+"""What a monitor is told of a source's signals, and choosing a profile from a name."""
 
+import argparse
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from intrawave import InputError
-from intrawave.options import Profile, checked_fs
+from intrawave.options import Channel, Profile, checked_fs
 from intrawave.readers.profiles import profile_of
+from intrawave_command.flags.arguments import monitor_options
+
+
+class Layout(NamedTuple):
+    """One signal's profile and unit; or several channels, and the first one's."""
+
+    profile: Profile
+    unit: str | None
+    channels: tuple[Channel, ...] = ()
+
+    def options(self, arguments: argparse.Namespace) -> dict[str, Any]:
+        """The monitor's, but for `fs`."""
+        if not self.channels:
+            return {"profile": self.profile, **monitor_options(arguments, self.unit)}
+        channels = [channel._asdict() for channel in self.channels]
+        return {"profile": self.profile, "channels": channels, **monitor_options(arguments, None)}
+
+
+def described(channels: Sequence[Channel]) -> str:
+    each = (f"{own.name} ({', '.join(filter(None, (own.profile, own.unit)))})" for own in channels)
+    return f"Channels: {', '.join(each)}; --channels NAME:PROFILE:UNIT,... overrides them."
 
 
 def choose_profile(

@@ -1,15 +1,16 @@
-"""The demo's four signals. Each tells a story that ends as it began, so that it can be repeated without a seam.
+"""The demo's five signals. Each tells a story that ends as it began, so that it can be repeated without a seam.
 
 The changes take turns, so that whenever the dashboard is opened, the next is about half a minute away at most.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ellipj, ellipk
 
 from intrawave.arrays import Floats
-from intrawave.options import Profile
+from intrawave.options import Channel, Profile
 
 STORY_SECONDS = 150
 
@@ -32,13 +33,20 @@ class Story:
     noise: float
     """The standard deviation of the sensor's noise."""
     unit: str | None = None
+    channels: tuple[Channel, ...] = ()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The monitor's."""
+        channels = [channel._asdict() for channel in self.channels] or None
+        return {"fs": self.fs, "profile": self.profile, "unit": self.unit, "channels": channels}
 
     def samples(self, rng: np.random.Generator) -> Floats:
-        return self.clean + rng.normal(0, self.noise, len(self.clean))
+        return self.clean + rng.normal(0, self.noise, self.clean.shape)
 
 
 def stories() -> list[Story]:
-    return [_example_one(), _spring(), _heart(), _mains()]
+    return [_example_one(), _spring(), _heart(), _mains(), _motor()]
 
 
 def _example_one() -> Story:
@@ -95,6 +103,17 @@ def _mains() -> Story:
     clean = np.where(is_sagging, 231, peak) * wave / wave.max()
     plot = "the voltage sags by 29% for 3 cycles, at 0:22 and at 1:48"
     return Story("mains", plot, fs, "auto", clean, 0.5, "V")
+
+
+def _motor() -> Story:
+    """The three currents of a motor, a third of a cycle apart. A shift leaves each one's own waveform as it was."""
+    fs, hz, peak = 1000, 50, 14
+    times = _times(fs)
+    phase = 2 * np.pi * (hz * times[:, None] - np.arange(3) / 3)
+    phase[:, 1] -= np.radians(20) * _episode(times, 45, 75, ramp=2)
+    clean = peak * (np.sin(phase) + 0.04 * np.sin(5 * phase) + 0.02 * np.sin(7 * phase))
+    plot = "of three currents, L2 lags by 20 degrees more from 0:45 to 1:15"
+    return Story("motor", plot, fs, "auto", clean, 0.05, "A", tuple(Channel(f"L{n}", "auto", "A") for n in (1, 2, 3)))
 
 
 def _times(fs: int) -> Floats:

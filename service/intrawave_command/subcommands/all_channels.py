@@ -16,7 +16,7 @@ from intrawave_command.flags.arguments import token
 from intrawave_command.sending.replay import Pacer, as_id, choose_speed, start_of, stream_name
 from intrawave_command.sending.streams import WATCH_HINT, ending, stream_ids, stream_options
 from intrawave_command.sources.file import open_named
-from intrawave_command.sources.profiles import choose_profile
+from intrawave_command.sources.profiles import Layout, choose_profile
 from intrawave_command.terminal.text import as_clock, counted, show, show_json, tell
 
 # With a file's name and a number, this much of a channel's name still fits an id.
@@ -26,6 +26,8 @@ _LONGEST_SUFFIX = 18
 def send_all_channels(arguments: argparse.Namespace) -> None:
     if arguments.channel is not None:
         raise CommandError("give either --channel or --all-channels")
+    if arguments.channels is not None:
+        raise CommandError("give either --all-channels, for a stream each, or --together or --channels, for one stream")
     signals = _readable(open_named(arguments.file, arguments.fs))
     streams = dict(zip(stream_ids(arguments, stream_name(arguments.file), _suffixes(signals)), signals, strict=True))
     duration = max(signal.length / signal.fs for signal in signals)
@@ -39,7 +41,7 @@ def send_all_channels(arguments: argparse.Namespace) -> None:
         kinds = {stream: (signal.fs, profiles[stream], signal.unit) for stream, signal in streams.items()}
         for fs, profile, unit in dict.fromkeys(kinds.values()):
             alike = [stream for stream in streams if kinds[stream] == (fs, profile, unit)]
-            gateway.open(alike, fs=fs, start=start, **stream_options(arguments, profile, unit))
+            gateway.open(alike, fs=fs, start=start, **stream_options(arguments, Layout(profile, unit)))
         offsets = {stream: gateway.progress(stream).offset for stream in streams}
         tell(f"Sending {counted(len(streams), 'channel')} to {arguments.url}, {pace}:")
         width = max(map(len, streams))

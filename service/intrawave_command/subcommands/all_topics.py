@@ -6,14 +6,17 @@ import hashlib
 from datetime import UTC, datetime
 
 from intrawave.options import checked_options
+from intrawave.plots.words import profiles_of
 from intrawave.readers.tables.names import split_unit
 from intrawave_client import ClientError, Gateway, RefusedError
 from intrawave_command.flags.arguments import monitor_options, token
 from intrawave_command.sending.replay import as_id
 from intrawave_command.sending.streams import WATCH_HINT, ending, stream_options
 from intrawave_command.sources.live.feed import Feed
+from intrawave_command.sources.live.picker import Picker
+from intrawave_command.sources.live.row_picker import RowPicker
 from intrawave_command.sources.live.timekeeper import Clock, Gap, Step
-from intrawave_command.sources.profiles import choose_among
+from intrawave_command.sources.profiles import Layout, choose_among
 from intrawave_command.terminal.stopping import Stop
 from intrawave_command.terminal.text import counted, show, show_json, tell
 from intrawave_service.protocol.limits import LARGEST_JUMP, LONGEST_NAME
@@ -32,7 +35,7 @@ def send_all_topics(arguments: argparse.Namespace, feed: Feed, fs: float, stop: 
             for topic, step in feed.steps(stop.is_asked):
                 if topic not in streams:
                     streams[topic] = stream_of(topic, arguments.id)
-                    _open(arguments, gateway, streams[topic], fs, topic, feed.name_of(topic))
+                    _open(arguments, gateway, streams[topic], fs, topic, feed.picker_of(topic))
                 _send(gateway, streams[topic], step)
             # They were told of at the time, and would make the end fail.
             for stream in gateway.refused:
@@ -51,14 +54,18 @@ def stream_of(topic: str, prefix: str | None) -> str:
     return (stem + as_id(plain))[: LONGEST_NAME - len(mark)] + mark
 
 
-def _open(arguments: argparse.Namespace, gateway: Gateway, stream: str, fs: float, topic: str, name: str) -> None:
-    profile, _ = choose_among(arguments.profile, fs, arguments.channel, name, topic)
+def _open(arguments: argparse.Namespace, gateway: Gateway, stream: str, fs: float, topic: str, picker: Picker) -> None:
+    profile, _ = choose_among(arguments.profile, fs, arguments.channel, picker.name, topic)
+    layout = Layout(profile, split_unit(picker.name)[1])
     try:
-        gateway.open(stream, fs=fs, **stream_options(arguments, profile, split_unit(name)[1]))
+        if isinstance(picker, RowPicker):
+            layout = picker.layout(fs, arguments.profile)
+        gateway.open(stream, fs=fs, **stream_options(arguments, layout))
     except RefusedError as error:
         tell(f"Leaving out a topic: {error}.")
     else:
-        tell(f"Sending {topic[:LONGEST_NAME]!r} as the stream {stream!r}, with the {profile} profile.")
+        profiles = profiles_of([channel.profile for channel in layout.channels] or [profile])
+        tell(f"Sending {topic[:LONGEST_NAME]!r} as the stream {stream!r}, with {profiles}.")
 
 
 def _send(gateway: Gateway, stream: str, step: Step) -> None:

@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _of_recording(arguments: argparse.Namespace) -> bytes:
     source = load_source(arguments)
-    samples, fs = source.recording.samples, source.recording.fs
+    samples, fs = source.subjects[0].samples, source.fs
     with noticing_compilation(), progress("Fitting"):
         result = extract(samples, fs=fs, profile=source.profile, frequency_range=arguments.frequency_range)
     show(

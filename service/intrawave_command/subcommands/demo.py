@@ -17,9 +17,9 @@ import numpy as np
 from intrawave.arrays import Floats
 from intrawave_client import Producer, Subscriber
 from intrawave_command.errors import CommandError
-from intrawave_command.flags.arguments import MONITOR_OPTIONS, monitor_options
+from intrawave_command.flags.arguments import MONITOR_OPTIONS
 from intrawave_command.sending.replay import Pacer, choose_speed, start_of, stream_name
-from intrawave_command.sources.file import FileSource, load_source
+from intrawave_command.sources.file import FileSource, open_source
 from intrawave_command.sources.simulators import STORY_SECONDS, Story, stories
 from intrawave_command.subcommands.watch import show_received
 from intrawave_command.terminal.text import logging_to_stderr, tell
@@ -34,10 +34,11 @@ _POLL = 0.2
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.file is None:
-        for name in ("fs", "channel", "profile", *MONITOR_OPTIONS):
+        for name in ("fs", "channel", "channels", "profile", *MONITOR_OPTIONS):
             if getattr(arguments, name) is not None:
-                raise CommandError(f"--{name.replace('_', '-')} is for a recording: give a FILE too")
-    source = None if arguments.file is None else load_source(arguments)
+                flag = "together" if getattr(arguments, name) == "all" and name == "channels" else name
+                raise CommandError(f"--{flag.replace('_', '-')} is for a recording: give a FILE too")
+    source = None if arguments.file is None else open_source(arguments)
     with contextlib.ExitStack() as stack:
         # SIGTERM, too, should leave no data behind.
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
@@ -98,10 +99,10 @@ def _point_to_dashboard(url: str) -> None:
 
 def _simulated(url: str, arguments: argparse.Namespace) -> Iterator[Feed]:
     speed = arguments.speed or 1
-    tell("Four simulated streams" + (":" if arguments.once else f", which repeat every {STORY_SECONDS} s:"))
+    tell("Five simulated streams" + (":" if arguments.once else f", which repeat every {STORY_SECONDS} s:"))
     for story in stories():
         tell(f"  {story.stream:<10} {story.plot}")
-        producer = Producer(url, story.stream, fs=story.fs, profile=story.profile, unit=story.unit, on_notice=tell)
+        producer = Producer(url, story.stream, on_notice=tell, **story.options)
         yield producer, itertools.islice(_retellings(story), 1 if arguments.once else None), Pacer(story.fs, speed)
 
 
@@ -112,12 +113,12 @@ def _retellings(story: Story) -> Iterator[Floats]:
 
 
 def _recorded(url: str, arguments: argparse.Namespace, source: FileSource) -> Iterator[Feed]:
-    fs, stream = source.recording.fs, stream_name(arguments.file)
+    fs, stream = source.fs, stream_name(arguments.file)
     speed, pace = choose_speed(arguments.speed, source.duration)
-    start, options = start_of(source.duration, speed), monitor_options(arguments, source.unit)
-    producer = Producer(url, stream, fs=fs, profile=source.profile, start=start, on_notice=tell, **options)
+    start, options = start_of(source.duration, speed), source.layout.options(arguments)
+    producer = Producer(url, stream, fs=fs, start=start, on_notice=tell, **options)
     tell(f"Replaying as the stream {stream!r}, {pace}.")
-    yield producer, [source.recording.samples], Pacer(fs, speed)
+    yield producer, source.chunks(), Pacer(fs, speed)
 
 
 def _send(feed: Feed) -> None:

@@ -9,22 +9,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from intrawave import Alert, Cycle, Event, Monitor
-from intrawave.readers import Signal
-from intrawave_command.flags.arguments import monitor_options
 from intrawave_command.outputs.annotations import ANNOTATIONS, AnnotationFile
 from intrawave_command.outputs.files import Kind, writing
 from intrawave_command.outputs.findings import NOTHING_TRACKED, Findings, severities_in
 from intrawave_command.outputs.report.page import write_report
 from intrawave_command.outputs.report.survey import Survey
 from intrawave_command.outputs.tables import CYCLES_CSV, EPISODES_CSV, CycleTable, write_episodes
-from intrawave_command.sources.file import open_source, tell_missing
+from intrawave_command.sources.file import FileSource, open_source, tell_missing
 from intrawave_command.terminal.compiling import noticing_compilation
 from intrawave_command.terminal.progress import Advance, progress
 from intrawave_command.terminal.text import counted, show, show_alert, show_json
 
 _REPORT = Kind("--report", "report.html", suffixes=(".html", ".htm"))
-# Small enough for Ctrl-C to be heard at once, and for a chunk's events to take little memory.
-_CHUNK = 1 << 16
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -36,14 +32,14 @@ def run(arguments: argparse.Namespace) -> None:
     }
     with writing(names, arguments.file) as files, noticing_compilation(), contextlib.ExitStack() as spools:
         source, findings = open_source(arguments), Findings()
-        monitor = Monitor(fs=source.signal.fs, profile=source.profile, **monitor_options(arguments, source.unit))
+        monitor = Monitor(fs=source.fs, **source.layout.options(arguments))
         survey = Survey(source.duration) if _REPORT in files else None
-        table = CycleTable(files[CYCLES_CSV], source.signal.fs) if CYCLES_CSV in files else None
+        table = CycleTable(files[CYCLES_CSV], source.fs) if CYCLES_CSV in files else None
         annotations = None
         if ANNOTATIONS in files:
             annotations = AnnotationFile(files[ANNOTATIONS], spools.enter_context(tempfile.TemporaryFile()), source)
-        with progress("Scanning", source.signal.length) as advance:
-            for event in _events(monitor, source.signal, findings, advance):
+        with progress("Scanning", source.rows.length) as advance:
+            for event in _events(monitor, source, findings, advance):
                 findings.take(event)
                 if survey:
                     survey.take(event)
@@ -58,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         if annotations:
             annotations.end(findings.alerts)
         if EPISODES_CSV in files:
-            write_episodes(files[EPISODES_CSV], findings.episodes())
+            write_episodes(files[EPISODES_CSV], findings.episodes(), together=source.is_together)
         if survey:
             write_report(files[_REPORT], source, survey, findings, monitor.options)
 
@@ -70,8 +66,8 @@ def run(arguments: argparse.Namespace) -> None:
         _show_summary(findings, source.duration)
 
 
-def _events(monitor: Monitor, signal: Signal, findings: Findings, advance: Advance) -> Iterator[Event]:
-    for chunk in signal.chunks(_CHUNK):
+def _events(monitor: Monitor, source: FileSource, findings: Findings, advance: Advance) -> Iterator[Event]:
+    for chunk in source.chunks():
         findings.missing += int(np.isnan(chunk).sum())
         yield from monitor.push(chunk)
         advance(len(chunk))

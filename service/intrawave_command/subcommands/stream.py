@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-from intrawave.options import Profile, checked_fs
+from intrawave.options import checked_fs
 from intrawave.readers.tables.names import split_unit
 from intrawave_client import Producer
 from intrawave_command.errors import CommandError
@@ -19,8 +19,9 @@ from intrawave_command.sources.file import open_source
 from intrawave_command.sources.live.feed import Feed
 from intrawave_command.sources.live.link import Link
 from intrawave_command.sources.live.picker import Picker
+from intrawave_command.sources.live.row_picker import RowPicker
 from intrawave_command.sources.live.timekeeper import Clock, Gap, Step
-from intrawave_command.sources.profiles import choose_among
+from intrawave_command.sources.profiles import Layout, choose_among, described
 from intrawave_command.subcommands.all_channels import send_all_channels
 from intrawave_command.subcommands.all_topics import send_all_topics
 from intrawave_command.terminal.stopping import Stop
@@ -44,20 +45,22 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _send_file(arguments: argparse.Namespace) -> None:
     source = open_source(arguments)
-    fs = source.signal.fs
-    if len(source.signal.channels) > 1 and arguments.channel is None:
+    fs = source.fs
+    if len(source.rows.file.channels) > 1 and arguments.channel is None and not source.is_together:
         tell("--all-channels sends each channel to a stream of its own.")
     speed, pace = choose_speed(arguments.speed, source.duration)
     (stream,) = stream_ids(arguments, stream_name(arguments.file))
     start = start_of(source.duration, speed)
-    with _producer(arguments, stream, fs, source.profile, source.unit, pace, start) as producer, ending(producer):
-        _send(producer, source.signal.chunks(), Pacer(fs, speed))
+    with _producer(arguments, stream, fs, source.layout, pace, start) as producer, ending(producer):
+        _send(producer, source.chunks(), Pacer(fs, speed))
     _sum_up(arguments, stream, fs, producer)
 
 
 def _send_live(arguments: argparse.Namespace, link: Link, stop: Stop) -> None:
     if arguments.all_channels:
-        raise CommandError("--all-channels is for a file; of a live source, choose one with --channel")
+        raise CommandError(
+            "--all-channels is for a file; of a live source, choose one with --channel, or add --together"
+        )
     if arguments.speed and link.is_device:
         raise CommandError("--speed is for a recording; a device sets its own pace")
     if arguments.fs is None:
@@ -66,6 +69,8 @@ def _send_live(arguments: argparse.Namespace, link: Link, stop: Stop) -> None:
     is_recording = arguments.speed is not None
 
     def picker_for(topic: str) -> Picker:
+        if arguments.channels is not None:
+            return RowPicker(link, arguments.channels, batched=arguments.batched, topic=topic)
         return Picker(link, arguments.channel, batched=arguments.batched, topic=topic)
 
     feed = Feed(link, picker_for, fs, is_recording=is_recording)
@@ -76,32 +81,41 @@ def _send_live(arguments: argparse.Namespace, link: Link, stop: Stop) -> None:
     # Waiting for a sample means that a wrong password, baud rate or channel leaves no empty stream behind.
     if (first := next(steps, None)) is None:
         raise CommandError(f"{link.label} ended without a sample; send one number a line")
-    name = feed.name_of("")
+    layout = _layout_of(arguments, link, feed.picker_of(""), fs)
+    (stream,) = stream_ids(arguments, as_id(link.name) or "device")
+    pace = f"at {speed:g} times real time" if math.isfinite(speed) else "as the samples come"
+    # An interruption between reading a sample and sending it would lose it. A recording is still where it came from.
+    with contextlib.nullcontext() if is_recording else stop.deferred():
+        with _producer(arguments, stream, fs, layout, pace) as producer, ending(producer):
+            _send(producer, itertools.chain([first], steps), Pacer(fs, speed))
+        _sum_up(arguments, stream, fs, producer)
+
+
+def _layout_of(arguments: argparse.Namespace, link: Link, picker: Picker, fs: float) -> Layout:
+    """Say which values and profiles are taken."""
+    if isinstance(picker, RowPicker):
+        layout = picker.layout(fs, arguments.profile)
+        tell(described(layout.channels))
+        return layout
+    name = picker.name
     profile, why = choose_among(
         arguments.profile, fs, arguments.channel, *([name, link.name] if link.is_device else [])
     )
     if name and arguments.channel is None:
         tell(f"Taking the values named {name!r}; --channel takes others.")
     tell(why)
-    (stream,) = stream_ids(arguments, as_id(link.name) or "device")
-    pace = f"at {speed:g} times real time" if math.isfinite(speed) else "as the samples come"
-    # An interruption between reading a sample and sending it would lose it. A recording is still where it came from.
-    with contextlib.nullcontext() if is_recording else stop.deferred():
-        with _producer(arguments, stream, fs, profile, split_unit(name)[1], pace) as producer, ending(producer):
-            _send(producer, itertools.chain([first], steps), Pacer(fs, speed))
-        _sum_up(arguments, stream, fs, producer)
+    return Layout(profile, split_unit(name)[1])
 
 
 def _producer(
     arguments: argparse.Namespace,
     stream: str,
     fs: float,
-    profile: Profile,
-    unit: str | None,
+    layout: Layout,
     pace: str,
     start: datetime | None = None,
 ) -> Producer:
-    options = stream_options(arguments, profile, unit)
+    options = stream_options(arguments, layout)
     producer = Producer(arguments.url, stream, fs=fs, token=token(), start=start, on_notice=tell, **options)
     tell(f"Sending to {arguments.url} as the stream {stream!r}, {pace}.")
     if producer.offset:

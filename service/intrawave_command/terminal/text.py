@@ -68,7 +68,7 @@ def printable(text: str) -> str:
 
 
 def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
-    """One line: the time in the recording, the episode, what happened to it, and the message."""
+    """One line: the time in the recording, the episode, what happened to it, and the message with its channel."""
     is_firing = alert["state"] == "firing"
     facts = map(alert.get, ("severity", "cause") if is_firing else ("reason",))
     details = ", ".join(filter(None, (*facts, alert.get("muted") and "muted")))
@@ -76,6 +76,8 @@ def show_alert(alert: Mapping[str, Any], prefix: str = "") -> None:
     when = as_clock(alert["time"] - (alert.get("offset") or 0))
     episode = f"{alert['kind']} #{alert['episode']}"
     head, message = printable(f"{prefix}{when:>9}  {episode:<18} {state:<27}"), printable(alert["message"])
+    if (channel := alert.get("channel")) and not alert["message"].startswith(f"In {channel},"):
+        message = printable(f"[{channel}] ") + message
     if is_firing and (others := " and ".join(f"{kind} #{number}" for kind, number in _linked(alert).items())):
         message += printable(f" (The same event as {others}.)")
     if is_terminal(sys.stdout) and not os.environ.get("NO_COLOR"):

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt
 
 from intrawave.options import Profile
-from intrawave_service.protocol.models import Coefficients, FrequencyRange, SampleList
+from intrawave_service.protocol.models import Channels, Coefficients, FrequencyRange, RowList, SampleList
 
 # In samples: ten for each pixel of a wide screen, and 2 MB of JSON.
 LONGEST_SERIES = 20_000
@@ -18,10 +18,15 @@ class ExtractionOptions(BaseModel):
     frequency_range: FrequencyRange = None
     harmonics: int | None = Field(None, description="How many to fit; by default, chosen from the data.")
     components: int | None = Field(None, description="Separate up to this many waves.")
+    channels: Channels = Field(
+        None,
+        description="Several on one phase, as `V,I` or `II:ecg:mV,PLETH:pulse`: the samples' columns, or a file's.",
+    )
 
 
 class ExtractionQuery(ExtractionOptions):
     channel: str | None = Field(None, description="A file's channel: a name, or a number from 0.")
+    together: bool = Field(False, description="Take all of a file's channels, on one phase.")
     series: int | None = Field(
         None, ge=2, le=LONGEST_SERIES, description="Add `series` and `overview`, to plot: up to this many samples."
     )
@@ -30,13 +35,17 @@ class ExtractionQuery(ExtractionOptions):
 class ExtractionRequest(ExtractionOptions):
     # Python's own JSON writes a missing sample as NaN.
     model_config = ConfigDict(allow_inf_nan=True)
-    samples: SampleList
+    samples: SampleList = Field(description="`null` is a missing sample. With `channels`: interleaved, or rows.")
     phase: Annotated[list[StrictFloat], Field(fail_fast=True)] | None = Field(
         None, description="In radians, one for each sample; by default, found from the data."
     )
     fs: StrictFloat | None = Field(None, description="The sampling rate in Hz. Needed here or in the query.")
     harmonics: StrictInt | None = None
     components: StrictInt | None = None
+
+
+class RowsRequest(ExtractionRequest):
+    samples: RowList  # type: ignore[assignment]
 
 
 class Nonlinearity(BaseModel):
@@ -78,6 +87,10 @@ class Extraction(BaseModel):
     channels: list[str] | None = Field(None, description="Of a file: all its channels.")
     fs: float | None = Field(None, description="Of a file: the sampling rate in Hz.")
     unit: str | None = Field(None, description="Of a file: that channel's unit.")
+    lead: str | None = Field(None, description="Of several channels: the one whose rhythm was taken.")
+    by_channel: dict[str, "Extraction"] | None = Field(
+        None, description="Of several channels: each one's result, with its `profile` and `unit`, on the common phase."
+    )
     notes: list[str] = Field([], description="What had to be assumed, and any doubt about the rate.")
     series: Series | None = Field(None, description="If `series` was asked for.")
     overview: Overview | None = Field(None, description="If `series` was asked for.")

@@ -13,6 +13,7 @@ import wfdb
 
 import intrawave
 from intrawave.plots.outline import Outline
+from intrawave.profiles import TRAITS
 from intrawave_command.outputs.annotations import AnnotationFile
 from tests.command.conftest import write_record, write_signal
 from tests.recordings import toy_ecg
@@ -134,7 +135,7 @@ def test_cycles_as_a_table_and_as_annotations(command, tmp_path):
 def test_annotations_at_any_distance_and_rate(tmp_path, places, fs):
     content = io.BytesIO()
     file = AnnotationFile(
-        content, io.BytesIO(), SimpleNamespace(signal=SimpleNamespace(fs=fs), profile="auto", number=0)
+        content, io.BytesIO(), SimpleNamespace(fs=fs, rows=SimpleNamespace(numbers=[0]), rhythm=TRAITS["auto"])
     )
     for place in places:
         file.take(SimpleNamespace(time=place / fs, odd=True))

@@ -18,12 +18,13 @@ PROMISES = {
     "spring": [("nonlinearity", 60, 92)],
     "heart": [("odd_cycles", 32, 56), ("shape_change", 90, 120)],
     "mains": [("level_change", 22, 22.5), ("level_change", 108, 108.5)],
+    "motor": [("shape_change", 45, 75)],
 }
 
 
 @pytest.mark.parametrize("story", stories(), ids=lambda story: story.stream)
 def test_a_story_raises_the_alerts_that_it_promises_each_time(story):
-    monitor, rng = intrawave.Monitor(fs=story.fs, profile=story.profile), np.random.default_rng(0)
+    monitor, rng = intrawave.Monitor(**story.options), np.random.default_rng(0)
     promises = PROMISES[story.stream]
     for telling in range(2):
         alerts = [event for event in monitor.push(story.samples(rng)) if event.type == "alert"]

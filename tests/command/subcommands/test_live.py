@@ -19,6 +19,7 @@ from intrawave_command.sending import replay, rest, streams
 from intrawave_command.subcommands.all_topics import stream_of
 from intrawave_command.terminal import stopping
 from intrawave_service.protocol.limits import checked_stream_id
+from tests.command.conftest import lagging_waves, write_record
 from tests.command.devices import PATIENCE, plugged_in, running_broker
 from tests.command.running import line_with, started
 from tests.recordings import recording, toy_ecg
@@ -63,6 +64,23 @@ def test_each_sending_of_a_file_is_a_new_stream(command, history, wave_file, cha
         alerts = history(stream)
         assert_are_the_librarys(alerts, changing_wave, fs=100, mu=4, unit="mV")
         assert all(datetime.fromisoformat(a["timestamp"]) < datetime.fromisoformat(a["received_at"]) for a in alerts)
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+def test_channels_together_are_one_stream_and_watch_names_the_channel(command, history, tmp_path, is_live):
+    rows, stream = lagging_waves(), f"pair-{is_live}"
+    flags = "--id", stream, "--speed", "max", "--json"
+    if is_live:
+        lines = "".join(f"{volts},{amps},{other}\n" for volts, amps, other in rows)
+        sent = command(
+            "stream", "-", "--fs", 100, "--channels", "V::mV,I::mV,W::mV", "--profile", "auto", *flags, stdin=lines
+        )
+    else:
+        record = write_record(tmp_path / "pair", 100, dict(zip("VIW", rows.T, strict=True)))
+        sent = command("stream", record, "--together", "--profile", "auto", *flags)
+    assert sent.json()["samples"] == len(rows)
+    assert_are_the_librarys(history(stream), rows, fs=100, channels=list("VIW"), unit="mV")
+    assert re.search(r"shape_change #1 +firing .* In I, ", command("watch", "--no-follow", "--stream", stream).out)
 
 
 def test_a_stream_that_goes_on_shows_times_in_its_recording(command, wave_file):

@@ -174,3 +174,46 @@ def test_a_doubt_about_the_rate_is_a_note(server):
     samples = np.sin(np.arange(4000) / 8) + np.random.default_rng(0).normal(0, 1.2, 4000)
     (note,) = extract(server, json={"samples": samples.tolist(), "fs": 50}).json()["notes"]
     assert note.startswith("the rate is doubtful")
+
+
+PAIR = np.c_[WAVE, np.cos(PHASE - 1) + NOISE[::-1]]
+
+
+@pytest.mark.parametrize(
+    ("body", "query"),
+    [
+        ({"samples": PAIR.tolist(), "channels": [{"name": "V", "unit": "kV"}, "I"]}, {}),
+        ({"samples": PAIR.ravel().tolist()}, {"channels": "V::kV,I"}),
+    ],
+)
+def test_several_channels_come_as_rows_or_interleaved(server, body, query):
+    reply = extract(server, json=body, params={"fs": 100, "series": 50, **query}).json()
+    result = intrawave.extract(PAIR, fs=100, channels=["V", "I"])
+    assert_same(reply, result)
+    assert_same(reply["by_channel"]["I"], result.channels["I"])
+    assert reply["by_channel"]["V"]["unit"] == "kV"
+    assert reply["series"]["samples"][0] in WAVE
+
+
+@pytest.mark.parametrize(("query", "names"), [({"together": True}, ["V", "I 1"]), ({"channels": "1,v"}, ["I 1", "V"])])
+def test_a_files_channels_are_taken_together(server, query, names):
+    text = "time (s),V (kV),I:1 (A)\n" + "".join(f"{t},{v},{i}\n" for t, (v, i) in zip(TIME, PAIR, strict=True))
+    reply = extract(server, content=text, params=query).json()
+    assert (list(reply["by_channel"]), reply["channel"], reply["channels"]) == (names, names[0], ["V", "I:1"])
+    volts, amps = (reply["by_channel"][name]["description"]["phases"][0] for name in ("V", "I 1"))
+    assert volts - amps == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("body", "query", "words"),
+    [
+        ({"samples": [[1, 2], [3]]}, {"channels": "V,I"}, "every row"),
+        ({"samples": [1, 2, 3]}, {"channels": "V,I"}, "whole number of rows"),
+        ({"samples": [[1, 2, 3]]}, {"channels": "V,I"}, "(samples, 2)"),
+        ({"samples": [[1, 2]] * 3}, {}, "one channel"),
+        ({"samples": [1, 2]}, {"together": True}, "no names"),
+        ({"samples": [1, 2], "components": 2}, {"channels": "V,I"}, "for one signal"),
+    ],
+)
+def test_samples_that_do_not_fit_their_channels_are_refused(server, body, query, words):
+    assert words in problem(extract(server, json=body, params={"fs": 100, **query}), 422)

@@ -1,11 +1,12 @@
 """A card for each episode, and one for steady cycles: a waveform beside the shapes."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
 from intrawave import Shape
 from intrawave.events import Figure
+from intrawave.options import Channel
 from intrawave.plots.outline import Outline
 from intrawave.plots.scales import span_of
 from intrawave.profiles import TRAITS
@@ -37,7 +38,6 @@ class Cards:
     def __init__(self, source: FileSource, survey: Survey) -> None:
         self._source, self._survey = source, survey
         self._odd_times = np.asarray(survey.odd_times)
-        self._in_unit = f" ({source.unit})" if source.unit else ""
 
     def span_of(self, episode: Episode) -> Span:
         before, after = _WITH_SHAPES if episode.firing.before else _WITHOUT_SHAPES
@@ -49,24 +49,34 @@ class Cards:
         period = float(np.median([1 / cycle.frequency for cycle in first]))
         return first[0].time - period / 2, first[0].time + (sum(_WITH_SHAPES) - 0.5) * period
 
-    def steady_card(self, outline: Outline) -> Markup:
-        across = self.steady_span()
-        chart = self._waveform(across, outline, ticks := clock_ticks(across, _MOST_TICKS))
-        waveform = _figure(f"Waveform{self._in_unit}", self._keys(across), chart, axis(across, ticks))
-        return tag("article", tag("div.figures", waveform, self._shapes({"mean": self._survey.steady_shape()})))
+    def steady_card(self, outlines: Sequence[Outline]) -> Markup:
+        across, rows = self.steady_span(), []
+        ticks = clock_ticks(across, _MOST_TICKS)
+        for channel, outline in zip(self._source.channels, outlines, strict=True):
+            chart, title = self._waveform(across, outline, ticks), self._title("Waveform", channel)
+            shapes = self._shapes(channel, {"mean": self._survey.steady_shape(channel.name)})
+            rows.append(self._row(_figure(title, self._keys(across), chart, axis(across, ticks)), shapes))
+        return tag("article", rows)
 
-    def card(self, episode: Episode, outline: Outline, links: Container[str]) -> Markup:
+    def card(self, episode: Episode, outlines: Sequence[Outline], links: Container[str]) -> Markup:
         """`links` are those that lead to a card."""
         firing, resolved, across = episode.firing, episode.resolved, self.span_of(episode)
-        chart = self._waveform(across, outline, ticks := ticks_about(episode.start, across, _MOST_TICKS))
-        chart.pin("b.during", episode.start, resolved.time)
-        keys = [self._keys(across), tag("li.during", "episode")]
-        if firing.detected_at < across[1]:
-            chart.pin("b.raised", firing.detected_at)
-            keys.append(tag("li.raised", "alert"))
-        figures = [_figure(f"Around the onset{self._in_unit}", keys, chart, axis(across, ticks))]
-        if firing.before and firing.after:
-            figures.append(self._shapes({"before": firing.before, "after": firing.after}))
+        ticks, rows = ticks_about(episode.start, across, _MOST_TICKS), []
+        shapes = {"before": firing.before, "after": firing.after} if firing.before and firing.after else None
+        # The alert's own channel comes first, beside its shapes.
+        pairs = zip(self._source.channels, outlines, strict=True)
+        for channel, outline in sorted(pairs, key=lambda pair: pair[0].name != firing.channel):
+            chart = self._waveform(across, outline, ticks)
+            chart.pin("b.during", episode.start, resolved.time)
+            keys = [self._keys(across), tag("li.during", "episode")]
+            if firing.detected_at < across[1]:
+                chart.pin("b.raised", firing.detected_at)
+                keys.append(tag("li.raised", "alert"))
+            figure = _figure(
+                self._title("Around the onset", channel), None if rows else keys, chart, axis(across, ticks)
+            )
+            beside = shapes and (tag("figure.blank") if rows else self._shapes(channel, shapes))
+            rows.append(self._row(figure, beside or None, is_aside=firing.channel not in (None, channel.name)))
 
         when = f"{as_clock(episode.start)} to {as_clock(resolved.time)}"
         facts = (
@@ -82,14 +92,20 @@ class Cards:
             tag(
                 "div.story", tag("p", firing.message, _others(episode, links)), firing.figure and _moved(firing.figure)
             ),
-            tag("div.figures", figures),
+            rows,
             id=anchor(episode.kind, firing.episode),
         )
+
+    def _title(self, title: str, channel: Channel) -> str:
+        return (channel.name if self._source.is_together else title) + f" ({channel.unit})" * bool(channel.unit)
+
+    def _row(self, *figures: Content, is_aside: bool = False) -> Markup:
+        return tag("div.figures" + ".several" * (len(self._source.channels) > 1) + ".aside" * is_aside, figures)
 
     def _waveform(self, across: Span, outline: Outline, ticks: list[tuple[float, str]]) -> Chart:
         chart = Chart(across, span_of(np.r_[outline.low, outline.high], whole=True))
         chart.grid((time for time, _ in ticks), 5)
-        chart.waveform("wave", outline.centres / self._source.signal.fs, outline.low, outline.high)
+        chart.waveform("wave", outline.centres / self._source.fs, outline.low, outline.high)
         for time in self._odd_within(across):
             chart.pin("b.odd", time)
         return chart
@@ -101,9 +117,9 @@ class Cards:
     def _keys(self, across: Span) -> Content:
         return tag("li.odd", "odd cycle") if self._odd_within(across) else None
 
-    def _shapes(self, shapes: dict[str, Shape]) -> Markup:
+    def _shapes(self, channel: Channel, shapes: dict[str, Shape]) -> Markup:
         """On one level, read where the profile says."""
-        first, last = TRAITS[self._source.profile].level_span
+        first, last = TRAITS[channel.profile].level_span
         is_level = (first <= _PHASES) & (last >= _PHASES)
         curves = {name: shape(2 * np.pi * _PHASES) for name, shape in shapes.items()}
         curves = {name: values - values[is_level].mean() for name, values in curves.items()}
@@ -112,7 +128,9 @@ class Cards:
         for name, values in curves.items():
             chart.line(name, _PHASES, values)
         keys = [tag(f"li.{name}", name) for name in curves]
-        return _figure(f"Shape{self._in_unit}", keys, chart, axis(chart.across, _PHASE_TICKS))
+        return _figure(
+            "Shape" + f" ({channel.unit})" * bool(channel.unit), keys, chart, axis(chart.across, _PHASE_TICKS)
+        )
 
 
 def _figure(title: str, keys: Content, chart: Chart, ticks: Content) -> Markup:

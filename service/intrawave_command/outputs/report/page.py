@@ -7,7 +7,7 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import IO, Any
 
-from intrawave.profiles import TRAITS
+from intrawave.plots.words import profiles_of
 from intrawave_command.outputs.findings import NOTHING_TRACKED, Episode, Findings, severities_in
 from intrawave_command.outputs.report.cards import Cards
 from intrawave_command.outputs.report.chart import clock_label, clock_step
@@ -24,7 +24,7 @@ _DISCLAIMER = "Intrawave is not a medical device. Do not use this report to diag
 # A long list is cut into parts of about this many episodes, each under its own piece of the timeline.
 _EPISODES_A_PART, _MOST_PARTS = 12, 25
 _GRAVEST_LISTED = 3
-# Each takes about 10 KB of the page.
+# Each takes about 10 KB of the page for each channel, so several channels share this many.
 MOST_DRAWN = 1000
 
 
@@ -32,9 +32,9 @@ def write_report(
     file: IO[bytes], source: FileSource, survey: Survey, findings: Findings, options: Mapping[str, Any]
 ) -> None:
     episodes = findings.episodes()
-    cards, drawn = Cards(source, survey), _to_draw(episodes)
+    cards, drawn = Cards(source, survey), _to_draw(episodes, MOST_DRAWN // len(source.channels))
     steady_span = [cards.steady_span()] if survey.steady else []
-    whole, *outlines = outlines_of(source.signal, [(0, source.duration), *map(cards.span_of, drawn), *steady_span])
+    whole, *outlines = outlines_of(source, [(0, source.duration), *map(cards.span_of, drawn), *steady_span])
     steady_card = cards.steady_card(outlines.pop()) if steady_span else None
     links = set(map(link_to, drawn))
     rendered = [cards.card(episode, outline, links) for episode, outline in zip(drawn, outlines, strict=True)]
@@ -56,13 +56,13 @@ def write_report(
     file.write(f"<!doctype html>\n{tag('html', _head(source), body, lang='en')}\n".encode())
 
 
-def _to_draw(episodes: Sequence[Episode]) -> list[Episode]:
+def _to_draw(episodes: Sequence[Episode], most: int) -> list[Episode]:
     """If there are too many, the gravest of each kind in turn, so that a rare kind is kept whole."""
     ranked: list[tuple[int, Episode]] = []
     for kind in KINDS:
         own = (episode for episode in episodes if episode.kind == kind)
-        ranked += enumerate(heapq.nlargest(MOST_DRAWN, own, key=lambda episode: episode.weight))
-    kept = heapq.nsmallest(MOST_DRAWN, ranked, key=lambda entry: entry[0])
+        ranked += enumerate(heapq.nlargest(most, own, key=lambda episode: episode.weight))
+    kept = heapq.nsmallest(most, ranked, key=lambda entry: entry[0])
     return sorted((episode for _, episode in kept), key=lambda episode: (episode.start, episode.firing.detected_at))
 
 
@@ -81,8 +81,10 @@ def _head(source: FileSource) -> Markup:
 
 
 def _header(source: FileSource) -> Markup:
-    extent = f"{duration(source.duration)} at {source.signal.fs:g} Hz, with the {source.profile} profile"
-    title = tag("p.brand", "Intrawave scan"), tag("h1", source.name), tag("p", f"{source.signal.channel} · {extent}")
+    extent = (
+        f"{duration(source.duration)} at {source.fs:g} Hz, with {profiles_of(own.profile for own in source.channels)}"
+    )
+    title = tag("p.brand", "Intrawave scan"), tag("h1", source.name), tag("p", f"{source.title} · {extent}")
     return tag("header", tag("div", title), tag("p.disclaimer", _DISCLAIMER))
 
 
@@ -98,7 +100,7 @@ def _totals(source: FileSource, survey: Survey, findings: Findings, episodes: Se
     yield total("Episodes", f"{len(episodes):,}", severities_in(episodes) or "no alerts")
     yield total("Tracked", percent(tracked / source.duration), f"{duration(tracked)} in all")
     if findings.cycles:
-        unit, factor = TRAITS[source.profile].rate_unit
+        unit, factor = source.rhythm.rate_unit
         rate = factor * findings.cycles / survey.column("periods").sum()
         yield total("Mean rate", f"{rate:.0f}" if factor > 1 else f"{rate:.5g}", unit)
         share = percent(findings.odd_cycles / findings.cycles)
@@ -163,9 +165,9 @@ def _method(source: FileSource, findings: Findings, options: Mapping[str, Any]) 
         ends = options[option]
         return f"{name} from {ends[0]:g} to {ends[1]:g} {unit or ''}".rstrip() if ends else None
 
-    signal, limit, adoption = source.signal, options["nonlinearity_limit"], options["adopt_after"]
+    rows, limit, adoption = source.rows, options["nonlinearity_limit"], options["adopt_after"]
     monitor = (
-        f"profile {source.profile}",
+        None if source.is_together else f"profile {source.profile}",
         f"sensitivity {options['sensitivity']:g}",
         f"μ = {options['mu']} cycles",
         between("rates", "frequency_range", "Hz"),
@@ -175,12 +177,17 @@ def _method(source: FileSource, findings: Findings, options: Mapping[str, Any]) 
         None if limit is None else f"nonlinearity limit {limit:g}",
         None if adoption is None else f"changes adopted {f'after {duration(adoption)}' if adoption else 'never'}",
     )
-    unit = f", in {source.unit}" if source.unit else ""
+    channels = (
+        f"{name}{f', in {unit}' * bool(unit)} (number {number}{f', profile {profile}' * source.is_together})"
+        for (name, profile, unit), number in zip(source.channels, rows.numbers, strict=True)
+    )
+    fastest = max(rows.signals, key=lambda signal: signal.fs)
+    each = f" in each channel, {rows.length * len(rows.channels):,} in all" * (len(rows.channels) > 1)
     facts = {
-        "Channel": f"{signal.channel}{unit} (number {source.number})",
-        "Samples": f"{signal.length:,}" + f", of which {findings.missing:,} are missing" * bool(findings.missing),
-        "Sampling rate": f"{signal.fs:g} Hz, from {signal.rate_source}",
+        "Channels" if source.is_together else "Channel": "; ".join(channels),
+        "Samples": f"{rows.length:,}{each}" + f", of which {findings.missing:,} are missing" * bool(findings.missing),
+        "Sampling rate": f"{rows.fs:g} Hz, from {fastest.rate_source}",
         "Monitor": ", ".join(filter(None, monitor)),
-        "Notes": " ".join(signal.notes),
+        "Notes": " ".join(rows.notes),
     }
     return ((tag("dt", name), tag("dd", text)) for name, text in facts.items() if text)

@@ -67,7 +67,9 @@ class Survey:
         periods = [column.periods / column.cycles for column in earlier[-_PERIOD_COLUMNS:]]
         return float(np.median(periods or self.duration / COLUMNS))
 
-    def steady_shape(self) -> Shape:
-        shapes = [cycle.shape.coefficients for cycle in self.steady]
+    def steady_shape(self, channel: str) -> Shape:
+        """Cycles in which the channel shows none are left out."""
+        every = [cycle.shapes.get(channel, cycle.shape).coefficients for cycle in self.steady]
+        shapes = [coefficients for coefficients in every if coefficients.any()] or every
         count = min(map(len, shapes))
         return Shape(np.mean([coefficients[:count] for coefficients in shapes], axis=0))

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from intrawave.arrays import Floats
-from intrawave.events import SEVERITIES
+from intrawave.events import SEVERITIES, AlertKind
+from intrawave.options import Channel
 from intrawave.plots.outline import Outline
 from intrawave.plots.scales import span_of
 from intrawave.profiles import TRAITS
@@ -33,11 +34,11 @@ _LEAST_RATE_SPAN, _LEAST_INDEX_SPAN = 0.01, 0.1
 
 
 def timeline(
-    source: FileSource, survey: Survey, findings: Findings, outline: Outline, drawn: Sequence[Episode]
+    source: FileSource, survey: Survey, findings: Findings, outlines: Sequence[Outline], drawn: Sequence[Episode]
 ) -> Markup:
     whole = (0.0, survey.duration)
     episodes = findings.episodes()
-    lanes = [_signal_lane(source, outline, findings.cycles)]
+    lanes = [_signal_lane(source, *own, findings.cycles) for own in zip(source.channels, outlines, strict=True)]
     if findings.cycles:
         lanes += _cycle_lanes(source, survey, episodes)
     lanes += episode_lanes(whole, episodes, drawn)
@@ -50,12 +51,13 @@ def timeline(
 
 
 def episode_lanes(across: Span, episodes: Sequence[Episode], drawn: Sequence[Episode]) -> Iterator[Content]:
-    """A lane for each kind, coloured by severity, in which the drawn episodes are links."""
-    edges = np.linspace(*across, COLUMNS + 1)
-    for kind, name in KINDS.items():
-        own = [episode for episode in episodes if episode.kind == kind and _within(episode, across)]
-        if not own:
-            continue
+    """A lane for each kind and channel, coloured by severity, in which the drawn episodes are links."""
+    edges, kinds = np.linspace(*across, COLUMNS + 1), list(KINDS)
+    lanes: dict[tuple[AlertKind, str | None], list[Episode]] = {}
+    for episode in episodes:
+        if _within(episode, across):
+            lanes.setdefault((episode.kind, episode.firing.channel), []).append(episode)
+    for (kind, channel), own in sorted(lanes.items(), key=lambda lane: (kinds.index(lane[0][0]), lane[0][1] or "")):
         chart = _chart(across)
         for severity in SEVERITIES:
             covered = np.zeros(COLUMNS)
@@ -65,11 +67,11 @@ def episode_lanes(across: Span, episodes: Sequence[Episode], drawn: Sequence[Epi
             chart.bars(f"mark.{severity}", edges, 0, covered)
         # The gravest last, so that they lie on top.
         for episode in sorted(drawn, key=lambda episode: episode.weight[0]):
-            if episode.kind == kind and _within(episode, across):
+            if (episode.kind, episode.firing.channel) == (kind, channel) and _within(episode, across):
                 severity, end = episode.firing.severity, episode.resolved.time
                 about = f"{name_of(episode)}, {severity}, at {as_clock(episode.start)}, for {duration(episode.length)}"
                 chart.pin(f"a.{severity}", episode.start, end, href=link_to(episode), title=about, tabindex=-1)
-        yield _lane(name, None, chart, f"thin.{kind}")
+        yield _lane(KINDS[kind], channel, chart, f"thin.{kind}")
 
 
 def time_axis(across: Span) -> Content:
@@ -90,7 +92,7 @@ def _lane(name: str, unit: str | None, chart: Chart, style: str) -> Content:
     return tag("div.name", name, unit and tag("small", unit)), chart.html(style, name)
 
 
-def _signal_lane(source: FileSource, outline: Outline, cycles: int) -> Content:
+def _signal_lane(source: FileSource, channel: Channel, outline: Outline, cycles: int) -> Content:
     low, high = outline.low, outline.high
     # Columns that hold only a part of a cycle would beat against it, so they take in their neighbours.
     reach = round(len(low) / max(cycles, 1) / 2 + 0.2)
@@ -98,8 +100,10 @@ def _signal_lane(source: FileSource, outline: Outline, cycles: int) -> Content:
         near = sliding_window_view(np.pad([low, high], ((0, 0), (reach, reach)), "edge"), 2 * reach + 1, axis=1)
         low, high = np.where(np.isnan(low), np.nan, [np.fmin.reduce(near[0], axis=1), np.fmax.reduce(near[1], axis=1)])
     chart = _chart((0, source.duration), span_of(np.r_[low, high]), 4)
-    chart.band("swing", outline.centres / source.signal.fs, low, high)
-    return _lane("Signal", source.unit, chart, "tall")
+    chart.band("swing", outline.centres / source.fs, low, high)
+    return _lane(
+        channel.name if source.is_together else "Signal", channel.unit, chart, "short" if source.is_together else "tall"
+    )
 
 
 def _cycle_lanes(source: FileSource, survey: Survey, episodes: Sequence[Episode]) -> Iterator[Content]:
@@ -111,7 +115,7 @@ def _cycle_lanes(source: FileSource, survey: Survey, episodes: Sequence[Episode]
     def broken(values: Floats) -> Floats:
         return np.insert(values, breaks, np.nan)
 
-    unit, factor = TRAITS[source.profile].rate_unit
+    unit, factor = source.rhythm.rate_unit
     slowest, fastest = (broken(factor * survey.column(name)[found]) for name in ("slowest", "fastest"))
     rates = factor / periods
     extremes = np.r_[rates, np.nanquantile(slowest, _SPREAD_OFF), np.nanquantile(fastest, 1 - _SPREAD_OFF)]
@@ -125,7 +129,7 @@ def _cycle_lanes(source: FileSource, survey: Survey, episodes: Sequence[Episode]
         indices = survey.column("nonlinearity")[found] / cycles[found]
         index = _chart(whole, span_of(indices, _LEAST_INDEX_SPAN, whole=True), 4)
         index.line("mean", broken(times), broken(indices))
-        yield _lane("Index", "of nonlinearity", index, "short")
+        yield _lane("Index", "of nonlinearity" + f" in {source.channels[0].name}" * source.is_together, index, "short")
 
     width = next((n for n in _BAR_COLUMNS if cycles.sum() * n / COLUMNS >= _CYCLES_A_BAR), _BAR_COLUMNS[-1])
     odd, among = (values.reshape(-1, width).sum(axis=1) for values in (survey.column("odd"), cycles))

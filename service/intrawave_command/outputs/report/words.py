@@ -31,7 +31,8 @@ ENDINGS: dict[Reason | None, str] = {
 
 
 def name_of(episode: Episode) -> str:
-    return f"{KINDS[episode.kind]} {episode.firing.episode}"
+    channel = episode.firing.channel
+    return f"{KINDS[episode.kind]} {episode.firing.episode}" + f" in {channel}" * bool(channel)
 
 
 def cause_in_words(cause: Cause) -> str:

@@ -57,9 +57,9 @@ class Feed:
         self._interval, self._waited = 1 / fs, 0.0
         self._heard_at = self._sampled_at = time.monotonic()
 
-    def name_of(self, topic: str) -> str:
-        """What the lines call the values that are taken from them."""
-        return self._signals[topic].picker.name
+    def picker_of(self, topic: str) -> Picker:
+        """It knows what the lines call the values that are taken from them."""
+        return self._signals[topic].picker
 
     def steps(self, is_stopped: Callable[[], bool]) -> Iterator[TopicStep]:
         """Until the source ends or `is_stopped`. Either way, nothing that was read is kept back."""

@@ -44,6 +44,8 @@ class Picker:
         self._label = topic or link.label
         self._link, self._channel, self._batched = link, channel, batched
         self._is_place = channel is not None and channel.isdecimal() and len(channel) < 10
+        self._has_columns = self._is_place
+        """The user has said so, which settles what `12,5` and `[1, 2]` are."""
         self._layout: tuple[str, ...] | None = None
         self._place = 0
         self._heading: list[str] = []
@@ -64,7 +66,7 @@ class Picker:
         samples: list[float] = []
         for line, row in self._rows(lines):
             samples += self._study(line, row) if self._layout is None else self._take(line, row)
-        return np.concatenate([samples, *(line for line in lines if not isinstance(line, str))], dtype=np.float64)
+        return self._gathered(samples, [line for line in lines if not isinstance(line, str)])
 
     def skim(self, lines: Iterable[Line]) -> None:
         """Look only for a heading."""
@@ -79,7 +81,10 @@ class Picker:
 
     def finish(self) -> Floats:
         """The samples of an input that has ended before its layout was plain."""
-        return np.array(self._settle() if self._votes else [], dtype=np.float64)
+        return self._gathered(self._settle() if self._votes else [], [])
+
+    def _gathered(self, samples: list[float], packed: Sequence[Floats]) -> Floats:
+        return np.concatenate([samples, *packed], dtype=np.float64)
 
     def _rows(self, lines: Iterable[Line]) -> Iterator[tuple[str, Row]]:
         for line in (without_colours(line).strip("\ufeff \0\r\n") for line in lines if isinstance(line, str)):
@@ -89,7 +94,7 @@ class Picker:
     def _read(self, line: str) -> Row:
         if self._mark and (number := parse_number(line, self._mark)) is not None:
             return Row(("",), [[number]])
-        return read_row(line, batched=self._batched, array_is_row=self._is_place)
+        return read_row(line, batched=self._batched, array_is_row=self._has_columns)
 
     def _take(self, line: str, row: Row) -> list[float]:
         assert self._layout is not None
@@ -146,7 +151,7 @@ class Picker:
         return []
 
     def _may_be_one_number(self, layout: tuple[str, ...]) -> bool:
-        if layout != ("", "") or self._is_place or len(self._heading) == len(layout):
+        if layout != ("", "") or self._has_columns or len(self._heading) == len(layout):
             return False
         return is_number(self._held[-1][0])
 
@@ -195,23 +200,34 @@ class Picker:
         raise CommandError(f"the lines of {self._label} have {_choices(names, rivals)}")
 
     def _place_of(self, names: Sequence[str]) -> int | None:
-        """By the whole name, else without its unit, else by the last part of a JSON path."""
-        if wanted := plain_name(self._channel or ""):
-            without_units = [re.split(r"[(\[]", name)[0] for name in names]
-            for spellings in (names, without_units, [name.rpartition(".")[2] for name in names]):
-                if wanted in (known := list(map(plain_name, spellings))):
-                    return known.index(wanted)
-        return None
+        return place_of(self._channel or "", names)
+
+
+def place_of(channel: str, names: Sequence[str]) -> int | None:
+    """By the whole name, else without its unit, else by the last part of a JSON path."""
+    if wanted := plain_name(channel):
+        without_units = [re.split(r"[(\[]", name)[0] for name in names]
+        for spellings in (names, without_units, [name.rpartition(".")[2] for name in names]):
+            if wanted in (known := list(map(plain_name, spellings))):
+                return known.index(wanted)
+    return None
+
+
+def is_bookkeeping(heading: str) -> bool:
+    return bool(_BOOKKEEPING.fullmatch(_bare(heading)) or names_time(heading))
+
+
+def _bare(heading: str) -> str:
+    return plain_name(split_unit(heading)[0].rpartition(".")[2])
 
 
 def _obvious_column(headings: Sequence[str], rows: Sequence[Row]) -> int | None:
     """The only column that is not bookkeeping; or of several, the only array, or the only `value`."""
-    names = [plain_name(split_unit(name)[0].rpartition(".")[2]) for name in headings]
+    names = list(map(_bare, headings))
     signals = [
         place
-        for place, name in enumerate(names)
-        if not (_BOOKKEEPING.fullmatch(name) or names_time(headings[place]))
-        and any(math.isfinite(x) for row in rows for x in row.columns[place])
+        for place, heading in enumerate(headings)
+        if not is_bookkeeping(heading) and any(math.isfinite(x) for row in rows for x in row.columns[place])
     ]
     arrays = [place for place in signals if any(len(row.columns[place]) > 1 for row in rows)]
     payloads = [place for place in arrays or signals if _PAYLOAD.fullmatch(names[place])]
@@ -225,8 +241,11 @@ def _choices(names: Sequence[str], rivals: Sequence[str]) -> str:
     if not any(everything):
         return (
             f"{len(everything)} columns; choose one with --channel, by a number from 0, "
-            "or add --batched if they are samples of one signal"
+            "take all with --together, or add --batched if they are samples of one signal"
         )
     listed = ", ".join(everything[:_MOST_NAMES_LISTED]) + ", ..." * (len(everything) > _MOST_NAMES_LISTED)
     means = "name" if rivals else "name or by a number from 0"
-    return f"{len(everything)} columns ({listed}); choose one with --channel, by {means}"
+    return (
+        f"{len(everything)} columns ({listed}); choose one with --channel, by {means}"
+        + ", or all with --together" * (not rivals)
+    )
