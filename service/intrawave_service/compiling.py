@@ -56,17 +56,21 @@ async def compile_kernels() -> None:
 
 def _use_every_kernel() -> None:
     fs = 200
-    turn = np.pi * 1.2 * np.arange(12 * fs) / fs
+    turn = np.pi * 1.2 * np.arange(200 * fs) / fs
     # With a complex and a T wave, so that `extract` has no doubt to warn of.
     beats = np.cos(turn) ** 600 + 0.25 * np.cos(turn - 1) ** 32
-    monitor = intrawave.Monitor(fs=fs)
-    monitor.push(beats)
-    monitor.skip(fs)
-    monitor.flush()
-    intrawave.Monitor.restore(monitor.snapshot())
+    # The last channel has no rhythm, and so in time borrows the others' phase.
+    rows = np.c_[beats, np.roll(beats, 20), np.random.default_rng(0).normal(size=len(beats))]
+    for samples, channels in ((beats[: 12 * fs], None), (rows, ["first", "later", "noise"])):
+        monitor = intrawave.Monitor(fs=fs, channels=channels)
+        monitor.push(samples)
+        monitor.relearn_baseline()
+        monitor.skip(fs)
+        monitor.flush()
+        intrawave.Monitor.restore(monitor.snapshot())
     # Extractions run in other processes, which then find their kernels on disk.
     for profile in ("auto", "ecg"):
-        intrawave.extract(beats, fs=fs, profile=profile)
+        intrawave.extract(beats[: 12 * fs], fs=fs, profile=profile)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import pytest
 import intrawave
 from tests.brokers import running_cluster
 from tests.cluster.nodes import leader_first, running_nodes
+from tests.service import feeder
 from tests.service.talk import (
     ECG,
     FS,
@@ -41,6 +42,25 @@ def test_another_node_has_the_history_and_takes_a_change(nodes, stream):
         peer.deliver(samples, 200 * FS)
         assert history(here, stream) == history(there, stream)
     assert_history_of(history(here, stream), intrawave.Monitor(**ECG).push(samples), len(samples) / FS)
+
+
+def test_another_node_shows_each_channel_and_takes_them_over(nodes, stream):
+    (here, there), rows, cut = nodes, feeder.feeder(), feeder.BOTH_LOST * feeder.FS
+    address = f"/v1/streams/{stream}/samples"
+    with producer(there, stream, **feeder.QUERY) as peer, viewer(here) as watching:
+        peer.deliver(rows[:cut])
+        assert describe(here, stream) == describe(there, stream)
+        assert describe(here, stream)["lead"] == "flux"
+        watching.say({"type": "watch", "streams": [stream], "channel": "flux"})
+        assert watching.read_until("trace")["samples"][-9:] == pytest.approx(rows[cut - 9 : cut, 2], abs=1e-4)
+        assert "has channels=" in problem(here.http.post(address, params={"channels": "V,I"}, json=[1, 2]), 409)
+        assert "whole rows" in problem(here.http.post(address, json=[1, 2]), 422)
+        peer.deliver(rows[: cut + 1], cut)
+        with producer(here, stream, **feeder.QUERY) as successor:
+            successor.deliver(rows, cut - 99)
+    assert bare(there.alerts(stream)) == feeder.feeder_alerts()
+    events = intrawave.Monitor(**feeder.OPTIONS).push(rows)
+    assert_history_of(history(there, stream, channel="I"), events, feeder.END, "I")
 
 
 def test_another_node_shows_and_changes_a_stream_without_disturbing_its_producer(nodes, stream):

@@ -61,6 +61,18 @@ def test_a_streams_labels_go_with_its_episode_and_a_muted_one_stays_here(node, a
     eventually(lambda: not active())
 
 
+def test_episodes_of_several_channels_are_labelled_and_resolve_in_any_order(node, alertmanager):
+    node.start(**to(alertmanager))
+    fired = node.raise_alerts(*(alert(episode=n, channel=name) for n, name in enumerate(("V", "I", None), 1)))
+    eventually(lambda: alertmanager.notified("firing").keys() == {FIRST, SECOND, THIRD})
+    assert [alertmanager.active()[key]["labels"].get("channel") for key in (FIRST, SECOND, THIRD)] == ["V", "I", None]
+    node.resign()
+    node.raise_alerts(alert("resolved", channel="V"))
+    node.start(**to(alertmanager))
+    eventually(lambda: alertmanager.active().keys() == {SECOND, THIRD} and FIRST in alertmanager.notified("resolved"))
+    assert alertmanager.notified("resolved")[FIRST]["annotations"]["summary"] == fired[0]["message"]
+
+
 def test_an_episode_fires_and_resolves_whatever_the_producers_clock_says(node, alertmanager):
     node.start(**to(alertmanager, alertmanager_labels={"severity": "page"}, public_url="http://localhost:1/ward/"))
     eventually(lambda: node.sink.figures.successes)

@@ -51,6 +51,14 @@ def test_alerts_wait_for_the_broker_and_an_id_is_one_level_of_the_topic(node, tm
     assert heard == [("alerts/a%2B%23/critical", raised[0]), ("alerts/a%2B%23/warning", raised[1])]
 
 
+def test_a_channel_is_one_level_of_the_topic(node, tmp_path):
+    with running_broker(tmp_path, "allow_anonymous true") as broker, listening(broker) as heard:
+        node.start(**to(broker.port, "{stream}/{channel}"))
+        node.raise_alerts(alert(channel="I/#"), alert(episode=2, channel=None))
+        eventually(lambda: len(heard) == 2)
+    assert [topic for topic, _ in heard] == ["bed-1/I%2F%23", "bed-1/-"]
+
+
 def test_a_message_that_the_broker_may_not_publish_is_not_taken_for_delivered(node, tmp_path, monkeypatch):
     monkeypatch.setattr(courier, "REFUSALS_UNTIL_DOUBT", 1)
     (tmp_path / "acl").write_text("topic readwrite alerts/bed-1/#\n")

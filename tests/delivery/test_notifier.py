@@ -38,10 +38,11 @@ def test_an_episode_is_told_in_words_after_an_outage_and_the_address_reaches_no_
 def test_a_streams_own_text_calls_nobody_and_is_no_markup(node, inbox):
     inbox.answer = 200
     node.start(notifiers=chat(inbox, "?format=html"))
-    node.raise_alerts(alert(stream="@everyone <!here>", message="<b>1 V"))
+    node.raise_alerts(alert(stream="@everyone <!here>", message="<b>1 V", channel="@all"))
     eventually(lambda: inbox.posts)
     told = json.loads(inbox.posts[0].body)
     assert "everyone" in told["title"]
+    assert told["title"].endswith(", channel @\u200ball")
     assert not any(text in told["title"] + told["message"] for text in ("@everyone", "!here", "<b>"))
 
 

@@ -12,10 +12,13 @@ import numpy as np
 
 from intrawave_client import Gateway, Producer, Subscriber
 from tests.release.signals import SIGNALS
+from tests.service import feeder
 
 # Streams run this many times faster than life, which gives about an alert a second. They send at each tick.
 _SPEED, _TICK = 12, 0.5
 _STAYING, _RESTARTING, _ON_THE_GATEWAY = "auto-changed", "ecg-changed", ("auto-lost", "ecg-odd", "pulse-changed")
+# Streams with channels: one whose producer restarts, and one on the gateway.
+_FEEDERS = ("feeder-restarting", "feeder-on-the-gateway")
 # The ticks for which a restarting producer lives, and the alerts for which a restarting subscriber does.
 _TICKS_A_LIFE, _ALERTS_A_LIFE = 12, 3
 # Seconds for which a client tries to connect, and for which those that are still trying at the end are waited for.
@@ -26,9 +29,12 @@ class Feed:
     """An endless signal that falls into trouble and recovers, with noise that never repeats."""
 
     def __init__(self, name, seed):
-        self.name, self.options = name, SIGNALS[name].options
-        self._period = SIGNALS[name].samples()
-        self._seed = [seed, sorted(SIGNALS).index(name)]
+        self.name = name
+        if name in _FEEDERS:
+            self.options, self._period = feeder.OPTIONS, np.round(1000 * feeder.feeder())
+        else:
+            self.options, self._period = SIGNALS[name].options, SIGNALS[name].samples()
+        self._seed = [seed, [*sorted(SIGNALS), *_FEEDERS].index(name)]
         self._started = time.monotonic()
         self._noisy = functools.lru_cache(2)(self._noisy)
         self.sent = 0
@@ -49,7 +55,7 @@ class Feed:
         return int((time.monotonic() - self._started) * _SPEED * self.options["fs"])
 
     def _noisy(self, number):
-        noise = np.random.default_rng([*self._seed, number]).integers(-3, 4, len(self._period))
+        noise = np.random.default_rng([*self._seed, number]).integers(-3, 4, self._period.shape)
         return (self._period + noise).astype(np.float32)
 
 
@@ -61,7 +67,7 @@ class Listener(NamedTuple):
 
 class Load:
     def __init__(self, url, seed):
-        self.feeds = {name: Feed(name, seed) for name in (_STAYING, _RESTARTING, *_ON_THE_GATEWAY)}
+        self.feeds = {name: Feed(name, seed) for name in (_STAYING, _RESTARTING, *_ON_THE_GATEWAY, *_FEEDERS)}
         self.subscribers = [Listener(None, None, []), Listener(None, _ALERTS_A_LIFE, []), Listener(_STAYING, None, [])]
         self.acknowledgements = {}
         self.complaints = []
@@ -71,7 +77,8 @@ class Load:
         self._senders = [
             self._spawn(self._produce, self.feeds[_STAYING]),
             self._spawn(self._produce_and_restart, self.feeds[_RESTARTING]),
-            self._spawn(self._run_gateway, [self.feeds[name] for name in _ON_THE_GATEWAY]),
+            self._spawn(self._produce_and_restart, self.feeds[_FEEDERS[0]]),
+            self._spawn(self._run_gateway, [self.feeds[name] for name in (*_ON_THE_GATEWAY, _FEEDERS[1])]),
             self._spawn(self._change_and_look, url),
         ]
         self._readers = [self._spawn(self._subscribe, listener) for listener in self.subscribers]

@@ -28,8 +28,9 @@ def judge(world, load):
         assert expected, f"{name} has run too briefly to show anything"
         found = [{field: alert[field] for field in expected[0]} for alert in _of(name, alerts)]
         assert_same(f"the alerts of {name}", found, expected)
-        for other in world.nodes.values():
-            assert_history_of(history(other, name), events, feed.sent / feed.options["fs"])
+        for other, channel in itertools.product(world.nodes.values(), monitor.states or [None]):
+            points = history(other, name, **{"channel": channel} if channel else {})
+            assert_history_of(points, events, feed.sent / feed.options["fs"], channel)
         title = describe(node, name)["title"]
         assert title in feed.titles, f"{name} has the title {title}, and should have one of {feed.titles}"
     for stream, _, heard in load.subscribers:

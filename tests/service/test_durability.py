@@ -14,6 +14,7 @@ from intrawave_service.errors import StartupError
 from intrawave_service.server import Server
 from intrawave_service.settings import Settings
 from tests.servers import STARTUP_SECONDS, running_server
+from tests.service import feeder
 from tests.service.talk import (
     ECG,
     FS,
@@ -54,6 +55,21 @@ def test_kills_lose_repeat_and_renumber_nothing(tmp_path):
     assert bare(history) == alerts_of(early, monitor.push(samples[accepted_at:]), monitor.flush())
     assert history[: len(seen)] == seen
     assert [alert["id"] for alert in history] == list(range(1, len(history) + 1))
+
+
+def test_a_kill_with_episodes_open_on_two_channels_loses_nothing(tmp_path):
+    rows, cut = feeder.feeder(), feeder.BOTH_LOST * feeder.FS
+    with running_server(tmp_path / "data") as server:
+        with producer(server, "feeder", **feeder.QUERY) as peer:
+            peer.deliver(rows[:cut])
+            peer.pour(rows[: cut + 500], cut, chunk=10)
+            server.kill()
+        server.start()
+        assert [episode["channel"] for episode in describe(server, "feeder")["firing"]] == ["I", "V"]
+        with producer(server, "feeder", **feeder.QUERY) as peer:
+            peer.deliver(rows, 3)
+            peer.end()
+        assert bare(server.alerts()) == feeder.feeder_alerts(ended=True)
 
 
 def test_sigterm_saves_every_stream_and_damage_costs_one_relearning(tmp_path):

@@ -4,9 +4,12 @@ Each is what a killed server left, after a simulated pulse at 25 Hz that goes mi
 episode. `finger` has a snapshot of its first run, and a second run in the log alone, with a clock and an open episode.
 In all but `version-1`, the first alert is acknowledged and `finger` has then gone silent. `jetstream-1` is the folder
 of a lone NATS server.
+
+`version-3` has 400 s of `finger` with its history, from a server that was stopped, and beside it what that answered.
 """
 
 import gzip
+import json
 import tarfile
 from pathlib import Path
 
@@ -54,6 +57,18 @@ def test_a_data_folder_is_carried_on(tmp_path, version):
     with running_server(folder) as server:
         assert ",".join(stored) in server.http.get("/v1/alerts").text
         assert_carried_on(server, with_waveforms=version > 1)
+
+
+def test_history_and_waveforms_are_served_as_they_were(tmp_path):
+    folder = tmp_path / "data"
+    folder.mkdir()
+    (folder / "intrawave.db").write_bytes(gzip.decompress((STORED / "version-3.db.gz").read_bytes()))
+    replies = json.loads(gzip.decompress((STORED / "version-3.json.gz").read_bytes()))
+    with running_server(folder, silent_after=0) as server:
+        assert {path: server.http.get(path).text for path in replies} == replies
+        send_all(server, "finger", np.cos(np.pi * 1.2 * np.arange(12_000) / 25) ** 4, end=True, **PULSE)
+        assert_episodes_pair_up(server.alerts())
+        assert "damaged" not in server.log()
 
 
 def test_jetstream_data_is_carried_on(tmp_path):

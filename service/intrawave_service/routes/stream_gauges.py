@@ -34,8 +34,8 @@ class StreamGauges(Collector):
             yield gauge(f"stream_{name}", text, values, "stream")
         states = {(one.id, one.state, one.options.get("unit") or ""): 1 for one in self.streams}
         yield gauge("stream_state", "The monitor's state and the unit, in labels.", states, "stream", "state", "unit")
-        if own := {(one.id, each.name, each.state): 1 for one in self.streams for each in one.channels}:
-            yield gauge("stream_channel_state", "A channel's state, in a label.", own, "stream", "channel", "state")
+        own = {(one.id, each.name, each.state): 1 for one in self.streams for each in one.channels}
+        yield gauge("stream_channel_state", "A channel's state, in a label.", own, "stream", "channel", "state")
         firing = {
             (one.id, episode.kind, episode.cause or "", episode.severity or "warning", *_channel_of(episode)): 1
             for one in self.streams

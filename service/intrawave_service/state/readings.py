@@ -13,7 +13,7 @@ def read(monitor: Monitor, metadata: Metadata, recent: Recent, *, shapes: bool) 
     if reading.frequency and (latest := recent.marks(1)) and latest[0].amplitude:
         reading.amplitude, reading.nonlinearity = latest[0].amplitude, latest[0].nonlinearity
     if shapes:
-        reading.shape, reading.baseline = _coefficients(monitor.shape), _coefficients(monitor.baseline)
+        reading.shape, reading.baseline = on_wire(monitor.shape), on_wire(monitor.baseline)
     if channels := metadata.options.get("channels"):
         states, (present, baselines) = monitor.states, (monitor.shapes, monitor.baselines) if shapes else ({}, {})
         reading.lead = monitor.lead
@@ -23,13 +23,14 @@ def read(monitor: Monitor, metadata: Metadata, recent: Recent, *, shapes: bool) 
                 profile=channel["profile"],
                 unit=metadata.unit_of(place),
                 state=states[name],
-                shape=_coefficients(present.get(name)),
-                baseline=_coefficients(baselines.get(name)),
+                shape=on_wire(present.get(name)),
+                baseline=on_wire(baselines.get(name)),
             )
             for place, channel in enumerate(channels)
         ]
     return reading
 
 
-def _coefficients(shape: Shape | None) -> Coefficients | None:
-    return None if shape is None else Coefficients(**shape.to_dict())
+def on_wire(shape: Shape | None) -> Coefficients | None:
+    """An absent channel's shape is flat, and is none on the wire."""
+    return Coefficients(**shape.to_dict()) if shape and shape.coefficients.any() else None

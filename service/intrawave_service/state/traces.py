@@ -5,7 +5,8 @@ import math
 from pydantic import BaseModel
 
 from intrawave_service.protocol.messages import Trace, TracedCycle
-from intrawave_service.protocol.models import Coefficients, Reading
+from intrawave_service.protocol.models import Reading
+from intrawave_service.state.readings import on_wire
 from intrawave_service.state.recent import Recent
 
 _MOST_POINTS = 8192
@@ -67,8 +68,7 @@ def glimpse(
         with_shapes = [cycle for cycle in cycles if cycle.time in recent.cycles]
         for cycle in with_shapes[:: -math.ceil(len(with_shapes) / _MOST_SHAPES) or 1]:
             whole = recent.cycles[cycle.time]
-            if (shape := whole.shapes[trace.channel] if trace.channel else whole.shape).coefficients.any():
-                cycle.shape = Coefficients(**shape.to_dict())
+            cycle.shape = on_wire(whole.shapes[trace.channel] if trace.channel else whole.shape)
     bookmark = Bookmark(
         end=recent.end,
         position=start + len(waveform.samples) * block,

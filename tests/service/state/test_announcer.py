@@ -67,3 +67,31 @@ def test_an_episode_that_fired_without_a_severity_resolves_as_a_warning():
     assert announcer.reconcile([alert("shape_change", "firing", 1, cause="step", severity="info")]) == []
     resolved = announcer.announce([alert("shape_change", "resolved", 1, cause="step", severity="info")])
     assert told(resolved, "episode", "cause", "severity") == [(7, None, "warning")]
+
+
+def test_open_episodes_of_one_kind_are_matched_by_their_channels():
+    episodes, lost = Episodes(), [alert("signal_lost", "firing", n, channel=c) for n, c in enumerate("VI", 1)]
+    announcer_of(episodes).announce([*lost, alert("signal_lost", "firing", 3)])
+    announcer = announcer_of(episodes)
+    firing = [alert("signal_lost", "firing", n, channel=c) for n, c in enumerate(("flux", None, "I"), 1)]
+    assert told(announcer.reconcile(firing), "channel", "episode", "state") == [
+        ("V", 1, "resolved"),
+        ("flux", 4, "firing"),
+    ]
+    events = [alert("level_change", "firing", 1, linked={"signal_lost": 3})]
+    events += [alert("signal_lost", "resolved", one.episode, channel=one.channel) for one in firing]
+    assert told(announcer.announce(events), "channel", "episode", "linked") == [
+        (None, 1, {"signal_lost": 2}),
+        ("flux", 4, {}),
+        (None, 3, {}),
+        ("I", 2, {}),
+    ]
+
+
+def test_of_the_channels_lost_between_runs_only_those_that_stay_away_are_told():
+    metadata = Metadata({"fs": 100}, run_start=200, next=1)
+    announcer = Announcer("bed", metadata, Recent(100), Counters())
+    events = [alert("signal_lost", "firing", n, cause="missing", channel=c) for n, c in enumerate("abc", 1)]
+    assert announcer.announce([*events, alert("signal_lost", "resolved", 2, channel="b")]) == []
+    assert told(announcer.release(run_is_over=True), "channel", "episode") == [("a", 1), ("c", 2)]
+    assert told(announcer.announce([alert("signal_lost", "resolved", 1, channel="a")]), "episode") == [(1,)]

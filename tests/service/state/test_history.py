@@ -28,24 +28,28 @@ class Kept:
 
     def __init__(self, **options):
         self.state, self.pages = StreamState.create("bed", options, Episodes(), Counters()), {}
+        self.told = []
         self.save()
 
     def save(self):
-        self.snapshot, self.log = self.state.snapshot(), []
+        self.snapshot, self.log, self.alerts = self.state.snapshot(), [], []
         self.pages |= dict(self.snapshot.pages)
 
     def write(self, *items):
         for item in items:
-            self.state.apply(item)
+            alerts = [alert.document for alert in self.state.apply(item)]
+            self.alerts += alerts
+            self.told += map(json.loads, alerts)
             self.log.append(entries.encode(item))
 
     def crash(self):
         self.state = StreamState.recover(
-            "bed", self.snapshot, Stored(Version(1), self.snapshot, self.log, ()), Counters()
+            "bed", self.snapshot, Stored(Version(1), self.snapshot, self.log, self.alerts), Counters()
         )
+        assert self.state.reconcile() == []
 
-    def points(self, **query):
-        rows = self.state.history.up_to_now().rows(self.pages.values())
+    def points(self, place=0, **query):
+        rows = self.state.history.up_to_now().rows(self.pages.values(), place)
         chosen = points.chosen(rows, HistoryQuery(**{"points": 5000} | query))
         return json.loads(points.as_json(chosen, None, shapes=True))["points"]
 

@@ -133,11 +133,12 @@ json_values = st.recursive(
 
 @QUICK
 @given(st.binary(max_size=40) | st.text(max_size=20) | json_values.map(json.dumps), st.sampled_from(list(DTYPES)))
-def test_a_frame_is_either_refused_or_can_be_stored(frame, dtype):
+@pytest.mark.parametrize("channels", [(), ("at",), ("at", "index")])
+def test_a_frame_is_either_refused_or_can_be_stored(channels, frame, dtype):
     try:
-        item = parse_binary(frame, dtype) if isinstance(frame, bytes) else parse_text(frame, 0)
+        item = parse_binary(frame, dtype, channels) if isinstance(frame, bytes) else parse_text(frame, 0, channels)
     except ServiceError as error:
         outcome = not error.passing
     else:
-        outcome = entries.encode(entries.decode(entries.encode(item))) == entries.encode(item)
+        outcome = entries.encode(entries.decode(entries.encode(item), channels)) == entries.encode(item)
     assert outcome
