@@ -9,6 +9,7 @@ import intrawave
 from tests.service.feeder import BOTH_LOST, CHANNELS, END, FS, LAGGING, OPTIONS, QUERY, feeder, feeder_alerts
 from tests.service.routes.test_boards import post
 from tests.service.talk import (
+    alerts_of,
     assert_episodes_pair_up,
     bare,
     binary,
@@ -260,3 +261,25 @@ def test_the_openapi_page_has_the_channels(server):
     for operation in document["paths"]["/v1/streams/{id}/samples"].values():
         assert {one["name"]: one["schema"].get("type") for one in operation["parameters"]}["channels"] == "string"
     assert "ChannelReading" in json.dumps(document["components"]["schemas"]["Stream"]["properties"]["channels"])
+
+
+def test_changes_reach_a_stream_with_channels_as_they_reach_the_library(server, stream):
+    send(server, stream, LAGGING)
+    monitor, events = monitor_at(LAGGING)
+    changes = {"sensitivity": 2, "unit": "Wb", "amplitude_limits": [1, 9]}
+    assert [one["unit"] for one in patch(server, stream, **changes)["channels"]] == ["kV", "A", "Wb"]
+    assert server.http.put(f"/v1/streams/{stream}/shapes/lagging").json()["known_shapes"] == ["lagging"]
+    send(server, stream)
+    events += monitor.change_options(**changes) + monitor.accept_shape("lagging")
+    assert bare(server.alerts(stream)) == alerts_of(events, monitor.push(feeder()[LAGGING * FS :]))
+
+
+def test_one_named_channel_is_a_stream_with_channels(server, stream):
+    with producer(server, stream, fs=FS, channels="I::A") as peer:
+        peer.deliver(feeder()[: BOTH_LOST * FS, 1])
+    for frame in (1, {"I": 2}, [[3]]):
+        post(server, stream, frame).raise_for_status()
+    assert trace_of(server, stream, "I")["samples"][-3:] == [1, 2, 3]
+    assert [(one["name"], one["unit"]) for one in describe(server, stream)["channels"]] == [("I", "A")]
+    assert server.http.get(f"/v1/alerts/{server.alerts(stream)[0]['id']}").json()["waveform"]["channel"] == "I"
+    assert history(server, stream, channel="I")[1]["amplitude"]["mean"] == pytest.approx(800, rel=0.05)

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 import intrawave
-from intrawave_service.protocol.inputs import Clock, Run, Samples
+from intrawave_service.counters import Counters
+from intrawave_service.protocol.inputs import Clock, End, Run, Samples
 from intrawave_service.state.recent import Recent
+from intrawave_service.state.stream import StreamState
 from intrawave_service.state.waveform import pack_onset
-from tests.service.feeder import CHANNELS, END, FS, OPTIONS, feeder, feeder_alerts
+from intrawave_service.store.interface import Stored, Version
+from tests.service.feeder import BOTH_LOST, CHANNELS, END, FS, OPTIONS, feeder, feeder_alerts
 from tests.service.state.test_history import NOON, Kept
-from tests.service.talk import bare
+from tests.service.state.test_state import documents
+from tests.service.talk import assert_episodes_pair_up, bare
 from tests.service.trends import assert_history_of
 
 
@@ -61,3 +65,18 @@ def test_a_waveform_is_bounded_and_each_channel_keeps_its_own_detail():
     for place, size in enumerate(sizes):
         shown = restored.waveform(99_000, 100_000, place=place).samples
         np.testing.assert_allclose(shown, rows[99_000:, place], rtol=0, atol=1e-4 * size)
+
+
+def test_a_damaged_snapshot_ends_each_channels_episode_and_keeps_the_channels():
+    kept, cut = Kept(**OPTIONS), BOTH_LOST * FS
+    kept.write(Samples(0, feeder()[:cut]))
+    damaged = kept.state.snapshot()._replace(body=b"damaged")
+    kept.state = StreamState.recover("bed", damaged, Stored(Version(1), damaged, (), ()), Counters())
+    kept.told += (ended := documents(kept.state.reconcile()))
+    assert [(alert["channel"], alert["reason"]) for alert in ended if alert["reason"]] == [
+        ("I", "ended"),
+        ("V", "ended"),
+    ]
+    kept.write(Samples(cut, feeder()[cut:]), End())
+    assert_episodes_pair_up(kept.told)
+    assert [channel.name for channel in kept.state.reading().channels] == list(CHANNELS)
