@@ -7,7 +7,7 @@ from intrawave.compiled.fourier import HARMONICS, POINTS, harmonics_of
 from intrawave.compiled.jit import inlined, kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import COMPLEX, FLAG, FLOAT, INT, Struct, Structs, layout
-from intrawave.compiled.vectors import clamp, copy, dot, normalise, swing
+from intrawave.compiled.vectors import TINY, clamp, copy, dot, normalise, swing
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.queue import interval_after, landmark, next_cycle
 from intrawave.live.findings import OUTBOX, Finding, Subject, report, report_move
@@ -22,7 +22,7 @@ from intrawave.live.watches.odd_rate import ODD_RATE, count_odd, latest_bouts
 from intrawave.live.watches.odd_run import judge_run
 from intrawave.live.watches.shape import SHAPE, WINDOW, adopt_shape, forget_shape, judge_shape
 from intrawave.live.watches.st_level import ST_LEVEL, adopt_st, is_shifted, judge_st, measure_st, tell_st
-from intrawave.live.watches.terms import TERMS, forget_terms, judge_cycle_terms, measure_cycle
+from intrawave.live.watches.terms import EDGE_BLUR, TERMS, forget_terms, judge_cycle_terms, measure_cycle
 from intrawave.live.watches.variation import POOL
 from intrawave.live.watches.watch import TOLD
 from intrawave.live.window.quality import (
@@ -83,6 +83,9 @@ def report_cycle(analysis: Struct, landmarks: Struct, trace: Trace, basis: Float
     if settings.profile.watches_terms:
         measure_cycle(analysis.terms, cycles, shape, means, trace.signal.envelope > 0)
         row.residual = analysis.terms.residual
+        if landmarks.lent:
+            # A cycle that is buried is mostly noise, and only its window shows the wave.
+            analysis.terms.level = math.sqrt(dot(shape, shape) / POINTS + TINY)
     else:
         row.residual = math.sqrt(residual * dot(own, own) / POINTS)
     if landmarks.lent:
@@ -110,8 +113,8 @@ def judge_window(analysis: Struct, landmarks: Struct, trace: Trace, rows: Struct
     settings, window, baseline, interval = trace.settings, analysis.window, analysis.baseline, analysis.interval
     outbox, position, lock, adopted = analysis.outbox, window.position, analysis.lock, False
     bent = landmarks.closing and settings.profile.last_cycles_are_bent
-    # The first cycle of a run has a stand-in for its neighbour.
-    bent |= lock.cycles == 1 and settings.profile.watches_terms
+    # The first cycles of a run have stand-ins for their neighbours.
+    bent |= lock.cycles <= (settings.mu + 2) // 4 and settings.profile.watches_terms
     if bent or not is_whole(analysis.quality, position, interval, trace) or (lock.earned and not holds(lock)):
         return False
     armed, analysis.form.watch.variation.doubt = baseline.ready and lock.earned, doubt_of(lock)
@@ -194,7 +197,8 @@ def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs)
         if run != Move.NONE:
             _report_shape(analysis, rows, run, Subject.ODD_RUN.value, form.run.episode.moved_at, settings)
     if window.clean:
-        form.watch.variation.floor = most_bend(analysis.quality, settings)
+        blur = EDGE_BLUR * analysis.terms.edge / window.size
+        form.watch.variation.floor = max(most_bend(analysis.quality, settings), blur)
         move = judge_shape(form, baseline, window, analysis.interval, armed, settings)
         subject, told, at = Subject.SHAPE.value, move, form.watch.episode.moved_at
         if settings.profile.has_complexes:

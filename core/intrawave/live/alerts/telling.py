@@ -122,11 +122,10 @@ class Teller:
         if subject == Subject.SHAPE:
             cause: Cause = "drift" if row["drifted"] else "step"
             return Telling("shape_change", f"The {words}", cause, _severity(row), figure, before, after)
-        severity: Severity = "critical" if 60 * self._rate / row["interval"] >= FAST_RUN else "warning"
-        message = f"A run of odd beats, {self._pace(row['interval'])}: the {words}"
+        lead, severity = run_words(self._rate / row["interval"])
         if not before.coefficients.any():
-            return Telling("shape_change", f"{message.partition(':')[0]}.", "odd_run", severity, after=after)
-        return Telling("shape_change", message, "odd_run", severity, figure, before, after)
+            return Telling("shape_change", f"{lead}.", "odd_run", severity, after=after)
+        return Telling("shape_change", f"{lead}: the {words}", "odd_run", severity, figure, before, after)
 
     def _st_shift(self, finding: Finding, row: Struct, told: Figure | None) -> Telling:
         value, usual, unit = float(row["value"]), float(row["usual"]), self._unit
@@ -175,6 +174,11 @@ class Teller:
     def _pace(self, interval: float) -> str:
         hertz = self._rate / interval
         return f"{60 * hertz:.0f} times a minute" if self._profile.heart_rates else f"at {hertz:.4g} Hz"
+
+
+def run_words(hertz: float) -> tuple[str, Severity]:
+    """How the message about a run of odd beats begins."""
+    return f"A run of odd beats, {60 * hertz:.0f} times a minute", "critical" if 60 * hertz >= FAST_RUN else "warning"
 
 
 def _severity(row: Struct) -> Severity:

@@ -15,8 +15,12 @@ REFRACTORY_SECONDS = 0.23
 # The other channels' votes are awaited for this many periods; a heart's for this many seconds.
 WAIT, WAIT_SECONDS = 2.0, 0.8
 # The shares of its quality that a channel holds against a cycle which it did not see: where it saw one on either
-# side within this many periods, and where it may have missed one.
-AGAINST, UNBROKEN, AGAINST_IF_BROKEN = 0.75, 1.4, 0.1
+# side within this many periods; where it may have missed one; and there, between a pulse and an ECG.
+AGAINST, UNBROKEN, AGAINST_IF_BROKEN, AGAINST_PULSE = 0.8, 1.4, 0.65, 0.3
+# A vote counts by its own credit for this share, and by its channel's quality for the rest.
+OWN_SHARE = 0.6
+# A channel keeps this share of its quality when it is outvoted.
+OUTVOTED = 0.8
 # Not every beat makes a pulse, and movement makes some.
 PULSE_SHARE = 0.5
 # A delay is taken up once it would have placed this many votes in a row. A pulse comes no sooner than this after
@@ -34,6 +38,8 @@ BALLOT = layout(
     against=FLOAT,
     # The channels that saw it, with those that have yet to report it.
     witnesses=INT,
+    # The voters that saw the next cycle where the best one did.
+    foreseen=INT,
 )
 
 
@@ -80,7 +86,8 @@ def count_votes(ballot: Struct, common: Struct, voices: Structs, first: int) -> 
         is_crowded |= voice.count - voice.decided >= SHAPES
         if voice.decided < voice.count and own.position - voice.delay - position < reach:
             ballot.voters |= 1 << number
-            ballot.support, ballot.witnesses = ballot.support + share * own.credit, ballot.witnesses + 1
+            ballot.support += share * (OWN_SHARE * own.credit + (1 - OWN_SHARE) * voice.quality)
+            ballot.witnesses += 1
             rank = math.inf if number == common.lead else standing(voice)
             if rank > most:
                 most, ballot.best, ballot.position = rank, number, own.position - voice.delay
@@ -90,11 +97,17 @@ def count_votes(ballot: Struct, common: Struct, voices: Structs, first: int) -> 
         if off < reach and is_known:
             ballot.support, ballot.witnesses = ballot.support + share * voice.quality, ballot.witnesses + 1
         elif span > 0 and is_known:
-            ballot.against += share * voice.quality * (AGAINST if span < UNBROKEN * voice.period else AGAINST_IF_BROKEN)
+            doubt = AGAINST_IF_BROKEN if voices[first].kind == voice.kind else AGAINST_PULSE
+            ballot.against += share * voice.quality * (AGAINST if span < UNBROKEN * voice.period else doubt)
         if (off < reach or span == 0) and is_live(voice, common.now, common.second):
             awaited = min(awaited, voice.kind)
+    best = voices[ballot.best]
+    following, ballot.foreseen = vote_of(best, best.decided).following, 0
+    for number in range(len(voices)):
+        own = vote_of(voices[number], voices[number].decided)
+        ballot.foreseen += ballot.voters >> number & 1 and abs(own.following - following) < reach
     # A pulse comes late, so a beat that an ECG is sure of does not wait for it.
-    is_sure = awaited > voices[ballot.best].kind and ballot.support - ballot.against > SOUND
+    is_sure = awaited > best.kind and ballot.support - ballot.against > SOUND
     if awaited <= Kind.OTHER.value and not is_sure and not is_crowded:
         ballot.due = math.ceil(vote.known_at + (WAIT_SECONDS * common.second or WAIT * common.period))
 
@@ -152,6 +165,7 @@ def set_aside(common: Struct, voices: Structs, number: int) -> None:
             # A pulse may come more than a beat late, so the beat before is tried in turn.
             guess, tries = delay, tries - 1
     voice.misses += 1
+    voice.quality *= OUTVOTED if voice.kind == Kind.ECG.value else 1.0
     voice.guess, voice.guesses = (voice.guess, voice.guesses + 1) if is_borne_out else (guess, 1)
     if voice.guesses >= GUESSES and number != common.lead and voice.kind != Kind.ECG.value:
         voice.delay, voice.joins, voice.misses = voice.guess, 1, 0

@@ -15,11 +15,12 @@ INCUMBENCY, PULSE_HANDICAP = 1.0, 3.0
 
 CYCLE = layout(
     position=FLOAT,
+    # Since the cycle before; or 0 if there was a loss between them.
+    interval=FLOAT,
     odd_chance=FLOAT,
-    # The credit of the channels that saw it, and of those that saw plainly that there was none.
-    support=FLOAT,
-    against=FLOAT,
-    voters=INT,
+    # The channels that saw it; and their credit, less that of those which saw that there was none.
+    witnesses=INT,
+    credit=FLOAT,
 )
 COMMON = layout(
     hearts=FLAG,

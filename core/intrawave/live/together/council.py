@@ -9,16 +9,21 @@ import numpy as np
 from intrawave.events import SEVERITIES, Alert
 from intrawave.live.alerts.episodes import FURTHER_CHANGE, alert_from
 from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES
+from intrawave.live.alerts.telling import run_words
 from intrawave.live.findings import Subject
 from intrawave.live.together.books import Books
 from intrawave.live.together.witnesses import Witnesses
 
 # In cycles: how long a claim waits for those of the other channels. A critical one does not.
 GATHERING = 3.0
+# A later claim of an event that has been told takes its place if it is this many times as large.
+PLAINLY_MORE = 2.0
 # These are about the rhythm, so they are about all the channels that are in step.
 OF_RATE = (Subject.RATE, Subject.RATE_LIMIT, Subject.IRREGULAR)
 # A channel that is lost can no longer say when these end, and the others can.
 OF_CYCLES = (*OF_RATE, Subject.ODD_RUN, Subject.ODD_CYCLES)
+# These have no sharp onset, so any that overlap are one event.
+SLOW = ("drift", "st_shift")
 
 # A channel's number, or None for the whole stream; and a subject.
 Key = tuple[int | None, Subject]
@@ -35,10 +40,10 @@ class Claim:
 
 
 class Council:
-    __slots__ = ("_books", "_claims", "_witnesses")
+    __slots__ = ("_books", "_claims", "_mu", "_witnesses")
 
-    def __init__(self, books: Books, witnesses: Witnesses) -> None:
-        self._books, self._witnesses = books, witnesses
+    def __init__(self, books: Books, witnesses: Witnesses, mu: int) -> None:
+        self._books, self._witnesses, self._mu = books, witnesses, mu
         self._claims: dict[tuple[int, Subject], Claim] = {}
 
     def hear(self, channel: int, subject: Subject, alert: Alert, now: float) -> None:
@@ -47,7 +52,9 @@ class Council:
             if subject in OF_RATE and self._witnesses.has_pace_of(channel):
                 return
             claim = self._claims.setdefault(key, Claim(alert, None))
-            wait = GATHERING * self._witnesses.period * (alert.severity != "critical")
+            # A new shape fills a long window slowly, and shows as a lag first.
+            cycles = max(GATHERING, self._mu * (subject == Subject.LAG))
+            wait = cycles * self._witnesses.period * (alert.severity != "critical")
             claim.alert, claim.due = alert, now + wait if claim.due is None else min(claim.due, now + wait)
         elif key in self._claims:
             if self._claims[key].due is not None and alert.reason == "returned" and self._may_be_told(key):
@@ -73,25 +80,37 @@ class Council:
         channel, subject = key
         if subject in OF_CYCLES and self._books.told(channel, Subject.SIGNAL):
             return False
-        return self._witnesses.bear_out(channel, subject)
+        alert, lag = self._claims[key].alert, self._claims.get((channel, Subject.LAG))
+        if alert.cause == "transient" and lag and abs(lag.alert.time - alert.time) <= self._near():
+            # The cycle in which a channel shifts is like no other.
+            return False
+        if subject in (Subject.ODD_CYCLES, Subject.ODD_RUN) and self._witnesses.has_pace_of(channel):
+            witnesses = self._witnesses
+            return witnesses.odd_run() is not None if subject == Subject.ODD_RUN else witnesses.find_odd_cycles_frequent()
+        return True
+
+    def _near(self) -> float:
+        """The seconds within which two onsets are of one event."""
+        return max(ONE_EVENT_CYCLES, self._mu) * self._witnesses.period
 
     def _decide(self, key: tuple[int, Subject], now: float) -> None:
         """Tell a claim together with those that wait and are of the same event, unless that has been told."""
-        claims, near = self._claims, ONE_EVENT_CYCLES * self._witnesses.period
+        claims, near = self._claims, self._near()
         same = [each for each in claims if each == key or self._is_one_event(key, each, near)]
         group = [each for each in same if claims[each].due is not None and self._may_be_told(each)]
+        if key[1] == Subject.ODD_RUN and (run := self._witnesses.odd_run()):
+            for each in group:
+                claims[each].alert = _as_common_run(claims[each].alert, *run, near)
         entries = list(dict.fromkeys(entry for each in (key, *same) if (entry := claims[each].entry)))
-        best = max(
-            group, key=lambda each: (_rank(claims[each].alert), each[1] != Subject.LAG, _size(claims[each].alert))
-        )
+        best = max(group, key=lambda each: (_rank(claims[each].alert), _size(claims[each].alert)))
         told = self._books.told(*entries[0]) if entries else None
-        is_news = told is None or _rank(claims[best].alert) > _rank(told) or any(claims[each].speaks for each in group)
-        if not is_news:
+        alert = claims[best].alert
+        is_graver = told is None or (_rank(alert), _size(alert)) > (_rank(told), PLAINLY_MORE * _size(told))
+        if not is_graver and not any(claims[each].speaks for each in group):
             for each in group:
                 claims[each].due, claims[each].entry = None, claims[each].entry or entries[0]
             return
         entry = (None if best[1] in OF_RATE and self._witnesses.is_in_step(best[0]) else best[0]), best[1]
-        alert = claims[best].alert
         ending = replace(alert, message=FURTHER_CHANGE, reason="superseded", after=None)
         for outdated in entries:
             if outdated != entry:
@@ -111,8 +130,10 @@ class Council:
             return False
         if not (self._witnesses.is_in_step(key[0]) and self._witnesses.is_in_step(other[0])):
             return False
-        if Subject.ODD_RUN in (key[1], other[1]) or key[1] in (*OF_CYCLES, Subject.ST_SHIFT) or a.cause == "drift":
-            return key[1] == other[1] and (a.cause == b.cause or key[1] not in OF_RATE)
+        if key[1] in OF_CYCLES or other[1] in OF_CYCLES:
+            return key[1] == other[1] and a.cause == b.cause
+        if a.cause in SLOW and b.cause in SLOW:
+            return True
         return abs(a.time - b.time) <= max(near, a.detected_at - a.time, b.detected_at - b.time)
 
     def _leave(self, key: tuple[int, Subject], ending: Alert, now: float) -> None:
@@ -141,12 +162,21 @@ class Council:
             self._claims[channel, Subject[subject]] = Claim(alert_from(alert), due, key, speaks)
 
 
+def _as_common_run(claim: Alert, onset: float, interval: float, near: float) -> Alert:
+    """The common beats say when and how fast. A claim that is older than their run has the shape of something else."""
+    words, severity = run_words(1 / interval)
+    if claim.time < onset - near or ":" not in claim.message:
+        return replace(claim, time=onset, message=f"{words}.", severity=severity, figure=None, before=None, after=None)
+    return replace(claim, time=onset, message=f"{words}:{claim.message.partition(':')[2]}", severity=severity)
+
+
 def _spelt(entry: Key | None) -> tuple[int | None, str] | None:
     return None if entry is None else (entry[0], entry[1].name)
 
 
-def _rank(alert: Alert) -> int:
-    return SEVERITIES.index(alert.severity)
+def _rank(alert: Alert) -> tuple[int, bool]:
+    """A change of shape may move a channel's lag too, and says more."""
+    return SEVERITIES.index(alert.severity), alert.figure is None or alert.figure["name"] != "lag"
 
 
 def _size(alert: Alert) -> float:

@@ -120,7 +120,7 @@ def _decide(fusion: Struct, voices: Structs, lags: Structs, final: bool, rows: S
             note_joined(voice, vote_of(voice, voice.decided), ballot.position, learns)
             voice.decided += 1
     if common.hearts:
-        judge_pace(fusion.pace, common, row.interval, fusion.settings, fusion.outbox, rows)
+        judge_pace(fusion.pace, common, row, fusion.settings, fusion.outbox, rows)
     else:
         judge_lags(lags, voices, ballot.position, row.interval, fusion.settings, fusion.outbox, rows)
     return True
@@ -131,14 +131,15 @@ def _add_cycle(fusion: Struct, voices: Structs, rows: Structs) -> Struct:
     common, ballot = fusion.common, fusion.ballot
     vote = vote_of(voices[ballot.best], voices[ballot.best].decided)
     last, cycle = cycle_of(common, common.count - 1), cycle_of(common, common.count)
-    cycle.position, cycle.support, cycle.against = ballot.position, ballot.support, ballot.against
+    cycle.position, cycle.credit = ballot.position, ballot.support - ballot.against
     row = report(fusion.outbox, rows, Finding.CYCLE.value, ballot.position)
     cycle.odd_chance, row.distance = odd_chance(ballot, common, voices)
-    cycle.voters, row.odd = ballot.witnesses, cycle.odd_chance > 0.5
+    cycle.witnesses, row.odd = ballot.witnesses, cycle.odd_chance > 0.5
     since = ballot.position - last.position
     # After a loss, the channel knows the interval better.
-    row.interval = since if common.count and 0 < since < vote.interval + 1.5 * common.period else vote.interval
-    row.harmonics, row.following = vote.harmonics, vote.following
+    is_unbroken = common.count > 0 and 0 < since < vote.interval + 1.5 * common.period
+    cycle.interval, row.interval = since * is_unbroken, since if is_unbroken else vote.interval
+    row.harmonics, row.following = vote.harmonics, vote.following * (ballot.foreseen > 1)
     common.count += 1
     return row
 

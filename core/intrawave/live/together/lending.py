@@ -20,7 +20,7 @@ REVIEW, LENT_AT_ONCE, RING_SPARE = 1.0, 4.0, 1.5
 # A channel that has not held a rhythm within this many of the longest cycles has none.
 PATIENCE = 7.0
 # The most landmarks that are lent at a time, and the periods between two after which a new run begins.
-MOST_LENT, LONGEST_GAP = 24, 2.5
+MOST_LENT, LONGEST_GAP = 48, 2.5
 
 _RUN = unpacker(STATE, *(f"tracker.landmarks.{name}" for name in ("first", "trusted", "closing"))).unpack
 

@@ -15,6 +15,7 @@ from intrawave.live.findings import REPORT, Finding
 from intrawave.live.together.fusion import FUSION, MOST_AT_ONCE, fuse
 from intrawave.live.together.lags import LAG
 from intrawave.live.together.voices import VOICE, Kind
+from intrawave.live.watches.limits import MOST_CYCLES
 from intrawave.live.watches.rules import LAG_RULE, rate_limits_of, set_rule, start_watch
 from intrawave.live.watches.variation import DIRECTION
 from intrawave.options import MonitorOptions
@@ -61,7 +62,7 @@ class CommonPhase:
         for name in ("rate", "second", "adoption_span"):
             settings[name] *= settings["decimation"]
         self.common["second"] = settings["second"] * self.common["hearts"]
-        limits["cycles"] = 7
+        limits["cycles"] = MOST_CYCLES
         limits["lowest"], limits["highest"] = (limit / options.fs for limit in rate_limits_of(self.ruling) or (0, 0))
         set_rule(self.lags["watch"], options.sensitivity, *LAG_RULE)
 

@@ -43,7 +43,7 @@ class StreamMonitor:
         self.channels = channels or [ChannelMonitor(own) for own in options.of_each_channel()]
         self.phase, self.books = CommonPhase(options), books or Books(self.names)
         witnesses = Witnesses(self.phase.common, self.phase.voices, options.fs)
-        self.council, self.losses = Council(self.books, witnesses), Losses(self.books, witnesses)
+        self.council, self.losses = Council(self.books, witnesses, options.mu), Losses(self.books, witnesses)
         self.lending, self.lags = Lending(self.channels, self.phase.voices), LagAlerts(self.phase.lags, self.names)
         # Each channel's state as far as its findings have been gone through, and the stream's as it was last told.
         self._states: list[State] = [channel.state for channel in self.channels]

@@ -15,6 +15,7 @@ from intrawave.compiled.vectors import clamp, running_share
 VOTES, SHAPES = 32, 4
 # A vote's credit is like the log-odds that it is a cycle, up to this. From the second on it is sound.
 MOST_CREDIT, SOUND = 8.0, 3.0
+USUAL_DISTANCE = 0.15
 # In cycles.
 QUALITY_MEMORY, PERIOD_MEMORY, DELAY_MEMORY = 4.0, 6.0, 16.0
 # A voice has fallen silent after this many of its periods, and for a heart a second more.
@@ -83,7 +84,9 @@ def take_vote(voice: Struct, row: Struct) -> None:
     vote.distance, vote.amplitude, vote.residual = row.distance, row.amplitude, row.residual
     vote.nonlinearity, vote.st_level, vote.harmonics, vote.joined = row.nonlinearity, row.st_level, row.harmonics, False
     if voice.kind == Kind.ECG.value:
-        credit, vote.odd_chance = row.beat_odds, row.odd_chance
+        # Movement passes for beats that are neither like the usual one nor ventricular.
+        credit = row.beat_odds - (1 - row.odd_chance) * math.log(1 + max(row.distance, 0.0) / USUAL_DISTANCE)
+        vote.odd_chance = row.odd_chance
     else:
         credit, vote.odd_chance = -3 * math.log(row.distance + 0.07), 1.0 * row.odd
     vote.credit = clamp(credit, 0.0, MOST_CREDIT)

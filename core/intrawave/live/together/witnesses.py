@@ -5,15 +5,19 @@ import math
 import numpy as np
 
 from intrawave.compiled.structs import Struct, Structs
-from intrawave.live.findings import Subject
 from intrawave.live.together.common import IN_STEP
 from intrawave.live.together.voices import SILENT_PERIODS, SOUND, Kind
 from intrawave.live.watches.odd_rate import FREQUENT, FREQUENT_SPAN
+from intrawave.live.watches.odd_run import RUN_BEATS, run_length
 
 # In a heart's seconds: only the latest cycles refute a loss, and none that is so near to the last before it.
 LATEST, SAME_BEAT = 7.0, 0.3
 # Odd cycles that one channel finds frequent may be this many fewer among the common ones.
 FEWER_BOUTS = 1
+# A run counts for this many beats after it, if its beats had this much credit.
+RUN_AGE, RUN_CREDIT = 6, 2.0
+# A pulse is as it was over this many before if its intervals are within this share, and it has this share of its size.
+PULSES_BEFORE, STEADY, FULL = 6, 0.15, 0.7
 
 
 class Witnesses:
@@ -62,15 +66,37 @@ class Witnesses:
                     return other
         return None
 
-    def bear_out(self, channel: int, subject: Subject) -> bool:
-        """Whether the common beats show what a heart's channel claims of them."""
-        if not self.has_pace_of(channel) or subject not in (Subject.ODD_RUN, Subject.ODD_CYCLES):
-            return True
-        odd = _in_order(self._common["cycles"], self._common["count"])["odd_chance"] > 0.5
-        if subject == Subject.ODD_CYCLES:
-            odd = odd[-FREQUENT_SPAN - 1 :]
-            return bool(np.count_nonzero(odd[1:] & ~odd[:-1]) >= FREQUENT - FEWER_BOUTS)
-        return bool(odd[-6:].sum() >= 3)
+    def find_odd_cycles_frequent(self) -> bool:
+        odd = _in_order(self._common["cycles"], self._common["count"])["odd_chance"][-FREQUENT_SPAN - 1 :] > 0.5
+        return bool(np.count_nonzero(odd[1:] & ~odd[:-1]) >= FREQUENT - FEWER_BOUTS)
+
+    def odd_run(self) -> tuple[float, float] | None:
+        """The onset and the mean interval of a run of odd beats that the latest common beats end, if there is one."""
+        beats = _in_order(self._common["cycles"], self._common["count"])
+        for end in range(len(beats), max(len(beats) - RUN_AGE, RUN_BEATS - 1), -1):
+            length = run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1].copy())
+            run = beats[end - length : end]
+            if length and run["interval"][1:].all() and run["credit"].mean() > RUN_CREDIT and not self._pulses_on(run):
+                return float(run["position"][0]) / self._fs, float(run["interval"][-2:].mean()) / self._fs
+        return None
+
+    def _pulses_on(self, run: Structs) -> bool:
+        """Whether a pulse has kept its own slower pace and its size through these beats, as it could not have."""
+        start, end = run["position"][[0, -1]]
+        for voice in self._voices[self._voices["kind"] == Kind.PULSE]:
+            votes = _in_order(voice["votes"], voice["count"])
+            first = int(np.searchsorted(votes["position"] - voice["delay"], start - SAME_BEAT * self._common["second"]))
+            before, during = votes[:first][-PULSES_BEFORE:], votes[first:]
+            if len(before) < PULSES_BEFORE or not len(during) or not voice["joins"]:
+                continue
+            period, size = np.median(before["interval"]), np.median(before["amplitude"])
+            during = during[during["position"] - voice["delay"] < end + 0.5 * period]
+            intervals = np.append(during["interval"], during["following"][-1:])
+            is_steady = len(during) and (abs(intervals / period - 1) < STEADY).all()
+            is_full = (during["amplitude"] > FULL * size).all() and (during["credit"] > SOUND / 2).all()
+            if is_steady and is_full and run["interval"][1:].mean() < (1 - STEADY) * period:
+                return True
+        return False
 
     def _places(self, channel: int, only_sound: bool) -> np.ndarray:
         """Of its latest cycles on the common phase, with the one that it has seen and not yet reported."""

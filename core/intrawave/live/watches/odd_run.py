@@ -29,7 +29,7 @@ def judge_run(state: Struct, baseline: Struct, window: Struct, least: float, int
     for i in range(RUN_BEATS - 1, 0, -1):
         chances[i], positions[i] = chances[i - 1], positions[i - 1]
     chances[0], positions[0] = max(window.odd_chance, HURRIED_CHANCE * window.hurried), window.position
-    length = _run_length(chances[:])
+    length = run_length(chances[:])
     if not (length or run.open):
         return go_on(run, True, window.position, interval, True, settings)
     away = separation(window.signature, baseline.signature, settings)
@@ -50,7 +50,7 @@ def judge_run(state: Struct, baseline: Struct, window: Struct, least: float, int
 
 
 @kernel
-def _run_length(chances: Floats) -> int:
+def run_length(chances: Floats) -> int:
     """The length of the run of odd beats that the newest ends, or 0."""
     least = min(chances[0], chances[1], chances[2])
     total = chances[0] + chances[1] + chances[2] + chances[3]

@@ -1,5 +1,7 @@
 """The μ-window shape against its baseline."""
 
+import math
+
 from intrawave.compiled.fourier import POINTS
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import scratch
@@ -11,6 +13,9 @@ from intrawave.live.watches.odd_run import ODD_RUN
 from intrawave.live.watches.variation import POOL, start_over
 from intrawave.live.watches.watch import HOME, REFINED, ROWS, WATCH, adopt, forget_watch, take_reading
 from intrawave.live.window.signature import align
+
+# Windows that share no samples lie about this many jumps apart, for each reading of overlap beyond the least.
+STRAY, SHORTEST_OVERLAP = 0.8, 1.5
 
 # One cycle as this stage sees it. `clean` is false where movement or an odd neighbour bends an ECG's window.
 # As shares of its power: `error` is what its SVD leaves, and `jolt` what a move of its mean may have bent.
@@ -55,6 +60,9 @@ def judge_shape(
     scale = 1 / max(dot(reading, rows[HOME]), 0.85)
     for i in range(POINTS):
         reading[i] *= scale
+    # The longer the windows, the less their noise differs from one to the next, though it is no less.
+    overlap = watch.variation.overlap - SHORTEST_OVERLAP
+    watch.variation.floor = max(watch.variation.floor, STRAY * overlap * math.sqrt(watch.variation.usual_jump))
     refined, error = watch.refined, window.error + 4 * window.jolt
     move = take_reading(watch, rows, reading, error, window.position, interval, armed, settings)
     shape.size += running_share(watch.variation.fresh, 4.0) * (window.size - shape.size)

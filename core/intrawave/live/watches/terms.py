@@ -5,7 +5,7 @@ import math
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import POINTS
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, load, scratch, store, total, zeros
+from intrawave.compiled.lanes import LANES, highest, load, scratch, store, total, zeros
 from intrawave.compiled.structs import FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import TINY, dot, mean_of, running_share, swing
 from intrawave.intake.condition import longest_damage
@@ -30,6 +30,9 @@ from intrawave.live.watches.watch import (
 TERM_COUNT = Subject.RESIDUAL.value + 1
 # A residual below this share of the wave's RMS is as good as none, and one below the second is never a warning.
 QUIET, FAINT = 0.005, 0.1
+# An edge that takes this share of the swing between two points falls anywhere between two samples. That alone may
+# give a residual of the second share of its height, and move one point of the shape by the third.
+EDGE, EDGE_RESIDUAL, EDGE_BLUR = 0.4, 0.06, 0.6
 # Of white noise's power, this share lies outside the span between the neighbouring cycles.
 OUTSIDE_SHARE = 0.59
 # Cycles that are overdue by this many periods are read without their landmarks.
@@ -38,10 +41,11 @@ OVERDUE = 3.4
 STRETCH, FEWEST_STRETCHES = 1 / 8, 24
 
 TERMS = layout(
-    # Of the latest cycle: its mean, its RMS and the RMS of what does not repeat.
+    # Of the latest cycle: its mean, its RMS, the RMS of what does not repeat, and its sharpest edge or 0.
     mean=FLOAT,
     level=FLOAT,
     residual=FLOAT,
+    edge=FLOAT,
     # The usual amplitude for each unit of RMS, and the cycles that it rests on.
     cycles=INT,
     form=FLOAT,
@@ -76,12 +80,22 @@ def measure_cycle(terms: Struct, cycles: Floats, shape: Floats, means: Floats, o
         squares += outside * outside
     power, residual = dot(own, own) / POINTS + TINY, total(squares) / POINTS
     terms.residual = math.sqrt(residual / OUTSIDE_SHARE)
+    terms.edge = _edge_of(shape)
     # An envelope's mean is the level of the signal itself.
     terms.mean = terms.mean if of_envelope else means[middle]
     terms.level = math.sqrt(max(power - residual, 0.25 * power) + of_envelope * means[middle] ** 2)
     if not terms.watches[_LEVEL].episode.open:
         form = swing(shape) / math.sqrt(dot(shape, shape) / POINTS + of_envelope * means[middle] ** 2 + TINY)
         terms.form += running_share(terms.cycles + 1, 16.0) * (form - terms.form)
+
+
+@kernel
+def _edge_of(shape: Floats) -> float:
+    steepest = zeros()
+    for start in range(1, POINTS, LANES):
+        step = load(shape, min(start, POINTS - LANES)) - load(shape, min(start, POINTS - LANES) - 1)
+        steepest = max(steepest, max(step, 0.0 - step))
+    return highest(steepest) * (highest(steepest) > EDGE * swing(shape))
 
 
 @kernel
@@ -126,7 +140,7 @@ def judge_cycle_terms(
     watches[_RESIDUAL].explained = moved or has_leapt(watches[_RATE], terms.rows[_RATE], SUSTAINED)
     # A gain raises the residual with it.
     terms.gain = max(1.0, scale / math.exp(terms.rows[_LEVEL, HOME, 0]))
-    value = math.log(math.hypot(terms.residual, QUIET * scale) / terms.gain)
+    value = math.log(math.hypot(terms.residual, QUIET * scale + EDGE_RESIDUAL * terms.edge) / terms.gain)
     _judge(terms, _RESIDUAL, value, 0.0, position, interval, armed, settings, outbox, rows)
     if watches[_RESIDUAL].episode.open and SUSTAINED < watches[_RESIDUAL].episode.stayed < VARIANCE_MEMORY:
         learn_anew(form.watch.variation)

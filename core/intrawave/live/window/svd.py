@@ -43,11 +43,13 @@ def window_basis(mu: int) -> Floats:
 def window_cycles(cycles: Floats, means: Floats, landmarks: Struct, serial: int, trace: Trace) -> None:
     """Write the cycles of the window about a landmark, uniform in θ and without their trend; and their means.
 
-    Where the window would pass an end of the run, the cycle at that end stands in.
+    Where the window would pass an end of the run, the cycles at that end stand in, as in a mirror.
     """
     origin = 0.0 if trace.signal.envelope > 0 else sample(trace.ring, int(landmark(landmarks, serial).position))
     for row in range(len(cycles)):
-        cycle, member = cycles[row], min(max(serial - len(cycles) // 2 + row, landmarks.first), landmarks.trusted - 1)
+        cycle, member = cycles[row], serial - len(cycles) // 2 + row
+        member = min(max(member, 2 * landmarks.first - 1 - member), 2 * landmarks.trusted - 1 - member)
+        member = min(max(member, landmarks.first), landmarks.trusted - 1)
         cycle_positions(cycle, landmarks, member, trace.settings)
         resample(trace, cycle, cycle[POINTS // 2 + 1] - cycle[POINTS // 2])
         _lower(cycle, origin)
