@@ -14,8 +14,8 @@ from intrawave.live.watches.odd_run import RUN_BEATS, run_length
 LATEST, SAME_BEAT = 7.0, 0.3
 # Odd cycles that one channel finds frequent may be this many fewer among the common ones.
 FEWER_BOUTS = 1
-# A run counts for this many beats after it, if its beats had this much credit.
-RUN_AGE, RUN_CREDIT = 6, 2.0
+# A run counts for this many beats after it, if its beats had this much credit, and three this chance of being odd.
+RUN_AGE, RUN_CREDIT, RUN_CHANCE = 6, 2.0, 0.3
 # A pulse is as it was over this many before if its intervals are within this share, and it has this share of its size.
 PULSES_BEFORE, STEADY, FULL = 6, 0.15, 0.7
 
@@ -76,7 +76,8 @@ class Witnesses:
         for end in range(len(beats), max(len(beats) - RUN_AGE, RUN_BEATS - 1), -1):
             length = run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1].copy())
             run = beats[end - length : end]
-            if length and run["interval"][1:].all() and run["credit"].mean() > RUN_CREDIT and not self._pulses_on(run):
+            is_run = np.count_nonzero(run["odd_chance"] > RUN_CHANCE) >= RUN_BEATS - 1 and run["interval"][1:].all()
+            if is_run and run["credit"].mean() > RUN_CREDIT and not self._pulses_on(run):
                 return float(run["position"][0]) / self._fs, float(run["interval"][-2:].mean()) / self._fs
         return None
 
