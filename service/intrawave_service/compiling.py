@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import get_args
 
 import numpy as np
 from numba.core import event
 
 import intrawave
+from intrawave.profiles import Profile
 
 logger = logging.getLogger(__name__)
 
@@ -59,6 +61,9 @@ def _use_every_kernel() -> None:
     turn = np.pi * 1.2 * np.arange(12 * fs) / fs
     # With a complex and a T wave, so that `extract` has no doubt to warn of.
     beats = np.cos(turn) ** 600 + 0.25 * np.cos(turn - 1) ** 32
+    # Each profile has a finder of its own.
+    for profile in get_args(Profile):
+        intrawave.Monitor(fs=fs, profile=profile).push(beats)
     monitor = intrawave.Monitor(fs=fs)
     monitor.push(beats)
     monitor.skip(fs)

@@ -14,7 +14,7 @@ from intrawave.landmarks.ecg.candidates import candidate
 from intrawave.landmarks.ecg.finder import find_beats
 from intrawave.landmarks.ecg.ventricular import VENTRICULAR_EVIDENCE
 from intrawave.landmarks.queue import is_ready, landmark, next_cycle, open_run
-from intrawave.landmarks.tracker import TRACKER, end_recording, set_up, take_tick
+from intrawave.landmarks.tracker import TRACKER, end_recording, load_finder, set_up, take_tick
 from intrawave.options import checked_options
 
 NAMES = {"beat": BEAT_EVIDENCE.names[:-1], "ventricular": VENTRICULAR_EVIDENCE.names[:-1]}
@@ -44,6 +44,7 @@ class Observation:
 def observe(samples: Floats, fs: float, networks: Structs) -> Observation:
     trackers = np.zeros(1, TRACKER)
     ring = set_up(trackers[0], checked_options(fs=fs, profile="ecg"))
+    load_finder("ecg")
     *asked, beats = _probe(trackers, networks, ring, np.ascontiguousarray(samples, float))
     step = trackers["settings"]["decimation"][0] / fs
     candidates, judged = (Questions(rows[:, 0] * step, rows[:, 1].copy(), rows[:, 2:].astype("f4")) for rows in asked)

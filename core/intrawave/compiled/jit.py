@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+
+from intrawave.compiled.linking import Apart, WholeCompiler, as_part
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (intrawave[\w.]*) import", re.MULTILINE)
@@ -29,46 +30,33 @@ def allocating(function: _Function) -> _Function:
     return _compiled(function, allocates=True)
 
 
-def inlined(function: _Function) -> _Function:
-    """For a function that only ties large kernels together: it is compiled as part of its caller.
-
-    Numba optimises a kernel anew in every kernel above it, so each level of calls adds seconds to the first run.
-    """
-    return cast(_Function, numba.njit(inline="always")(function))
+def apart(function: Callable[..., bool]) -> Any:
+    """A large kernel that few runs need. Others may call it once Python has called its `load`."""
+    return Apart(_cached(function, allocates=False))
 
 
 def formula(function: _Function) -> _Function:
     """For plain arithmetic that serves both: kernels give it numbers or lanes, and Python gives it arrays."""
-    return cast(_Function, register_jitable(forceinline=True)(function))
+    function._numba_type_ = as_part(function, inline=True)  # type: ignore[attr-defined]
+    return function
 
 
 def _compiled(function: _Function, allocates: bool) -> _Function:
-    """Python calls one version, and kernels another that is spared compiling the way in from Python."""
-    name = function.__qualname__
-    # Numba's cache notices a change to a kernel's own file, but not to the kernels and constants that it imports.
-    # Cache files are named after the function, so its name carries a digest of all of those.
-    function.__qualname__ = f"{name}_{_digest(function.__module__)}_entry"
-    entry: Any = functools.partial(_cached(function, _nrt=allocates))
-    function.__qualname__ = f"{name}_{_digest(function.__module__)}"
-    entry.inner = _cached(function, _nrt=allocates, no_cpython_wrapper=True)
-    _ignore_constants(entry.inner)
-    entry._numba_type_ = numba.typeof(entry.inner)
+    entry: Any = functools.partial(_cached(function, allocates))
+    entry._numba_type_ = as_part(function, allocates)
     return cast(_Function, entry)
 
 
-def _ignore_constants(dispatcher: Any) -> None:
-    """Numba would compile a kernel anew for each constant that another passes to it."""
-    template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, names: template_for([numba.types.unliteral(arg) for arg in args], names)
-
-
-def _cached(function: Callable[..., Any], **options: bool) -> Any:
-    compile_with = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+def _cached(function: Callable[..., Any], allocates: bool) -> Any:
+    # Numba's cache notices a change to a kernel's own file, but not to the kernels and constants that it imports.
+    # Cache files are named after the function, so its name carries a digest of all of those.
+    function.__qualname__ += f"_{_digest(function.__module__)}"
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     try:
-        return compile_with(cache=True)(function)
+        return numba.njit(cache=True, pipeline_class=WholeCompiler, **options)(function)
     except RuntimeError:
         # No folder can be written to, so every process compiles for itself.
-        return compile_with()(function)
+        return numba.njit(pipeline_class=WholeCompiler, **options)(function)
 
 
 @functools.cache

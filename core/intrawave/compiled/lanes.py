@@ -40,7 +40,7 @@ _LANES = _LanesType("Lanes")
 
 
 def _scratch(_: Any, shape: Any) -> Any:
-    """Like `np.empty(shape)`, until the kernel returns. Keep it small, and out of loops and `inlined` functions."""
+    """Like `np.empty(shape)`, until the kernel returns. Keep it small, and out of loops."""
     kind = types.Array(types.float64, getattr(shape, "count", 1), "C")
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:

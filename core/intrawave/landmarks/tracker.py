@@ -3,12 +3,13 @@
 import numpy as np
 
 from intrawave.arrays import Floats
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, Struct, either, layout
 from intrawave.intake.condition import SIGNAL, take
 from intrawave.intake.ring import Trace
 from intrawave.intake.settings import SETTINGS, settings_for
 from intrawave.landmarks.ecg.finder import ECG_FINDER, find_beats
+from intrawave.landmarks.networks import fitted_networks
 from intrawave.landmarks.pulse.finder import PULSE_FINDER, find_pulses
 from intrawave.landmarks.queue import LANDMARKS, close_run
 from intrawave.landmarks.template.finder import TEMPLATE_FINDER, find_cycles
@@ -31,6 +32,7 @@ TRACKER = layout(
     landmarks=LANDMARKS,
     finder=either(ecg=ECG_FINDER, pulse=PULSE_FINDER, template=TEMPLATE_FINDER),
 )
+_FINDERS = {"ecg": find_beats, "pulse": find_pulses, "template": find_cycles}
 
 
 def set_up(tracker: Struct, options: MonitorOptions) -> Floats:
@@ -38,6 +40,18 @@ def set_up(tracker: Struct, options: MonitorOptions) -> Floats:
     tracker["settings"] = settings_for(options)[0]
     tracker["signal"]["held"] = np.nan
     return np.zeros(tracker["settings"]["ring_size"])
+
+
+def finder_name(settings: Struct) -> str:
+    return "ecg" if settings["finds_complexes"] else "pulse" if settings["finds_pulses"] else "template"
+
+
+def load_finder(name: str) -> None:
+    """Before any kernel calls `find` with this finder. The others need not be compiled."""
+    if not _FINDERS[name].is_loaded:
+        tracker = np.zeros(1, TRACKER)[0]
+        trace = Trace(tracker["settings"], tracker["signal"], np.zeros(0), fitted_networks()[0])
+        _FINDERS[name].load(tracker["finder"][name], tracker["landmarks"], trace, False)
 
 
 @kernel
@@ -58,11 +72,12 @@ def end_recording(tracker: Struct) -> None:
     tracker.busy, tracker.ending = True, tracker.signal.present
 
 
-@inlined
+@kernel
 def find(tracker: Struct, trace: Trace) -> bool:
     """Do the finder's next piece of work, and say if there was one."""
     if not tracker.signal.present:
         return False
+    worked: bool
     if tracker.landmarks.lent:
         worked = False
         if tracker.ending:

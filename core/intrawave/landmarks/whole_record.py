@@ -9,7 +9,7 @@ from intrawave.intake.ring import Trace
 from intrawave.intake.settings import seconds_at
 from intrawave.landmarks.networks import fitted_networks
 from intrawave.landmarks.queue import is_ready, next_cycle, open_run
-from intrawave.landmarks.tracker import TRACKER, end_recording, find, set_up, take_tick
+from intrawave.landmarks.tracker import TRACKER, end_recording, find, finder_name, load_finder, set_up, take_tick
 from intrawave.options import checked_options
 from intrawave.profiles import Profile
 
@@ -20,6 +20,7 @@ def landmark_times(
     """The time in seconds of each cycle that a monitor would report."""
     trackers = np.zeros(1, TRACKER)
     ring = set_up(trackers[0], checked_options(fs=fs, profile=profile, frequency_range=frequency_range))
+    load_finder(finder_name(trackers[0]["settings"]))
     positions = np.empty(len(samples))
     count = _track(trackers, ring, fitted_networks(), np.require(samples, np.float64, ["C", "A", "W"]), positions)
     decimation = int(trackers["settings"]["decimation"][0])

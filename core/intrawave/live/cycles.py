@@ -4,7 +4,7 @@ import math
 
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import HARMONICS, POINTS, harmonics_of
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import COMPLEX, FLAG, FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import clamp, copy, dot, normalise, swing
@@ -140,7 +140,7 @@ def judge_window(analysis: Struct, landmarks: Struct, trace: Trace, rows: Struct
     return adopted
 
 
-@inlined
+@kernel
 def _describe(
     analysis: Struct, landmarks: Struct, serial: int, shape: Floats, own: Floats, trace: Trace, row: Struct
 ) -> None:
@@ -181,7 +181,7 @@ def _learn(analysis: Struct, own: Floats, odd: bool, settings: Struct) -> None:
         analysis.st.learnt = 0
 
 
-@inlined
+@kernel
 def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs) -> bool:
     """While nothing moves, clean windows also fill a block."""
     window, block, form, baseline = analysis.window, analysis.block, analysis.form, analysis.baseline

@@ -9,7 +9,7 @@ from intrawave.arrays import Floats
 from intrawave.compiled.structs import Struct, Structs, unpacker
 from intrawave.intake.settings import settings_for
 from intrawave.landmarks.networks import fitted_networks
-from intrawave.landmarks.tracker import oldest_needed, set_up
+from intrawave.landmarks.tracker import finder_name, load_finder, oldest_needed, set_up
 from intrawave.live.findings import REPORT, Subject
 from intrawave.live.pipeline import STATE, Command, advance
 from intrawave.live.watches.presence import longest_absence
@@ -35,7 +35,7 @@ _SPARE_ROWS: list[Structs] = []
 
 
 class Driver:
-    __slots__ = ("_basis", "decimation", "fs", "networks", "ring", "states", "wake_at")
+    __slots__ = ("_basis", "_finder", "decimation", "fs", "networks", "ring", "states", "wake_at")
 
     def __init__(self, options: MonitorOptions) -> None:
         self.states: Structs = np.zeros(1, STATE)
@@ -45,7 +45,7 @@ class Driver:
         self.decimation = int(self.tracker["settings"]["decimation"])
         # When this many samples have been taken, the reader gets a batch with no reports.
         self.wake_at: int | None = None
-        self._basis = window_basis(options.mu)
+        self._basis, self._finder = window_basis(options.mu), finder_name(self.tracker["settings"])
         start_watches(self.state["analysis"], options)
         set_rules(self.state["analysis"], options, self.fs / self.decimation)
 
@@ -76,6 +76,7 @@ class Driver:
             for start in range(0, len(samples), PIECE):
                 items += self.run(samples[start : start + PIECE].copy(), read)
             return items
+        load_finder(self._finder)
         try:
             rows = _SPARE_ROWS.pop()
         except IndexError:

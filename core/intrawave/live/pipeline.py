@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from intrawave.arrays import Floats
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import INT, Struct, Structs, layout
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.ecg.ventricular import accept_latest, start_afresh
@@ -83,7 +83,7 @@ def advance(
     return taken, outbox.count, True
 
 
-@inlined
+@kernel
 def _judge_between_cycles(analysis: Struct, landmarks: Struct, trace: Trace, rows: Structs) -> None:
     terms, lock = analysis.terms, analysis.lock
     in_charge = analysis.baseline.ready and holds(lock) and is_crisp(lock) and is_tracking(landmarks)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import apart, kernel
 from intrawave.compiled.network import log_odds
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import clamp
@@ -67,7 +67,7 @@ ECG_FINDER = layout(
 )
 
 
-@kernel
+@apart
 def find_beats(finder: Struct, landmarks: Struct, trace: Trace, final: bool) -> bool:
     """Do the next piece of work, and say if there was one. With `final`, wait for no more samples."""
     settings, signal, ring = trace.settings, trace.signal, trace.ring
@@ -112,7 +112,7 @@ def _start(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     finder.rhythm.clutter = finder.rhythm.last_position = -np.inf
 
 
-@inlined
+@kernel
 def _end_run(finder: Struct, landmarks: Struct, drained: bool, trace: Trace) -> None:
     if landmarks.count > landmarks.first:
         _judge_newest(finder, landmarks, finder.beat, trace)
@@ -126,14 +126,14 @@ def _end_run(finder: Struct, landmarks: Struct, drained: bool, trace: Trace) -> 
     finder.rhythm.beats = 0
 
 
-@inlined
+@kernel
 def _weigh(finder: Struct, lookahead: float, trace: Trace) -> None:
     evidence, candidates, second = finder.evidence, finder.candidates, trace.settings.second
     gather(evidence, candidates, finder.decided, finder.described, lookahead, finder.rhythm, finder.families, second)
     finder.glanced, finder.odds = lookahead, log_odds(trace.networks.beat, evidence.values)
 
 
-@inlined
+@kernel
 def _decide(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     """Take the next candidate for a beat, for a hint of the rhythm while there is none, or for clutter."""
     settings, evidence = trace.settings, finder.evidence
@@ -172,7 +172,7 @@ def _has_room(finder: Struct, landmarks: Struct, position: float, trace: Trace) 
     return bool(position - previous >= refractory and trace.signal.start <= position < trace.signal.end)
 
 
-@inlined
+@kernel
 def _add_beat(finder: Struct, landmarks: Struct, beat: Struct, trace: Trace) -> None:
     if landmarks.count > landmarks.first:
         _judge_newest(finder, landmarks, beat, trace)

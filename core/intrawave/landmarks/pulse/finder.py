@@ -7,7 +7,7 @@ are alike, lopsided and steady enough, and ends where they stop being like the k
 import math
 
 from intrawave.arrays import Floats
-from intrawave.compiled.jit import kernel
+from intrawave.compiled.jit import apart, kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import blend, clamp, normalise, running_share
@@ -57,7 +57,7 @@ PULSE_FINDER = layout(
 )
 
 
-@kernel
+@apart
 def find_pulses(finder: Struct, landmarks: Struct, trace: Trace, final: bool) -> bool:
     """Take a look if one is due, and say if it was. With `final`, wait for no more samples."""
     settings, end = trace.settings, trace.signal.end

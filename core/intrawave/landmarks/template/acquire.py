@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import TINY, clamp, sliding_dot, vertex
@@ -119,7 +119,7 @@ def try_octave(survey: Struct, trace: Trace, octave: int, cycles: int) -> float:
     return float(trial.evidence)
 
 
-@inlined
+@kernel
 def catch_up(follower: Struct, trace: Trace) -> bool:
     """Follow one more cycle, if the ring has enough of the signal to decide on it."""
     if needs_until(follower, EARLY) <= trace.signal.end and follow(follower, trace, EARLY):

@@ -2,7 +2,7 @@
 
 import math
 
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import apart, kernel
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import clamp, running_share
 from intrawave.intake.archive import SPAN
@@ -62,7 +62,7 @@ TEMPLATE_FINDER = layout(
 )
 
 
-@kernel
+@apart
 def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) -> bool:
     """Do the next piece of work, and say if there was one. With `final`, wait for no more samples."""
     follower = finder.follower
@@ -176,7 +176,7 @@ def _vouch(finder: Struct, landmarks: Struct) -> None:
         finder.search.familiar = finder.record
 
 
-@inlined
+@kernel
 def _audit(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     """Guard against a lock on a harmonic, on a multiple of the period, or on a ripple."""
     follower, search, strange = finder.follower, finder.search, finder.strange >= STRANGE_CYCLES

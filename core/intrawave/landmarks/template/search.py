@@ -2,7 +2,7 @@
 
 import math
 
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import TINY, clamp, dot, mean_of
@@ -58,7 +58,7 @@ def restart(search: Struct, now: int) -> None:
         search.next_try[octave], search.tries[octave] = 0.0, 0
 
 
-@inlined
+@kernel
 def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
     """Try the octaves that are due. Returns the one whose trial has found a rhythm, or -1."""
     end, found = trace.signal.end, -1
@@ -82,7 +82,7 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
     return found
 
 
-@inlined
+@kernel
 def _seek_envelope(search: Struct, searched: float, trace: Trace) -> int:
     """Leaves the ring to be read as its envelope only if that has a rhythm."""
     signal, survey, found = trace.signal, search.survey, -1
