@@ -7,6 +7,7 @@ from intrawave.compiled.structs import COMPLEX_BYTES, Struct, Structs, unpacker
 from intrawave.events import Alert, AlertKind, Cause, Cycle, DraftCycle, Event, Reason, State, Status
 from intrawave.intake.settings import seconds_at
 from intrawave.live.alerts.arrest import URGENT, Arrest
+from intrawave.live.alerts.cycle_table import CycleTable
 from intrawave.live.alerts.episodes import FURTHER_CHANGE, Episodes
 from intrawave.live.alerts.held import MAY_WAIT, MOST_HELD, MOST_WAITS, SETTLED, WAIT, Told
 from intrawave.live.alerts.nonlinearity import NonlinearityAlerts
@@ -51,6 +52,7 @@ class Narrator:
         "_reference",
         "_teller",
         "arrest",
+        "cycles",
         "episodes",
         "held",
         "nonlinearity",
@@ -69,6 +71,7 @@ class Narrator:
         self._rate = options.fs / driver.decimation
         self._lag = seconds_at(0, driver.decimation, options.fs)
         self._teller = Teller(options, self._rate)
+        self.cycles = CycleTable(options.fs, self._rate, self._lag)
 
     def change_options(self, options: MonitorOptions) -> None:
         self._teller, self._reference = Teller(options, self._rate), options.baseline
@@ -110,6 +113,14 @@ class Narrator:
             else:
                 events += self._move(Finding(finding), rows[number], time, now)
         return events
+
+    def news(self, rows: Structs) -> list[Event]:
+        """The events but for the cycles, which wait in `cycles` to be taken."""
+        if not len(rows):
+            return self.events(rows)
+        # A batch ends with the step that found anything else, so its cycles come first.
+        count = self.cycles.add(rows)
+        return self.events(rows[count:]) if count < len(rows) else []
 
     def close(self, subjects: list[Subject], reason: Reason, message: str) -> list[Alert]:
         """End these subjects' claims, as of the newest sample."""
