@@ -14,16 +14,27 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, codegen, compiler, registry
+from numba.core import cgutils, codegen, compiler, registry, typed_passes, untyped_passes
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
 # Objects made between two collections while compiling. At Python's usual 700, collecting takes an eighth of the time.
 _YOUNG_OBJECTS = 200_000
+# Kernels have no closures, `with` blocks, array expressions or overloads that ask to be inlined.
+_IDLE_PASSES = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.InlineInlinables,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+)
 
 
 class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
     """It never becomes machine code, so nothing may ask for an address in it."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def finalize(self) -> None:
         self._finalized = True
@@ -42,7 +53,15 @@ class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
-class WholeCompiler(compiler.Compiler):  # type: ignore[misc]
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(step, name) for step, name in pipeline.passes if step not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class WholeCompiler(_Compiler):
     """For a function that Python calls."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
@@ -73,7 +92,7 @@ def as_part(function: Callable[..., Any], allocates: bool = False, inline: bool 
         flags.nrt, flags.forceinline, flags.error_model = allocates, inline, "numpy"
         library = _Part(target.target_context.codegen(), function.__qualname__)
         result = compiler.compile_extra(
-            target.typing_context, target.target_context, function, arguments, None, flags, {}, library
+            target.typing_context, target.target_context, function, arguments, None, flags, {}, library, _Compiler
         )
         return _Translation(result.signature, result.fndesc, [library, *dict.fromkeys(library._linking_libraries)])
 

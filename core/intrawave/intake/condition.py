@@ -32,6 +32,9 @@ SIGNAL = layout(
     taken=INT,
     partial_count=INT,
     partial_sum=FLOAT,
+    # The tick under way lasts until `taken` has reached this, which makes it this many ticks longer than others.
+    rests_until=INT,
+    rested=INT,
     # The ring holds working samples up to `end`, unbroken since `start`.
     start=INT,
     end=INT,
@@ -99,7 +102,7 @@ def band_pass(band: Struct, state: Filter, value: float) -> Filter:
 @kernel
 def take(signal: Struct, settings: Struct, ring: Floats, samples: Floats) -> None:
     tick = settings.tick * settings.decimation
-    signal.tick_step *= len(samples) == 0 or signal.taken % tick > 0
+    signal.tick_step *= len(samples) == 0 or signal.taken % tick > 0 or signal.taken < signal.rests_until
     if not _take_together(signal, settings, ring, samples):
         _take_singly(signal, settings, ring, samples)
     _remove_hum(signal, settings, ring)
@@ -108,8 +111,10 @@ def take(signal: Struct, settings: Struct, ring: Floats, samples: Floats) -> Non
         settled = signal.end - min(signal.missing_run, settings.reach // 2)
         file_away(signal.archive, ring, max(signal.start, signal.end - settings.reach), settled)
     signal.taken += len(samples)
-    if len(samples) > 0 and signal.taken % tick == 0 and signal.still_run < tick:
-        signal.usual_step *= 1 - min(settings.tick / settings.longest, 0.5)
+    if len(samples) > 0 and signal.taken % tick == 0 and signal.taken >= signal.rests_until:
+        ticks, signal.rested = 1 + signal.rested, 0
+        if signal.still_run < ticks * tick:
+            signal.usual_step *= 1 - min(ticks * settings.tick / settings.longest, 0.5)
 
 
 @kernel

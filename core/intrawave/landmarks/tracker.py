@@ -1,18 +1,20 @@
 """Samples in, landmarks out, a tick at a time, by the finder that the profile names."""
 
+import math
+
 import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, Struct, either, layout
-from intrawave.intake.condition import SIGNAL, take
+from intrawave.intake.condition import MOST_SCREENED, SIGNAL, take
 from intrawave.intake.ring import Trace
 from intrawave.intake.settings import SETTINGS, settings_for
 from intrawave.landmarks.ecg.finder import ECG_FINDER, find_beats
 from intrawave.landmarks.networks import fitted_networks
 from intrawave.landmarks.pulse.finder import PULSE_FINDER, find_pulses
-from intrawave.landmarks.queue import LANDMARKS, close_run
-from intrawave.landmarks.template.finder import TEMPLATE_FINDER, find_cycles
+from intrawave.landmarks.queue import LANDMARKS, close_run, is_tracking
+from intrawave.landmarks.template.finder import TEMPLATE_FINDER, find_cycles, idle_until
 from intrawave.options import MonitorOptions
 
 # A signal that stands still for this many periods is absent. An ECG is absent after this many seconds.
@@ -59,6 +61,7 @@ def take_tick(tracker: Struct, ring: Floats, samples: Floats) -> int:
     """Take samples up to the end of the tick, and return how many. The tracker is `busy` if that was reached."""
     signal, settings = tracker.signal, tracker.settings
     to_tick = settings.tick * settings.decimation - signal.taken % (settings.tick * settings.decimation)
+    to_tick = max(to_tick, signal.rests_until - signal.taken)
     count = min(to_tick, len(samples))
     take(signal, settings, ring, samples[:count])
     if count == to_tick:
@@ -68,8 +71,22 @@ def take_tick(tracker: Struct, ring: Floats, samples: Floats) -> int:
 
 
 @kernel
+def end_tick(tracker: Struct) -> None:
+    """The stages have finished. While a template follows a rhythm, the next tick lasts until it has work again."""
+    signal, settings, landmarks, tracker.busy = tracker.signal, tracker.settings, tracker.landmarks, False
+    if settings.finds_complexes or settings.finds_pulses or landmarks.lent or not is_tracking(landmarks):
+        return
+    stillness = stillness_limit(landmarks, settings) - signal.still_run / settings.decimation
+    idle = min(idle_until(tracker.finder.template) - signal.end, stillness, landmarks.period / 2)
+    ticks = min(math.ceil(idle / settings.tick), MOST_SCREENED // settings.tick)
+    if ticks > 1:
+        signal.rests_until, signal.rested = signal.taken + ticks * settings.tick * settings.decimation, ticks - 1
+
+
+@kernel
 def end_recording(tracker: Struct) -> None:
     tracker.busy, tracker.ending = True, tracker.signal.present
+    tracker.signal.rests_until = tracker.signal.rested = 0
 
 
 @kernel

@@ -12,7 +12,7 @@ from intrawave.intake.ring import Trace
 from intrawave.landmarks.queue import interval_after, landmark, next_cycle
 from intrawave.live.findings import OUTBOX, Finding, Subject, report, report_move
 from intrawave.live.watches.baseline import BASELINE, forget, learn
-from intrawave.live.watches.blocks import BLOCK, empty_block, gather_block, nonlinearity_index
+from intrawave.live.watches.blocks import BLOCK, empty_block, gather_block, is_calm, nonlinearity_index
 from intrawave.live.watches.episode import Move, close
 from intrawave.live.watches.irregular import IRREGULARITY, judge_intervals
 from intrawave.live.watches.limits import LIMITS, judge_limits
@@ -211,9 +211,11 @@ def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs)
         and not analysis.odd
         and gather_block(block, analysis.shape, analysis.shape_size, window.position, settings)
     ):
-        row = report(analysis.outbox, rows, Finding.BLOCK.value, block.start)
+        row = rows[analysis.outbox.count]
         row.harmonics, row.interval = analysis.harmonics, analysis.interval
         empty_block(block, row, settings)
+        if not is_calm(block.calm, row):
+            report(analysis.outbox, rows, Finding.BLOCK.value, block.start)
     return run == Move.ADOPTED
 
 

@@ -51,7 +51,7 @@ class Driver:
 
     def change_options(self, options: MonitorOptions) -> None:
         """Only those that leave the sizes of the buffers and the rhythm alone may differ."""
-        self.tracker["settings"] = settings_for(options)[0]
+        self.tracker["settings"], self.calm["left"] = settings_for(options)[0], 0
         set_rules(self.state["analysis"], options, self.fs / self.decimation)
 
     @property
@@ -67,6 +67,11 @@ class Driver:
     def position(self) -> int:
         taken: int = _POSITION(self.states)[0]
         return taken
+
+    @property
+    def calm(self) -> Struct:
+        """Which blocks go unreported."""
+        return self.states[0]["analysis"]["block"]["calm"]
 
     def run(self, samples: Floats, read: Reader[_Item]) -> list[_Item]:
         """Take samples, and read the reports."""
@@ -95,7 +100,7 @@ class Driver:
             samples = samples[taken:]
 
     def obey(self, command: Command, read: Reader[_Item]) -> list[_Item]:
-        self.state["command"] = command
+        self.state["command"], self.calm["left"] = command, 0
         return self.run(_NO_SAMPLES, read)
 
     def skip(self, count: int, read: Reader[_Item]) -> list[_Item]:

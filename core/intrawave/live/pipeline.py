@@ -9,7 +9,7 @@ from intrawave.intake.ring import Trace
 from intrawave.landmarks.ecg.ventricular import accept_latest, start_afresh
 from intrawave.landmarks.queue import is_ready, is_tracking, open_run
 from intrawave.landmarks.template.acquire import SAME_PERIOD
-from intrawave.landmarks.tracker import TRACKER, end_recording, find, may_have_mended_lock, take_tick
+from intrawave.landmarks.tracker import TRACKER, end_recording, end_tick, find, may_have_mended_lock, take_tick
 from intrawave.live.cycles import ANALYSIS, judge_window, relearn, report_cycle
 from intrawave.live.findings import MOST_AT_ONCE, Finding, report
 from intrawave.live.watches.episode import close
@@ -79,7 +79,10 @@ def advance(
                 if settings.profile.watches_terms and signal.present:
                     _judge_between_cycles(analysis, landmarks, trace, rows)
                 review(state.presence, analysis, landmarks, trace, rows)
-                tracker.busy = False
+                end_tick(tracker)
+    if outbox.has_news:
+        # Whatever it was may bear on the next block.
+        analysis.block.calm.left = 0
     return taken, outbox.count, True
 
 

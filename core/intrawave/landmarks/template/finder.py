@@ -29,6 +29,10 @@ FADED, FADED_CYCLES = 0.02, 3
 SLIP_CYCLES = 200
 # The lock is checked against all octaves at this interval in cycles; sooner while it is young or in question.
 AUDIT_CYCLES, PROMPT_AUDIT_CYCLES = 32, 3
+# The interval then grows to this share of the time for which the lock has been sure, up to this many cycles.
+SURE_SHARE, RAREST_AUDIT = 0.5, 2048
+# It is sure no longer once its misfit is this many times the least since then, and this much more.
+WORSE_FIT, WORSE_MARGIN = 1.5, 0.01
 # A period is familiar after this many cycles, and the follower's record is a mean over this many.
 FAMILIAR_CYCLES, RECORD_CYCLES = 24, 12.0
 # After this many cycles unlike the template, a new period would pass for a new shape, so an audit must tell.
@@ -52,6 +56,10 @@ TEMPLATE_FINDER = layout(
     faded=INT,
     audit_at=INT,
     audit_cycles=INT,
+    # The cycle since which the lock has been sure, the record's best fit since then, and the cycle last audited.
+    sure_since=INT,
+    sure_fit=FLOAT,
+    audited=INT,
     # Audits in a row that found another period. Two end the run.
     objections=INT,
     # The last run ended because the signal changed its rate, and not because the lock was wrong.
@@ -74,6 +82,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
             finder.audit_at, finder.audit_cycles = trial.cycles + PROMPT_AUDIT_CYCLES, min(trial.cycles + 1, 12)
             finder.following, finder.looked, finder.doubt, finder.objections, finder.strange = True, False, 0.0, 0, 0
             finder.reseeds, finder.faded, finder.record = 0, 0, trial
+            finder.sure_since, finder.sure_fit, finder.audited = 0, 0.0, 0
             read_at_period(trace, trial.period)
             _seed(follower, landmarks, trace, trial.start, trial.guess)
             return True
@@ -82,7 +91,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
         if not finder.looked:
             _consider(finder, landmarks, trace)
             caught_up = needs_until(follower, FARTHEST) > trace.signal.end
-            if finder.following and caught_up and follower.cycles >= finder.audit_at:
+            if finder.following and caught_up and _audit_is_due(finder):
                 _audit(finder, landmarks, trace)
             read_at_period(trace, follower.period)
         return True
@@ -91,6 +100,19 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
             trust(landmarks, landmarks.count)
         _stop(finder, landmarks, trace)
     return False
+
+
+@kernel
+def idle_until(finder: Struct) -> float:
+    """The position before which `find_cycles` has nothing to do."""
+    return needs_until(finder.follower, FARTHEST if finder.looked else EARLY) if finder.following else 0.0
+
+
+@kernel
+def _audit_is_due(finder: Struct) -> bool:
+    cycles = finder.follower.cycles
+    pause = min(SURE_SHARE * (finder.audited - finder.sure_since), RAREST_AUDIT)
+    return bool(cycles >= finder.audit_at and cycles >= finder.audited + pause)
 
 
 @kernel
@@ -142,6 +164,10 @@ def _consider(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     unlike = follower.misses > 0 or follower.rival_wins > 0 or 1 - follower.fit > 2 * (1 - finder.trusted_fit) + margin
     unlike &= is_tracking(landmarks)
     finder.strange = finder.strange + 1 if unlike or finder.strange >= STRANGE_CYCLES else 0
+    finder.sure_fit = max(finder.sure_fit, record.fit)
+    is_worse = 1 - record.fit > WORSE_FIT * (1 - finder.sure_fit) + WORSE_MARGIN
+    if is_worse or finder.strange >= STRANGE_CYCLES or finder.objections or finder.doubt >= MOST_DOUBT / 4:
+        finder.sure_since, finder.sure_fit = follower.cycles, record.fit
     if finder.strange == STRANGE_CYCLES:
         finder.audit_at = follower.cycles + FIRST_AUDIT_CYCLES - STRANGE_CYCLES
     span = SPAN if is_archived(trace, follower.period) else trace.settings.reach
@@ -193,7 +219,7 @@ def _audit(finder: Struct, landmarks: Struct, trace: Trace) -> None:
             # A few odd cycles spoil a short trial at the right period, but not the follower's longer record.
             wrong = is_beaten(finder.record, trial, search.familiar.period)
     finder.objections = finder.objections + 1 if wrong else 0
-    calm = not wrong and not strange
+    calm, finder.audited = not wrong and not strange, follower.cycles
     finder.audit_at = follower.cycles + (min(follower.cycles // 2, AUDIT_CYCLES) if calm else PROMPT_AUDIT_CYCLES)
     if wrong and trial.period < follower.period:
         finder.audit_at = follower.cycles + 1

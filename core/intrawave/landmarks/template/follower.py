@@ -12,7 +12,7 @@ from intrawave.compiled.vectors import blend, clamp, copy, dot, normalise, runni
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.template.match import GRID, correlate, read_cycle, refine, taper, warp
 from intrawave.landmarks.template.peaks import centring_shift, main_peak
-from intrawave.landmarks.template.rhythm_evidence import RHYTHM_EVIDENCE, weigh_shape
+from intrawave.landmarks.template.rhythm_evidence import RHYTHM_EVIDENCE, compare, weigh_shape
 
 # Where the next landmark is sought, in periods after the last. A good match before `EARLY` ends the search.
 NEAREST, EARLY, FARTHEST = 0.45, 1.15, 1.75
@@ -31,6 +31,11 @@ MISS = 0.75
 MOST_BLANKS = 0.2
 # The rival template takes the usual one's place after winning this many cycles in a row.
 RIVAL_WINS = 3
+# A rhythm is steady after this many cycles, with this much evidence in the last one and less than this jitter.
+# Its next landmark is then sought only where it is due, except once in so many cycles.
+STEADY_CYCLES, STEADY_EVIDENCE, STEADY_JITTER, SEARCH_EVERY = 32, 2.0, 0.01, 16
+# It must lie within this share of a cycle, and have no more than this many times the usual misfit and this much more.
+ON_TIME, USUAL_MISFIT, USUAL_MARGIN = 0.025, 1.6, 0.004
 
 FOLLOWER = layout(
     cycles=INT,
@@ -74,7 +79,8 @@ def seed(follower: Struct, trace: Trace, start: float, period: float) -> None:
     follower.period = follower.span = follower.interval = period
     follower.cycles, follower.misses, follower.rival_wins = 1, 0, 0
     follower.jitter, follower.usual_fit, follower.blanks = FIRST_JITTER, 0.8, 0.0
-    follower.size = math.log(_read_unit_cycle(follower.template[:], trace, follower.position, period))
+    read_cycle(follower.template[:], trace, follower.position, period)
+    follower.size = math.log(_make_unit(follower.template[:]))
     copy(follower.rival, follower.template)
 
 
@@ -87,6 +93,8 @@ def needs_until(follower: Struct, reach: float) -> float:
 @kernel
 def follow(follower: Struct, trace: Trace, reach: float) -> bool:
     """Move to the next landmark within `reach` periods. Short of `FARTHEST`, only a good match will do."""
+    if reach < FARTHEST and _is_steady(follower) and _glide(follower, trace):
+        return True
     match = _best_match(follower, follower.template, trace, reach)
     if reach < FARTHEST and not _is_good(follower, match):
         return False
@@ -101,13 +109,44 @@ def follow(follower: Struct, trace: Trace, reach: float) -> bool:
     position, span, pull = match.position, match.span, 0.0
     if match.fit > 0:
         position, span = refine(trace, template, position, span)
-        # The poorer the match, the more its place is a guess, and the more the rhythm's steadiness counts.
-        doubt = (PLACING_ERROR * (1 - match.fit)) ** 2
-        early = clamp(follower.position + follower.period - position, -0.03 * span, 0.03 * span)
-        pull = early * doubt / (doubt + max(follower.jitter, LEAST_JITTER) ** 2)
-    _weigh(follower, template, trace, position + pull, span)
-    _learn_shape(follower, trace, _learn_pace(follower, trace.settings, position, pull, span), by_rival)
+        pull = _pull(follower, position, span, match.fit)
+    cycle = scratch(GRID)
+    read_cycle(cycle, trace, position + pull, span)
+    _weigh(follower, template, cycle, trace, position + pull, span)
+    span = _learn_pace(follower, trace.settings, position, pull, span)
+    read_cycle(cycle, trace, follower.position, span)
+    _learn_shape(follower, cycle, trace, span, by_rival)
     return True
+
+
+@kernel
+def _is_steady(follower: Struct) -> bool:
+    is_known = follower.cycles > STEADY_CYCLES and follower.cycles % SEARCH_EVERY > 0
+    is_usual = follower.misses == 0 and follower.rival_wins == 0 and follower.evidence > STEADY_EVIDENCE
+    return bool(is_known and is_usual and follower.jitter < STEADY_JITTER)
+
+
+@kernel
+def _glide(follower: Struct, trace: Trace) -> bool:
+    """Take a cycle that is on time and fits as usual, on the evidence of the last. Any other is left to the search."""
+    cycle, due = scratch(GRID), follower.position + follower.period
+    position, span = refine(trace, follower.template, due, follower.span)
+    pull = _pull(follower, position, span, follower.fit)
+    read_cycle(cycle, trace, position + pull, span)
+    fit, size, odd_tilt = compare(follower.template, cycle)
+    if abs(position - due) > ON_TIME * span or 1 - fit > USUAL_MISFIT * (1 - follower.usual_fit) + USUAL_MARGIN:
+        return False
+    _note(follower, fit, size, odd_tilt, position + pull - follower.position)
+    _learn_shape(follower, cycle, trace, _learn_pace(follower, trace.settings, position, pull, span), False)
+    return True
+
+
+@kernel
+def _pull(follower: Struct, position: float, span: float, fit: float) -> float:
+    """The poorer the match, the more its place is a guess, and the more the rhythm's steadiness counts."""
+    doubt = (PLACING_ERROR * (1 - fit)) ** 2
+    early = clamp(follower.position + follower.period - position, -0.03 * span, 0.03 * span)
+    return float(early * doubt / (doubt + max(follower.jitter, LEAST_JITTER) ** 2))
 
 
 @kernel
@@ -164,24 +203,23 @@ def _best_match(follower: Struct, template: Floats, trace: Trace, reach: float) 
 
 
 @kernel
-def _weigh(follower: Struct, template: Floats, trace: Trace, position: float, span: float) -> None:
-    clues, cycle = follower.clues, scratch(GRID)
-    read_cycle(cycle, trace, position, span)
-    follower.fit, size, odd_tilt = weigh_shape(clues, template, cycle)
-    interval = position - follower.position
+def _weigh(follower: Struct, template: Floats, cycle: Floats, trace: Trace, position: float, span: float) -> None:
+    clues, interval = follower.clues, position - follower.position
+    fit, size, odd_tilt = weigh_shape(clues, template, cycle)
     clues.samples = math.log(min(span, 2.0 * GRID) / 32)
     clues.lateness = math.log(0.01 + abs(math.log(interval / follower.period))) + 3
     clues.swerve = math.log(0.01 + abs(math.log(interval / follower.interval))) + 3
     clues.odd_size = math.log(0.03 + abs(math.log(size) - follower.size)) + 2
-    jumps = (math.log(size) - follower.size) ** 2 + math.log(interval / follower.interval) ** 2
-    tilting = min(0.4 * odd_tilt**2, 0.3)
-    follower.steady_fit = follower.fit - min(0.3 * jumps, 0.1) - tilting
     clues.maturity = min(follower.cycles, 5) / 5
-    follower.evidence, follower.power, follower.interval = (
-        log_odds(trace.networks.rhythm, clues.values),
-        size**2,
-        interval,
-    )
+    follower.evidence = log_odds(trace.networks.rhythm, clues.values)
+    _note(follower, fit, size, odd_tilt, interval)
+
+
+@kernel
+def _note(follower: Struct, fit: float, size: float, odd_tilt: float, interval: float) -> None:
+    jumps = (math.log(size) - follower.size) ** 2 + math.log(interval / follower.interval) ** 2
+    follower.steady_fit = fit - min(0.3 * jumps, 0.1) - min(0.4 * odd_tilt**2, 0.3)
+    follower.fit, follower.power, follower.interval = fit, size**2, interval
 
 
 @kernel
@@ -212,9 +250,9 @@ def _learn_pace(follower: Struct, settings: Struct, position: float, pull: float
 
 
 @kernel
-def _learn_shape(follower: Struct, trace: Trace, span: float, by_rival: bool) -> None:
-    cycle = scratch(GRID)
-    size = _read_unit_cycle(cycle, trace, follower.position, span)
+def _learn_shape(follower: Struct, cycle: Floats, trace: Trace, span: float, by_rival: bool) -> None:
+    """It uses up `cycle`."""
+    size = _make_unit(cycle)
     follower.size += running_share(follower.cycles, 3.0) * clamp(math.log(size) - follower.size, -1.0, 1.0)
     follower.rival_wins = follower.rival_wins + 1 if by_rival else 0
     if by_rival:
@@ -225,7 +263,8 @@ def _learn_shape(follower: Struct, trace: Trace, span: float, by_rival: bool) ->
             copy(follower.template, cycle)
     elif follower.misses > 0 and follower.cycles > 3:
         peak = main_peak(trace, follower.position - 0.5 * follower.period, 0.9, follower.period)
-        _read_unit_cycle(follower.rival[:], trace, peak, span)
+        read_cycle(follower.rival[:], trace, peak, span)
+        _make_unit(follower.rival[:])
         # A new shape too noisy for one cycle to stand for it must be learnt before the rhythm is given up.
         blend(follower.template, cycle, 0.3 if follower.misses > RIVAL_WINS else 0.02)
     else:
@@ -239,10 +278,9 @@ def _learn_shape(follower: Struct, trace: Trace, span: float, by_rival: bool) ->
 
 
 @kernel
-def _read_unit_cycle(cycle: Floats, trace: Trace, position: float, span: float) -> float:
-    """Write a cycle that has length 1 once tapered. Returns the length that it had."""
+def _make_unit(cycle: Floats) -> float:
+    """Scale a cycle to have length 1 once tapered. Returns the length that it had."""
     tapered = scratch(GRID)
-    read_cycle(cycle, trace, position, span)
     taper(tapered, cycle)
     size = normalise(tapered)
     for i in range(0, GRID, LANES):

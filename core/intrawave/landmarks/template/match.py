@@ -6,7 +6,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, load, scratch, store
+from intrawave.compiled.lanes import LANES, floor, fours, load, scratch, store
 from intrawave.compiled.vectors import TINY, clamp, dot, normalise, sliding_dot
 from intrawave.intake.ring import Trace, strip
 
@@ -15,6 +15,8 @@ GRID = 64
 MIDDLE = (GRID - 1) / 2
 # The step between the stretches tried, as a log. Refinement covers what lies between.
 STRETCH_STEP = 0.08
+# A match is in place once a step has moved none of it by this many points.
+SETTLED = 0.1
 
 _OFFSETS = np.arange(GRID) - MIDDLE
 # The ends of a cycle count for less: they move most when the rate does.
@@ -47,11 +49,14 @@ def tilt_of(values: Floats) -> float:
 @kernel
 def warp(result: Floats, template: Floats, shift: float, stretch: float) -> None:
     """Write the template, taken as periodic, moved left by `shift` points and widened by the factor `stretch`."""
-    for i in range(GRID):
-        position = MIDDLE + shift + _OFFSETS[i] / stretch + GRID
-        at = int(position)
-        part = position - at
-        result[i] = (1 - part) * template[at % GRID] + part * template[(at + 1) % GRID]
+    tiled = scratch(3 * GRID)
+    for i in range(0, 3 * GRID, LANES):
+        store(tiled, i, load(template, i % GRID))
+    for i in range(0, GRID, LANES):
+        position = MIDDLE + shift + load(_OFFSETS, i) / stretch + float(GRID)
+        at = floor(position)
+        here, after, _, _ = fours(tiled, at)
+        store(result, i, (1.0 - (position - at)) * here + (position - at) * after)
 
 
 @kernel
@@ -90,12 +95,14 @@ def correlate(found: Floats, trace: Trace, template: Floats, first: float, span:
 
 @kernel
 def refine(trace: Trace, template: Floats, position: float, span: float) -> tuple[float, float]:
-    """Two Gauss-Newton steps on the position and the span of a match."""
+    """Up to two Gauss-Newton steps on the position and the span of a match."""
     pattern, slopes, spreads, values = scratch(GRID), scratch(GRID), scratch(GRID), scratch(GRID)
-    for i in range(GRID):
-        left, right = max(i - 1, 0), min(i + 1, GRID - 1)
-        slopes[i] = (template[right] - template[left]) / (right - left)
-        spreads[i] = slopes[i] * _OFFSETS[i]
+    slopes[0], slopes[GRID - 1] = template[1] - template[0], template[GRID - 1] - template[GRID - 2]
+    for start in range(1, GRID - 1, LANES):
+        i = min(start, GRID - 1 - LANES)
+        store(slopes, i, 0.5 * (load(template, i + 1) - load(template, i - 1)))
+    for i in range(0, GRID, LANES):
+        store(spreads, i, load(slopes, i) * load(_OFFSETS, i))
     taper(pattern, template)
     taper(slopes, slopes)
     taper(spreads, spreads)
@@ -112,6 +119,9 @@ def refine(trace: Trace, template: Floats, position: float, span: float) -> tupl
         # The worse the fit, the less a stretch is believed.
         a, b, c = dot(slopes, slopes) + 1e-9, dot(slopes, spreads), dot(spreads, spreads) + 0.02 + 10 * (1 - fit)
         pull, push = dot(values, slopes) / fit, dot(values, spreads) / fit
-        position -= clamp((c * pull - b * push) / (a * c - b * b), -1.0, 1.0) * span / GRID
-        span *= 1 - clamp((a * push - b * pull) / (a * c - b * b), -STRETCH_STEP / 2, STRETCH_STEP / 2)
+        shift = clamp((c * pull - b * push) / (a * c - b * b), -1.0, 1.0)
+        squeeze = clamp((a * push - b * pull) / (a * c - b * b), -STRETCH_STEP / 2, STRETCH_STEP / 2)
+        position, span = position - shift * span / GRID, span * (1 - squeeze)
+        if abs(shift) + abs(squeeze) * MIDDLE < SETTLED:
+            break
     return position, span

@@ -28,17 +28,25 @@ RHYTHM_EVIDENCE = evidence_layout(
 
 
 @kernel
-def weigh_shape(evidence: Struct, template: Floats, cycle: Floats) -> tuple[float, float, float]:
-    """Fill in the evidence that the cycle's shape gives.
+def compare(template: Floats, cycle: Floats) -> tuple[float, float, float]:
+    """A cycle's correlation with the template, its size, and how far its tilt is from the template's."""
+    return _compare(scratch(GRID), scratch(GRID), template, cycle)
 
-    Returns its correlation with the template, its size, and how far its tilt is from the template's.
-    """
-    pattern, values, residual = scratch(GRID), scratch(GRID), scratch(GRID)
+
+@kernel
+def _compare(pattern: Floats, values: Floats, template: Floats, cycle: Floats) -> tuple[float, float, float]:
+    """It also writes both as they were compared."""
     taper(pattern, template)
     taper(values, cycle)
-    usual_tilt = tilt_of(template) / normalise(pattern)
-    size = normalise(values)
-    fit = clamp(dot(pattern, values), 0.0, 1.0)
+    usual_tilt, size = tilt_of(template) / normalise(pattern), normalise(values)
+    return clamp(dot(pattern, values), 0.0, 1.0), size, abs(tilt_of(cycle) / size - usual_tilt)
+
+
+@kernel
+def weigh_shape(evidence: Struct, template: Floats, cycle: Floats) -> tuple[float, float, float]:
+    """Fill in the evidence that the cycle's shape gives. Returns what `compare` does."""
+    pattern, values, residual = scratch(GRID), scratch(GRID), scratch(GRID)
+    fit, size, odd_tilt = _compare(pattern, values, template, cycle)
     peak = 0.0
     for i in range(GRID):
         residual[i] = values[i] - fit * pattern[i]
@@ -48,9 +56,9 @@ def weigh_shape(evidence: Struct, template: Floats, cycle: Floats) -> tuple[floa
     evidence.freedom = math.log(_freedom(pattern, values)) - 2
     evidence.roughness, evidence.residual_roughness = _roughness(values), _roughness(residual)
     tilt = tilt_of(cycle) / size
-    evidence.tilt, evidence.odd_tilt = math.log(0.1 + abs(tilt)) + 1, math.log(0.1 + abs(tilt - usual_tilt)) + 1
+    evidence.tilt, evidence.odd_tilt = math.log(0.1 + abs(tilt)) + 1, math.log(0.1 + odd_tilt) + 1
     evidence.spikiness = 4 * peak - 1.5
-    return fit, size, abs(tilt - usual_tilt)
+    return fit, size, odd_tilt
 
 
 @kernel

@@ -108,6 +108,8 @@ class Narrator:
                 events += self._review(time, now)
                 self._let_st_learn()
                 events += self.nonlinearity.take(block, reading, amplitude, interval / rate, now, self.episodes)
+                if number == len(rows) - 1 and not self.normals.is_looking(self._is_away()):
+                    self.nonlinearity.describe_calm(self._driver.calm)
             elif finding == Finding.RELEARNING:
                 events += self._relearn(time, now)
             else:
@@ -124,7 +126,7 @@ class Narrator:
 
     def close(self, subjects: list[Subject], reason: Reason, message: str) -> list[Alert]:
         """End these subjects' claims, as of the newest sample."""
-        now = self._driver.position / self._driver.fs
+        now, self._driver.calm["left"] = self._driver.position / self._driver.fs, 0
         self.held = [told for told in self.held if told.subject not in subjects]
         return self.episodes.release_all(subjects, reason, now, now, message)
 
@@ -132,9 +134,12 @@ class Narrator:
         held, self.held, self.waits, self._driver.wake_at = self.held, [], 0, None
         return [alert for told in held for alert in self._tell(told, now)]
 
+    def _is_away(self) -> bool:
+        return bool(self.held) or any(each in self.episodes.claims for each in MAY_WAIT)
+
     def _review(self, time: float, now: float) -> list[Alert]:
         """If the stream has gone to another normal state, what was told of the way there is over."""
-        switch = self.normals.review(bool(self.held) or any(each in self.episodes.claims for each in MAY_WAIT))
+        switch = self.normals.review(self._is_away())
         if switch is None:
             return []
         self.held = []

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+from intrawave.compiled.structs import Struct
 from intrawave.events import Alert, Figure
 from intrawave.intake.settings import adoption
 from intrawave.live.alerts.episodes import Episodes
 from intrawave.live.findings import Subject
+from intrawave.live.watches.blocks import LARGEST_OSCILLATOR_INDEX
 from intrawave.live.watches.degree import Block, DegreeMeter, Reading
 from intrawave.live.watches.nonlinearity import Cause, NonlinearityWatch, Verdict
 from intrawave.live.window.shapes import in_phase_with, shape_from
@@ -16,6 +18,8 @@ from intrawave.shape import Shape
 
 # A smaller move of the index is `info`.
 NOTABLE_MOVE = 0.05
+# Calm blocks stay in the kernels: up to this share of those seen so far in a row, and this many at most.
+CALM_SHARE, MOST_CALM = 0.5, 64
 
 
 class NonlinearityAlerts:
@@ -50,6 +54,21 @@ class NonlinearityAlerts:
             self._before = shape
             return episodes.release(Subject.NONLINEARITY, verdict.move, verdict.time, now, message, after)
         return episodes.claim(Subject.NONLINEARITY, self._alert(verdict, verdict.move, now, message, after), 8 * period)
+
+    def describe_calm(self, calm: Struct) -> None:
+        """Tell the kernels which of the next blocks would say nothing new, if any."""
+        if not self._profile.may_be_oscillator or (indices := self.watch.calm_range()) is None:
+            return
+        meter, lowest, highest = self._meter, *indices
+        if self.watch.recent[-1].index > LARGEST_OSCILLATOR_INDEX:
+            lowest = max(lowest, LARGEST_OSCILLATOR_INDEX)
+        elif meter.is_settled:
+            highest = min(highest, LARGEST_OSCILLATOR_INDEX)
+            calm["overtones"].view(float)[:] = meter.overtones
+        else:
+            return
+        calm["lowest_index"], calm["highest_index"] = lowest, highest
+        calm["left"] = min(int(CALM_SHARE * self.watch.blocks), MOST_CALM)
 
     def change_options(self, options: MonitorOptions) -> None:
         self.watch.sensitivity, self.watch.limit = options.sensitivity, options.nonlinearity_limit

@@ -63,6 +63,7 @@ class Normals:
             raise InputError(f"a shape's name must be 1 to {LONGEST_NAME} printable characters, not {name!r}")
         if name not in self.known and len(self.known) >= MOST_KNOWN:
             raise InputError(f"there may be {MOST_KNOWN} known shapes; forget one of {', '.join(self.known)} first")
+        self._driver.calm["left"] = 0
         if shape is not None and not self._is_present(shape):
             level = math.log(float(np.std(values_of(shape))))
             self.known[name] = Normal(shape, {Subject.LEVEL: level})
@@ -137,11 +138,9 @@ class Normals:
     def review(self, is_away: bool) -> Switch | None:
         """If the stream has left its state for another that is normal, the watches go there too."""
         self.use_reference()
-        # A young watch may miss a step.
-        is_away |= bool(self.known) and self._driver.watch(Subject.SHAPE)[0]["variation"]["count"] < YOUNG
         if not (is_away or self.known):
             self._home = None
-        if not (is_away and (self.known or self._earlier) and self._driver.state["analysis"]["baseline"]["ready"]):
+        if not (self.is_looking(is_away) and self._driver.state["analysis"]["baseline"]["ready"]):
             return None
         now, here = Normal.of_late(self._driver), Normal.at_home(self._driver)
         others = [(Switch(name), state) for name, state in self._states().items() if name != self.current]
@@ -157,6 +156,12 @@ class Normals:
             self.adopted()
         self._enter(switch.name, state)
         return switch
+
+    def is_looking(self, is_away: bool) -> bool:
+        """Whether the stream may be in another normal state than its watches are."""
+        # A young watch may miss a step.
+        is_away |= bool(self.known) and self._driver.watch(Subject.SHAPE)[0]["variation"]["count"] < YOUNG
+        return is_away and bool(self.known or self._earlier)
 
     def is_nearing(self) -> bool:
         """Whether the stream is much nearer to another known state than to its own."""

@@ -10,8 +10,24 @@ from intrawave.compiled.vectors import TINY
 
 # A coefficient below this many times its noise's variance is left out of a block's index.
 SIGNIFICANT = 4.0
+# An oscillator's fundamental is its strongest harmonic by far, so above this index none is sought.
+LARGEST_OSCILLATOR_INDEX = 0.6
+# The overtones that tell whether a shape is still the same oscillator's: this many, from the second harmonic on.
+OVERTONES = 4
+# Those that have moved by less than this share of the fundamental, and this many times their noise, are the same.
+SAME_OVERTONES, OVERTONE_NOISES = 0.004, 4.0
 
+# Blocks that would say nothing new. Whoever reads the blocks sets this.
+CALM = layout(
+    # How many more of them may go unreported. One that is not calm ends that.
+    left=INT,
+    lowest_index=FLOAT,
+    highest_index=FLOAT,
+    # With the fundamental at 1.
+    overtones=(COMPLEX, (OVERTONES,)),
+)
 BLOCK = layout(
+    calm=CALM,
     count=INT,
     start=FLOAT,
     size=FLOAT,
@@ -52,12 +68,31 @@ def empty_block(block: Struct, row: Struct, settings: Struct) -> None:
     """Report the mean coefficients, the variance of that mean, and its index. `row.harmonics` must be set."""
     count = block.count
     for k in range(HARMONICS):
-        mean = block.sums[k] / count
+        mean = complex(block.sums[k].real / count, block.sums[k].imag / count)
         variance = max(block.powers[k] / count - mean.real**2 - mean.imag**2, 0.0) * count / (count - 1)
         # Neighbouring windows share samples: about μ/2 of them hold as much as one independent one.
         row.shape[k], row.other[k] = mean, variance * (settings.mu / 2) / count
     row.nonlinearity, row.distance = _index_in_noise(row.shape[: row.harmonics], row.other)
     row.detail, row.amplitude, block.count = count, block.size / count, 0
+
+
+@kernel
+def is_calm(calm: Struct, row: Struct) -> bool:
+    """Whether this block's report can be dropped."""
+    index = row.nonlinearity
+    same = calm.left > 0 and calm.lowest_index < index < calm.highest_index
+    if same and index <= LARGEST_OSCILLATOR_INDEX:
+        power = row.shape[1].real ** 2 + row.shape[1].imag ** 2 + TINY
+        back = row.shape[1].conjugate() * (1 / math.sqrt(power))
+        turn, moved, noise = back * (1 / math.sqrt(power)), 0.0, 0.0
+        for k in range(OVERTONES):
+            turn *= back
+            apart = row.shape[k + 2] * turn - calm.overtones[k]
+            moved, noise = moved + apart.real**2 + apart.imag**2, noise + row.other[k + 2].real / power
+        # The limit is that for a pair of blocks, whose mean cannot pass it unless one of them does.
+        same = math.sqrt(moved) < SAME_OVERTONES + OVERTONE_NOISES * math.sqrt(noise / 2)
+    calm.left = calm.left - 1 if same else 0
+    return bool(same)
 
 
 @kernel

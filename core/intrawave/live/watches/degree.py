@@ -6,20 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from intrawave.arrays import Complexes, Floats
+from intrawave.live.watches.blocks import LARGEST_OSCILLATOR_INDEX, OVERTONE_NOISES, OVERTONES, SAME_OVERTONES
 from intrawave.oscillator import Oscillator, fit_oscillator
 
 # The degree is fitted to this many blocks together, in their first harmonics, and holds once two fits agree.
 DEGREE_BLOCKS, DEGREE_HARMONICS = 2, 16
 # The window's own error in a coefficient, as shares of the fundamental and of the overtones. No pooling removes it.
 WINDOW_ERROR, WINDOW_SHARE = 5e-4, 0.015
-# Overtones that have moved by less than this share of the fundamental are the same, and so is their degree.
-SAME_OVERTONES = 0.004
-# An oscillator's fundamental is its strongest harmonic by far, so above this index none is sought.
-LARGEST_OSCILLATOR_INDEX = 0.6
 # A longer polynomial fits nearly any wave.
 HIGHEST_PLAIN_DEGREE, MOST_PLAIN_TERMS = 5, 3
 # Most waves fit no oscillator. After this many tries on the same overtones, only every so many are made.
-RETRIES, RETRY_EVERY = 4, 16
+RETRIES, RETRY_EVERY = 4, 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,15 +64,19 @@ class DegreeMeter:
         if len(self.waiting) >= DEGREE_BLOCKS:
             self._fit()
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether more blocks with the same overtones would tell it next to nothing."""
+        return not (self.waiting or self.last_fit) and (bool(self.degree) or self.tries > RETRIES)
+
     def _fit(self) -> None:
         count = min(len(parts[0]) for _, parts in self.waiting)
         real, imag, noise = np.mean([[part[:count] for part in parts] for _, parts in self.waiting], axis=0)
         mean, noise = real + 1j * imag, noise / len(self.waiting)
         began, self.waiting = self.waiting[0][0], []
-        overtones = [float(part[k]) if k < count else 0.0 for k in range(2, 6) for part in (real, imag)]
-        same = self.overtones and math.dist(overtones, self.overtones) < SAME_OVERTONES + 4 * math.sqrt(
-            noise[2:6].sum()
-        )
+        overtones = [float(part[k]) if k < count else 0.0 for k in range(2, 2 + OVERTONES) for part in (real, imag)]
+        limit = SAME_OVERTONES + OVERTONE_NOISES * math.sqrt(noise[2 : 2 + OVERTONES].sum())
+        same = self.overtones and math.dist(overtones, self.overtones) < limit
         self.tries = self.tries + 1 if same else 0
         if same and (self.degree or (self.tries > RETRIES and self.tries % RETRY_EVERY and not self.last_fit)):
             return

@@ -53,9 +53,9 @@ def evidence_of(means: Floats) -> Floats:
         [
             *np.log(bands[:-1] / bands[-1] + 0.003),
             -spread @ np.log(spread),
-            *np.log((waves**4).mean(axis=1) + 1e-3),
+            *np.log(((waves**2) ** 2).mean(axis=1) + 1e-3),
             *np.abs(waves).mean(axis=1),
-            abs((waves[0] ** 3).mean()),
+            abs((waves[0] ** 2 * waves[0]).mean()),
             np.log((waves[0] ** 2).reshape(4, -1).mean(axis=1).min() + 0.02),
             # At lags of half a wave, of a whole one, and of a heartbeat.
             echoes[5:32].min(),

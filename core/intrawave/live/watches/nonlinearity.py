@@ -72,6 +72,15 @@ class NonlinearityWatch:
             return self._while_open(before, degree, adoption)
         return self._while_closed(before, degree, degree_since, may_move)
 
+    def calm_range(self) -> tuple[float, float] | None:
+        """Once all is learnt and well: the indices that can have no part in a verdict."""
+        if self.cause or self.baseline is None or self.blocks <= SCATTER_MEMORY:
+            return None
+        reach = self._pooled(LEAST_MOVE + LEAST_SHARE * self.baseline)[1] / 2
+        lowest, highest = self.baseline - reach, min(self.baseline + reach, self.limit or math.inf)
+        # Readings on either side of those left out will be pooled, so the latest must stand for them.
+        return (lowest, highest) if lowest < self.recent[-1].index < highest else None
+
     def forget(self) -> None:
         """Learn the baseline afresh."""
         self.baseline, self.baseline_degree, self.cause, self.recent, self.blocks = None, None, None, [], 0

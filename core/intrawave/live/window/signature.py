@@ -5,9 +5,13 @@ import math
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import POINTS
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, load, scratch, store
+from intrawave.compiled.lanes import LANES, highest, load, lowest, scratch, store, total, zeros
 from intrawave.compiled.structs import Struct
-from intrawave.compiled.vectors import copy, cubic, dot, highest_at, normalise, sliding_dot, summit
+from intrawave.compiled.vectors import copy, cubic, dot, normalise, vertex
+
+# Shifts are screened on the sums of this many stretches of a cycle.
+STRETCHES = 8
+_STRETCH = POINTS // STRETCHES
 
 
 @kernel
@@ -58,11 +62,52 @@ def _best_shift(a: Floats, b: Floats, settings: Struct) -> tuple[float, float]:
     if in_place > settings.profile.in_place_fit:
         return 0.0, in_place
     reach = int(settings.profile.landmark_reach * POINTS) + 1
-    tiled, fits = scratch(3 * POINTS), scratch(2 * reach + 1)
+    tiled, sums, fits = scratch(3 * POINTS), scratch(3 * POINTS), scratch(LANES)
     _tile(tiled, b)
-    sliding_dot(fits, a, tiled[POINTS - reach :])
-    shift, fit = summit(fits, highest_at(fits, 1, 2 * reach, reach))
-    return shift - reach, fit
+    _sum_stretches(sums, tiled)
+    coarse, lengths = scratch(STRETCHES), dot(a, a) + dot(b, b)
+    for stretch in range(STRETCHES):
+        coarse[stretch] = total(load(a, stretch * _STRETCH) + load(a, stretch * _STRETCH + LANES))
+    best, most = POINTS, in_place
+    # Lanes of shifts, from those about 0 outwards.
+    for turn in range(2 * ((reach + LANES // 2 - 1) // LANES) + 1):
+        start = POINTS - LANES // 2 + LANES * ((turn + 1) // 2) * (1 if turn % 2 else -1)
+        start = min(max(start, POINTS - reach + 1), POINTS + reach - LANES)
+        # Two cycles lie no nearer than their stretches' means do, which rules out most shifts at a glance.
+        squares = zeros()
+        for stretch in range(STRETCHES):
+            apart = load(sums, start + stretch * _STRETCH) - coarse[stretch]
+            squares += apart * apart
+        if lowest(squares) / _STRETCH <= lengths - 2 * most:
+            _fit_lanes(fits, a, tiled, start)
+            for lane in range(LANES if highest(load(fits, 0)) > most else 0):
+                if fits[lane] > most:
+                    best, most = start + lane, fits[lane]
+    before, after = dot(a, tiled[best - 1 :]), dot(a, tiled[best + 1 :])
+    part = vertex(before, most, after)
+    return best - POINTS + part, most + 0.25 * part * (after - before)
+
+
+@kernel
+def _sum_stretches(sums: Floats, tiled: Floats) -> None:
+    """Write the sum of the stretch from each point of a tiled cycle on."""
+    for i in range(0, POINTS, LANES):
+        first = second = zeros()
+        for point in range(i, i + LANES):
+            first, second = first + load(tiled, point), second + load(tiled, point + LANES)
+        for tile in range(0, len(sums), POINTS):
+            store(sums, tile + i, first + second)
+
+
+@kernel
+def _fit_lanes(fits: Floats, a: Floats, tiled: Floats, start: int) -> None:
+    first = second = third = fourth = zeros()
+    for i in range(0, POINTS, 4):
+        first += a[i] * load(tiled, start + i)
+        second += a[i + 1] * load(tiled, start + i + 1)
+        third += a[i + 2] * load(tiled, start + i + 2)
+        fourth += a[i + 3] * load(tiled, start + i + 3)
+    store(fits, 0, first + second + (third + fourth))
 
 
 @kernel
