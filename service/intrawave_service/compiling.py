@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import get_args
 
 import numpy as np
 from numba.core import event
 
 import intrawave
+from intrawave.profiles import Profile
 
 logger = logging.getLogger(__name__)
 
@@ -68,6 +70,9 @@ def _use_every_kernel() -> None:
         monitor.skip(fs)
         monitor.flush()
         intrawave.Monitor.restore(monitor.snapshot())
+    # Each profile has a finder of its own.
+    for profile in get_args(Profile):
+        intrawave.Monitor(fs=fs, profile=profile).push(beats[: 12 * fs], cycles=False)
     # Extractions run in other processes, which then find their kernels on disk.
     for profile in ("auto", "ecg"):
         intrawave.extract(beats[: 12 * fs], fs=fs, profile=profile)

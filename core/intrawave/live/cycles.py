@@ -4,7 +4,7 @@ import math
 
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import HARMONICS, POINTS, harmonics_of
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import COMPLEX, FLAG, FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import TINY, clamp, copy, dot, normalise, swing
@@ -12,7 +12,7 @@ from intrawave.intake.ring import Trace
 from intrawave.landmarks.queue import interval_after, landmark, next_cycle
 from intrawave.live.findings import OUTBOX, Finding, Subject, report, report_move
 from intrawave.live.watches.baseline import BASELINE, forget, learn
-from intrawave.live.watches.blocks import BLOCK, empty_block, gather_block, nonlinearity_index
+from intrawave.live.watches.blocks import BLOCK, empty_block, gather_block, is_calm, nonlinearity_index
 from intrawave.live.watches.episode import Move, close
 from intrawave.live.watches.irregular import IRREGULARITY, judge_intervals
 from intrawave.live.watches.limits import LIMITS, judge_limits
@@ -143,7 +143,7 @@ def judge_window(analysis: Struct, landmarks: Struct, trace: Trace, rows: Struct
     return adopted
 
 
-@inlined
+@kernel
 def _describe(
     analysis: Struct, landmarks: Struct, serial: int, shape: Floats, own: Floats, trace: Trace, row: Struct
 ) -> None:
@@ -184,7 +184,7 @@ def _learn(analysis: Struct, own: Floats, odd: bool, settings: Struct) -> None:
         analysis.st.learnt = 0
 
 
-@inlined
+@kernel
 def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs) -> bool:
     """While nothing moves, clean windows also fill a block."""
     window, block, form, baseline = analysis.window, analysis.block, analysis.form, analysis.baseline
@@ -215,9 +215,11 @@ def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs)
         and not analysis.odd
         and gather_block(block, analysis.shape, analysis.shape_size, window.position, settings)
     ):
-        row = report(analysis.outbox, rows, Finding.BLOCK.value, block.start)
+        row = rows[analysis.outbox.count]
         row.harmonics, row.interval = analysis.harmonics, analysis.interval
         empty_block(block, row, settings)
+        if not is_calm(block.calm, row):
+            report(analysis.outbox, rows, Finding.BLOCK.value, block.start)
     return run == Move.ADOPTED
 
 

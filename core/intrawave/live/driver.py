@@ -9,7 +9,7 @@ from intrawave.arrays import Floats
 from intrawave.compiled.structs import Struct, Structs, unpacker
 from intrawave.intake.settings import settings_for
 from intrawave.landmarks.networks import fitted_networks
-from intrawave.landmarks.tracker import oldest_needed, set_up
+from intrawave.landmarks.tracker import finder_name, load_finder, oldest_needed, set_up
 from intrawave.live.findings import REPORT, Subject
 from intrawave.live.pipeline import STATE, Command, advance
 from intrawave.live.watches.presence import longest_absence
@@ -35,7 +35,7 @@ _SPARE_ROWS: list[Structs] = []
 
 
 class Driver:
-    __slots__ = ("_basis", "decimation", "fs", "networks", "ring", "states", "wake_at")
+    __slots__ = ("_basis", "_finder", "decimation", "fs", "networks", "ring", "states", "wake_at")
 
     def __init__(self, options: MonitorOptions) -> None:
         self.states: Structs = np.zeros(1, STATE)
@@ -45,13 +45,13 @@ class Driver:
         self.decimation = int(self.tracker["settings"]["decimation"])
         # When this many samples have been taken, the reader gets a batch with no reports.
         self.wake_at: int | None = None
-        self._basis = window_basis(options.mu)
+        self._basis, self._finder = window_basis(options.mu), finder_name(self.tracker["settings"])
         start_watches(self.state["analysis"], options)
         set_rules(self.state["analysis"], options, self.fs / self.decimation)
 
     def change_options(self, options: MonitorOptions) -> None:
         """Only those that leave the sizes of the buffers and the rhythm alone may differ."""
-        self.tracker["settings"] = settings_for(options)[0]
+        self.tracker["settings"], self.calm["left"] = settings_for(options)[0], 0
         set_rules(self.state["analysis"], options, self.fs / self.decimation)
 
     @property
@@ -68,6 +68,11 @@ class Driver:
         taken: int = _POSITION(self.states)[0]
         return taken
 
+    @property
+    def calm(self) -> Struct:
+        """Which blocks go unreported."""
+        return self.states[0]["analysis"]["block"]["calm"]
+
     def run(self, samples: Floats, read: Reader[_Item]) -> list[_Item]:
         """Take samples, and read the reports."""
         items: list[_Item] = []
@@ -76,6 +81,7 @@ class Driver:
             for start in range(0, len(samples), PIECE):
                 items += self.run(samples[start : start + PIECE].copy(), read)
             return items
+        load_finder(self._finder)
         try:
             rows = _SPARE_ROWS.pop()
         except IndexError:
@@ -94,7 +100,7 @@ class Driver:
             samples = samples[taken:]
 
     def obey(self, command: Command, read: Reader[_Item]) -> list[_Item]:
-        self.state["command"] = command
+        self.state["command"], self.calm["left"] = command, 0
         return self.run(_NO_SAMPLES, read)
 
     def skip(self, count: int, read: Reader[_Item]) -> list[_Item]:

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from intrawave.errors import InputError
 from intrawave.events import Alert, Event, State
+from intrawave.live.alerts.cycle_table import NO_CYCLES
 from intrawave.live.channel import ChannelMonitor
 from intrawave.live.saving.snapshot import dump, load
 from intrawave.live.together.stream import StreamMonitor
@@ -52,7 +54,7 @@ class Monitor:
     [('firing', 60.0)]
     """
 
-    __slots__ = ("_body", "_options")
+    __slots__ = ("_body", "_options", "_table")
 
     def __init__(
         self,
@@ -86,20 +88,26 @@ class Monitor:
         )
         each = self._options.of_each_channel()
         self._body = StreamMonitor(self._options) if len(each) > 1 else ChannelMonitor(each[0])
-        self._name_lone_channel()
+        self._set_up()
 
-    def _name_lone_channel(self) -> None:
+    def _set_up(self) -> None:
+        self._table = NO_CYCLES
         if isinstance(self._body, ChannelMonitor) and self._options.channels:
             self._body.give_name(self._options.channels[0].name)
 
-    def push(self, chunk: ArrayLike) -> list[Event]:
+    def push(self, chunk: ArrayLike, *, cycles: bool = True) -> list[Event]:
         """Take the next samples, of any length and any real type. NaN and infinity are missing samples.
 
         With `channels` the shape is (samples, channels), and a sample is missing in its own channel alone.
+        With `cycles=False` the events are the alerts and statuses alone, and the cycles are in `cycle_table`.
         """
         if type(chunk) is not np.ndarray:
             warn_unless_even(chunk, self._options.fs)
-        return self._body.push(chunk)
+        if cycles:
+            self._table = NO_CYCLES
+            return self._body.push(chunk)
+        events, self._table = self._body.push_for_news(chunk)
+        return events
 
     def skip(self, count: int) -> list[Event]:
         """Take `count` missing samples. The events are those of as many NaN, and the cost is bounded."""
@@ -172,7 +180,7 @@ class Monitor:
         """A monitor that goes on where the snapshot was taken. Raises `SnapshotError` if that is damaged."""
         monitor = cls.__new__(cls)
         monitor._options, monitor._body = load(snapshot)
-        monitor._name_lone_channel()
+        monitor._set_up()
         return monitor
 
     def __sizeof__(self) -> int:
@@ -183,6 +191,15 @@ class Monitor:
     def options(self) -> dict[str, Any]:
         """The keyword arguments that make a monitor like this one."""
         return self._options.as_arguments()
+
+    @property
+    def cycle_table(self) -> NDArray[np.void]:
+        """The cycles that the latest `push` left out of its events, as one structured array.
+
+        It has the fields of a `Cycle`, with NaN for None. `shape` is 64 coefficients, of which `harmonics` are in
+        use, and with `channels` it has a row for each channel.
+        """
+        return self._table
 
     @property
     def position(self) -> int:

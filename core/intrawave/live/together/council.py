@@ -86,7 +86,9 @@ class Council:
             return False
         if subject in (Subject.ODD_CYCLES, Subject.ODD_RUN) and self._witnesses.has_pace_of(channel):
             witnesses = self._witnesses
-            return witnesses.odd_run() is not None if subject == Subject.ODD_RUN else witnesses.find_odd_cycles_frequent()
+            return (
+                witnesses.odd_run() is not None if subject == Subject.ODD_RUN else witnesses.find_odd_cycles_frequent()
+            )
         return True
 
     def _near(self) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from intrawave.arrays import Complexes
 from intrawave.compiled.fourier import HARMONICS
-from intrawave.compiled.jit import inlined, kernel
+from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, Struct, Structs, layout
 from intrawave.intake.settings import SETTINGS
 from intrawave.live.findings import OUTBOX, Finding, report
@@ -76,7 +76,7 @@ def fuse(
     return outbox.count, True
 
 
-@inlined
+@kernel
 def _next_to_report(voices: Structs, cycles: Structs, spans: NDArray[np.int64]) -> int:
     first, earliest = -1, (math.inf, math.inf)
     for number in range(len(voices)):
@@ -88,7 +88,7 @@ def _next_to_report(voices: Structs, cycles: Structs, spans: NDArray[np.int64]) 
     return first
 
 
-@inlined
+@kernel
 def _decide(fusion: Struct, voices: Structs, lags: Structs, final: bool, rows: Structs, shapes: Complexes) -> bool:
     """Decide the earliest vote, unless there is none or others are awaited. Says if that was done."""
     common, ballot, first = fusion.common, fusion.ballot, next_voter(voices)
@@ -110,6 +110,8 @@ def _decide(fusion: Struct, voices: Structs, lags: Structs, final: bool, rows: S
         voice = voices[number]
         serial, shown = _show(shapes[at, number], voice, common, ballot.position)
         vote = vote_of(voice, serial)
+        for k in range(row.harmonics, HARMONICS):
+            shapes[at, number, k] = 0j
         if number == 0:
             _give_figures(row, vote, shown)
         if not common.hearts:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intrawave.arrays import as_rows
-from intrawave.compiled.structs import Struct
+from intrawave.compiled.structs import Struct, Structs
 from intrawave.events import Alert, Cycle, Event, State, Status
 from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES, REASONS
 from intrawave.live.alerts.telling import Teller
@@ -64,6 +64,14 @@ class StreamMonitor:
             events += self._go_on()
             rows = rows[count:]
         return events
+
+    def push_for_news(self, chunk: ArrayLike) -> tuple[list[Event], Structs]:
+        """The events but for the cycles, and a table of those."""
+        self.phase.tabled = []
+        try:
+            return self.push(chunk), self.phase.take_table()
+        finally:
+            self.phase.tabled = None
 
     def skip(self, count: int) -> list[Event]:
         events = []
