@@ -61,7 +61,7 @@ class Cards:
     def card(self, episode: Episode, outlines: Sequence[Outline], links: Container[str]) -> Markup:
         """`links` are those that lead to a card."""
         firing, resolved, across = episode.firing, episode.resolved, self.span_of(episode)
-        ticks, rows = ticks_about(episode.start, across, _MOST_TICKS), []
+        ticks, rows = ticks_about(episode.start, across, _MOST_TICKS), list[Markup]()
         shapes = {"before": firing.before, "after": firing.after} if firing.before and firing.after else None
         # The alert's own channel comes first, beside its shapes.
         pairs = zip(self._source.channels, outlines, strict=True)
