@@ -15,26 +15,20 @@ const RATE_UNITS = [
 ];
 
 /**
- * The amplitude is that of `chosen`. The other figures of a shape are kept for the first channel alone.
  * @param {Stream} stream
- * @param {string | undefined} chosen
+ * @param {string | undefined} channel
  * @param {HistoryPoint[]} points
- * @returns {(Trend & {channel?: string | undefined})[]}
+ * @returns {Trend[]}
  */
-export function trendsOf(stream, chosen, points) {
-  const { channel, unit = "" } = signalOf(stream);
+export function trendsOf(stream, channel, points) {
+  const { unit = "" } = signalOf(stream, channel);
   const hertz = points.findLast(({ frequency }) => frequency)?.frequency?.mean ?? 1;
   const suited = RATE_UNITS.find(([, seconds]) => hertz * seconds >= 0.1) ?? RATE_UNITS[3];
   const [rateUnit, factor] = isHeart(rhythmOf(stream)) ? RATE_UNITS[1] : suited;
   return [
     { label: "Rate", unit: rateUnit, of: ({ frequency }) => scaled(frequency, factor) },
-    {
-      label: "Amplitude",
-      channel: chosen,
-      unit: signalOf(stream, chosen).unit ?? "",
-      of: ({ amplitude }) => amplitude,
-    },
-    { label: "ST level", channel, unit, of: ({ st_level }) => st_level },
+    { label: "Amplitude", unit, of: ({ amplitude }) => amplitude },
+    { label: "ST level", unit, of: ({ st_level }) => st_level },
     { label: "Distance", unit: "", of: ({ distance }) => distance, leastTop: 0.1 },
     {
       label: "Odd cycles",
@@ -42,8 +36,8 @@ export function trendsOf(stream, chosen, points) {
       of: ({ cycles, odd }) => (cycles ? scaled({ min: 0, mean: odd, max: odd }, 100 / cycles) : null),
       leastTop: 10,
     },
-    { label: "Nonlinearity", channel, unit: "", of: ({ nonlinearity }) => nonlinearity, leastTop: 0.05 },
-    { label: "Residual", channel, unit, of: ({ residual }) => residual },
+    { label: "Nonlinearity", unit: "", of: ({ nonlinearity }) => nonlinearity, leastTop: 0.05 },
+    { label: "Residual", unit, of: ({ residual }) => residual },
   ];
 }
 

@@ -139,7 +139,7 @@ export function figureOf({ kind, figure: moved }, profile) {
   const worded = (number) =>
     kind === "rate_change" && unit === "Hz" && number > 0
       ? rate(number, profile)
-      : `${figure(number, digits)}${unit && unit !== "%" ? " " : ""}${unit ?? ""}`;
+      : `${figure(number, digits)}${unit && !["%", "°"].includes(unit) ? " " : ""}${unit ?? ""}`;
   return { name: name.replaceAll("_", " "), unit, value: worded(value), usual: usual === null ? null : worded(usual) };
 }
 

@@ -6,7 +6,7 @@ import { recall, remember } from "../state/memory.js";
 import { MOST_MARKS, Marks, Past, nearest } from "../state/past.js";
 import { element, refill, write } from "../ui/dom.js";
 import { counted, measure, period, sentence } from "../ui/format.js";
-import { button, caption, channelMark, choice, key, markPanel, panel, quoted, tool } from "../ui/parts.js";
+import { button, caption, choice, key, markPanel, panel, quoted, tool } from "../ui/parts.js";
 import { signalOf } from "../ui/signal.js";
 import { trendsOf } from "../ui/trends.js";
 import { stateLabel } from "../ui/words.js";
@@ -161,15 +161,7 @@ export class HistoryPanel {
       ...trends.map((trend) =>
         lane(
           "trend",
-          [
-            element(
-              "span",
-              {},
-              trend.label,
-              trend.unit && element("span", "muted", " (", quoted(trend.unit), ")"),
-              channelMark(trend),
-            ),
-          ],
+          [element("span", {}, trend.label, trend.unit && element("span", "muted", " (", quoted(trend.unit), ")"))],
           chart(
             trend.label,
             (surface, window) => drawTrend(surface, window, past.points, trend, this.#troubles),

@@ -87,7 +87,7 @@ export class Moments {
         element("tr", {}, element("th", { scope: "row" }, name), ...points.map((one) => element("td", {}, read(one))));
       const heads = [key("dashed", "A"), key("solid", "B")].map((one) => element("th", { scope: "col" }, one));
       const trends = trendsOf(stream, channel, points).filter(
-        ({ label, of, channel: whose = channel }) => COMPARED.includes(label) && whose === channel && points.some(of),
+        ({ label, of }) => COMPARED.includes(label) && points.some(of),
       );
       return [
         element("tr", {}, element("td"), ...heads),

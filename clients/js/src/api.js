@@ -1,9 +1,11 @@
 // The HTTP routes.
 
+import { asQuery, described } from "./channels.js";
 import { checkedTime, wireChanges } from "./options.js";
+import { isRow } from "./samples.js";
 import { pathPart, Server, streamPath } from "./server.js";
 
-/** @import { Abortable, Acknowledgement, AlertQuery, ExtractOptions, Samples, Stream } from "./index.js" */
+/** @import { Abortable, Acknowledgement, AlertQuery, Chunk, ExtractOptions, Stream } from "./index.js" */
 /** @import { Changes, HistoryQuery, NamedShape } from "./index.js" */
 
 const MOST_IDS_A_REQUEST = 100;
@@ -113,12 +115,12 @@ export class Api {
     return all;
   }
 
-  /** @param {Blob | Samples} recording @param {ExtractOptions} options */
+  /** @param {Blob | Chunk} recording @param {ExtractOptions} options */
   async extract(recording, options = {}) {
     return this.#extract(recording, options);
   }
 
-  /** @param {Blob | Samples} recording @param {number} components @param {ExtractOptions} options */
+  /** @param {Blob | Chunk} recording @param {number} components @param {ExtractOptions} options */
   async decompose(recording, components, options = {}) {
     return this.#extract(recording, { ...options, components });
   }
@@ -129,12 +131,21 @@ export class Api {
     return this.#server.request("GET", `${streamPath(id)}/history`, { query, signal, asText: format === "csv" });
   }
 
-  /** @param {Blob | Samples} recording @param {ExtractOptions & { components?: number }} options */
-  #extract(recording, { signal, frequencyRange, ...rest }) {
-    const body = recording instanceof Blob ? recording : { samples: Array.from(recording) };
-    const query = { ...rest, frequency_range: frequencyRange };
+  /** @param {Blob | Chunk} recording @param {ExtractOptions & { components?: number }} options */
+  #extract(recording, { signal, frequencyRange, channels, ...rest }) {
+    const body = recording instanceof Blob ? recording : { samples: plain(recording) };
+    const query = { ...rest, frequency_range: frequencyRange, channels: channels && asQuery(described(channels)) };
     return this.#server.request("POST", "/v1/extract", { query, body, signal });
   }
+}
+
+/**
+ * JSON would make an object of a typed array.
+ *
+ * @param {ArrayLike<unknown>} samples
+ */
+function plain(samples) {
+  return Array.from(samples, (row) => (isRow(row) ? Array.from(row) : row));
 }
 
 /** @param {string} id @param {string} name */

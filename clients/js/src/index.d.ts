@@ -76,6 +76,9 @@ export interface ExtractOptions extends Abortable {
   harmonics?: number | undefined;
   /** A file's channel, by name or by number from 0. */
   channel?: string | number | undefined;
+  /** Several on one phase: the samples' columns, or a file's. `together` takes all that a file has. */
+  channels?: Channels | undefined;
+  together?: boolean | undefined;
   /** Adds `series` and `overview` of up to this many points. */
   series?: number | undefined;
 }
@@ -148,9 +151,9 @@ export class Api {
   /** Those that exist for any number of alerts. */
   acknowledgements(ids: Iterable<number>, options?: Abortable): Promise<Acknowledgement[]>;
   /** The shape of a file or of samples. */
-  extract(recording: Blob | Samples, options?: ExtractOptions): Promise<Extraction>;
+  extract(recording: Blob | Chunk, options?: ExtractOptions): Promise<Extraction>;
   /** Up to `components` waves in a file or in samples. */
-  decompose(recording: Blob | Samples, components: number, options?: ExtractOptions): Promise<Decomposition>;
+  decompose(recording: Blob | Chunk, components: number, options?: ExtractOptions): Promise<Decomposition>;
 }
 
 /** `refused` and `closed` are final. */

@@ -59,6 +59,6 @@ export function converter(dtype) {
  * @param {unknown} value
  * @returns {value is ArrayLike<unknown>}
  */
-function isRow(value) {
+export function isRow(value) {
   return typeof value === "object" && value !== null && "length" in value;
 }

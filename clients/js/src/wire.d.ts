@@ -258,6 +258,9 @@ export interface Extraction {
   unit?: string | null;
   /** Of a file: the names of all its channels. */
   channels?: string[];
+  /** Of several channels: the one whose rhythm was taken, and each one's result on the common phase. */
+  lead?: string | null;
+  by_channel?: Record<string, Extraction> | null;
   fs?: number;
   series?: Curves<"samples" | "fitted" | "envelope" | "frequency">;
   overview?: Curves<"low" | "high" | "envelope" | "frequency">;

@@ -66,6 +66,13 @@ test("gaps and clocks count rows, and a wrong width queues nothing", async (t) =
   await assert.rejects(produce(t, "wide-1", { fs: 10 }), /channels=V,I/);
 });
 
+test("rows are extracted on one phase", async () => {
+  const sound = rows.slice(0, 2000).map((row) => Float32Array.from(row));
+  const { by_channel: found } = await api.extract(sound, { fs: 100, channels });
+  const angle = (name) => Math.atan2(found[name].shape.imag[1], found[name].shape.real[1]);
+  assert(Math.cos(angle("V <1>") - angle("I") - 0.8) > 0.999);
+});
+
 test("channels that the server would read otherwise fail before they are sent", async (t) => {
   const gateway = await gatewayOf(t);
   for (const [wrong, cause] of [
