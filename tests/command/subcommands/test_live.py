@@ -222,6 +222,19 @@ def test_a_wildcard_gives_each_topic_a_stream(url, history, tmp_path, changing_w
         assert_are_the_librarys(history(name), wave, fs=100, unit="A")
 
 
+def test_a_topics_interleaved_channels_are_one_stream(url, history, tmp_path):
+    rows = lagging_waves()
+    with running_broker(tmp_path, "allow_anonymous true") as broker:
+        flags = "--fs", 100, "--dtype", "float64", "--channels", "x,y,z"
+        with started("stream", f"mqtt://127.0.0.1:{broker.port}/axes/#", *flags) as stream:
+            line_with("Reading", stream.stderr)
+            broker.publish("axes/fan", rows.tobytes())
+            wait_for_samples(url, "axes.fan", len(rows))
+            stream.send_signal(signal.SIGINT)
+            stream.communicate()
+    assert_are_the_librarys(history("axes.fan"), rows, fs=100, channels=list("xyz"))
+
+
 def test_no_two_topics_share_a_stream():
     topics = ["a/b", "a.b", "a-b", "a b", "/a/b", "a/b/", "a//b", "/", "..", "é/" * 200, "é/" * 201]
     names = [checked_stream_id(stream_of(topic, None)) for topic in topics]
