@@ -21,6 +21,7 @@ _STATUS = unpacker(STATE, "presence.state").unpack
 _RUN = unpacker(STATE, "tracker.landmarks.first", "tracker.landmarks.trusted", "tracker.landmarks.period").unpack
 _LATEST = unpacker(STATE, "analysis.interval", "analysis.harmonics", "analysis.shape").unpack
 
+WITHOUT_CYCLES: tuple[State, ...] = ("no_rhythm", "flat", "gap")
 ENDED = "The recording has ended."
 ACCEPTED = "The current shape was accepted as the baseline."
 RELEARNING = "The baseline is being learnt afresh."
@@ -126,7 +127,7 @@ class ChannelMonitor:
     def has_shape(self) -> bool:
         """Whether there is one to accept."""
         is_learnt = bool(self.driver.state["analysis"]["baseline"]["ready"])
-        return is_learnt and self.state not in ("flat", "gap", "no_rhythm")
+        return is_learnt and self.state not in WITHOUT_CYCLES
 
     @property
     def state(self) -> State:

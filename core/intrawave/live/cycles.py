@@ -76,7 +76,7 @@ def report_cycle(analysis: Struct, landmarks: Struct, trace: Trace, basis: Float
     if interval <= 0:
         return False
     row, own = report(analysis.outbox, rows, Finding.CYCLE.value, position), cycles[len(cycles) // 2]
-    row.interval = analysis.interval = interval
+    row.interval, analysis.interval, row.fit = interval, interval, False
     window_cycles(cycles, means, landmarks, serial, trace)
     residual = rank_one_shape(shape, cycles, basis)
     _describe(analysis, landmarks, serial, shape, own, trace, row)
@@ -117,6 +117,7 @@ def judge_window(analysis: Struct, landmarks: Struct, trace: Trace, rows: Struct
     bent |= lock.cycles <= (settings.mu + 2) // 4 and settings.profile.watches_terms
     if bent or not is_whole(analysis.quality, position, interval, trace) or (lock.earned and not holds(lock)):
         return False
+    rows[outbox.count - 1].fit = True
     armed, analysis.form.watch.variation.doubt = baseline.ready and lock.earned, doubt_of(lock)
     window.clipped = is_bent_by_clipping(analysis.quality, window, baseline, settings)
     if not window.clipped:
@@ -197,7 +198,7 @@ def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs)
         if run != Move.NONE:
             _report_shape(analysis, rows, run, Subject.ODD_RUN.value, form.run.episode.moved_at, settings)
     if window.clean:
-        blur = EDGE_BLUR * analysis.terms.edge / window.size
+        blur = EDGE_BLUR * analysis.terms.edge * math.hypot(1, 1.5 * POINTS / analysis.interval) / window.size
         form.watch.variation.floor = max(most_bend(analysis.quality, settings), blur)
         move = judge_shape(form, baseline, window, analysis.interval, armed, settings)
         subject, told, at = Subject.SHAPE.value, move, form.watch.episode.moved_at

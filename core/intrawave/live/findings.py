@@ -68,8 +68,9 @@ REPORT = layout(
     shape=(COMPLEX, (HARMONICS,)),
     # The baseline beside a changed shape; the variance of each mean coefficient beside a block's.
     other=(COMPLEX, (HARMONICS,)),
-    # Of a cycle: the interval to the next, or 0 if that is not known.
+    # Of a cycle: the interval to the next, or 0 if that is not known; and whether its window is fit to be judged.
     following=FLOAT,
+    fit=FLAG,
     # Of an ECG's beat: the log-odds that it is one, and the chance that it is ventricular.
     beat_odds=FLOAT,
     odd_chance=FLOAT,

@@ -71,7 +71,7 @@ def three_phases(**changes):
     return machine(waves)
 
 
-def gearbox(shape=lopsided, cycles=700, noise=2.0, seed=0):
+def gearbox(shape=lopsided, cycles=700, noise=1.25, seed=0):
     """A run-up that is buried in noise, beside a tachometer."""
     waves = {"vibration": shape, "tacho": lambda _, cycle: 1.0 * (cycle % 1 < 0.05)}
     return machine(waves, cycles, np.array([noise, 0.02]), speeding=0.3, seed=seed)

@@ -48,6 +48,30 @@ def test_of_three_phases_the_one_that_shifts_is_named(name, shift):
     assert [each for each in fired(events) if each[0] == "shape_change"] == [("shape_change", "step", name)]
 
 
+@pytest.mark.parametrize("name", "ABC")
+def test_a_phase_that_slides_takes_neither_the_common_phase_nor_the_rate_with_it(name):
+    def phase(number):
+        slide = 1.0 * (name == "ABC"[number])
+        return lambda theta, cycle: np.sin(theta - 2.1 * number - slide * np.clip((cycle - 150) / 10, 0, 1))
+
+    noise = np.where([each == name for each in "ABC"], 0.005, 0.02)
+    stream = machine({each: phase(number) for number, each in enumerate("ABC")}, noise=noise)
+    events = stream.events()
+    assert {each[::2] for each in fired(events)} == {("shape_change", name)}
+    before, after = (cycles_in(events)[at].shapes[name].coefficients[1] for at in (100, 280))
+    assert np.angle(before / after) == pytest.approx(1, abs=0.15)
+
+
+def test_a_spike_on_one_channel_is_told():
+    stream = feeder().patched(1, 150, 151, lambda samples: samples + 0.8 * (np.arange(len(samples)) // 8 == 3))
+    assert fired(stream.events()) == [("residual_change", "transient", "I")]
+
+
+def test_a_tachometer_that_is_lost_is_named_and_the_buried_channel_raises_nothing():
+    events = gearbox().patched(1, 420, 450, missing).events()
+    assert [each for each in fired(events) if each[0] != "rate_change"] == [("signal_lost", "missing", "tacho")]
+
+
 def test_a_jump_of_all_the_phases_is_no_lag():
     events = three_phases(**{name: {"then": 0.6} for name in "ABC"}).events()
     assert not alerts_in(events, "shape_change")
@@ -98,11 +122,11 @@ def test_a_channel_that_is_lost_has_a_flat_shape():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_tachometer_carries_a_buried_channel(seed):
     def shape(theta, cycle):
-        return np.where(cycle < 600, lopsided(theta), lopsided(theta) + 0.9 * np.sin(4 * theta))
+        return np.where(cycle < 600, lopsided(theta), np.cos(theta) + 0.56 * np.sin(4 * theta))
 
     stream = gearbox(shape, seed=seed)
     events = stream.events(mu=64)
-    found = cycles_in(events)[480].shapes["vibration"]
+    found = next(cycle for cycle in cycles_in(events) if cycle.time > stream.marks[480]).shapes["vibration"]
     assert np.abs(found.coefficients[1:5]) == pytest.approx([0.5, 0.25, 0.125, 0], abs=0.1)
     changes = [alert for alert in alerts_in(events) if alert.kind != "rate_change"]
     assert {(alert.kind, alert.channel) for alert in changes} == {("shape_change", "vibration")}
@@ -127,6 +151,12 @@ def test_an_unrelated_rhythm_keeps_its_own_phase_and_its_own_alerts():
     events = stream.events()
     assert np.diff(times_of(events)[5:-2]) == pytest.approx(stream.period, rel=0.02)
     assert fired(events) == [("level_change", "fall", "fan")]
+
+
+def test_a_much_faster_rhythm_does_not_hold_up_the_others():
+    waves = {"A": sine(), "B": sine(2.0), "whine": lambda theta, _: np.sin(9.43 * theta)}
+    stream = machine(waves).patched(1, 100, 103, missing)
+    assert np.diff(times_of(stream.events())[-250:-2]) == pytest.approx(stream.period, rel=0.02)
 
 
 @pytest.mark.parametrize("delay", [0.25, 0.55])

@@ -60,6 +60,8 @@ def carry_stream_on(stream: StreamMonitor, saved: dict[str, Any]) -> None:
     stream.phase.fusions[0]["outbox"]["known_at"] = stream.position
     for voice, delay in zip(stream.phase.voices, saved["delays"], strict=True):
         voice["delay"], voice["joins"] = delay or 0.0, delay is not None
+    for number in stream.lending.folded:
+        stream.lending.doubt_lock(number)
     for lag, kept in zip(stream.phase.lags, saved["lags"], strict=True):
         watch = lag["watch"]
         lag["harmonic"], lag["rows"][[HOME, ORIGIN, TOLD], 0] = kept["harmonic"], np.array(kept["home_origin_told"])

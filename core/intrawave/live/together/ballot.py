@@ -6,7 +6,7 @@ from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import clamp
 from intrawave.live.together.common import CYCLES, cycle_of, is_in_step, may_vote, standing
-from intrawave.live.together.voices import SHAPES, SOUND, Kind, is_live, note_joined, span_about, vote_of
+from intrawave.live.together.voices import SOUND, Kind, is_live, note_joined, span_about, vote_of
 
 # Two votes are for one cycle within this share of a period; a heart's also within this many seconds.
 REACH, REACH_SECONDS = 0.3, 0.16
@@ -77,13 +77,12 @@ def count_votes(ballot: Struct, common: Struct, voices: Structs, first: int) -> 
     position, most = vote.position - voices[first].delay, -math.inf
     ballot.voters = ballot.witnesses = 0
     ballot.support = ballot.against = ballot.due = 0.0
-    awaited, is_crowded = Kind.OTHER.value + 1, False
+    awaited = Kind.OTHER.value + 1
     for number in range(len(voices)):
         voice = voices[number]
         if voice.count == 0 or not may_vote(voice, common) or not is_in_step(voice, common):
             continue
         own, share = vote_of(voice, voice.decided), PULSE_SHARE if voice.kind == Kind.PULSE.value else 1.0
-        is_crowded |= voice.count - voice.decided >= SHAPES
         if voice.decided < voice.count and own.position - voice.delay - position < reach:
             ballot.voters |= 1 << number
             ballot.support += share * (OWN_SHARE * own.credit + (1 - OWN_SHARE) * voice.quality)
@@ -108,7 +107,7 @@ def count_votes(ballot: Struct, common: Struct, voices: Structs, first: int) -> 
         ballot.foreseen += ballot.voters >> number & 1 and abs(own.following - following) < reach
     # A pulse comes late, so a beat that an ECG is sure of does not wait for it.
     is_sure = awaited > best.kind and ballot.support - ballot.against > SOUND
-    if awaited <= Kind.OTHER.value and not is_sure and not is_crowded:
+    if awaited <= Kind.OTHER.value and not is_sure:
         ballot.due = math.ceil(vote.known_at + (WAIT_SECONDS * common.second or WAIT * common.period))
 
 

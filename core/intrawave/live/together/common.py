@@ -12,6 +12,8 @@ CYCLES = 32
 IN_STEP, WHOLE, HIGHEST_MULTIPLE = 0.15, 0.06, 32
 # In credit: what a channel must be better by to take the lead, and what a pulse must make up against an ECG.
 INCUMBENCY, PULSE_HANDICAP = 1.0, 3.0
+# And what the reference for the lags gains: a lead that shifts would take the common phase with it.
+STEADY_BONUS = 2.5
 
 CYCLE = layout(
     position=FLOAT,
@@ -59,7 +61,7 @@ def may_vote(voice: Struct, common: Struct) -> bool:
 
 @kernel
 def standing(voice: Struct) -> float:
-    return float(voice.quality - PULSE_HANDICAP * (voice.kind == Kind.PULSE.value))
+    return float(voice.quality + STEADY_BONUS * voice.is_reference - PULSE_HANDICAP * (voice.kind == Kind.PULSE.value))
 
 
 @kernel

@@ -15,7 +15,7 @@ from intrawave.live.together.books import Books
 from intrawave.live.together.witnesses import Witnesses
 
 # In cycles: how long a claim waits for those of the other channels. A critical one does not.
-GATHERING = 3.0
+GATHERING = 1.25
 # A later claim of an event that has been told takes its place if it is this many times as large.
 PLAINLY_MORE = 2.0
 # These are about the rhythm, so they are about all the channels that are in step.
@@ -52,15 +52,19 @@ class Council:
             if subject in OF_RATE and self._witnesses.has_pace_of(channel):
                 return
             claim = self._claims.setdefault(key, Claim(alert, None))
-            # A new shape fills a long window slowly, and shows as a lag first.
-            cycles = max(GATHERING, self._mu * (subject == Subject.LAG))
-            wait = cycles * self._witnesses.period * (alert.severity != "critical")
-            claim.alert, claim.due = alert, now + wait if claim.due is None else min(claim.due, now + wait)
+            due = now + self._cycles_to_wait(subject, alert) * self._witnesses.period
+            claim.alert, claim.due = alert, due if claim.due is None else min(claim.due, due)
         elif key in self._claims:
             if self._claims[key].due is not None and alert.reason == "returned" and self._may_be_told(key):
                 self._decide(key, now)
             self._leave(key, alert, now)
             del self._claims[key]
+
+    def _cycles_to_wait(self, subject: Subject, alert: Alert) -> float:
+        """A new shape fills its window slowly and shows as a lag first, and a new lag shows as a transient first."""
+        if subject == Subject.LAG or alert.cause == "transient":
+            return self._mu
+        return GATHERING * (alert.severity != "critical")
 
     def review(self, now: float, *, final: bool = False) -> None:
         for key, claim in self._claims.items():
@@ -80,15 +84,17 @@ class Council:
         channel, subject = key
         if subject in OF_CYCLES and self._books.told(channel, Subject.SIGNAL):
             return False
-        alert, lag = self._claims[key].alert, self._claims.get((channel, Subject.LAG))
-        if alert.cause == "transient" and lag and abs(lag.alert.time - alert.time) <= self._near():
+        alert, witnesses = self._claims[key].alert, self._witnesses
+        if alert.cause == "transient":
             # The cycle in which a channel shifts is like no other.
-            return False
-        if subject in (Subject.ODD_CYCLES, Subject.ODD_RUN) and self._witnesses.has_pace_of(channel):
-            witnesses = self._witnesses
-            return (
-                witnesses.odd_run() is not None if subject == Subject.ODD_RUN else witnesses.find_odd_cycles_frequent()
-            )
+            return not witnesses.has_shifted(channel, alert.time, self._near())
+        if subject == Subject.RATE and witnesses.is_in_step(channel):
+            # While a channel shifts, its rate is off.
+            return channel == witnesses.lead or (witnesses.lead, subject) in self._claims
+        if subject == Subject.ODD_RUN and witnesses.has_pace_of(channel):
+            return witnesses.odd_run() is not None
+        if subject == Subject.ODD_CYCLES and witnesses.has_pace_of(channel):
+            return witnesses.find_odd_cycles_frequent()
         return True
 
     def _near(self) -> float:

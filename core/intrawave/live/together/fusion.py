@@ -60,11 +60,16 @@ def fuse(
     while outbox.count + MOST_AT_ONCE <= len(rows) and not outbox.has_news:
         number = _next_to_report(voices, cycles, spans)
         known_at = cycles[spans[number, 0]].known_at if number >= 0 else math.inf
-        if known_at <= common.now and voices[number].count - voices[number].decided < SHAPES:
-            take_vote(voices[number], cycles[spans[number, 0]])
+        is_due = known_at <= common.now
+        if is_due and voices[number].count - voices[number].decided < SHAPES:
+            voice = voices[number]
+            take_vote(voice, cycles[spans[number, 0]])
             elect(common, voices, number)
             spans[number, 0] += 1
-        elif not _decide(fusion, voices, lags, final and common.now >= until, rows, shapes):
+            if voice.lent or not is_in_step(voice, common):
+                voice.decided = voice.count
+        # A vote that finds no room ends the wait of those before it.
+        elif not _decide(fusion, voices, lags, is_due or (final and common.now >= until), rows, shapes):
             if fusion.watchful and fusion.unseen:
                 fusion.unseen = False
                 break
@@ -116,7 +121,8 @@ def _decide(fusion: Struct, voices: Structs, lags: Structs, final: bool, rows: S
             _give_figures(row, vote, shown)
         if not common.hearts:
             read_phase(lags[number], shapes[at, number], vote.residual)
-            lags[number].read &= voice.lent or abs(vote.position - voice.delay - ballot.position) < 1.5 * common.period
+            is_fresh = voice.lent or abs(vote.position - voice.delay - ballot.position) < 0.6 * common.period
+            lags[number].read &= vote.fit and is_fresh
         if ballot.voters >> number & 1:
             learns = number != ballot.best and number != common.lead
             note_joined(voice, vote_of(voice, voice.decided), ballot.position, learns)

@@ -26,8 +26,6 @@ class LagAlerts:
         channel, value, usual = int(row["detail"]), float(row["value"]), float(row["usual"])
         lag = self._lags[channel]
         reference = int(lag["reference"])
-        if reference == channel:
-            reference = next(number for number, other in enumerate(self._lags) if other["read"] and number != channel)
         origin, whole = float(self._lags[reference]["rows"][HOME, 0]), 360 / int(lag["harmonic"])
         # Where they have different harmonics, only the move means anything.
         was = (math.degrees(usual - origin) + whole / 2) % whole - whole / 2
@@ -66,6 +64,11 @@ class LagAlerts:
         self.home = None
         for lag in self._lags if channel is None else self._lags[channel : channel + 1]:
             forget_watch(lag["watch"], lag["rows"])
+
+    def fit(self, name: str | None) -> bool:
+        """Whether the lags that are normal now are those of this known shape, or of the baseline."""
+        lags = self.home if name is None else self.known.get(name)
+        return not lags or bool((abs(self._lags["rows"][:, HOME, 0] - lags) < self._lags["watch"]["notable"]).all())
 
     def at_home(self, channel: int, shape: Shape) -> Shape:
         """A shape that lies where the channel's does now, moved to where it lay at the baseline."""

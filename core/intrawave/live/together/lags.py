@@ -49,18 +49,21 @@ def read_phase(lag: Struct, shape: Complexes, noise: float) -> None:
 def judge_lags(
     lags: Structs, voices: Structs, position: float, interval: float, settings: Struct, outbox: Struct, rows: Structs
 ) -> None:
-    """Each is read against the channel that has moved as the most have; of two, against the first."""
-    reference, reading = _reference(lags, voices), scratch(LANES)
-    if reference < 0:
+    """Each is read against the other channel that has moved as the most have. Of two, the second is read."""
+    steadiest, reading, count = _steadiest(lags, voices, -1), scratch(LANES), 0
+    for number in range(len(lags)):
+        count += lags[number].read
+    if steadiest < 0 or count < 2:
         return
-    fixed = lags[reference]
-    turn = fixed.phase - fixed.rows[HOME, 0]
+    second = _steadiest(lags, voices, steadiest) if count > 2 else -1
+    # Every lag is counted from the first reference.
+    lags[steadiest].watch.refined = max(lags[steadiest].watch.refined, 1)
     store(reading, 0, zeros())
     for number in range(len(lags)):
-        lag = lags[number]
-        watch, vectors = lag.watch, lag.rows[:]
-        # A lag's own watch would learn that it never varies.
-        if not lag.read or (number == reference and watch.refined > 0 and not watch.episode.open):
+        lag, reference = lags[number], second if number == steadiest else steadiest
+        watch, vectors, fixed = lag.watch, lag.rows[:], lags[max(reference, 0)]
+        voices[number].is_reference, turn = number == steadiest, fixed.phase - fixed.rows[HOME, 0]
+        if not lag.read or reference < 0 or fixed.watch.refined == 0:
             continue
         near = vectors[POOL if watch.variation.count else HOME, 0]
         reading[0], lag.reference = near + _wrapped(lag.phase - turn - near, lag.harmonic), reference
@@ -79,24 +82,23 @@ def judge_lags(
 
 
 @kernel
-def _reference(lags: Structs, voices: Structs) -> int:
-    """-1 unless two channels have been read. One that is folded is too noisy for it."""
-    reference, least, count = -1, math.inf, 0
+def _steadiest(lags: Structs, voices: Structs, but: int) -> int:
+    """The channel that has moved the least against the rest, or -1. One that is folded is too noisy for it."""
+    steadiest, least = -1, math.inf
     for number in range(len(lags)):
         own = lags[number]
-        count += own.read
-        if not own.read or voices[number].lent:
+        if not own.read or voices[number].lent or number == but:
             continue
-        # The first wins unless another is plainly nearer to the rest. Even half the least step shows.
-        apart = 0.5 * own.watch.least * (reference >= 0) + 1e3 * (own.watch.refined == 0)
+        apart = 1e3 * (own.watch.refined == 0)
         for other in range(len(lags)):
             lag = lags[other]
             if lag.read and lag.watch.refined > 0:
                 moved = lag.phase - lag.rows[HOME, 0] - (own.phase - own.rows[HOME, 0])
                 apart += abs(_wrapped(moved, max(own.harmonic, lag.harmonic)))
-        if apart < least:
-            reference, least = number, apart - 0.5 * own.watch.least * (reference >= 0)
-    return reference if count > 1 else -1
+        # The earlier one stays unless this is plainly nearer to the rest.
+        if apart < least - 0.5 * own.watch.least:
+            steadiest, least = number, apart
+    return steadiest
 
 
 @kernel

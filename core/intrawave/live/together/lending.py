@@ -60,6 +60,7 @@ class Lending:
                 landmarks = states[0]["tracker"]["landmarks"]
                 states[0]["tracker"]["finder"]["template"] = np.zeros((), TEMPLATE_FINDER)
                 landmarks["closing"], landmarks["lent"], self._voices["lent"][number] = True, False, False
+                self.doubt_lock(number)
         self.plan(position, float(self._voices["period"][lead]) if is_led and self.folded else 0.0)
         return chosen
 
@@ -69,6 +70,10 @@ class Lending:
                 _lend(
                     self._channels[number].driver.states, self._channels[lead].driver.states, self._voices, number, lead
                 )
+
+    def doubt_lock(self, number: int) -> None:
+        """A channel's landmarks come from elsewhere now, and it raises no alert until those have held."""
+        self._channels[number].driver.state["analysis"]["lock"] = np.zeros((), LOCK)
 
     def _choose(self, lead: int) -> list[int]:
         leader = self._channels[lead].driver.states
@@ -81,7 +86,7 @@ class Lending:
             and _needs_phase(channel.driver.states, leader, self._voices, number, lead)
         ]
         for number in chosen:
-            self._channels[number].driver.state["analysis"]["lock"] = np.zeros((), LOCK)
+            self.doubt_lock(number)
         self.folded += chosen
         return chosen
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from intrawave.events import Alert
+from intrawave.events import Alert, State
 from intrawave.live.alerts.arrest import URGENT
 from intrawave.live.alerts.episodes import alert_from
 from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES
+from intrawave.live.channel import WITHOUT_CYCLES
 from intrawave.live.findings import Subject
 from intrawave.live.together.books import Books
 from intrawave.live.together.witnesses import Witnesses
@@ -27,10 +28,11 @@ class Loss:
 
 
 class Losses:
-    __slots__ = ("_books", "_losses", "_witnesses")
+    __slots__ = ("_books", "_losses", "_states", "_witnesses")
 
-    def __init__(self, books: Books, witnesses: Witnesses) -> None:
-        self._books, self._witnesses = books, witnesses
+    def __init__(self, books: Books, witnesses: Witnesses, states: list[State]) -> None:
+        """The caller keeps each channel's state in `states`."""
+        self._books, self._witnesses, self._states = books, witnesses, states
         self._losses: dict[int, Loss] = {}
 
     def hear(self, channel: int, alert: Alert, now: float) -> None:
@@ -74,7 +76,8 @@ class Losses:
             return max(urgent, key=lambda alert: alert.cause == "fibrillation")
         if not is_told and not any(loss.due is not None and loss.due <= now for loss in losses):
             return None
-        if not losses or any(channel not in self._losses for channel in self._witnesses.live(now)):
+        others = [state for channel, state in enumerate(self._states) if channel not in self._losses]
+        if not losses or any(state not in WITHOUT_CYCLES for state in others):
             return None
         return max((loss.alert for loss in losses), key=lambda alert: alert.time)
 

@@ -1,6 +1,7 @@
 """The monitor of a stream with several channels."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -11,7 +12,7 @@ from intrawave.compiled.structs import Struct, Structs
 from intrawave.events import Alert, Cycle, Event, State, Status
 from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES, REASONS
 from intrawave.live.alerts.telling import Teller
-from intrawave.live.channel import ACCEPTED, ENDED, RELEARNING, REPLACED, ChannelMonitor
+from intrawave.live.channel import ACCEPTED, ENDED, RELEARNING, REPLACED, WITHOUT_CYCLES, ChannelMonitor
 from intrawave.live.findings import Finding, Subject
 from intrawave.live.together.books import Books
 from intrawave.live.together.council import Council
@@ -30,7 +31,7 @@ PIECE = 2**13
 # In seconds: a pause that every channel shows may be this much shorter than one that a single lead must tell.
 HASTE = 1.0
 # The stream's state is the first of these that any channel is in.
-_BEST_FIRST: tuple[State, ...] = ("tracking", "noisy", "clipped", "learning", "no_rhythm", "flat", "gap")
+_BEST_FIRST: tuple[State, ...] = ("tracking", "noisy", "clipped", "learning", *WITHOUT_CYCLES)
 
 
 class StreamMonitor:
@@ -42,12 +43,13 @@ class StreamMonitor:
         self.options, self.names = options, [channel.name for channel in options.channels or ()]
         self.channels = channels or [ChannelMonitor(own) for own in options.of_each_channel()]
         self.phase, self.books = CommonPhase(options), books or Books(self.names)
-        witnesses = Witnesses(self.phase.common, self.phase.voices, options.fs)
-        self.council, self.losses = Council(self.books, witnesses, options.mu), Losses(self.books, witnesses)
+        witnesses = Witnesses(self.phase.common, self.phase.voices, self.phase.lags, options.fs)
         self.lending, self.lags = Lending(self.channels, self.phase.voices), LagAlerts(self.phase.lags, self.names)
         # Each channel's state as far as its findings have been gone through, and the stream's as it was last told.
         self._states: list[State] = [channel.state for channel in self.channels]
         self.told_state: State | None = None
+        self.council = Council(self.books, witnesses, options.mu)
+        self.losses = Losses(self.books, witnesses, self._states)
         # When a claim is next to be decided, in samples.
         self._due = math.inf
         self._notes: list[Note] = []
@@ -56,7 +58,8 @@ class StreamMonitor:
             channel.driver.state["presence"]["haste"] = HASTE
 
     def push(self, chunk: ArrayLike) -> list[Event]:
-        rows, events = as_rows(chunk, self.names), []
+        rows = as_rows(chunk, self.names)
+        events: list[Event] = []
         while len(rows):
             count = min(PIECE, self._room())
             for channel, column in zip(self.channels, np.ascontiguousarray(rows[:count].T, float), strict=True):
@@ -165,7 +168,8 @@ class StreamMonitor:
         self.phase.take([listener.cycles for listener in self._listeners])
         for listener in self._listeners:
             listener.cycles.clear()
-        notes, events = sorted(self._notes, key=lambda note: note[:2])[::-1], []
+        notes = sorted(self._notes, key=lambda note: note[:2])[::-1]
+        events: list[Event] = []
         self._notes.clear()
         while True:
             moment = int(min(position, self._due, notes[-1].known_at if notes else position))
@@ -301,9 +305,11 @@ class StreamMonitor:
 
     @property
     def known_shape(self) -> str | None:
-        """A channel that is the same in all of them cannot tell."""
-        names = {channel.known_shape for channel in self.channels if channel.known_shape in self.known_shapes}
-        return min(names, key=str) if len(names) == 1 else None
+        """Most channels may be the same in all of them, so the lags and the channels that differ must tell."""
+        votes = Counter(channel.known_shape for channel in self.channels)
+        fitting = [name for name in (None, *self.known_shapes) if self.lags.fit(name)]
+        # A channel stays in the shape that it last came to, so the rarest is the newest.
+        return min(fitting, key=lambda name: votes[name] or math.inf, default=None)
 
     @property
     def firing(self) -> list[Alert]:

@@ -43,6 +43,7 @@ VOTE = layout(
     nonlinearity=FLOAT,
     st_level=FLOAT,
     harmonics=INT,
+    fit=FLAG,
     # It is one of the common cycles.
     joined=FLAG,
 )
@@ -51,6 +52,8 @@ VOICE = layout(
     decimation=INT,
     # Its landmarks are the common ones, so it has no vote.
     lent=FLAG,
+    # The others' lags are read against it.
+    is_reference=FLAG,
     count=INT,
     decided=INT,
     # The votes of this run, and their means.
@@ -83,6 +86,7 @@ def take_vote(voice: Struct, row: Struct) -> None:
     vote.interval, vote.following = row.interval * scale, row.following * scale
     vote.distance, vote.amplitude, vote.residual = row.distance, row.amplitude, row.residual
     vote.nonlinearity, vote.st_level, vote.harmonics, vote.joined = row.nonlinearity, row.st_level, row.harmonics, False
+    vote.fit = row.fit
     if voice.kind == Kind.ECG.value:
         # Movement passes for beats that are neither like the usual one nor ventricular.
         credit = row.beat_odds - (1 - row.odd_chance) * math.log(1 + max(row.distance, 0.0) / USUAL_DISTANCE)

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from intrawave.arrays import Floats
 from intrawave.compiled.structs import Struct, Structs
 from intrawave.live.together.common import IN_STEP
-from intrawave.live.together.voices import SILENT_PERIODS, SOUND, Kind
+from intrawave.live.together.voices import SOUND, Kind
 from intrawave.live.watches.odd_rate import FREQUENT, FREQUENT_SPAN
 from intrawave.live.watches.odd_run import RUN_BEATS, run_length
+from intrawave.live.watches.variation import POOL
+from intrawave.live.watches.watch import LEFT
 
 # In a heart's seconds: only the latest cycles refute a loss, and none that is so near to the last before it.
 LATEST, SAME_BEAT = 7.0, 0.3
@@ -23,10 +26,10 @@ PULSES_BEFORE, STEADY, FULL = 6, 0.15, 0.7
 class Witnesses:
     """Times are in seconds."""
 
-    __slots__ = ("_common", "_fs", "_voices")
+    __slots__ = ("_common", "_fs", "_lags", "_voices")
 
-    def __init__(self, common: Struct, voices: Structs, fs: float) -> None:
-        self._common, self._voices, self._fs = common, voices, fs
+    def __init__(self, common: Struct, voices: Structs, lags: Structs, fs: float) -> None:
+        self._common, self._voices, self._lags, self._fs = common, voices, lags, fs
 
     @property
     def period(self) -> float:
@@ -42,15 +45,18 @@ class Witnesses:
         """Whether its rate is that of the common beats, which are watched themselves."""
         return bool(self._common["hearts"]) and self.is_in_step(channel)
 
-    def live(self, now: float) -> list[int]:
-        """The channels whose cycles keep coming."""
-        live = []
-        for channel, voice in enumerate(self._voices):
-            newest = voice["votes"][(voice["count"] - 1) % len(voice["votes"])]
-            longest = SILENT_PERIODS * max(voice["period"], newest["following"]) + self._common["second"]
-            if newest["following"] > 0 and now * self._fs - newest["known_at"] < longest and not voice["lent"]:
-                live.append(channel)
-        return live
+    @property
+    def lead(self) -> int:
+        return int(self._common["lead"])
+
+    def has_shifted(self, channel: int, time: float, near: float) -> bool:
+        """Whether its lag took a step at about that time, and has stayed there."""
+        if not len(self._lags):
+            return False
+        watch, rows = self._lags[channel]["watch"], self._lags[channel]["rows"]
+        return bool(
+            abs(watch["onset"] / self._fs - time) <= near and abs(rows[POOL, 0] - rows[LEFT, 0]) > watch["least"]
+        )
 
     def with_cycles(self, channel: int, since: float, now: float, fewest: int) -> int | None:
         """Another channel that has shown this many sound cycles of late, where this one has shown none."""
@@ -99,7 +105,7 @@ class Witnesses:
                 return True
         return False
 
-    def _places(self, channel: int, only_sound: bool) -> np.ndarray:
+    def _places(self, channel: int, only_sound: bool) -> Floats:
         """Of its latest cycles on the common phase, with the one that it has seen and not yet reported."""
         voice = self._voices[channel]
         votes = _in_order(voice["votes"], voice["count"])
@@ -107,7 +113,7 @@ class Witnesses:
         places = votes["position"][is_sound]
         if len(votes) and is_sound[-1] and votes["following"][-1]:
             places = np.append(places, places[-1] + votes["following"][-1])
-        return places - voice["delay"]
+        return np.asarray(places - voice["delay"])
 
 
 def _in_order(ring: Structs, count: int) -> Structs:

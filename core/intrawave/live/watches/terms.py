@@ -31,8 +31,8 @@ TERM_COUNT = Subject.RESIDUAL.value + 1
 # A residual below this share of the wave's RMS is as good as none, and one below the second is never a warning.
 QUIET, FAINT = 0.005, 0.1
 # An edge that takes this share of the swing between two points falls anywhere between two samples. That alone may
-# give a residual of the second share of its height, and move one point of the shape by the third.
-EDGE, EDGE_RESIDUAL, EDGE_BLUR = 0.4, 0.06, 0.6
+# move one sample by the second share of its height, and one point or sample of the shape by the third.
+EDGE, EDGE_SLIP, EDGE_BLUR = 0.4, 1.7, 0.55
 # Of white noise's power, this share lies outside the span between the neighbouring cycles.
 OUTSIDE_SHARE = 0.59
 # Cycles that are overdue by this many periods are read without their landmarks.
@@ -116,6 +116,8 @@ def judge_cycle_terms(
         watches[term].variation.doubt = form.watch.variation.doubt
     # Noise makes the other terms unsure, and is no change of theirs.
     error = (terms.residual / level) ** 2 / min(interval, 32.0)
+    slip = EDGE_SLIP * terms.edge / math.sqrt(interval)
+    watches[_LEVEL].variation.floor = 0.5 * (slip / level) ** 2
     if position > terms.level_at + 0.5 * interval:
         terms.level_at = position
         _judge(terms, _LEVEL, math.log(level), error + window.jolt, position, interval, armed, settings, outbox, rows)
@@ -140,7 +142,7 @@ def judge_cycle_terms(
     watches[_RESIDUAL].explained = moved or has_leapt(watches[_RATE], terms.rows[_RATE], SUSTAINED)
     # A gain raises the residual with it.
     terms.gain = max(1.0, scale / math.exp(terms.rows[_LEVEL, HOME, 0]))
-    value = math.log(math.hypot(terms.residual, QUIET * scale + EDGE_RESIDUAL * terms.edge) / terms.gain)
+    value = math.log(math.hypot(terms.residual, QUIET * scale + slip) / terms.gain)
     _judge(terms, _RESIDUAL, value, 0.0, position, interval, armed, settings, outbox, rows)
     if watches[_RESIDUAL].episode.open and SUSTAINED < watches[_RESIDUAL].episode.stayed < VARIANCE_MEMORY:
         learn_anew(form.watch.variation)
@@ -244,7 +246,8 @@ def forget_terms(terms: Struct, first: int) -> None:
 
 @kernel
 def lose_level(terms: Struct) -> None:
-    """The signal is lost, which says all that a fall of its level would."""
+    """The signal is lost, which says all that a fall of its level would, or a last cycle that was cut short."""
+    terms.watches[_RESIDUAL].pending = 0
     for term in (_RMS, _LEVEL):
         if terms.rows[term, TOLD, 0] < terms.rows[term, HOME, 0]:
             close(terms.watches[term].episode)
