@@ -13,7 +13,7 @@ FEWEST, BELIEVED, MEMORY = 12, 2.0, 6.0
 # A beat is certain if two channels saw it, with this credit.
 CERTAIN = 5.0
 # An irregular heart's rate is the mean of this many intervals. It stays fast until it is this far within its limit.
-SEVERAL, STILL_FAST = 10, 1.12
+SEVERAL, STILL_FAST = 8, 1.12
 
 PACE = layout(credit=FLOAT, limits=LIMITS, irregularity=IRREGULARITY)
 
