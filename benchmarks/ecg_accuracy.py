@@ -16,6 +16,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -45,7 +46,7 @@ ARTEFACTS, FORGIVEN = 6, 3
 ALARM_SECONDS = 12
 
 Events = list[intrawave.Event]
-Watcher = Callable[[str, Floats, float], Events]
+Watcher = Callable[..., Events]
 
 
 def sleepecg_beats(record: Record) -> Floats:
@@ -130,9 +131,9 @@ def count_alerts(record: Record, alerts: list[intrawave.Alert]) -> Counter[str]:
 def watcher(networks: dict[str, Structs]) -> Watcher:
     """Runs a monitor with the networks that go with a record's name, or else with the shipped ones."""
 
-    def watch(name: str, samples: Floats, fs: float) -> Events:
+    def watch(name: str, samples: Floats, fs: float, **options: Any) -> Events:
         with mock.patch("intrawave.live.driver.fitted_networks", return_value=networks.get(name, fitted_networks())):
-            monitor = intrawave.Monitor(fs=fs, profile="ecg")
+            monitor = intrawave.Monitor(fs=fs, profile="ecg", **options)
         return monitor.push(samples) + monitor.flush()
 
     return watch

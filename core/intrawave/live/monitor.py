@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from intrawave.errors import InputError

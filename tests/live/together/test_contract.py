@@ -137,7 +137,7 @@ def test_the_table_has_the_cycles_that_the_events_leave_out(channels):
 
 def test_a_cycle_can_be_pickled():
     cycle = cycles_in(feeder().events())[50]
-    assert pickle.loads(pickle.dumps(cycle)).shapes == cycle.shapes  # noqa: S301
+    assert pickle.loads(pickle.dumps(cycle)).shapes == cycle.shapes
 
 
 def test_memory_grows_as_the_channels_do():

@@ -62,6 +62,17 @@ def test_a_phase_that_slides_takes_neither_the_common_phase_nor_the_rate_with_it
     assert np.angle(before / after) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.parametrize("pace", [0.98, 1.06])
+def test_a_shaft_that_slips_against_the_mains_has_its_own_rate(pace):
+    def shaft(theta, cycle):
+        return np.sin(pace * theta - 2 * np.pi * 0.05 * np.maximum(cycle - 500, 0))
+
+    stream = machine({"V": sine(), "shaft": shaft}, cycles=600)
+    events = stream.events()
+    assert np.diff(times_of(events)[5:-2]) == pytest.approx(stream.period, rel=0.02)
+    assert fired(events) == [("rate_change", "slow", "shaft")]
+
+
 def test_a_spike_on_one_channel_is_told():
     stream = feeder().patched(1, 150, 151, lambda samples: samples + 0.8 * (np.arange(len(samples)) // 8 == 3))
     assert fired(stream.events()) == [("residual_change", "transient", "I")]

@@ -63,6 +63,8 @@ def may_stand(common: Struct, voices: Structs, number: int) -> bool:
         return False
     vote, last = vote_of(voice, voice.decided), cycle_of(common, common.count - 1)
     since = vote.position - voice.delay - last.position if common.count else math.inf
+    if vote.position - voice.delay > common.now:
+        return False
     if vote_of(voice, voice.decided - 1).joined and abs(since - vote.interval) < _reach(common):
         return bool(since > 0)
     if voice.kind == Kind.ECG.value:

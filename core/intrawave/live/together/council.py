@@ -16,6 +16,8 @@ from intrawave.live.together.witnesses import Witnesses
 
 # In cycles: how long a claim waits for those of the other channels. A critical one does not.
 GATHERING = 1.25
+# While a channel shifts its rate is off, so a rate that the lead does not share must last for this many.
+SHIFTING = 24
 # A later claim of an event that has been told takes its place if it is this many times as large.
 PLAINLY_MORE = 2.0
 # These are about the rhythm, so they are about all the channels that are in step.
@@ -89,13 +91,17 @@ class Council:
             # The cycle in which a channel shifts is like no other.
             return not witnesses.has_shifted(channel, alert.time, self._near())
         if subject == Subject.RATE and witnesses.is_in_step(channel):
-            # While a channel shifts, its rate is off.
-            return channel == witnesses.lead or (witnesses.lead, subject) in self._claims
+            return self._is_of_all(key) or witnesses.now - alert.detected_at > SHIFTING * witnesses.period
         if subject == Subject.ODD_RUN and witnesses.has_pace_of(channel):
             return witnesses.odd_run() is not None
         if subject == Subject.ODD_CYCLES and witnesses.has_pace_of(channel):
             return witnesses.find_odd_cycles_frequent()
         return True
+
+    def _is_of_all(self, key: tuple[int, Subject]) -> bool:
+        channel, subject = key
+        is_shared = subject != Subject.RATE or (self._witnesses.lead, subject) in self._claims
+        return subject in OF_RATE and self._witnesses.is_in_step(channel) and is_shared
 
     def _near(self) -> float:
         """The seconds within which two onsets are of one event."""
@@ -118,7 +124,7 @@ class Council:
             for each in group:
                 claims[each].due, claims[each].entry = None, claims[each].entry or entries[0]
             return
-        entry = (None if best[1] in OF_RATE and self._witnesses.is_in_step(best[0]) else best[0]), best[1]
+        entry = (None if self._is_of_all(best) else best[0]), best[1]
         ending = replace(alert, message=FURTHER_CHANGE, reason="superseded", after=None)
         for outdated in entries:
             if outdated != entry:

@@ -18,6 +18,8 @@ MOST_CREDIT, SOUND = 8.0, 3.0
 USUAL_DISTANCE = 0.15
 # In cycles.
 QUALITY_MEMORY, PERIOD_MEMORY, DELAY_MEMORY = 4.0, 6.0, 16.0
+# In periods: a channel that slips farther than this against the others is counted with their next cycle.
+FARTHEST = 0.75
 # A voice has fallen silent after this many of its periods, and for a heart a second more.
 SILENT_PERIODS = 2.5
 
@@ -133,3 +135,5 @@ def note_joined(voice: Struct, vote: Struct, position: float, learns: bool) -> N
     voice.joins += 1
     if learns and vote.odd_chance < 0.5:
         voice.delay += running_share(voice.joins, DELAY_MEMORY) * (vote.position - position - voice.delay)
+    if voice.kind == Kind.OTHER.value and abs(voice.delay) > FARTHEST * voice.period:
+        voice.delay -= math.copysign(voice.period, voice.delay)

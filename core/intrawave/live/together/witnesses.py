@@ -46,6 +46,11 @@ class Witnesses:
         return bool(self._common["hearts"]) and self.is_in_step(channel)
 
     @property
+    def now(self) -> float:
+        """When a channel last reported a cycle."""
+        return float(self._common["now"]) / self._fs
+
+    @property
     def lead(self) -> int:
         return int(self._common["lead"])
 
