@@ -66,11 +66,10 @@ def alarms(folder: Path, watch: Watcher) -> str:
         sum(outcomes[alarm, *outcome] for alarm in AGREEING)
         for outcome in ((True, True), (True, False), (False, True), (False, False))
     )
-    lines = [
-        f"  {alarm}: kept {outcomes[alarm, True, True]} of {outcomes[alarm, True, True] + outcomes[alarm, True, False]} "
-        f"true, and {outcomes[alarm, False, True]} of {outcomes[alarm, False, True] + outcomes[alarm, False, False]} false"
-        for alarm in AGREEING
-    ]
+    lines = []
+    for alarm in AGREEING:
+        true, untrue = ((outcomes[alarm, each, True], outcomes[alarm, each, False]) for each in (True, False))
+        lines.append(f"  {alarm}: kept {true[0]} of {sum(true)} true, and {untrue[0]} of {sum(untrue)} false")
     points = 100 * (kept + gone) / (kept + gone + false + COST_OF_A_MISS * missed)
     head = f"score {points:.1f}; kept {kept} of {kept + missed} true alarms, and {false} of {false + gone} false ones"
     return "\n".join([head, *lines])

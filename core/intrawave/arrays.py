@@ -1,7 +1,7 @@
 """Array types, and the one place where a caller's samples become an array."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,6 +27,9 @@ def as_samples(samples: ArrayLike, name: str = "samples") -> Floats:
 
 def as_rows(samples: ArrayLike, channels: Sequence[str]) -> NDArray[Any]:
     """Real numbers of shape (samples, channels), not copied. A flat sequence of one for each channel is a row."""
+    if hasattr(samples, "columns") and {*channels} <= {*samples.columns}:
+        # A data frame's columns may stand in any order.
+        samples = cast(Any, samples)[list(channels)]
     array = _real_array(samples, "samples", "rows")
     if array.shape in ((0,), (len(channels),)):
         return array.reshape(-1, len(channels))

@@ -144,8 +144,9 @@ def _of_frame(frame: Any, asked: list[Asked] | None) -> tuple[list[Asked], list[
 
 
 def warn_unless_even(chunk: object, fs: float) -> None:
-    """For a monitor, whose events depend on the samples alone, and so cannot heed a Series' index."""
-    series = _series(chunk)
+    """For a monitor, whose events depend on the samples alone, and so cannot heed a table's index."""
+    pandas = sys.modules.get("pandas")
+    series: Any = chunk if pandas and isinstance(chunk, pandas.Series | pandas.DataFrame) else None
     if series is None or len(series) < 2 or series.index.dtype.kind not in "mM":
         return
     lasts = (series.index[-1] - series.index[0]) / np.timedelta64(1, "s")

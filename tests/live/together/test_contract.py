@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import intrawave
@@ -259,6 +260,20 @@ def test_a_chunk_of_the_wrong_form_is_refused_whole(chunk):
     with pytest.raises(intrawave.InputError, match="samples must"):
         monitor.push(chunk)
     assert monitor.position == 0
+
+
+def test_a_data_frame_is_read_by_the_names_of_its_columns():
+    stream = feeder()
+    frame = pd.DataFrame({"note": "x", "I": stream.rows[:, 1], "V": stream.rows[:, 0]})
+    assert stream.monitor().push(frame) == stream.monitor().push(stream.rows)
+
+
+def test_a_brief_change_is_told_where_there_are_known_shapes():
+    stream = three_phases(A={"gain": 1.3, "first": 60, "last": 120}, B={"gain": 0.5, "first": 220, "last": 224})
+    monitor = stream.monitor()
+    monitor.push(stream.rows[: stream.index(110)])
+    monitor.accept_shape("raised")
+    assert fired(monitor.push(stream.rows[monitor.position :])) == [("level_change", "fall", "B")]
 
 
 def test_rows_may_come_in_any_form():

@@ -32,10 +32,14 @@ class Episodes:
     links: dict[AlertKind, dict[AlertKind, int]] = field(default_factory=dict)
     # Those of a stream's other channels. They share `counts`, and one event may raise episodes among them too.
     peers: list["Episodes"] = field(default_factory=list, repr=False, compare=False)
+    # Where a channel's claims are heard by another: the latest of each subject that it has yet to hear.
+    unheard: dict[Subject, Alert] | None = field(default=None, repr=False, compare=False)
 
     def claim(self, subject: Subject, alert: Alert, near: float) -> list[Alert]:
         """Episodes whose onsets lie within `near` seconds are one event."""
         self.claims[subject] = alert
+        if self.unheard is not None:
+            self.unheard[subject] = alert
         urgent = self._most_urgent(alert.kind)
         if urgent != subject and urgent == self.shown.get(alert.kind):
             return []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from intrawave.events import Alert, AlertKind, Event
+from intrawave.events import Alert, AlertKind, Event, Reason
 from intrawave.live.alerts.episodes import LASTED, Episodes
 from intrawave.live.findings import Subject
 
@@ -33,13 +33,15 @@ class Books:
         """`ending` is a resolved alert of channel `by`, whose shape says nothing of another's."""
         name = None if channel is None or by is None else self.names[by]
         message, after = _within(name, ending.message.partition(LASTED)[0]), ending.after if by == channel else None
+        if name and by != channel and ending.reason == "returned":
+            message = "This has passed in every channel."
         self.events += self._books[channel].release(
             subject, ending.reason or "returned", ending.time, now, message, after
         )
 
-    def end_all(self, ending: Alert) -> None:
+    def end_all(self, now: float, message: str) -> None:
         for book in self._books.values():
-            self.events += book.release_all(list(Subject), "ended", ending.time, ending.time, ending.message)
+            self.events += book.release_all(list(Subject), "ended", now, now, message)
 
     @property
     def firing(self) -> list[Alert]:
@@ -47,6 +49,11 @@ class Books:
 
     def to_list(self) -> list[dict[str, Any]]:
         return [book.to_dict() for book in self._books.values()]
+
+
+def ending_of(kind: AlertKind, time: float, message: str, reason: Reason) -> Alert:
+    """What `Books.end` takes, where no channel has said it."""
+    return Alert(time, time, kind, "resolved", 0, message, reason)
 
 
 def _within(name: str | None, message: str) -> str:

@@ -11,7 +11,7 @@ from intrawave.live.alerts.episodes import FURTHER_CHANGE, alert_from
 from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES
 from intrawave.live.alerts.telling import run_words
 from intrawave.live.findings import Subject
-from intrawave.live.together.books import Books
+from intrawave.live.together.books import Books, ending_of
 from intrawave.live.together.witnesses import Witnesses
 
 # In cycles: how long a claim waits for those of the other channels. A critical one does not.
@@ -72,7 +72,7 @@ class Council:
         for key, claim in self._claims.items():
             channel, subject = key
             if claim.entry and subject in OF_CYCLES and self._books.told(channel, Subject.SIGNAL):
-                lost = Alert(now, now, claim.alert.kind, "resolved", 0, "The signal is lost.", "superseded")
+                lost = ending_of(claim.alert.kind, now, "The signal is lost.", "superseded")
                 self._leave(key, lost, now)
                 claim.due = now
             elif claim.due is not None and (final or claim.due <= now) and self._may_be_told(key):

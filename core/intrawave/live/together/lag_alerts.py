@@ -3,9 +3,10 @@
 import math
 
 from intrawave.compiled.structs import Struct, Structs
-from intrawave.events import Alert, Figure, Reason
+from intrawave.events import Alert, Figure
 from intrawave.live.alerts.quantities import from_to
 from intrawave.live.findings import Finding
+from intrawave.live.together.books import ending_of
 from intrawave.live.watches.variation import POOL
 from intrawave.live.watches.watch import HOME, REFINED, forget_watch
 from intrawave.live.window.shapes import delayed
@@ -32,14 +33,16 @@ class LagAlerts:
         then, lately = round(was, 1), round(was + math.degrees(value - usual), 1)
         lead = f"The lag behind {self._names[reference]}"
         if row["finding"] == Finding.RETURNED:
-            return _resolved(time, now, f"{lead} is back at {lately:g}°.", "returned")
+            return ending_of("shape_change", time, f"{lead} is back at {lately:g}°.", "returned")
         if row["finding"] == Finding.ADOPTED:
             self.home = None
-            return _resolved(time, now, f"{lead} has stayed at {lately:g}°, which is now the baseline.", "adopted")
+            return ending_of(
+                "shape_change", time, f"{lead} has stayed at {lately:g}°, which is now the baseline.", "adopted"
+            )
         for lags in (*self.known.values(), *[self.home or []] * bool(self.known and self.home)):
             if abs(lags[channel] - value) < max(lag["watch"]["notable"], 0.3 * abs(value - usual)) / 2:
                 self._move_home(channel, lags[channel])
-                return _resolved(time, now, f"{lead} is at {lately:g}°, as in a known shape.", "returned")
+                return ending_of("shape_change", time, f"{lead} is at {lately:g}°, as in a known shape.", "returned")
         return Alert(
             *(time, now, "shape_change", "firing", 0, f"{lead} {from_to(then, lately, '°').replace(' °', '°')}."),
             before=delayed(shape, usual - value),
@@ -88,7 +91,3 @@ class LagAlerts:
         if watch["refined"]:
             self._lags[channel]["rows"][HOME, 0], watch["episode"]["open"] = lag, False
             watch["pending"], watch["refined"] = 0, REFINED
-
-
-def _resolved(time: float, now: float, message: str, reason: Reason) -> Alert:
-    return Alert(time, now, "shape_change", "resolved", 0, message, reason)

@@ -6,6 +6,7 @@ from intrawave.compiled.structs import Structs, unpacker
 from intrawave.events import Alert, Event, Status
 from intrawave.live.channel import ChannelMonitor
 from intrawave.live.findings import REPORT, Finding, Subject
+from intrawave.live.together.books import ending_of
 
 _HEADS = unpacker(REPORT, "finding", "known_at").iter_unpack
 _CYCLE = Finding.CYCLE.value
@@ -21,40 +22,36 @@ class Note(NamedTuple):
 
 
 class Listener:
-    __slots__ = ("_claims", "_monitor", "_notes", "_number", "cycles")
+    __slots__ = ("_claimed", "_monitor", "_notes", "_number", "_unheard", "cycles")
 
     def __init__(self, monitor: ChannelMonitor, number: int, notes: list[Note]) -> None:
         self._monitor, self._number, self._notes = monitor, number, notes
-        self._claims = dict(monitor.narrator.episodes.claims)
+        self._claimed = {subject: claim.kind for subject, claim in monitor.narrator.episodes.claims.items()}
+        self._unheard: dict[Subject, Alert] = {}
         # The reports of cycles that have yet to be fused.
         self.cycles = bytearray()
-        monitor.read = self._read
+        monitor.read, monitor.narrator.episodes.unheard = self._read, self._unheard
 
     def _read(self, rows: Structs) -> list[Event]:
-        packed, start, size = rows.tobytes(), 0, REPORT.itemsize
-        if not packed:
-            self.note(self._monitor.narrator.events(rows), self._monitor.position)
-        for number, (finding, known_at) in enumerate(_HEADS(packed)):
-            if finding != _CYCLE:
-                self.cycles += packed[start * size : number * size]
-                start = number + 1
-                self.note(self._monitor.narrator.events(rows[number:start]), known_at)
-        self.cycles += packed[start * size :]
+        """A batch ends with the step that found anything but a cycle, so its cycles come first."""
+        packed = rows.tobytes()
+        news = [known_at for finding, known_at in _HEADS(packed) if finding != _CYCLE]
+        count = len(rows) - len(news)
+        self.cycles += packed[: count * REPORT.itemsize]
+        if news or not packed:
+            self.note(self._monitor.narrator.events(rows[count:]), news[0] if news else self._monitor.position)
         return []
 
     def note(self, events: list[Event], known_at: int) -> None:
-        """The claims are read and not the alerts, since one that the other channels refute must hide no other."""
-        notes, claims = self._notes, self._monitor.narrator.episodes.claims
+        """The claims are heard and not the alerts, since one that the other channels refute must hide no other."""
+        notes, now = self._notes, known_at / self._monitor.options.fs
         notes += [Note(known_at, self._number, None, event) for event in events if isinstance(event, Status)]
-        if claims == self._claims:
-            return
-        now = known_at / self._monitor.options.fs
-        endings = {each.kind: each for each in events if isinstance(each, Alert) and each.state == "resolved"}
-        for subject, claim in claims.items():
-            if claim is not self._claims.get(subject):
-                notes.append(Note(known_at, self._number, subject, claim))
-        for subject in sorted(self._claims.keys() - claims.keys()):
-            kind = self._claims[subject].kind
-            ending = endings.get(kind) or Alert(now, now, kind, "resolved", 0, "This has passed.", "returned")
+        for subject, claim in self._unheard.items():
+            notes.append(Note(known_at, self._number, subject, claim))
+            self._claimed[subject] = claim.kind
+        self._unheard.clear()
+        endings = {each.kind: each for each in events if isinstance(each, Alert) and each.reason}
+        for subject in sorted(self._claimed.keys() - self._monitor.narrator.episodes.claims.keys()):
+            kind = self._claimed.pop(subject)
+            ending = endings.get(kind) or ending_of(kind, now, "This has passed.", "returned")
             notes.append(Note(known_at, self._number, subject, ending))
-        self._claims = dict(claims)

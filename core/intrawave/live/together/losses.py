@@ -9,7 +9,7 @@ from intrawave.live.alerts.episodes import alert_from
 from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES
 from intrawave.live.channel import WITHOUT_CYCLES
 from intrawave.live.findings import Subject
-from intrawave.live.together.books import Books
+from intrawave.live.together.books import Books, ending_of
 from intrawave.live.together.witnesses import Witnesses
 
 # In cycles: a loss waits this long for the others' to show. It waits longer where it may be about to pass: when it was
@@ -64,7 +64,7 @@ class Losses:
         if alert and (told is None or (told.cause != alert.cause and (alert.cause in URGENT or told.cause in URGENT))):
             self._books.tell(None, Subject.SIGNAL, alert, now, ONE_EVENT_CYCLES * period)
         elif told and not alert:
-            back = Alert(now, now, "signal_lost", "resolved", 0, "The signal is back, with a rhythm.", "returned")
+            back = ending_of("signal_lost", now, "The signal is back, with a rhythm.", "returned")
             self._books.end(None, Subject.SIGNAL, ending or back, now)
             for loss in self._losses.values():
                 loss.due = None if loss.due is None else now + PASSING * period

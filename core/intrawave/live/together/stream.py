@@ -14,7 +14,7 @@ from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES, REASONS
 from intrawave.live.alerts.telling import Teller
 from intrawave.live.channel import ACCEPTED, ENDED, RELEARNING, REPLACED, WITHOUT_CYCLES, ChannelMonitor
 from intrawave.live.findings import Finding, Subject
-from intrawave.live.together.books import Books
+from intrawave.live.together.books import Books, ending_of
 from intrawave.live.together.council import Council
 from intrawave.live.together.lag_alerts import LagAlerts
 from intrawave.live.together.lending import Lending
@@ -97,7 +97,7 @@ class StreamMonitor:
         self._notes.clear()
         self.council.clear()
         self.losses.clear()
-        self.books.end_all(Alert(now, now, "signal_lost", "resolved", 0, ENDED))
+        self.books.end_all(now, ENDED)
         pace = self.phase.fusions[0]["pace"]
         for watch in (pace["limits"], pace["irregularity"], self.phase.lags["watch"]):
             watch["episode"]["open"] = False
@@ -129,7 +129,7 @@ class StreamMonitor:
             now = self.position / new.fs
             self.phase.fusions[0]["pace"]["limits"]["episode"]["open"] = False
             if self.phase.common["hearts"]:
-                ending = Alert(now, now, "rate_change", "resolved", 0, REPLACED, "reset")
+                ending = ending_of("rate_change", now, REPLACED, "reset")
                 self.books.end(None, Subject.RATE_LIMIT, ending, now)
         self.options, each = new, dict(zip(self.channels, new.of_each_channel(), strict=True))
         self.phase.change_options(new)
@@ -143,9 +143,7 @@ class StreamMonitor:
     def _end_lags(self, message: str) -> None:
         now = self.position / self.options.fs
         for number in range(len(self.phase.lags)):
-            self.council.hear(
-                number, Subject.LAG, Alert(now, now, "shape_change", "resolved", 0, message, "reset"), now
-            )
+            self.council.hear(number, Subject.LAG, ending_of("shape_change", now, message, "reset"), now)
 
     def _room(self) -> int:
         """The rows that may be taken before the lending is reviewed."""

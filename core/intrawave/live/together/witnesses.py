@@ -85,7 +85,7 @@ class Witnesses:
         """The onset and the mean interval of a run of odd beats that the latest common beats end, if there is one."""
         beats = _in_order(self._common["cycles"], self._common["count"])
         for end in range(len(beats), max(len(beats) - RUN_AGE, RUN_BEATS - 1), -1):
-            length = run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1].copy())
+            length = run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1])
             run = beats[end - length : end]
             is_run = np.count_nonzero(run["odd_chance"] > RUN_CHANCE) >= RUN_BEATS - 1 and run["interval"][1:].all()
             if is_run and run["credit"].mean() > RUN_CREDIT and not self._pulses_on(run):

@@ -1,7 +1,7 @@
 """Runs of odd beats, which are told from the beats themselves: a window that holds one is never clean."""
 
 from intrawave.arrays import Floats
-from intrawave.compiled.jit import kernel
+from intrawave.compiled.jit import formula, kernel
 from intrawave.compiled.structs import FLOAT, Struct, layout
 from intrawave.live.watches.baseline import MEAN, absorb, absorb_aligned
 from intrawave.live.watches.episode import EPISODE, Move, begin, go_on
@@ -49,7 +49,7 @@ def judge_run(state: Struct, baseline: Struct, window: Struct, least: float, int
     return go_on(run, is_home and not length, window.position, interval, True, settings)
 
 
-@kernel
+@formula
 def run_length(chances: Floats) -> int:
     """The length of the run of odd beats that the newest ends, or 0."""
     least = min(chances[0], chances[1], chances[2])

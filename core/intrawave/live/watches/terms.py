@@ -95,7 +95,7 @@ def _edge_of(shape: Floats) -> float:
     for start in range(1, POINTS, LANES):
         step = load(shape, min(start, POINTS - LANES)) - load(shape, min(start, POINTS - LANES) - 1)
         steepest = max(steepest, max(step, 0.0 - step))
-    return highest(steepest) * (highest(steepest) > EDGE * swing(shape))
+    return float(highest(steepest) * (highest(steepest) > EDGE * swing(shape)))
 
 
 @kernel
