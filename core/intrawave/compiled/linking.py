@@ -50,7 +50,9 @@ class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
         for function in self._final_module.functions:
             if not function.is_declaration and function.name not in self._own:
                 function.linkage = "internal"
-        super()._optimize_final_module()
+        # Numba's own two rounds, at level 3, take half as long again and gain nothing.
+        passes = binding.create_pass_builder(self._codegen._tm, binding.create_pipeline_tuning_options(speed_level=2))
+        passes.getModulePassManager().run(self._final_module, passes)
 
 
 class _Compiler(compiler.Compiler):  # type: ignore[misc]

@@ -23,6 +23,7 @@ SPANS = 16
 MOST_SCREENED = 64
 # Samples are fetched this far ahead: the work between two ticks hides their sequence from the processor.
 FETCH_AHEAD = 96
+_HUGE = 1e300
 
 FILTER = layout(x1=FLOAT, x2=FLOAT, y1=FLOAT, y2=FLOAT)
 DAMAGE = layout(count=INT, starts=(INT, (SPANS,)), ends=(INT, (SPANS,)))
@@ -76,6 +77,20 @@ class Filter(NamedTuple):
     y2: float
 
 
+class Band(NamedTuple):
+    """A `BAND` as a value."""
+
+    high_pass: bool
+    gain: float
+    first: float
+    second: float
+
+
+@kernel
+def band_of(kept: Struct) -> Band:
+    return Band(kept.high_pass, kept.gain, kept.first, kept.second)
+
+
 @kernel
 def recall(kept: Struct) -> Filter:
     return Filter(kept.x1, kept.x2, kept.y1, kept.y2)
@@ -93,10 +108,16 @@ def at_rest(value: float) -> Filter:
 
 
 @kernel
-def band_pass(band: Struct, state: Filter, value: float) -> Filter:
+def band_pass(band: Band, state: Filter, value: float) -> Filter:
     # The latest output comes last, since the next sample has to wait for it.
-    passed = band.gain * (value - (state.x1 if band.high_pass else state.x2)) + band.second * state.y2
+    passed = band.gain * (value - state.x2) + band.second * state.y2
     return Filter(value, state.x1, passed + band.first * state.y1, state.y1)
+
+
+@kernel
+def _hum_pass(band: Band, state: Filter, value: float) -> Filter:
+    """Only hum can lie so near half the rate that its band is a high-pass."""
+    return band_pass(band, Filter(state.x1, state.x1 if band.high_pass else state.x2, state.y1, state.y2), value)
 
 
 @kernel
@@ -174,8 +195,7 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
         i = min(start, last)
         earlier, previous, size = load(sizes, i), load(sizes, i + 1), load(sizes, i + 2)
         low, high, most = min(low, load(samples, i)), max(high, load(samples, i)), max(most, size)
-        # A step of 0 becomes NaN, which `min` passes over.
-        least = min(size / (size > 0.0), least)
+        least = min(size + (1.0 - (size > 0.0)) * _HUGE, least)
         wild += 1.0 - (settings.wild_steps * signal.usual_step > size)
         # The steps into and out of plateaus.
         edges = max(edges, (earlier + size) * (1.0 - (previous + min(earlier, size) > 0.0)))
@@ -209,9 +229,10 @@ def _note_extremes(signal: Struct, least_step: float, largest_step: float, low: 
 def _remove_hum(signal: Struct, settings: Struct, ring: Floats) -> None:
     if settings.removes_hum and signal.present:
         hum_50, hum_60 = recall(signal.hum_50), recall(signal.hum_60)
+        band_50, band_60 = band_of(settings.hum_50), band_of(settings.hum_60)
         for at in range(signal.filtered, signal.end):
-            hum_50 = band_pass(settings.hum_50, hum_50, sample(ring, at))
-            hum_60 = band_pass(settings.hum_60, hum_60, hum_50.x1 - hum_50.y1)
+            hum_50 = _hum_pass(band_50, hum_50, sample(ring, at))
+            hum_60 = _hum_pass(band_60, hum_60, hum_50.x1 - hum_50.y1)
             ring[np.uintp(at & (len(ring) - 1))] = hum_60.x1 - hum_60.y1
         keep(signal.hum_50, hum_50)
         keep(signal.hum_60, hum_60)

@@ -7,7 +7,7 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.jit import formula, kernel
-from intrawave.compiled.lanes import LANES, counting, floor, fours, load, lowest, scratch, store, zeros
+from intrawave.compiled.lanes import LANES, counting, floor, fours, highest, load, lowest, scratch, store, total, zeros
 from intrawave.compiled.structs import Struct
 from intrawave.compiled.vectors import cubic
 from intrawave.intake.archive import SPAN, read_archive
@@ -16,6 +16,8 @@ from intrawave.intake.archive import SPAN, read_archive
 WIDEST_INTERPOLATION = 1.5
 # The archive serves cycles from this share of the ring's longest on, and points at least this wide.
 ARCHIVED_PERIODS, ARCHIVED_WIDTH = 0.5, 8.0
+# From this width on, a point has enough samples to fill the lanes by itself.
+BROAD = 2.0 * LANES
 # In cycles.
 ENVELOPE_WIDTH = 1 / 8
 
@@ -61,6 +63,8 @@ def resample(trace: Trace, points: Floats, width: float) -> None:
     if trace.signal.envelope > 0:
         _read_envelope(ring, points, max(trace.signal.envelope, width), first, last)
         return
+    if _resample_within(ring, points, width, first, last):
+        return
     spare = scratch(4 * LANES)
     archived = (
         width >= ARCHIVED_WIDTH and trace.settings.slowest > trace.settings.longest and trace.signal.start < first
@@ -82,9 +86,60 @@ def resample(trace: Trace, points: Floats, width: float) -> None:
             four = _read_fours(ring, at, first, last, spare)
             base = base if done else four[0]
             for value in four:
-                area += max(min(right - at, 1.0), 0.0) * (value - base)
+                area += _part(right - at) * (value - base)
                 at += 1.0
         store(points, i, base + area / (right - left))
+
+
+@kernel
+def _resample_within(ring: Floats, points: Floats, width: float, first: int, last: int) -> bool:
+    """Do as `resample` and say so, unless a read might pass an end or wrap round."""
+    low, high = zeros() + np.inf, zeros() - np.inf
+    for i in range(0, len(points), LANES):
+        low, high = min(low, load(points, i)), max(high, load(points, i))
+    begin, end = lowest(low) - width / 2 - 1, highest(high) + width / 2
+    if not first <= begin <= end <= last - 2:
+        return False
+    lap = float(int(begin) & -len(ring))
+    if end + 2 * LANES > lap + len(ring):
+        return False
+    if width <= WIDEST_INTERPOLATION:
+        for i in range(0, len(points), LANES):
+            position = load(points, i) - lap
+            at = floor(position)
+            before, here, after, beyond = fours(ring, at - 1.0)
+            store(points, i, cubic(before, here, after, beyond, position - at))
+    elif width < BROAD:
+        for i in range(0, len(points), LANES):
+            left = load(points, i) + (0.5 - width / 2 - lap)
+            at = floor(left)
+            base, second, third, fourth = fours(ring, at)
+            # How far the span reaches past the start of a sample.
+            ahead = left - at + (width - 1)
+            area = _part(ahead) * (second - base) + _part(ahead - 1.0) * (third - base)
+            area += _part(ahead - 2.0) * (fourth - base)
+            for done in range(4, math.ceil(width) + 1, 4):
+                ahead_now = ahead - float(done - 1)
+                for value in fours(ring, at + float(done)):
+                    area += _part(ahead_now) * (value - base)
+                    ahead_now = ahead_now - 1.0
+            store(points, i, base + area * (1 / width))
+    else:
+        for i in range(len(points)):
+            start = points[i] + (0.5 - width / 2 - lap)
+            index, stop = int(start), start + width
+            origin, sums = sample(ring, index), zeros()
+            while index + LANES <= stop:
+                sums += load(ring, index) - origin
+                index += LANES
+            sums += _part((stop - index) - counting()) * (load(ring, index) - origin)
+            points[i] = origin + total(sums) / width
+    return True
+
+
+@formula
+def _part(ahead: Any) -> Any:
+    return max(min(ahead, 1.0), 0.0)
 
 
 @kernel

@@ -9,7 +9,16 @@ from intrawave.intake.ring import Trace
 from intrawave.intake.settings import seconds_at
 from intrawave.landmarks.networks import fitted_networks
 from intrawave.landmarks.queue import is_ready, next_cycle, open_run
-from intrawave.landmarks.tracker import TRACKER, end_recording, end_tick, find, finder_name, load_finder, set_up, take_tick
+from intrawave.landmarks.tracker import (
+    TRACKER,
+    end_recording,
+    end_tick,
+    find,
+    finder_name,
+    load_finder,
+    set_up,
+    take_tick,
+)
 from intrawave.options import checked_options
 from intrawave.profiles import Profile
 

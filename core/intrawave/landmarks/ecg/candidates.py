@@ -6,9 +6,10 @@ import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
+from intrawave.compiled.lanes import scratch
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import TINY
-from intrawave.intake.condition import FILTER, at_rest, band_pass, keep, recall
+from intrawave.intake.condition import FILTER, at_rest, band_of, band_pass, keep, recall
 from intrawave.intake.ring import sample
 
 # Each of two smoothers; together they merge a complex's lobes into one burst.
@@ -71,27 +72,39 @@ def start_at(candidates: Struct, ring: Floats, position: int) -> None:
 
 @kernel
 def scan(candidates: Struct, settings: Struct, ring: Floats, end: int) -> None:
-    """Follow the energy up to `end`, and add the bursts that are complete."""
-    share, merge = 1 / (1 + SMOOTHING_SECONDS * settings.second), int(MERGE_SECONDS * settings.second) + 1
-    first, second = recall(candidates.first_band), recall(candidates.second_band)
-    smoothed, energy, lull, rising = candidates.smoothed, candidates.energy, candidates.lull_since, candidates.rising
-    for at in range(candidates.cursor, end):
-        first = band_pass(settings.qrs, first, sample(ring, at))
-        second = band_pass(settings.qrs, second, first.y1)
+    """Follow the energy up to `end`, a tick on at most, and add the bursts that are complete."""
+    start, merge = candidates.cursor, int(MERGE_SECONDS * settings.second) + 1
+    energies, crests = scratch(end - start), scratch(end - start)
+    _filter(energies, crests, candidates, settings, ring)
+    lull, peak, over_at = candidates.lull_since, candidates.peak, candidates.peak_at + merge - start
+    for i in range(len(energies)):
+        if crests[i] > peak:
+            candidates.lull_before = candidates.lull_before if peak else lull
+            candidates.peak = peak = lull = crests[i]
+            candidates.peak_at, over_at = start + i - 1, i - 1 + merge
+        lull = min(lull, energies[i])
+        if i == over_at and peak > 0:
+            end_burst(candidates, settings)
+            peak = 0.0
+    candidates.lull_since, candidates.cursor = lull, end
+
+
+@kernel
+def _filter(energies: Floats, crests: Floats, candidates: Struct, settings: Struct, ring: Floats) -> None:
+    """Write the energy from the cursor on; and, just past each of its crests, that crest. No branch holds this up."""
+    share, band = 1 / (1 + SMOOTHING_SECONDS * settings.second), band_of(settings.qrs)
+    first, second, start = recall(candidates.first_band), recall(candidates.second_band), candidates.cursor
+    smoothed, energy, rising = candidates.smoothed, candidates.energy, candidates.rising
+    for i in range(len(energies)):
+        first = band_pass(band, first, sample(ring, start + i))
+        second = band_pass(band, second, first.y1)
         smoothed = (1 - share) * smoothed + share * second.y1**2
         was_rising, rising = rising, smoothed > energy
-        if was_rising > rising and energy > candidates.peak:
-            if candidates.peak == 0:
-                candidates.lull_before = lull
-            candidates.peak, candidates.peak_at, lull = energy, at - 1, energy
-        energy = (1 - share) * energy + share * smoothed
-        lull = min(lull, energy)
-        if at - candidates.peak_at == merge and candidates.peak > 0:
-            end_burst(candidates, settings)
+        crests[i] = energy * (was_rising > rising)
+        energies[i] = energy = (1 - share) * energy + share * smoothed
     keep(candidates.first_band, first)
     keep(candidates.second_band, second)
-    candidates.smoothed, candidates.energy, candidates.lull_since, candidates.rising = smoothed, energy, lull, rising
-    candidates.cursor = end
+    candidates.smoothed, candidates.energy, candidates.rising = smoothed, energy, rising
 
 
 @kernel

@@ -1,8 +1,9 @@
 """Turns the pipeline's reports into events."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
+from intrawave.compiled.fourier import HARMONICS
 from intrawave.compiled.structs import COMPLEX_BYTES, Struct, Structs, unpacker
 from intrawave.events import Alert, AlertKind, Cause, Cycle, DraftCycle, Event, Reason, State, Status
 from intrawave.intake.settings import seconds_at
@@ -41,6 +42,7 @@ _REASONS: dict[Finding, Reason | None] = {
 _NAMES = REPORT.names or ()
 _ROWS = unpacker(REPORT, *_NAMES[: _NAMES.index("other")]).iter_unpack
 _CYCLE = Finding.CYCLE.value
+_BLANK: Any = object.__new__
 
 
 class Narrator:
@@ -88,9 +90,12 @@ class Narrator:
             if not 0.0 <= time <= now:
                 time = min(max(time, 0.0), now)
             if finding == _CYCLE:
-                shape = packed[: COMPLEX_BYTES * count]
-                st = st if st == st else None
-                cycle = DraftCycle(time, now, rate / interval, amplitude, distance, odd, index, shape, rest, st, None)
+                # Field by field, which takes half the time of a call.
+                cycle = _BLANK(DraftCycle)
+                cycle.time, cycle.detected_at, cycle.frequency = time, now, rate / interval
+                cycle.amplitude, cycle.distance, cycle.odd = amplitude, distance, odd
+                cycle.nonlinearity, cycle.residual, cycle.st_level = index, rest, st if st == st else None
+                cycle.shape, cycle.shapes = packed if count == HARMONICS else packed[: COMPLEX_BYTES * count], None
                 cycle.__class__ = Cycle
                 events.append(cycle)
             elif finding == Finding.STATUS:

@@ -8,9 +8,11 @@ the ellipsoid that is `margin` times as wide as those, and nowhere narrower than
 
 import math
 
+import numpy as np
+
 from intrawave.arrays import Floats
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, load, scratch, store
+from intrawave.compiled.lanes import LANES, load, scratch, store, total, zeros
 from intrawave.compiled.structs import FLOAT, INT, Struct, layout
 from intrawave.compiled.vectors import TINY, blend, clamp, copy, distance, dot, normalise, running_share
 
@@ -155,7 +157,7 @@ def learn_anew(variation: Struct) -> None:
 @kernel
 def slot_of(variation: Struct, age: int) -> int:
     """The row of the reading that many back, counting the newest as 1."""
-    return int((variation.count - age) % HISTORY)
+    return int(np.intp(np.uintp(variation.count + 2 * HISTORY - age) % np.uintp(HISTORY)))
 
 
 @kernel
@@ -185,12 +187,18 @@ def _one_reading(variation: Struct, least: float) -> float:
 @kernel
 def latest_mean(mean: Floats, variation: Struct, rows: Floats, count: int) -> float:
     """Write the weighted mean of the latest readings. Returns their weight."""
-    mass = 0.0
-    copy(mean, rows[slot_of(variation, 1)])
-    for age in range(1, count + 1):
-        slot = slot_of(variation, age)
-        mass += variation.weights[slot]
-        blend(mean, rows[slot], variation.weights[slot] / mass)
+    mass, newest = 0.0, slot_of(variation, 1)
+    slot = newest
+    for _ in range(count):
+        mass, slot = mass + variation.weights[slot], slot - 1 if slot else HISTORY - 1
+    copy(mean, rows[newest])
+    slot, scale = newest, 1 / mass
+    # By differences, so that readings which are all the same give just that.
+    for _ in range(count - 1):
+        slot = slot - 1 if slot else HISTORY - 1
+        share, older, base = variation.weights[slot] * scale, rows[slot], rows[newest]
+        for i in range(0, len(mean), LANES):
+            store(mean, i, load(mean, i) + share * (load(older, i) - load(base, i)))
     return mass
 
 
@@ -259,10 +267,10 @@ def drift_score(variation: Struct, rows: Floats, reference: Floats, least: float
 @kernel
 def _variance(variation: Struct, span: int) -> float:
     """Of a span's contrasts, in all directions together."""
-    total = TINY
+    variance = TINY
     for part in range(REST + 1):
-        total += variation.variances[span, part]
-    return total
+        variance += variation.variances[span, part]
+    return variance
 
 
 @kernel
@@ -296,21 +304,38 @@ def _split(parts: Floats, variation: Struct, rows: Floats, mean: Floats, referen
 
     Learning turns each direction towards the contrast, as in Weng, Zhang and Hwang's incremental PCA.
     """
-    _add_scaled(mean, reference, -1.0)
+    if variation.directions == 1:
+        parts[0] = (mean[0] - reference[0]) ** 2
+        parts[1] = parts[2] = parts[3] = parts[REST] = 0.0
+        return
+    along = _take_off(mean, reference, 1.0, rows[DIRECTION])
     for k in range(DIRECTIONS):
-        parts[k], direction = 0.0, rows[DIRECTION + k]
-        if k >= variation.directions:
-            continue
+        direction = rows[DIRECTION + k]
         if learn:
             share = 1 / min(variation.learnt[2] / 2 + 2, VARIANCE_MEMORY)
-            along = dot(mean, direction) if variation.strengths[k] > 1e-30 else math.sqrt(dot(mean, mean))
+            along = along if variation.strengths[k] > 1e-30 else math.sqrt(dot(mean, mean))
             _add_scaled(direction, direction, (1 - share) * variation.strengths[k] - 1)
             _add_scaled(direction, mean, share * along)
             variation.strengths[k] = normalise(direction)
-        along = dot(mean, direction)
-        _add_scaled(mean, direction, -along)
+            along = dot(mean, direction)
         parts[k] = along**2
-    parts[REST] = dot(mean, mean)
+        along = _take_off(mean, direction, along, rows[DIRECTION + k + 1] if k + 1 < DIRECTIONS else mean)
+    parts[REST] = along
+
+
+@kernel
+def _take_off(target: Floats, source: Floats, scale: float, other: Floats) -> float:
+    """Returns the dot product of what is left with `other`. The length is a multiple of twice `LANES`."""
+    even = odd = zeros()
+    for i in range(0, len(target), 2 * LANES):
+        first, second = (
+            load(target, i) - scale * load(source, i),
+            load(target, i + LANES) - scale * load(source, i + LANES),
+        )
+        store(target, i, first)
+        store(target, i + LANES, second)
+        even, odd = even + first * load(other, i), odd + second * load(other, i + LANES)
+    return float(total(even + odd))
 
 
 @kernel
@@ -328,10 +353,10 @@ def _score(variation: Struct, parts: Floats, variances: Floats, wider: float, ex
     leak = LEAK**2 * (parts[0] + parts[1] + parts[2] + parts[3])
     # The rest is a sum over many directions, so it strays about half as far from its mean.
     narrowest = max(least**2 + TINY, 0.2 * width * (variances[REST] + excess), leak)
-    total = parts[REST] / narrowest
+    squares = parts[REST] / narrowest
     for k in range(variation.directions):
-        total += parts[k] / max(narrowest, width * (variances[k] + excess / variation.directions))
-    return math.sqrt(total)
+        squares += parts[k] / max(narrowest, width * (variances[k] + excess / variation.directions))
+    return math.sqrt(squares)
 
 
 @kernel

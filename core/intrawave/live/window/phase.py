@@ -1,6 +1,9 @@
 """The phase. Landmark n is at θ = 2πn; this finds where a uniform grid in θ falls between them."""
 
+import itertools
 import math
+
+import numpy as np
 
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import POINTS
@@ -20,6 +23,12 @@ SYSTOLE_SECONDS = 0.44
 
 _HALF = POINTS // 2
 _EIGHTH = POINTS // 8
+# The slope of the polynomial through n values, at one of them, as [n, that one, each value's weight].
+_SLOPE_WEIGHTS = np.zeros((STENCIL + 1, STENCIL, STENCIL))
+for _count in range(2, STENCIL + 1):
+    for _at, _other in itertools.permutations(range(_count), 2):
+        _thirds = set(range(_count)) - {_at, _other}
+        _SLOPE_WEIGHTS[_count, _at, _other] = math.prod((_at - k) / (_other - k) for k in _thirds) / (_other - _at)
 
 
 @kernel
@@ -46,14 +55,9 @@ def slope_at(landmarks: Struct, serial: int) -> float:
     if serial == landmarks.trusted - 1:
         # At the end a high order would magnify the landmarks' jitter.
         first = max(first, last - 4)
-    slope = 0.0
+    slope, weights = 0.0, _SLOPE_WEIGHTS[last - first, serial - first]
     for other in range(first, last):
-        if other != serial:
-            weight = 1 / (other - serial)
-            for third in range(first, last):
-                if third != other and third != serial:
-                    weight *= (serial - third) / (other - third)
-            slope += weight * (landmark(landmarks, other).position - landmark(landmarks, serial).position)
+        slope += weights[other - first] * (landmark(landmarks, other).position - landmark(landmarks, serial).position)
     return clamp(slope, 0.7 * min(before, after), 1.5 * min(before, after))
 
 
