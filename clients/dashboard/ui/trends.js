@@ -1,6 +1,7 @@
 /** The figures of a stream's history, in the units that suit it. */
 
 import { isHeart } from "./format.js";
+import { rhythmOf, signalOf } from "./signal.js";
 
 /** @import { HistoryPoint, Spread, Stream } from "../../js/src/index.js" */
 /** @import { Trend } from "../charts/history.js" */
@@ -14,15 +15,16 @@ const RATE_UNITS = [
 ];
 
 /**
- * @param {Stream["options"]} options
+ * @param {Stream} stream
+ * @param {string | undefined} channel
  * @param {HistoryPoint[]} points
  * @returns {Trend[]}
  */
-export function trendsOf({ profile, unit: given }, points) {
-  const unit = given ?? "";
+export function trendsOf(stream, channel, points) {
+  const { unit = "" } = signalOf(stream, channel);
   const hertz = points.findLast(({ frequency }) => frequency)?.frequency?.mean ?? 1;
   const suited = RATE_UNITS.find(([, seconds]) => hertz * seconds >= 0.1) ?? RATE_UNITS[3];
-  const [rateUnit, factor] = isHeart(profile) ? RATE_UNITS[1] : suited;
+  const [rateUnit, factor] = isHeart(rhythmOf(stream)) ? RATE_UNITS[1] : suited;
   return [
     { label: "Rate", unit: rateUnit, of: ({ frequency }) => scaled(frequency, factor) },
     { label: "Amplitude", unit, of: ({ amplitude }) => amplitude },

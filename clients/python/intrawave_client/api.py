@@ -36,6 +36,7 @@ class _Routes(abc.ABC, Generic[_Reply]):
         *,
         stream: str | Iterable[str] = (),
         kind: str | Iterable[str] = (),
+        channel: str | Iterable[str] = (),
         severity: str | None = None,
         after: int | None = None,
         before: int | None = None,
@@ -43,7 +44,7 @@ class _Routes(abc.ABC, Generic[_Reply]):
         limit: int | None = None,
     ) -> _Reply:
         """A page of stored `alerts`, by rising id."""
-        filters = {"stream": listed(stream), "kind": listed(kind), "severity": severity}
+        filters = {"stream": listed(stream), "kind": listed(kind), "channel": listed(channel), "severity": severity}
         page = {"after": after, "before": before, "newest": newest, "limit": limit}
         return self._ask(Request("GET", "/v1/alerts", filters | page))
 
@@ -55,10 +56,15 @@ class _Routes(abc.ABC, Generic[_Reply]):
         end: datetime | float | None = None,
         points: int | None = None,
         shapes: bool = True,
+        channel: str | None = None,
     ) -> _Reply:
-        """The stream's trends, as `points`. A number is seconds since sample 0 or, if negative, before the latest."""
+        """The stream's trends, as `points`. A number is seconds since sample 0 or, if negative, before the latest.
+
+        The shapes and amplitudes are those of `channel`, by default the first.
+        """
         span = {"start": _moment("start", start), "end": _moment("end", end)}
-        return self._ask(Request("GET", f"{_path(stream)}/history", span | {"points": points, "shapes": shapes}))
+        content = {"points": points, "shapes": shapes, "channel": channel}
+        return self._ask(Request("GET", f"{_path(stream)}/history", span | content))
 
     def change(self, stream: str, /, **changes: Any) -> _Reply:
         """Set options, `baseline`, `title` or `labels`, with no relearning. None brings back the default."""

@@ -19,6 +19,7 @@ from intrawave_command.sending import replay, rest, streams
 from intrawave_command.subcommands.all_topics import stream_of
 from intrawave_command.terminal import stopping
 from intrawave_service.protocol.limits import checked_stream_id
+from tests.command.conftest import lagging_waves, write_record
 from tests.command.devices import PATIENCE, plugged_in, running_broker
 from tests.command.running import line_with, started
 from tests.recordings import recording, toy_ecg
@@ -63,6 +64,23 @@ def test_each_sending_of_a_file_is_a_new_stream(command, history, wave_file, cha
         alerts = history(stream)
         assert_are_the_librarys(alerts, changing_wave, fs=100, mu=4, unit="mV")
         assert all(datetime.fromisoformat(a["timestamp"]) < datetime.fromisoformat(a["received_at"]) for a in alerts)
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+def test_channels_together_are_one_stream_and_watch_names_the_channel(command, history, tmp_path, is_live):
+    rows, stream = lagging_waves(), f"pair-{is_live}"
+    flags = "--id", stream, "--speed", "max", "--json"
+    if is_live:
+        lines = "".join(f"{volts},{amps},{other}\n" for volts, amps, other in rows)
+        sent = command(
+            "stream", "-", "--fs", 100, "--channels", "V::mV,I::mV,W::mV", "--profile", "auto", *flags, stdin=lines
+        )
+    else:
+        record = write_record(tmp_path / "pair", 100, dict(zip("VIW", rows.T, strict=True)))
+        sent = command("stream", record, "--together", "--profile", "auto", *flags)
+    assert sent.json()["samples"] == len(rows)
+    assert_are_the_librarys(history(stream), rows, fs=100, channels=list("VIW"), unit="mV")
+    assert re.search(r"shape_change #1 +firing .* In I, ", command("watch", "--no-follow", "--stream", stream).out)
 
 
 def test_a_stream_that_goes_on_shows_times_in_its_recording(command, wave_file):
@@ -202,6 +220,19 @@ def test_a_wildcard_gives_each_topic_a_stream(url, history, tmp_path, changing_w
     for name, wave in waves.items():
         assert stream_state(url, name)["ended"]
         assert_are_the_librarys(history(name), wave, fs=100, unit="A")
+
+
+def test_a_topics_interleaved_channels_are_one_stream(url, history, tmp_path):
+    rows = lagging_waves()
+    with running_broker(tmp_path, "allow_anonymous true") as broker:
+        flags = "--fs", 100, "--dtype", "float64", "--channels", "x,y,z"
+        with started("stream", f"mqtt://127.0.0.1:{broker.port}/axes/#", *flags) as stream:
+            line_with("Reading", stream.stderr)
+            broker.publish("axes/fan", rows.tobytes())
+            wait_for_samples(url, "axes.fan", len(rows))
+            stream.send_signal(signal.SIGINT)
+            stream.communicate()
+    assert_are_the_librarys(history("axes.fan"), rows, fs=100, channels=list("xyz"))
 
 
 def test_no_two_topics_share_a_stream():
