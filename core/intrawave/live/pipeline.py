@@ -80,9 +80,6 @@ def advance(
                     _judge_between_cycles(analysis, landmarks, trace, rows)
                 review(state.presence, analysis, landmarks, trace, rows)
                 end_tick(tracker)
-    if outbox.has_news:
-        # Whatever it was may bear on the next block.
-        analysis.block.calm.left = 0
     return taken, outbox.count, True
 
 

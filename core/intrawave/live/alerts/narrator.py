@@ -98,7 +98,10 @@ class Narrator:
                 cycle.shape, cycle.shapes = packed if count == HARMONICS else packed[: COMPLEX_BYTES * count], None
                 cycle.__class__ = Cycle
                 events.append(cycle)
-            elif finding == Finding.STATUS:
+                continue
+            # Whatever this is may bear on the next block.
+            self._driver.calm["left"] = 0
+            if finding == Finding.STATUS:
                 events.append(Status(time if position else 0.0, now, STATE_NAMES[detail]))
                 self.normals.use_reference()
                 if detail in (Condition.FLAT, Condition.GAP) and self._lost_by() in URGENT:
@@ -113,7 +116,7 @@ class Narrator:
                 events += self._review(time, now)
                 self._let_st_learn()
                 events += self.nonlinearity.take(block, reading, amplitude, interval / rate, now, self.episodes)
-                if number == len(rows) - 1 and not self.normals.is_looking(self._is_away()):
+                if not self.normals.is_looking(self._is_away()):
                     self.nonlinearity.describe_calm(self._driver.calm)
             elif finding == Finding.RELEARNING:
                 events += self._relearn(time, now)
