@@ -115,6 +115,15 @@ def _floor(_: Any, _lanes: Any) -> Any:
     return _LANES(_LANES), build
 
 
+def _after(_: Any, _first: Any, _lanes: Any) -> Any:
+    """A number, and then all the lanes but the last."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return _picked(builder, _spread(builder, values[0]), values[1], range(LANES - 1, 2 * LANES - 1))
+
+    return _LANES(types.float64, _LANES), build
+
+
 def _zeros(_: Any) -> Any:
     return _LANES(), lambda *_: _VECTOR([0.0] * LANES)
 
@@ -185,4 +194,5 @@ for _function, _operation in {
 
 scratch, load, store, prefetch = intrinsic(_scratch), intrinsic(_load), intrinsic(_store), intrinsic(_prefetch)
 zeros, fours, floor, counting = intrinsic(_zeros), intrinsic(_fours), intrinsic(_floor), intrinsic(_counting)
+after = intrinsic(_after)
 total, highest, lowest = _folding(ir.IRBuilder.fadd), _folding(_choosing(">")), _folding(_choosing("<"))

@@ -1,12 +1,12 @@
 """Raw samples into the ring buffer, with gaps bridged, hum removed, and damage noted."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
-from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, highest, load, lowest, prefetch, scratch, store, total, zeros
+from intrawave.compiled.jit import formula, kernel
+from intrawave.compiled.lanes import LANES, after, highest, load, lowest, prefetch, store, total, zeros
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.intake.archive import ARCHIVE, file_away
 from intrawave.intake.ring import sample
@@ -179,21 +179,21 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
     """
     count, at = len(samples), signal.end & (len(ring) - 1)
     settled = signal.present and signal.missing_run == 0 and signal.still_run < CLIPPED_SAMPLES - 1
-    if not (settled and settings.decimation == 1 and LANES < count <= min(MOST_SCREENED, len(ring) - at)):
+    if not (settled and settings.decimation == 1 and LANES + 3 <= count <= min(MOST_SCREENED, len(ring) - at)):
         return False
-    # The size of each step, after the two that came before.
-    sizes, last = scratch(MOST_SCREENED + 2), count - LANES
-    sizes[0], sizes[1] = abs(signal.last_step), abs(signal.last_step) * (1 - signal.still_run)
-    sizes[2] = abs(samples[0] - signal.held)
-    for i in range(1, count, LANES):
-        prefetch(samples, i + FETCH_AHEAD)
-        steps = load(samples, min(i, last)) - load(samples, min(i, last) - 1)
-        store(sizes, min(i, last) + 2, max(steps, 0.0 - steps))
+    # The size of each step, and of the two before it.
     low = high = load(samples, 0)
+    size = _apart(low, after(signal.held, low))
+    previous = after(abs(signal.last_step) * (1 - signal.still_run), size)
+    earlier, last = after(abs(signal.last_step), previous), count - LANES
     least, most, wild, edges = zeros() + np.inf, zeros(), zeros(), zeros()
     for start in range(0, count, LANES):
         i = min(start, last)
-        earlier, previous, size = load(sizes, i), load(sizes, i + 1), load(sizes, i + 2)
+        prefetch(samples, i + FETCH_AHEAD)
+        if i:
+            size = _apart(load(samples, i), load(samples, i - 1))
+            previous = _apart(load(samples, i - 1), load(samples, i - 2))
+            earlier = _apart(load(samples, i - 2), load(samples, i - 3))
         low, high, most = min(low, load(samples, i)), max(high, load(samples, i)), max(most, size)
         least = min(size + (1.0 - (size > 0.0)) * _HUGE, least)
         wild += 1.0 - (settings.wild_steps * signal.usual_step > size)
@@ -204,7 +204,7 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
         return False
 
     moved = count - 1
-    while sizes[moved + 2] == 0:
+    while moved and samples[moved] == samples[moved - 1]:
         moved -= 1
     signal.last_step = samples[moved] - (samples[moved - 1] if moved else signal.held)
     signal.held, signal.still_run = samples[moved], count - 1 - moved
@@ -213,6 +213,11 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
         store(ring, at + min(i, last), load(samples, min(i, last)))
     signal.end += count
     return True
+
+
+@formula
+def _apart(a: Any, b: Any) -> Any:
+    return max(a - b, b - a)
 
 
 @kernel

@@ -173,12 +173,9 @@ def _neighbours(evidence: Struct, candidates: Struct, serial: int, known: int, s
             continue
         floor += other.lull
         count += 1
-        if other_serial < serial:
-            past = max(past, other.height)
-        elif other_serial > serial:
-            future = max(future, other.height)
-        if other_serial != serial and other.height > this.height - 0.7:
-            crowding += 1
+        past = max(past, other.height if other_serial < serial else past)
+        future = max(future, other.height if other_serial > serial else future)
+        crowding += (other_serial != serial) & (other.height > this.height - 0.7)
     evidence.over_past, evidence.over_future = this.height - past, this.height - future
     evidence.over_floor = this.height - floor / count - 1
     evidence.over_lull_before = this.height - this.lull - 1

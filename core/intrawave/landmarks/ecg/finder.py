@@ -70,10 +70,20 @@ ECG_FINDER = layout(
 @apart
 def find_beats(finder: Struct, landmarks: Struct, trace: Trace, final: bool) -> bool:
     """Do the next piece of work, and say if there was one. With `final`, wait for no more samples."""
-    settings, signal, ring = trace.settings, trace.signal, trace.ring
-    candidates = finder.candidates
     if not finder.started:
         _start(finder, landmarks, trace)
+    candidates, end = finder.candidates, trace.signal.end
+    while not _work(finder, landmarks, trace, final):
+        if candidates.cursor >= end or landmarks.closing:
+            return False
+        scan(candidates, trace.settings, trace.ring, min(candidates.cursor + trace.settings.tick, end))
+    return True
+
+
+@kernel
+def _work(finder: Struct, landmarks: Struct, trace: Trace, final: bool) -> bool:
+    """Describe or weigh a candidate, and say so, if the signal has been scanned far enough; or else end a lost run."""
+    settings, signal, candidates = trace.settings, trace.signal, finder.candidates
     now = candidates.cursor
     drained = final and now == signal.end
     if drained and candidates.peak > 0:
@@ -97,10 +107,6 @@ def find_beats(finder: Struct, landmarks: Struct, trace: Trace, final: bool) -> 
     patience = max(PATIENCE_SECONDS * settings.second, 1.6 * settings.longest, PATIENCE_INTERVALS * landmarks.period)
     if drained or (landmarks.count > landmarks.first and now - wait - finder.confident_at > patience):
         _end_run(finder, landmarks, drained, trace)
-        return False
-    if now < signal.end:
-        scan(candidates, settings, ring, min(now + settings.tick, signal.end))
-        return True
     return False
 
 

@@ -22,8 +22,8 @@ from intrawave.landmarks.queue import landmark
 from intrawave.live.window.phase import cycle_positions
 
 # The first guess is a constant envelope, which is close; each pass cuts the error by (σ₂/σ₁)².
-# The count is even, since the passes swap two buffers.
-POWER_PASSES = 12
+# They end sooner once the eigenvalue moves by less than this share.
+POWER_PASSES, CONVERGED = 12, 1e-14
 
 _OFFSETS = np.arange(POINTS) / POINTS - 0.5
 _PARABOLA = 0.5 * (_OFFSETS**2 - 1 / 12)
@@ -111,17 +111,27 @@ def _lower(values: Floats, by: float) -> None:
 @kernel
 def _lead(vector: Floats, gram: Floats, energy: float) -> float:
     """Turn a guess into the leading eigenvector by power iteration. Returns its eigenvalue as a share of `energy`."""
-    product, scale, squares, earlier = scratch(len(vector)), 1 / energy, TINY, TINY
+    product, scale, squares, share = scratch(len(vector)), 1 / energy, TINY, 0.0
     # That share is at least 1/μ, so the passes need not keep the length at 1.
-    for _ in range(POWER_PASSES):
-        squares, earlier = TINY, squares
-        for r in range(len(vector)):
-            entry = 0.0
-            for other in range(len(vector)):
-                entry += gram[r, other] * vector[other]
-            product[r] = scale * entry
-            squares += product[r] ** 2
-        vector, product = product, vector
+    for _ in range(POWER_PASSES // 2):
+        earlier = _multiply(product, gram, vector, scale)
+        squares = _multiply(vector, gram, product, scale)
+        share, last_share = squares / earlier, share
+        if abs(share - last_share) < CONVERGED:
+            break
     for r in range(len(vector)):
         vector[r] /= math.sqrt(squares)
-    return math.sqrt(squares / earlier) if squares > TINY else 0.0
+    return math.sqrt(share) if squares > TINY else 0.0
+
+
+@kernel
+def _multiply(product: Floats, gram: Floats, vector: Floats, scale: float) -> float:
+    """Returns the product's squared length."""
+    squares = TINY
+    for r in range(len(vector)):
+        entry = 0.0
+        for other in range(len(vector)):
+            entry += gram[r, other] * vector[other]
+        product[r] = scale * entry
+        squares += product[r] ** 2
+    return squares
