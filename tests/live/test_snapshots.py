@@ -77,7 +77,7 @@ def test_a_new_monitor_can_be_saved_with_its_options():
         (lambda saved: "text", "is bytes, not str"),
         (lambda saved: saved[:-1], "cut short"),
         (lambda saved: saved[:999] + bytes([saved[999] ^ 1]) + saved[1000:], "checksum"),
-        (lambda saved: saved[:6] + struct.pack("<H", 2) + saved[8:], "format 2.*upgrade"),
+        (lambda saved: saved[:6] + struct.pack("<H", 3) + saved[8:], "format 3.*upgrade"),
     ],
 )
 def test_a_bad_snapshot_is_refused_with_the_cause(spoil, cause):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from intrawave.arrays import as_samples
 from intrawave.compiled.structs import COMPLEX_BYTES, Structs, unpacker
 from intrawave.events import Alert, Cycle, Event, State
+from intrawave.live.alerts.cycle_table import with_shapes
 from intrawave.live.alerts.narrator import OF_BASELINE, STATE_NAMES, Narrator
 from intrawave.live.driver import Driver, Reader
 from intrawave.live.findings import Subject
@@ -20,6 +21,7 @@ _STATUS = unpacker(STATE, "presence.state").unpack
 _RUN = unpacker(STATE, "tracker.landmarks.first", "tracker.landmarks.trusted", "tracker.landmarks.period").unpack
 _LATEST = unpacker(STATE, "analysis.interval", "analysis.harmonics", "analysis.shape").unpack
 
+WITHOUT_CYCLES: tuple[State, ...] = ("no_rhythm", "flat", "gap")
 ENDED = "The recording has ended."
 ACCEPTED = "The current shape was accepted as the baseline."
 RELEARNING = "The baseline is being learnt afresh."
@@ -47,6 +49,11 @@ class ChannelMonitor:
 
     def push(self, chunk: ArrayLike) -> list[Event]:
         return self.driver.run(as_samples(chunk), self.read)
+
+    def push_for_news(self, chunk: ArrayLike) -> tuple[list[Event], Structs]:
+        """The events but for the cycles, and a table of those."""
+        events, cycles = self.driver.run(as_samples(chunk), self.narrator.news), self.narrator.cycles.take()
+        return events, with_shapes(cycles, cycles["shape"][:, None]) if self._names else cycles
 
     def skip(self, count: int) -> list[Event]:
         return self.driver.skip(count, self.read)
@@ -120,7 +127,7 @@ class ChannelMonitor:
     def has_shape(self) -> bool:
         """Whether there is one to accept."""
         is_learnt = bool(self.driver.state["analysis"]["baseline"]["ready"])
-        return is_learnt and self.state not in ("flat", "gap", "no_rhythm")
+        return is_learnt and self.state not in WITHOUT_CYCLES
 
     @property
     def state(self) -> State:

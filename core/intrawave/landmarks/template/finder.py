@@ -33,6 +33,8 @@ AUDIT_CYCLES, PROMPT_AUDIT_CYCLES = 32, 3
 SURE_SHARE, RAREST_AUDIT = 0.5, 2048
 # It is sure no longer once its misfit is this many times the least since then, and this much more.
 WORSE_FIT, WORSE_MARGIN = 1.5, 0.01
+# Nor is it sure again for this many cycles: in noise, it takes several audits to find what has changed.
+WARY_CYCLES = 256
 # A period is familiar after this many cycles, and the follower's record is a mean over this many.
 FAMILIAR_CYCLES, RECORD_CYCLES = 24, 12.0
 # After this many cycles unlike the template, a new period would pass for a new shape, so an audit must tell.
@@ -56,7 +58,7 @@ TEMPLATE_FINDER = layout(
     faded=INT,
     audit_at=INT,
     audit_cycles=INT,
-    # The cycle since which the lock has been sure, the record's best fit since then, and the cycle last audited.
+    # The cycle from which the lock is sure, the record's best fit since then, and the cycle last audited.
     sure_since=INT,
     sure_fit=FLOAT,
     audited=INT,
@@ -105,7 +107,9 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
 @kernel
 def idle_until(finder: Struct) -> float:
     """The position before which `find_cycles` has nothing to do."""
-    return needs_until(finder.follower, FARTHEST if finder.looked else EARLY) if finder.following else 0.0
+    if finder.following:
+        return needs_until(finder.follower, FARTHEST if finder.looked else EARLY)
+    return float(finder.search.soonest_try)
 
 
 @kernel
@@ -167,7 +171,7 @@ def _consider(finder: Struct, landmarks: Struct, trace: Trace) -> None:
     finder.sure_fit = max(finder.sure_fit, record.fit)
     is_worse = 1 - record.fit > WORSE_FIT * (1 - finder.sure_fit) + WORSE_MARGIN
     if is_worse or finder.strange >= STRANGE_CYCLES or finder.objections or finder.doubt >= MOST_DOUBT / 4:
-        finder.sure_since, finder.sure_fit = follower.cycles, record.fit
+        finder.sure_since, finder.sure_fit = follower.cycles + WARY_CYCLES, record.fit
     if finder.strange == STRANGE_CYCLES:
         finder.audit_at = follower.cycles + FIRST_AUDIT_CYCLES - STRANGE_CYCLES
     span = SPAN if is_archived(trace, follower.period) else trace.settings.reach

@@ -33,9 +33,13 @@ MOST_BLANKS = 0.2
 RIVAL_WINS = 3
 # A rhythm is steady after this many cycles, with this much evidence in the last one and less than this jitter.
 # Its next landmark is then sought only where it is due, except once in so many cycles.
-STEADY_CYCLES, STEADY_EVIDENCE, STEADY_JITTER, SEARCH_EVERY = 32, 2.0, 0.01, 16
-# It must lie within this share of a cycle, and have no more than this many times the usual misfit and this much more.
-ON_TIME, USUAL_MISFIT, USUAL_MARGIN = 0.025, 1.6, 0.004
+STEADY_CYCLES, STEADY_EVIDENCE, STEADY_JITTER, SEARCH_EVERY = 200, 2.0, 0.01, 16
+# It must lie within this share of a cycle, and this much more for each unit of the usual misfit.
+ON_TIME, NOISY_TIME = 0.004, 0.3
+# And it must have no more than this many times that misfit, and this much more.
+USUAL_MISFIT, USUAL_MARGIN = 1.6, 0.004
+# In points of the template: a first step this short has placed it.
+SETTLED = 0.1
 
 FOLLOWER = layout(
     cycles=INT,
@@ -108,7 +112,7 @@ def follow(follower: Struct, trace: Trace, reach: float) -> bool:
     template = follower.rival if by_rival else follower.template
     position, span, pull = match.position, match.span, 0.0
     if match.fit > 0:
-        position, span = refine(trace, template, position, span)
+        position, span = refine(trace, template, position, span, 0.0)
         pull = _pull(follower, position, span, match.fit)
     cycle = scratch(GRID)
     read_cycle(cycle, trace, position + pull, span)
@@ -130,11 +134,13 @@ def _is_steady(follower: Struct) -> bool:
 def _glide(follower: Struct, trace: Trace) -> bool:
     """Take a cycle that is on time and fits as usual, on the evidence of the last. Any other is left to the search."""
     cycle, due = scratch(GRID), follower.position + follower.period
-    position, span = refine(trace, follower.template, due, follower.span)
+    position, span = refine(trace, follower.template, due, follower.span, SETTLED)
     pull = _pull(follower, position, span, follower.fit)
     read_cycle(cycle, trace, position + pull, span)
     fit, size, odd_tilt = compare(follower.template, cycle)
-    if abs(position - due) > ON_TIME * span or 1 - fit > USUAL_MISFIT * (1 - follower.usual_fit) + USUAL_MARGIN:
+    misfit = 1 - follower.usual_fit
+    is_on_time = abs(position - due) < (ON_TIME + NOISY_TIME * misfit) * span
+    if not (is_on_time and 1 - fit < USUAL_MISFIT * misfit + USUAL_MARGIN):
         return False
     _note(follower, fit, size, odd_tilt, position + pull - follower.position)
     _learn_shape(follower, cycle, trace, _learn_pace(follower, trace.settings, position, pull, span), False)

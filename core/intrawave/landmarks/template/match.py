@@ -15,8 +15,6 @@ GRID = 64
 MIDDLE = (GRID - 1) / 2
 # The step between the stretches tried, as a log. Refinement covers what lies between.
 STRETCH_STEP = 0.08
-# A match is in place once a step has moved none of it by this many points.
-SETTLED = 0.1
 
 _OFFSETS = np.arange(GRID) - MIDDLE
 # The ends of a cycle count for less: they move most when the rate does.
@@ -94,8 +92,8 @@ def correlate(found: Floats, trace: Trace, template: Floats, first: float, span:
 
 
 @kernel
-def refine(trace: Trace, template: Floats, position: float, span: float) -> tuple[float, float]:
-    """Up to two Gauss-Newton steps on the position and the span of a match."""
+def refine(trace: Trace, template: Floats, position: float, span: float, settled: float) -> tuple[float, float]:
+    """Two Gauss-Newton steps on a match's position and span; or one, if that moves it by less than `settled` points."""
     pattern, slopes, spreads, values = scratch(GRID), scratch(GRID), scratch(GRID), scratch(GRID)
     slopes[0], slopes[GRID - 1] = template[1] - template[0], template[GRID - 1] - template[GRID - 2]
     for start in range(1, GRID - 1, LANES):
@@ -122,6 +120,6 @@ def refine(trace: Trace, template: Floats, position: float, span: float) -> tupl
         shift = clamp((c * pull - b * push) / (a * c - b * b), -1.0, 1.0)
         squeeze = clamp((a * push - b * pull) / (a * c - b * b), -STRETCH_STEP / 2, STRETCH_STEP / 2)
         position, span = position - shift * span / GRID, span * (1 - squeeze)
-        if abs(shift) + abs(squeeze) * MIDDLE < SETTLED:
+        if abs(shift) + abs(squeeze) * MIDDLE < settled:
             break
     return position, span

@@ -57,16 +57,17 @@ class NonlinearityAlerts:
 
     def describe_calm(self, calm: Struct) -> None:
         """Tell the kernels which of the next blocks would say nothing new, if any."""
-        if not self._profile.may_be_oscillator or (indices := self.watch.calm_range()) is None:
+        meter, recent = self._meter, self.watch.recent
+        may_oscillate = recent and recent[-1].index <= LARGEST_OSCILLATOR_INDEX
+        if not self._profile.may_be_oscillator or (may_oscillate and not meter.is_settled):
             return
-        meter, lowest, highest = self._meter, *indices
-        if self.watch.recent[-1].index > LARGEST_OSCILLATOR_INDEX:
-            lowest = max(lowest, LARGEST_OSCILLATOR_INDEX)
-        elif meter.is_settled:
-            highest = min(highest, LARGEST_OSCILLATOR_INDEX)
-            calm["overtones"].view(float)[:] = meter.overtones
+        if (indices := self.watch.begin_calm()) is None:
+            return
+        lowest, highest = indices
+        if may_oscillate:
+            highest, calm["overtones"].view(float)[:] = min(highest, LARGEST_OSCILLATOR_INDEX), meter.overtones
         else:
-            return
+            lowest = max(lowest, LARGEST_OSCILLATOR_INDEX)
         calm["lowest_index"], calm["highest_index"] = lowest, highest
         calm["left"] = min(int(CALM_SHARE * self.watch.blocks), MOST_CALM)
 

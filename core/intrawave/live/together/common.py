@@ -12,14 +12,17 @@ CYCLES = 32
 IN_STEP, WHOLE, HIGHEST_MULTIPLE = 0.15, 0.06, 32
 # In credit: what a channel must be better by to take the lead, and what a pulse must make up against an ECG.
 INCUMBENCY, PULSE_HANDICAP = 1.0, 3.0
+# And what the reference for the lags gains: a lead that shifts would take the common phase with it.
+STEADY_BONUS = 2.5
 
 CYCLE = layout(
     position=FLOAT,
+    # Since the cycle before; or 0 if there was a loss between them.
+    interval=FLOAT,
     odd_chance=FLOAT,
-    # The credit of the channels that saw it, and of those that saw plainly that there was none.
-    support=FLOAT,
-    against=FLOAT,
-    voters=INT,
+    # The channels that saw it; and their credit, less that of those which saw that there was none.
+    witnesses=INT,
+    credit=FLOAT,
 )
 COMMON = layout(
     hearts=FLAG,
@@ -58,7 +61,7 @@ def may_vote(voice: Struct, common: Struct) -> bool:
 
 @kernel
 def standing(voice: Struct) -> float:
-    return float(voice.quality - PULSE_HANDICAP * (voice.kind == Kind.PULSE.value))
+    return float(voice.quality + STEADY_BONUS * voice.is_reference - PULSE_HANDICAP * (voice.kind == Kind.PULSE.value))
 
 
 @kernel

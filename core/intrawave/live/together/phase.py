@@ -7,14 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from intrawave.arrays import Complexes
 from intrawave.compiled.fourier import HARMONICS
 from intrawave.compiled.structs import COMPLEX_BYTES, Struct, Structs, unpacker
 from intrawave.events import Cycle, DraftCycle
 from intrawave.intake.settings import settings_for
+from intrawave.live.alerts.cycle_table import CycleTable, with_shapes
 from intrawave.live.findings import REPORT, Finding
 from intrawave.live.together.fusion import FUSION, MOST_AT_ONCE, fuse
 from intrawave.live.together.lags import LAG
 from intrawave.live.together.voices import VOICE, Kind
+from intrawave.live.watches.limits import MOST_CYCLES
 from intrawave.live.watches.rules import LAG_RULE, rate_limits_of, set_rule, start_watch
 from intrawave.live.watches.variation import DIRECTION
 from intrawave.options import MonitorOptions
@@ -34,8 +37,6 @@ _SPARE: dict[int, list[tuple[Structs, Structs]]] = {}
 
 
 class CommonPhase:
-    __slots__ = ("_cycles", "_fs", "_names", "_spans", "fusions", "lags", "latest", "ruling", "voices")
-
     def __init__(self, options: MonitorOptions) -> None:
         each = options.of_each_channel()
         self._fs, self._names = options.fs, tuple(channel.name for channel in options.channels or ())
@@ -50,6 +51,9 @@ class CommonPhase:
         self.change_options(options)
         # Every channel's shape at the latest cycle, packed.
         self.latest = b""
+        # While this is a list, cycles go to a table and not to the caller, and their shapes to the list.
+        self.tabled: list[Complexes] | None = None
+        self._table = CycleTable(options.fs, options.fs, 0.0)
         self.take([bytearray() for _ in each])
 
     def change_options(self, options: MonitorOptions) -> None:
@@ -61,7 +65,7 @@ class CommonPhase:
         for name in ("rate", "second", "adoption_span"):
             settings[name] *= settings["decimation"]
         self.common["second"] = settings["second"] * self.common["hearts"]
-        limits["cycles"] = 7
+        limits["cycles"] = MOST_CYCLES
         limits["lowest"], limits["highest"] = (limit / options.fs for limit in rate_limits_of(self.ruling) or (0, 0))
         set_rule(self.lags["watch"], options.sensitivity, *LAG_RULE)
 
@@ -100,7 +104,11 @@ class CommonPhase:
             filled, paused = fuse(
                 self.fusions, self.voices, self.lags, self._cycles, self._spans, until, final, rows, shapes
             )
-            for number, row in enumerate(_ROWS(rows[:filled])):
+            start = 0
+            if self.tabled is not None and filled and (start := self._table.add(rows[:filled])):
+                self.tabled.append(shapes[:start].copy())
+                self.latest = shapes[start - 1, :, : rows[start - 1]["harmonics"]].tobytes()
+            for number, row in enumerate(_ROWS(rows[start:filled]), start):
                 finding, position, known_at, _, interval, amplitude, distance, index, rest, st, odd, count = row
                 if finding != _CYCLE:
                     yield rows[number]
@@ -116,6 +124,10 @@ class CommonPhase:
             if paused:
                 yield None
         spare.append((rows, shapes))
+
+    def take_table(self) -> Structs:
+        shapes = np.concatenate(self.tabled) if self.tabled else np.empty((0, len(self.voices), HARMONICS), complex)
+        return with_shapes(self._table.take(), shapes)
 
 
 def shapes_from(names: tuple[str, ...], packed: bytes) -> dict[str, Shape]:

@@ -4,25 +4,32 @@ import math
 
 import numpy as np
 
+from intrawave.arrays import Floats
 from intrawave.compiled.structs import Struct, Structs
-from intrawave.live.findings import Subject
 from intrawave.live.together.common import IN_STEP
-from intrawave.live.together.voices import SILENT_PERIODS, SOUND, Kind
+from intrawave.live.together.voices import SOUND, Kind
 from intrawave.live.watches.odd_rate import FREQUENT, FREQUENT_SPAN
+from intrawave.live.watches.odd_run import RUN_BEATS, run_length
+from intrawave.live.watches.variation import POOL
+from intrawave.live.watches.watch import LEFT
 
 # In a heart's seconds: only the latest cycles refute a loss, and none that is so near to the last before it.
 LATEST, SAME_BEAT = 7.0, 0.3
 # Odd cycles that one channel finds frequent may be this many fewer among the common ones.
 FEWER_BOUTS = 1
+# A run counts for this many beats after it, if its beats had this much credit, and three this chance of being odd.
+RUN_AGE, RUN_CREDIT, RUN_CHANCE = 6, 2.0, 0.3
+# A pulse is as it was over this many before if its intervals are within this share, and it has this share of its size.
+PULSES_BEFORE, STEADY, FULL = 6, 0.15, 0.7
 
 
 class Witnesses:
     """Times are in seconds."""
 
-    __slots__ = ("_common", "_fs", "_voices")
+    __slots__ = ("_common", "_fs", "_lags", "_voices")
 
-    def __init__(self, common: Struct, voices: Structs, fs: float) -> None:
-        self._common, self._voices, self._fs = common, voices, fs
+    def __init__(self, common: Struct, voices: Structs, lags: Structs, fs: float) -> None:
+        self._common, self._voices, self._lags, self._fs = common, voices, lags, fs
 
     @property
     def period(self) -> float:
@@ -38,15 +45,18 @@ class Witnesses:
         """Whether its rate is that of the common beats, which are watched themselves."""
         return bool(self._common["hearts"]) and self.is_in_step(channel)
 
-    def live(self, now: float) -> list[int]:
-        """The channels whose cycles keep coming."""
-        live = []
-        for channel, voice in enumerate(self._voices):
-            newest = voice["votes"][(voice["count"] - 1) % len(voice["votes"])]
-            longest = SILENT_PERIODS * max(voice["period"], newest["following"]) + self._common["second"]
-            if newest["following"] > 0 and now * self._fs - newest["known_at"] < longest and not voice["lent"]:
-                live.append(channel)
-        return live
+    @property
+    def lead(self) -> int:
+        return int(self._common["lead"])
+
+    def has_shifted(self, channel: int, time: float, near: float) -> bool:
+        """Whether its lag took a step at about that time, and has stayed there."""
+        if not len(self._lags):
+            return False
+        watch, rows = self._lags[channel]["watch"], self._lags[channel]["rows"]
+        return bool(
+            abs(watch["onset"] / self._fs - time) <= near and abs(rows[POOL, 0] - rows[LEFT, 0]) > watch["least"]
+        )
 
     def with_cycles(self, channel: int, since: float, now: float, fewest: int) -> int | None:
         """Another channel that has shown this many sound cycles of late, where this one has shown none."""
@@ -62,17 +72,40 @@ class Witnesses:
                     return other
         return None
 
-    def bear_out(self, channel: int, subject: Subject) -> bool:
-        """Whether the common beats show what a heart's channel claims of them."""
-        if not self.has_pace_of(channel) or subject not in (Subject.ODD_RUN, Subject.ODD_CYCLES):
-            return True
-        odd = _in_order(self._common["cycles"], self._common["count"])["odd_chance"] > 0.5
-        if subject == Subject.ODD_CYCLES:
-            odd = odd[-FREQUENT_SPAN - 1 :]
-            return bool(np.count_nonzero(odd[1:] & ~odd[:-1]) >= FREQUENT - FEWER_BOUTS)
-        return bool(odd[-6:].sum() >= 3)
+    def find_odd_cycles_frequent(self) -> bool:
+        odd = _in_order(self._common["cycles"], self._common["count"])["odd_chance"][-FREQUENT_SPAN - 1 :] > 0.5
+        return bool(np.count_nonzero(odd[1:] & ~odd[:-1]) >= FREQUENT - FEWER_BOUTS)
 
-    def _places(self, channel: int, only_sound: bool) -> np.ndarray:
+    def odd_run(self) -> tuple[float, float] | None:
+        """The onset and the mean interval of a run of odd beats that the latest common beats end, if there is one."""
+        beats = _in_order(self._common["cycles"], self._common["count"])
+        for end in range(len(beats), max(len(beats) - RUN_AGE, RUN_BEATS - 1), -1):
+            length = run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1].copy())
+            run = beats[end - length : end]
+            is_run = np.count_nonzero(run["odd_chance"] > RUN_CHANCE) >= RUN_BEATS - 1 and run["interval"][1:].all()
+            if is_run and run["credit"].mean() > RUN_CREDIT and not self._pulses_on(run):
+                return float(run["position"][0]) / self._fs, float(run["interval"][-2:].mean()) / self._fs
+        return None
+
+    def _pulses_on(self, run: Structs) -> bool:
+        """Whether a pulse has kept its own slower pace and its size through these beats, as it could not have."""
+        start, end = run["position"][[0, -1]]
+        for voice in self._voices[self._voices["kind"] == Kind.PULSE]:
+            votes = _in_order(voice["votes"], voice["count"])
+            first = int(np.searchsorted(votes["position"] - voice["delay"], start - SAME_BEAT * self._common["second"]))
+            before, during = votes[:first][-PULSES_BEFORE:], votes[first:]
+            if len(before) < PULSES_BEFORE or not len(during) or not voice["joins"]:
+                continue
+            period, size = np.median(before["interval"]), np.median(before["amplitude"])
+            during = during[during["position"] - voice["delay"] < end + 0.5 * period]
+            intervals = np.append(during["interval"], during["following"][-1:])
+            is_steady = len(during) and (abs(intervals / period - 1) < STEADY).all()
+            is_full = (during["amplitude"] > FULL * size).all() and (during["credit"] > SOUND / 2).all()
+            if is_steady and is_full and run["interval"][1:].mean() < (1 - STEADY) * period:
+                return True
+        return False
+
+    def _places(self, channel: int, only_sound: bool) -> Floats:
         """Of its latest cycles on the common phase, with the one that it has seen and not yet reported."""
         voice = self._voices[channel]
         votes = _in_order(voice["votes"], voice["count"])
@@ -80,7 +113,7 @@ class Witnesses:
         places = votes["position"][is_sound]
         if len(votes) and is_sound[-1] and votes["following"][-1]:
             places = np.append(places, places[-1] + votes["following"][-1])
-        return places - voice["delay"]
+        return np.asarray(places - voice["delay"])
 
 
 def _in_order(ring: Structs, count: int) -> Structs:

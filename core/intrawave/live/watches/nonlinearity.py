@@ -49,13 +49,22 @@ class NonlinearityWatch:
     cause: Cause | None = None
     settled: float = 0.0
     stayed: int = 0
+    # The next block is seen only in its turn or if it lies this far from the baseline; 0 if all are seen.
+    calm_reach: float = 0.0
+    # Jumps that are not to be learnt: those to and from a block that was seen because it strayed.
+    chosen: int = 0
 
     def take(
         self, reading: Reading, degree: int | None, degree_since: float, adoption: float, may_move: bool
     ) -> Verdict | None:
         """`adoption` is the cycles for which a new index must stay, to become the baseline."""
         self.blocks += 1
-        if self.recent and self.blocks > 1:
+        if self.calm_reach and abs(reading.index - (self.baseline or 0.0)) >= self.calm_reach:
+            self.chosen = 2
+        self.calm_reach = 0.0
+        if self.chosen:
+            self.chosen -= 1
+        elif self.recent and self.blocks > 1:
             # A jump counts for little, so that a change does not raise the bar that it must clear.
             jump = min(abs(reading.index - self.recent[-1].index), 2 * max(self.scatter, reading.error) + 0.002)
             self.scatter += (jump - self.scatter) / min(self.blocks - 1, SCATTER_MEMORY)
@@ -72,14 +81,17 @@ class NonlinearityWatch:
             return self._while_open(before, degree, adoption)
         return self._while_closed(before, degree, degree_since, may_move)
 
-    def calm_range(self) -> tuple[float, float] | None:
-        """Once all is learnt and well: the indices that can have no part in a verdict."""
-        if self.cause or self.baseline is None or self.blocks <= SCATTER_MEMORY:
+    def begin_calm(self) -> tuple[float, float] | None:
+        """Once all is learnt and well: the indices that can have no part in a verdict, and need not be seen."""
+        if self.cause or self.chosen or self.baseline is None or self.blocks <= SCATTER_MEMORY:
             return None
-        reach = self._pooled(LEAST_MOVE + LEAST_SHARE * self.baseline)[1] / 2
-        lowest, highest = self.baseline - reach, min(self.baseline + reach, self.limit or math.inf)
+        pooled, counts = self._pooled(LEAST_MOVE + LEAST_SHARE * self.baseline)
+        lowest, highest = self.baseline - counts / 2, min(self.baseline + counts / 2, self.limit or math.inf)
         # Readings on either side of those left out will be pooled, so the latest must stand for them.
-        return (lowest, highest) if lowest < self.recent[-1].index < highest else None
+        if not all(lowest < reading.index < highest for reading in pooled):
+            return None
+        self.calm_reach = counts / 2
+        return lowest, highest
 
     def forget(self) -> None:
         """Learn the baseline afresh."""
