@@ -1,12 +1,12 @@
 """Raw samples into the ring buffer, with gaps bridged, hum removed, and damage noted."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from intrawave.arrays import LARGEST_SAMPLE, Floats
-from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, highest, load, lowest, prefetch, scratch, store, total, zeros
+from intrawave.compiled.jit import formula, kernel
+from intrawave.compiled.lanes import LANES, after, highest, load, lowest, prefetch, store, total, zeros
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, layout
 from intrawave.intake.archive import ARCHIVE, file_away
 from intrawave.intake.ring import sample
@@ -23,6 +23,7 @@ SPANS = 16
 MOST_SCREENED = 64
 # Samples are fetched this far ahead: the work between two ticks hides their sequence from the processor.
 FETCH_AHEAD = 96
+_HUGE = 1e300
 
 FILTER = layout(x1=FLOAT, x2=FLOAT, y1=FLOAT, y2=FLOAT)
 DAMAGE = layout(count=INT, starts=(INT, (SPANS,)), ends=(INT, (SPANS,)))
@@ -76,6 +77,20 @@ class Filter(NamedTuple):
     y2: float
 
 
+class Band(NamedTuple):
+    """A `BAND` as a value."""
+
+    high_pass: bool
+    gain: float
+    first: float
+    second: float
+
+
+@kernel
+def band_of(kept: Struct) -> Band:
+    return Band(kept.high_pass, kept.gain, kept.first, kept.second)
+
+
 @kernel
 def recall(kept: Struct) -> Filter:
     return Filter(kept.x1, kept.x2, kept.y1, kept.y2)
@@ -93,10 +108,16 @@ def at_rest(value: float) -> Filter:
 
 
 @kernel
-def band_pass(band: Struct, state: Filter, value: float) -> Filter:
+def band_pass(band: Band, state: Filter, value: float) -> Filter:
     # The latest output comes last, since the next sample has to wait for it.
-    passed = band.gain * (value - (state.x1 if band.high_pass else state.x2)) + band.second * state.y2
+    passed = band.gain * (value - state.x2) + band.second * state.y2
     return Filter(value, state.x1, passed + band.first * state.y1, state.y1)
+
+
+@kernel
+def _hum_pass(band: Band, state: Filter, value: float) -> Filter:
+    """Only hum can lie so near half the rate that its band is a high-pass."""
+    return band_pass(band, Filter(state.x1, state.x1 if band.high_pass else state.x2, state.y1, state.y2), value)
 
 
 @kernel
@@ -158,24 +179,23 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
     """
     count, at = len(samples), signal.end & (len(ring) - 1)
     settled = signal.present and signal.missing_run == 0 and signal.still_run < CLIPPED_SAMPLES - 1
-    if not (settled and settings.decimation == 1 and LANES < count <= min(MOST_SCREENED, len(ring) - at)):
+    if not (settled and settings.decimation == 1 and LANES + 3 <= count <= min(MOST_SCREENED, len(ring) - at)):
         return False
-    # The size of each step, after the two that came before.
-    sizes, last = scratch(MOST_SCREENED + 2), count - LANES
-    sizes[0], sizes[1] = abs(signal.last_step), abs(signal.last_step) * (1 - signal.still_run)
-    sizes[2] = abs(samples[0] - signal.held)
-    for i in range(1, count, LANES):
-        prefetch(samples, i + FETCH_AHEAD)
-        steps = load(samples, min(i, last)) - load(samples, min(i, last) - 1)
-        store(sizes, min(i, last) + 2, max(steps, 0.0 - steps))
+    # The size of each step, and of the two before it.
     low = high = load(samples, 0)
+    size = _apart(low, after(signal.held, low))
+    previous = after(abs(signal.last_step) * (1 - signal.still_run), size)
+    earlier, last = after(abs(signal.last_step), previous), count - LANES
     least, most, wild, edges = zeros() + np.inf, zeros(), zeros(), zeros()
     for start in range(0, count, LANES):
         i = min(start, last)
-        earlier, previous, size = load(sizes, i), load(sizes, i + 1), load(sizes, i + 2)
+        prefetch(samples, i + FETCH_AHEAD)
+        if i:
+            size = _apart(load(samples, i), load(samples, i - 1))
+            previous = _apart(load(samples, i - 1), load(samples, i - 2))
+            earlier = _apart(load(samples, i - 2), load(samples, i - 3))
         low, high, most = min(low, load(samples, i)), max(high, load(samples, i)), max(most, size)
-        # A step of 0 becomes NaN, which `min` passes over.
-        least = min(size / (size > 0.0), least)
+        least = min(size + (1.0 - (size > 0.0)) * _HUGE, least)
         wild += 1.0 - (settings.wild_steps * signal.usual_step > size)
         # The steps into and out of plateaus.
         edges = max(edges, (earlier + size) * (1.0 - (previous + min(earlier, size) > 0.0)))
@@ -184,7 +204,7 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
         return False
 
     moved = count - 1
-    while sizes[moved + 2] == 0:
+    while moved and samples[moved] == samples[moved - 1]:
         moved -= 1
     signal.last_step = samples[moved] - (samples[moved - 1] if moved else signal.held)
     signal.held, signal.still_run = samples[moved], count - 1 - moved
@@ -193,6 +213,11 @@ def _take_together(signal: Struct, settings: Struct, ring: Floats, samples: Floa
         store(ring, at + min(i, last), load(samples, min(i, last)))
     signal.end += count
     return True
+
+
+@formula
+def _apart(a: Any, b: Any) -> Any:
+    return max(a - b, b - a)
 
 
 @kernel
@@ -209,9 +234,10 @@ def _note_extremes(signal: Struct, least_step: float, largest_step: float, low: 
 def _remove_hum(signal: Struct, settings: Struct, ring: Floats) -> None:
     if settings.removes_hum and signal.present:
         hum_50, hum_60 = recall(signal.hum_50), recall(signal.hum_60)
+        band_50, band_60 = band_of(settings.hum_50), band_of(settings.hum_60)
         for at in range(signal.filtered, signal.end):
-            hum_50 = band_pass(settings.hum_50, hum_50, sample(ring, at))
-            hum_60 = band_pass(settings.hum_60, hum_60, hum_50.x1 - hum_50.y1)
+            hum_50 = _hum_pass(band_50, hum_50, sample(ring, at))
+            hum_60 = _hum_pass(band_60, hum_60, hum_50.x1 - hum_50.y1)
             ring[np.uintp(at & (len(ring) - 1))] = hum_60.x1 - hum_60.y1
         keep(signal.hum_50, hum_50)
         keep(signal.hum_60, hum_60)

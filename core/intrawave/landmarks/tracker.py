@@ -23,6 +23,8 @@ STILL_PERIODS, STILL_SECONDS = 2.0, 1.5
 SEARCH_PERIODS, ECG_SEARCH_SECONDS = 14.0, 6.0
 # A hand that moves hides its pulse for a while, however fast that is.
 PULSE_SEARCH_SECONDS = 15.0
+# With no rhythm to go by, a gap is this many of the shortest cycles.
+SHORTEST_GAP = 8.0
 
 TRACKER = layout(
     settings=SETTINGS,
@@ -72,12 +74,13 @@ def take_tick(tracker: Struct, ring: Floats, samples: Floats) -> int:
 
 @kernel
 def end_tick(tracker: Struct) -> None:
-    """The stages have finished. While a template follows a rhythm, the next tick lasts until it has work again."""
+    """The stages have finished. With a template, the next tick lasts until that has work again."""
     signal, settings, landmarks, tracker.busy = tracker.signal, tracker.settings, tracker.landmarks, False
-    if settings.finds_complexes or settings.finds_pulses or landmarks.lent or not is_tracking(landmarks):
+    if settings.finds_complexes or settings.finds_pulses or landmarks.lent or signal.missing_run or not signal.present:
         return
     stillness = stillness_limit(landmarks, settings) - signal.still_run / settings.decimation
-    idle = min(idle_until(tracker.finder.template) - signal.end, stillness, landmarks.period / 2)
+    longest = landmarks.period / 2 if is_tracking(landmarks) else SHORTEST_GAP * settings.shortest - settings.tick
+    idle = min(idle_until(tracker.finder.template) - signal.end, stillness, longest)
     ticks = min(math.ceil(idle / settings.tick), MOST_SCREENED // settings.tick)
     if ticks > 1:
         signal.rests_until, signal.rested = signal.taken + ticks * settings.tick * settings.decimation, ticks - 1

@@ -1,8 +1,9 @@
 """Turns the pipeline's reports into events."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
+from intrawave.compiled.fourier import HARMONICS
 from intrawave.compiled.structs import COMPLEX_BYTES, Struct, Structs, unpacker
 from intrawave.events import Alert, AlertKind, Cause, Cycle, DraftCycle, Event, Reason, State, Status
 from intrawave.intake.settings import seconds_at
@@ -41,6 +42,7 @@ REASONS: dict[Finding, Reason | None] = {
 _NAMES = REPORT.names or ()
 _ROWS = unpacker(REPORT, *_NAMES[: _NAMES.index("other")]).iter_unpack
 _CYCLE = Finding.CYCLE.value
+_BLANK: Any = object.__new__
 
 
 class Narrator:
@@ -88,12 +90,18 @@ class Narrator:
             if not 0.0 <= time <= now:
                 time = min(max(time, 0.0), now)
             if finding == _CYCLE:
-                shape = packed[: COMPLEX_BYTES * count]
-                st = st if st == st else None
-                cycle = DraftCycle(time, now, rate / interval, amplitude, distance, odd, index, shape, rest, st, None)
+                # Field by field, which takes half the time of a call.
+                cycle = _BLANK(DraftCycle)
+                cycle.time, cycle.detected_at, cycle.frequency = time, now, rate / interval
+                cycle.amplitude, cycle.distance, cycle.odd = amplitude, distance, odd
+                cycle.nonlinearity, cycle.residual, cycle.st_level = index, rest, st if st == st else None
+                cycle.shape, cycle.shapes = packed if count == HARMONICS else packed[: COMPLEX_BYTES * count], None
                 cycle.__class__ = Cycle
                 events.append(cycle)
-            elif finding == Finding.STATUS:
+                continue
+            # Whatever this is may bear on the next block.
+            self._driver.calm["left"] = 0
+            if finding == Finding.STATUS:
                 events.append(Status(time if position else 0.0, now, STATE_NAMES[detail]))
                 self.normals.use_reference()
                 if detail in (Condition.FLAT, Condition.GAP) and self._lost_by() in URGENT:
@@ -108,7 +116,7 @@ class Narrator:
                 events += self._review(time, now)
                 self._let_st_learn()
                 events += self.nonlinearity.take(block, reading, amplitude, interval / rate, now, self.episodes)
-                if number == len(rows) - 1 and not self.normals.is_looking(self._is_away()):
+                if not self.normals.is_looking(self._is_away()):
                     self.nonlinearity.describe_calm(self._driver.calm)
             elif finding == Finding.RELEARNING:
                 events += self._relearn(time, now)

@@ -6,7 +6,7 @@ from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, FLOAT, INT, Struct, Structs, layout
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.queue import CAPACITY, is_tracking, landmark
-from intrawave.landmarks.tracker import search_limit, slowest_period, stillness_limit
+from intrawave.landmarks.tracker import SHORTEST_GAP, search_limit, slowest_period, stillness_limit
 from intrawave.live.findings import Finding, Subject, report, report_move
 from intrawave.live.watches.episode import Move
 from intrawave.live.watches.lock import doubt_of, holds, is_crisp
@@ -19,8 +19,6 @@ ABSENT_PERIODS = 4.0
 LONGEST_WAIT = 3.0
 # A signal counts as tracked after this many cycles, and as back after this many.
 TRACKED_CYCLES, RETURN_CYCLES = 20, 6
-# With no rhythm to go by, a gap is this many of the shortest cycles.
-SHORTEST_GAP = 8.0
 # In seconds: an ECG with no beat for this long, or no trusted one for this long, is looked at this often.
 LULL_SECONDS, DOUBT_SECONDS, LOOK_SECONDS = 3.9, 5.2, 0.48
 
