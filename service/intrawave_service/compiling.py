@@ -61,12 +61,6 @@ def _use_every_kernel() -> None:
     turn = np.pi * 1.2 * np.arange(200 * fs) / fs
     # With a complex and a T wave, so that `extract` has no doubt to warn of.
     beats = np.cos(turn) ** 600 + 0.25 * np.cos(turn - 1) ** 32
-<<<<<<< HEAD
-    # Each profile has a finder of its own.
-    for profile in get_args(Profile):
-        intrawave.Monitor(fs=fs, profile=profile).push(beats[: 12 * fs])
-=======
->>>>>>> main
     # The last channel has no rhythm, and so in time borrows the others' phase.
     rows = np.c_[beats, np.roll(beats, 20), np.random.default_rng(0).normal(size=len(beats))]
     for samples, channels in ((beats[: 12 * fs], None), (rows, ["first", "later", "noise"])):
@@ -76,12 +70,9 @@ def _use_every_kernel() -> None:
         monitor.skip(fs)
         monitor.flush()
         intrawave.Monitor.restore(monitor.snapshot())
-<<<<<<< HEAD
-=======
     # Each profile has a finder of its own.
     for profile in get_args(Profile):
         intrawave.Monitor(fs=fs, profile=profile).push(beats[: 12 * fs], cycles=False)
->>>>>>> main
     # Extractions run in other processes, which then find their kernels on disk.
     for profile in ("auto", "ecg"):
         intrawave.extract(beats[: 12 * fs], fs=fs, profile=profile)
