@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import subprocess
 import sys
 import sysconfig
@@ -119,6 +120,41 @@ def profiles(setup):
     yield Row("speed of auto over stumpi's", len(ecg) / times[0] / (added / theirs), "×", note=note)
 
 
+def sensors(setup):
+    """`auto` on fast sensors, beside one pass of a SciPy filter over the same samples."""
+    count = 40_000 if setup.quick else 2_000_000
+    turns, noise = 2 * np.pi * np.arange(count), np.random.default_rng(0).standard_normal(count)
+    mains, shaft = turns / 128, turns / 1683 + np.sin(turns / 156_000)
+    cases = {
+        "mains current at 6.4 kHz": (6400, np.sin(mains) + 0.2 * np.sin(3 * mains) + 0.02 * noise),
+        "the same in heavy noise": (6400, np.sin(mains) + 0.2 * np.sin(3 * mains) + 0.3 * noise),
+        "vibration at 50 kHz": (50_000, np.sin(shaft) + 0.3 * np.sin(17 * shaft) + 0.2 * noise),
+        "noise alone at 50 kHz": (50_000, noise),
+    }
+    band = butter(2, (5, 15), "band", fs=360, output="sos")
+    for name, (fs, samples) in cases.items():
+        ours, theirs = _least_times(_runs(setup, 5), partial(_watch, fs, samples), partial(sosfilt, band, samples))
+        limits = {"at_most": 25, "aim": 10} if name.startswith("mains") else {}
+        note = f"{count / ours / 1e6:.1f} million samples a second"
+        yield Row(f"{name}, in sosfilt passes", ours / theirs, "×", note=note, **limits)
+
+
+def compiling(setup):
+    """The CPU time of a first call, with no kernels on disk."""
+    calls = {
+        f"a first push, {name}": f"Monitor(fs=360, profile={name!r}).push([0])" for name in ("auto", "ecg", "pulse")
+    }
+    lines = {name: (30, ["-c", f"from intrawave import Monitor; {call}"]) for name, call in calls.items()}
+    lines["all that a server needs"] = None, ["-m", "intrawave_service.compiling"]
+    for name, (limit, line) in lines.items():
+        with tempfile.TemporaryDirectory() as folder:
+            # A quick run only shows that these work, with the kernels that there are.
+            environment = os.environ | ({} if setup.quick else {"NUMBA_CACHE_DIR": folder})
+            began = sum(os.times()[2:4])
+            subprocess.run([sys.executable, *line], check=True, capture_output=True, env=environment)
+            yield Row(name, sum(os.times()[2:4]) - began, "s", at_most=limit)
+
+
 def extract(setup):
     """One shape from a whole ECG, beside NeuroKit2's ecg_process."""
 
@@ -173,6 +209,10 @@ def _fed(setup, chunks, profile="ecg"):
     return running
 
 
+def _watch(fs, samples):
+    intrawave.Monitor(fs=fs).push(samples)
+
+
 def _feed_two(setup, chunks, pool):
     list(pool.map(partial(_fed, setup), [chunks, chunks]))
 
@@ -200,4 +240,4 @@ def _memory_kept(setup, samples):
         tracemalloc.stop()
 
 
-PARTS = {part.__name__: part for part in (monitor, crowd, threads, profiles, extract, startup)}
+PARTS = {part.__name__: part for part in (monitor, crowd, threads, profiles, sensors, extract, startup, compiling)}

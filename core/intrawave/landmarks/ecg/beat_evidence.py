@@ -166,7 +166,7 @@ def _neighbours(evidence: Struct, candidates: Struct, serial: int, known: int, s
     floor, count, crowding = 0.0, 0, 0.0
     for other_serial in range(known - 1, max(0, candidates.count - CAPACITY) - 1, -1):
         other = candidate(candidates, other_serial)
-        delay = (other.position - this.position) / second
+        delay = (other.position - this.position) * (1 / second)
         if delay < -LOOKBACK_SECONDS - DISORDER_SECONDS:
             break
         if not -LOOKBACK_SECONDS <= delay <= LOOKAHEAD_SECONDS:
@@ -204,7 +204,7 @@ def _twin(candidates: Struct, this: Struct, serials: range, reach: float, second
     twin = _Twin(0.0, 0.0, 0.0)
     for serial in serials:
         other = candidate(candidates, serial)
-        delay, rise = abs(other.position - this.position) / second, other.height - this.height
+        delay, rise = abs(other.position - this.position) * (1 / second), other.height - this.height
         if delay > reach + DISORDER_SECONDS:
             break
         if 0.1 < delay <= reach and abs(rise) < 0.7:

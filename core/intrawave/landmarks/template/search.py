@@ -29,8 +29,9 @@ FAINT_RATIO, FAINT_CYCLES, FAINT_PROOF = 1.0, 256, 10.0
 HUM_RATIO, HUM_PERIODS = 4.5, 14.0
 # Trials take turns at these lengths in cycles: a short one answers soon, a long one finds a faint rhythm.
 TRIAL_CYCLES = (6, 12, 6, 24)
-# An octave is tried once a cycle at first, and after a long search once in this many cycles.
-SLOWEST_SEARCH = 24.0
+# An octave is tried once a cycle at first, and after a long search once in this many cycles, or in this many seconds
+# if that is longer: the fastest octaves of a fast sensor would else take nearly all the time.
+SLOWEST_SEARCH, SLOWEST_SECONDS = 24.0, 0.05
 # Impacts may repeat where their ringing does not. The envelope is tried where it has this many times the power of
 # the wave itself, on this many cycles, and needs this much more evidence. The wave is preferred if it fits this well.
 RINGING, ENVELOPE_CYCLES, ENVELOPE_PROOF, FAIR_FIT = 2.0, 12, 12.0, 0.8
@@ -71,7 +72,7 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
                 shortest = trace.settings.shortest * 2.0**octave
                 cycles = TRIAL_CYCLES[search.tries[octave] % len(TRIAL_CYCLES)]
                 search.tries[octave] += 1
-                search.next_try[octave] = end + shortest * clamp(searched / shortest / 24, 1.0, SLOWEST_SEARCH)
+                search.next_try[octave] = end + _wait(shortest, searched, trace.settings)
                 proof = PROOF + PROOF_GROWTH * math.log(1 + searched / shortest / 8)
                 spare = try_octave(search.survey, trace, octave, cycles) - proof
                 if spare >= 0 and _is_believed(search, search.survey.trials[octave], spare, latest, trace):
@@ -83,6 +84,11 @@ def seek(search: Struct, latest: float, trace: Trace, final: bool) -> int:
 
 
 @kernel
+def _wait(shortest: float, searched: float, settings: Struct) -> float:
+    return clamp(searched / 24, shortest, max(SLOWEST_SEARCH * shortest, SLOWEST_SECONDS * settings.rate))
+
+
+@kernel
 def _seek_envelope(search: Struct, searched: float, trace: Trace) -> int:
     """Leaves the ring to be read as its envelope only if that has a rhythm."""
     signal, survey, found = trace.signal, search.survey, -1
@@ -90,9 +96,7 @@ def _seek_envelope(search: Struct, searched: float, trace: Trace) -> int:
         shortest = trace.settings.shortest * 2.0**octave
         is_due = signal.end >= search.next_envelope_try[octave] and (search.slipped or search.tries[octave] > 1)
         if found < 0 and is_due and SHORTEST_ENVELOPE <= shortest < trace.settings.longest:
-            search.next_envelope_try[octave] = signal.end + 4 * shortest * clamp(
-                searched / shortest / 24, 1.0, SLOWEST_SEARCH
-            )
+            search.next_envelope_try[octave] = signal.end + 4 * _wait(shortest, searched, trace.settings)
             proof = PROOF + ENVELOPE_PROOF + PROOF_GROWTH * math.log(1 + searched / shortest / 8)
             if _rings(trace, 1.4 * shortest) and try_octave(survey, trace, octave, ENVELOPE_CYCLES) >= proof:
                 signal.envelope = 0.0

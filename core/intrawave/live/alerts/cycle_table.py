@@ -1,7 +1,10 @@
 """Cycles in bulk, for callers who would rather not pay for an object each."""
 
+import functools
+
 import numpy as np
 
+from intrawave.arrays import Complexes
 from intrawave.compiled.fourier import HARMONICS
 from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import COMPLEX, FLAG, FLOAT, INT, Structs, layout
@@ -21,7 +24,7 @@ CYCLE = layout(
     harmonics=INT,
     shape=(COMPLEX, (HARMONICS,)),
 )
-_NO_CYCLES = np.zeros(0, CYCLE)
+NO_CYCLES = np.zeros(0, CYCLE)
 
 
 class CycleTable:
@@ -29,7 +32,7 @@ class CycleTable:
 
     def __init__(self, fs: float, rate: float, lag: float) -> None:
         """`rate` is in working samples a second, and `lag` is the time of the first."""
-        self._clock, self._cycles, self._count = (float(fs), rate, lag), _NO_CYCLES, 0
+        self._clock, self._cycles, self._count = (float(fs), rate, lag), NO_CYCLES, 0
 
     def add(self, rows: Structs) -> int:
         """Keep the cycles with which these reports begin, and return how many they are."""
@@ -45,8 +48,24 @@ class CycleTable:
 
     def take(self) -> Structs:
         """Those that were added since the last call."""
-        cycles, count, self._cycles, self._count = self._cycles, self._count, _NO_CYCLES, 0
+        cycles, count, self._cycles, self._count = self._cycles, self._count, NO_CYCLES, 0
         return cycles if count == len(cycles) else cycles[:count]
+
+
+def with_shapes(cycles: Structs, shapes: Complexes) -> Structs:
+    """The same cycles with a shape for each channel, from an array of [cycle, channel, harmonic]."""
+    table, start = np.empty(len(cycles), _layout_for(shapes.shape[1])), CYCLE.itemsize - CYCLE["shape"].itemsize
+    if len(cycles):
+        table.view(np.uint8).reshape(len(table), -1)[:, :start] = cycles.view(np.uint8).reshape(len(table), -1)[
+            :, :start
+        ]
+        table["shape"] = shapes
+    return table
+
+
+@functools.cache
+def _layout_for(channels: int) -> np.dtype[np.void]:
+    return layout(**{name: CYCLE[name] for name in CYCLE.names or ()} | {"shape": (COMPLEX, (channels, HARMONICS))})
 
 
 @kernel

@@ -60,11 +60,16 @@ def fuse(
     while outbox.count + MOST_AT_ONCE <= len(rows) and not outbox.has_news:
         number = _next_to_report(voices, cycles, spans)
         known_at = cycles[spans[number, 0]].known_at if number >= 0 else math.inf
-        if known_at <= common.now and voices[number].count - voices[number].decided < SHAPES:
-            take_vote(voices[number], cycles[spans[number, 0]])
+        is_due = known_at <= common.now
+        if is_due and voices[number].count - voices[number].decided < SHAPES:
+            voice = voices[number]
+            take_vote(voice, cycles[spans[number, 0]])
             elect(common, voices, number)
             spans[number, 0] += 1
-        elif not _decide(fusion, voices, lags, final and common.now >= until, rows, shapes):
+            if voice.lent or not is_in_step(voice, common):
+                voice.decided = voice.count
+        # A vote that finds no room ends the wait of those before it.
+        elif not _decide(fusion, voices, lags, is_due or (final and common.now >= until), rows, shapes):
             if fusion.watchful and fusion.unseen:
                 fusion.unseen = False
                 break
@@ -110,17 +115,20 @@ def _decide(fusion: Struct, voices: Structs, lags: Structs, final: bool, rows: S
         voice = voices[number]
         serial, shown = _show(shapes[at, number], voice, common, ballot.position)
         vote = vote_of(voice, serial)
+        for k in range(row.harmonics, HARMONICS):
+            shapes[at, number, k] = 0j
         if number == 0:
             _give_figures(row, vote, shown)
         if not common.hearts:
             read_phase(lags[number], shapes[at, number], vote.residual)
-            lags[number].read &= voice.lent or abs(vote.position - voice.delay - ballot.position) < 1.5 * common.period
+            is_fresh = voice.lent or abs(vote.position - voice.delay - ballot.position) < 0.6 * common.period
+            lags[number].read &= vote.fit and is_fresh
         if ballot.voters >> number & 1:
             learns = number != ballot.best and number != common.lead
             note_joined(voice, vote_of(voice, voice.decided), ballot.position, learns)
             voice.decided += 1
     if common.hearts:
-        judge_pace(fusion.pace, common, row.interval, fusion.settings, fusion.outbox, rows)
+        judge_pace(fusion.pace, common, row, fusion.settings, fusion.outbox, rows)
     else:
         judge_lags(lags, voices, ballot.position, row.interval, fusion.settings, fusion.outbox, rows)
     return True
@@ -131,14 +139,15 @@ def _add_cycle(fusion: Struct, voices: Structs, rows: Structs) -> Struct:
     common, ballot = fusion.common, fusion.ballot
     vote = vote_of(voices[ballot.best], voices[ballot.best].decided)
     last, cycle = cycle_of(common, common.count - 1), cycle_of(common, common.count)
-    cycle.position, cycle.support, cycle.against = ballot.position, ballot.support, ballot.against
+    cycle.position, cycle.credit = ballot.position, ballot.support - ballot.against
     row = report(fusion.outbox, rows, Finding.CYCLE.value, ballot.position)
     cycle.odd_chance, row.distance = odd_chance(ballot, common, voices)
-    cycle.voters, row.odd = ballot.witnesses, cycle.odd_chance > 0.5
+    cycle.witnesses, row.odd = ballot.witnesses, cycle.odd_chance > 0.5
     since = ballot.position - last.position
     # After a loss, the channel knows the interval better.
-    row.interval = since if common.count and 0 < since < vote.interval + 1.5 * common.period else vote.interval
-    row.harmonics, row.following = vote.harmonics, vote.following
+    is_unbroken = common.count > 0 and 0 < since < vote.interval + 1.5 * common.period
+    cycle.interval, row.interval = since * is_unbroken, since if is_unbroken else vote.interval
+    row.harmonics, row.following = vote.harmonics, vote.following * (ballot.foreseen > 1)
     common.count += 1
     return row
 

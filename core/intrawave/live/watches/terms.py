@@ -5,7 +5,7 @@ import math
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import POINTS
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, load, scratch, store, total, zeros
+from intrawave.compiled.lanes import LANES, highest, load, scratch, store, total, zeros
 from intrawave.compiled.structs import FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import TINY, dot, mean_of, running_share, swing
 from intrawave.intake.condition import longest_damage
@@ -30,6 +30,9 @@ from intrawave.live.watches.watch import (
 TERM_COUNT = Subject.RESIDUAL.value + 1
 # A residual below this share of the wave's RMS is as good as none, and one below the second is never a warning.
 QUIET, FAINT = 0.005, 0.1
+# An edge that takes this share of the swing between two points falls anywhere between two samples. That alone may
+# move one sample by the second share of its height, and one point or sample of the shape by the third.
+EDGE, EDGE_SLIP, EDGE_BLUR = 0.4, 1.7, 0.55
 # Of white noise's power, this share lies outside the span between the neighbouring cycles.
 OUTSIDE_SHARE = 0.59
 # Cycles that are overdue by this many periods are read without their landmarks.
@@ -38,10 +41,11 @@ OVERDUE = 3.4
 STRETCH, FEWEST_STRETCHES = 1 / 8, 24
 
 TERMS = layout(
-    # Of the latest cycle: its mean, its RMS and the RMS of what does not repeat.
+    # Of the latest cycle: its mean, its RMS, the RMS of what does not repeat, and its sharpest edge or 0.
     mean=FLOAT,
     level=FLOAT,
     residual=FLOAT,
+    edge=FLOAT,
     # The usual amplitude for each unit of RMS, and the cycles that it rests on.
     cycles=INT,
     form=FLOAT,
@@ -76,12 +80,22 @@ def measure_cycle(terms: Struct, cycles: Floats, shape: Floats, means: Floats, o
         squares += outside * outside
     power, residual = dot(own, own) / POINTS + TINY, total(squares) / POINTS
     terms.residual = math.sqrt(residual / OUTSIDE_SHARE)
+    terms.edge = _edge_of(shape)
     # An envelope's mean is the level of the signal itself.
     terms.mean = terms.mean if of_envelope else means[middle]
     terms.level = math.sqrt(max(power - residual, 0.25 * power) + of_envelope * means[middle] ** 2)
     if not terms.watches[_LEVEL].episode.open:
         form = swing(shape) / math.sqrt(dot(shape, shape) / POINTS + of_envelope * means[middle] ** 2 + TINY)
         terms.form += running_share(terms.cycles + 1, 16.0) * (form - terms.form)
+
+
+@kernel
+def _edge_of(shape: Floats) -> float:
+    steepest = zeros()
+    for start in range(1, POINTS, LANES):
+        step = load(shape, min(start, POINTS - LANES)) - load(shape, min(start, POINTS - LANES) - 1)
+        steepest = max(steepest, max(step, 0.0 - step))
+    return highest(steepest) * (highest(steepest) > EDGE * swing(shape))
 
 
 @kernel
@@ -102,6 +116,8 @@ def judge_cycle_terms(
         watches[term].variation.doubt = form.watch.variation.doubt
     # Noise makes the other terms unsure, and is no change of theirs.
     error = (terms.residual / level) ** 2 / min(interval, 32.0)
+    slip = EDGE_SLIP * terms.edge / math.sqrt(interval)
+    watches[_LEVEL].variation.floor = 0.5 * (slip / level) ** 2
     if position > terms.level_at + 0.5 * interval:
         terms.level_at = position
         _judge(terms, _LEVEL, math.log(level), error + window.jolt, position, interval, armed, settings, outbox, rows)
@@ -126,7 +142,7 @@ def judge_cycle_terms(
     watches[_RESIDUAL].explained = moved or has_leapt(watches[_RATE], terms.rows[_RATE], SUSTAINED)
     # A gain raises the residual with it.
     terms.gain = max(1.0, scale / math.exp(terms.rows[_LEVEL, HOME, 0]))
-    value = math.log(math.hypot(terms.residual, QUIET * scale) / terms.gain)
+    value = math.log(math.hypot(terms.residual, QUIET * scale + slip) / terms.gain)
     _judge(terms, _RESIDUAL, value, 0.0, position, interval, armed, settings, outbox, rows)
     if watches[_RESIDUAL].episode.open and SUSTAINED < watches[_RESIDUAL].episode.stayed < VARIANCE_MEMORY:
         learn_anew(form.watch.variation)
@@ -230,7 +246,8 @@ def forget_terms(terms: Struct, first: int) -> None:
 
 @kernel
 def lose_level(terms: Struct) -> None:
-    """The signal is lost, which says all that a fall of its level would."""
+    """The signal is lost, which says all that a fall of its level would, or a last cycle that was cut short."""
+    terms.watches[_RESIDUAL].pending = 0
     for term in (_RMS, _LEVEL):
         if terms.rows[term, TOLD, 0] < terms.rows[term, HOME, 0]:
             close(terms.watches[term].episode)
