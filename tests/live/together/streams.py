@@ -108,7 +108,7 @@ def eventful(name):
     """Streams in which every stage has work to do."""
     if name == "bedside":
         stream = bedside("N" * 50 + "VVVVV" + "N" * 135)
-        return stream.patched(0, 80, 100, hiss(0.5)).patched([0, 1, 2], 130, 138, hiss(0.003))
+        return stream.patched(0, 80, 125, hiss(0.5)).patched([0, 1, 2], 150, 158, hiss(0.003))
     if name == "gearbox":
         return gearbox(cycles=600).patched(1, 420, 450, missing)
     return three_phases(B={"then": 0.4, "last": 200}, C={"gain": 0.7, "first": 230}).patched(0, 80, 110, missing)

@@ -18,7 +18,7 @@ from tests.live.feeds import alerts_in, cycles_in, lopsided, story, times_of
 from tests.live.together.streams import bedside, eventful, feeder, fired, machine, missing, sine, three_phases
 
 NAMES = ("bedside", "gearbox", "phases")
-TAKEN_AT = {"bedside": 95, "gearbox": 400, "phases": 180}
+TAKEN_AT = {"bedside": 118, "gearbox": 400, "phases": 180}
 STORED = Path(__file__).parents[1] / "stored"
 
 

@@ -6,7 +6,7 @@ from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import clamp
 from intrawave.live.together.common import CYCLES, cycle_of, is_in_step, may_vote, standing
-from intrawave.live.together.voices import SOUND, Kind, is_live, note_joined, span_about, vote_of
+from intrawave.live.together.voices import LEAST_MISFIT, SOUND, Kind, is_live, note_joined, span_about, vote_of
 
 # Two votes are for one cycle within this share of a period; a heart's also within this many seconds.
 REACH, REACH_SECONDS = 0.3, 0.16
@@ -131,7 +131,9 @@ def odd_chance(ballot: Struct, common: Struct, voices: Structs) -> tuple[float, 
         if not ballot.voters >> number & 1:
             continue
         if voice.kind == Kind.ECG.value:
-            weight, own = (voice.quality + vote.credit + 1) ** 2, clamp(vote.odd_chance, 1e-4, 1 - 1e-4)
+            # A lead in which every beat is somewhat odd is a poor judge of which are.
+            weight = (voice.quality + vote.credit + 1) ** 2 / (math.exp(voice.misfit) + LEAST_MISFIT) ** 1.5
+            own = clamp(vote.odd_chance, 1e-4, 1 - 1e-4)
             odds, weights = odds + weight * math.log(own / (1 - own)), weights + weight
         elif not common.hearts or number == ballot.best:
             chance, distance = max(chance, vote.odd_chance), max(distance, vote.distance)

@@ -12,9 +12,9 @@ from intrawave.live.findings import Subject
 from intrawave.live.together.books import Books, ending_of
 from intrawave.live.together.witnesses import Witnesses
 
-# In cycles: a loss waits this long for the others' to show. It waits longer where it may be about to pass: when it was
-# taken for a pause or fibrillation, and when another channel has just come back.
-GATHERING, PASSING = 2.0, 10.0
+# In cycles: a loss waits this long for the others' to show. It waits longer where it may be about to pass: when it is
+# noise or was taken for a pause or fibrillation, and when another channel has just come back.
+GATHERING, PASSING = 2.0, 20.0
 # The sound cycles of another channel that refute a pause and fibrillation, and those that end one which was told.
 REFUTING = {"pause": 1, "fibrillation": 3}
 ENDING = 4
@@ -37,7 +37,8 @@ class Losses:
 
     def hear(self, channel: int, alert: Alert, now: float) -> None:
         if alert.state == "firing":
-            self._losses[channel] = Loss(alert, now + GATHERING * self._witnesses.period)
+            wait = PASSING if alert.cause == "noise" else GATHERING
+            self._losses[channel] = Loss(alert, now + wait * self._witnesses.period)
         elif self._losses.pop(channel, None):
             self._books.end(channel, Subject.SIGNAL, alert, now, channel)
             self._review_whole(now, alert)
@@ -53,8 +54,12 @@ class Losses:
 
     def dues(self) -> list[float]:
         """While the whole stream is lost, any cycle may end that."""
-        dues = [loss.due for loss in self._losses.values() if loss.due is not None]
+        waiting = [loss for loss in self._losses.values() if loss.due is not None]
+        dues = [due for loss in waiting for due in (self._gathered_at(loss), loss.due or 0.0)]
         return dues + [0.0] * bool(self._books.told(None, Subject.SIGNAL))
+
+    def _gathered_at(self, loss: Loss) -> float:
+        return loss.alert.detected_at + GATHERING * self._witnesses.period
 
     def _review_whole(self, now: float, ending: Alert | None) -> None:
         told, period = self._books.told(None, Subject.SIGNAL), self._witnesses.period
@@ -74,7 +79,7 @@ class Losses:
         if urgent := [loss.alert for loss in losses if loss.alert.cause in URGENT]:
             # Fine fibrillation looks like a pause in some leads.
             return max(urgent, key=lambda alert: alert.cause == "fibrillation")
-        if not is_told and not any(loss.due is not None and loss.due <= now for loss in losses):
+        if not is_told and not any(loss.due is not None and self._gathered_at(loss) <= now for loss in losses):
             return None
         others = [state for channel, state in enumerate(self._states) if channel not in self._losses]
         if not losses or any(state not in WITHOUT_CYCLES for state in others):

@@ -15,9 +15,10 @@ from intrawave.compiled.vectors import clamp, running_share
 VOTES, SHAPES = 32, 4
 # A vote's credit is like the log-odds that it is a cycle, up to this. From the second on it is sound.
 MOST_CREDIT, SOUND = 8.0, 3.0
-USUAL_DISTANCE = 0.15
+# Of a heart's usual beats: their distance as a rule, and at the least.
+USUAL_DISTANCE, LEAST_MISFIT = 0.15, 0.03
 # In cycles.
-QUALITY_MEMORY, PERIOD_MEMORY, DELAY_MEMORY = 4.0, 6.0, 16.0
+QUALITY_MEMORY, PERIOD_MEMORY, DELAY_MEMORY, MISFIT_MEMORY = 4.0, 6.0, 16.0, 16.0
 # In periods: a channel that slips farther than this against the others is counted with their next cycle.
 FARTHEST = 0.75
 # A voice has fallen silent after this many of its periods, and for a heart a second more.
@@ -62,6 +63,8 @@ VOICE = layout(
     run=INT,
     period=FLOAT,
     quality=FLOAT,
+    # The mean log of its cycles' distances.
+    misfit=FLOAT,
     # How far its landmarks lie behind the common ones, and the votes that this rests on.
     delay=FLOAT,
     joins=INT,
@@ -101,6 +104,9 @@ def take_vote(voice: Struct, row: Struct) -> None:
     # A run begins with nothing to its name.
     voice.quality = voice.quality if voice.run > 1 else 0.0
     voice.quality += (vote.credit - voice.quality) / QUALITY_MEMORY
+    voice.misfit += running_share(voice.count + 1, MISFIT_MEMORY) * (
+        math.log(max(row.distance, 0) + LEAST_MISFIT) - voice.misfit
+    )
     interval = clamp(vote.interval, 0.6 * voice.period, 1.6 * voice.period) if voice.run > 2 else vote.interval
     voice.period += running_share(voice.run, PERIOD_MEMORY) * (interval - voice.period)
     voice.count += 1
