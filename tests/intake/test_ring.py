@@ -55,3 +55,10 @@ def test_reads_past_the_ends_of_the_ring_give_its_ends(width):
     samples = np.sin(np.arange(40_000) // 4)
     trace = trace_of(samples)
     assert resampled(trace, [-5.0, 1e9] * 4, width) == pytest.approx(samples[[-trace.settings["reach"], -1] * 4])
+
+
+@pytest.mark.parametrize("width", [0.3, 1.5, 2.0, 3.0, 3.1, 7.0, 15.9, 16.0, 24.0, 61.7])
+def test_resampling_well_within_a_later_lap_of_the_ring(width):
+    samples = 50 + noise(40_000)
+    positions = np.r_[35_000.0, 35_001.5, np.random.default_rng(1).uniform(35_000, 39_000, 94)]
+    assert resampled(trace_of(samples), positions, width) == pytest.approx(naive.resampled(samples, positions, width))

@@ -79,4 +79,4 @@ def test_matching_a_template_at_every_shift():
 def test_refinement_finds_the_shift_and_the_stretch():
     trace = trace_of(wave(period=200, noise=0, sway=0, cycles=6).samples)
     template = written(match.read_cycle, match.GRID, trace, 300.0, 200.0)
-    assert match.refine(trace, template, 703.0, 204.0) == pytest.approx((700, 200), abs=0.3)
+    assert match.refine(trace, template, 703.0, 204.0, 0.0) == pytest.approx((700, 200), abs=0.3)

@@ -68,6 +68,19 @@ def test_separation_and_alignment_ignore_the_phase(shift):
     assert np.linalg.norm(aligned - a) == pytest.approx(naive.separation(a, b), abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("kind", ["rough", "nearly of half the period"])
+def test_screening_the_shifts_misses_no_better_fit(kind, seed):
+    theta, rough = 2 * np.pi * np.arange(fourier.POINTS) / fourier.POINTS, noise(2, fourier.POINTS, seed=seed)
+    a = rough[0] if kind == "rough" else np.cos(2 * theta) + 0.02 * np.cos(theta)
+    b = np.roll(a + (0.5 if kind == "rough" else 0.001) * rough[1], 64 - seed * 9)
+    a, b = a / np.linalg.norm(a), b / np.linalg.norm(b)
+    shift, fit = signature._best_shift(a, b, trace_of([0.0]).settings)
+    fits = [a @ np.roll(b, -points) for points in range(fourier.POINTS)]
+    assert round(shift) % fourier.POINTS == np.argmax(fits)
+    assert fit == pytest.approx(max(fits), abs=0.01)
+
+
 def test_novelty_is_the_left_matrix_profile():
     samples = ndimage.gaussian_filter1d(noise(1000), 5)
     found = odd_cycles._novelty(trace_of(samples), 900.0, 964.0, 64.0)

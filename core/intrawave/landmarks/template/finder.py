@@ -33,7 +33,7 @@ AUDIT_CYCLES, PROMPT_AUDIT_CYCLES = 32, 3
 SURE_SHARE, RAREST_AUDIT = 0.5, 2048
 # It is sure no longer once its misfit is this many times the least since then, and this much more.
 WORSE_FIT, WORSE_MARGIN = 1.5, 0.01
-# Nor is it sure again for this many cycles: in noise, it takes several audits to find what has changed.
+# Nor is it sure for this many cycles after that or its start: in noise, it takes several audits to find a fault.
 WARY_CYCLES = 256
 # A period is familiar after this many cycles, and the follower's record is a mean over this many.
 FAMILIAR_CYCLES, RECORD_CYCLES = 24, 12.0
@@ -84,7 +84,7 @@ def find_cycles(finder: Struct, landmarks: Struct, trace: Trace, final: bool) ->
             finder.audit_at, finder.audit_cycles = trial.cycles + PROMPT_AUDIT_CYCLES, min(trial.cycles + 1, 12)
             finder.following, finder.looked, finder.doubt, finder.objections, finder.strange = True, False, 0.0, 0, 0
             finder.reseeds, finder.faded, finder.record = 0, 0, trial
-            finder.sure_since, finder.sure_fit, finder.audited = 0, 0.0, 0
+            finder.sure_since, finder.sure_fit, finder.audited = WARY_CYCLES, 0.0, 0
             read_at_period(trace, trial.period)
             _seed(follower, landmarks, trace, trial.start, trial.guess)
             return True
