@@ -1,4 +1,4 @@
-"""Compiling the library's kernels before any stream or extraction has to wait for them."""
+"""Compiling the library's kernels before any stream has to wait for them."""
 
 import asyncio
 import logging
@@ -12,9 +12,16 @@ import numpy as np
 from numba.core import event
 
 import intrawave
+from intrawave.arrays import Floats
 from intrawave.profiles import Profile
+from intrawave_service.counters import Counters
+from intrawave_service.protocol.inputs import Samples
+from intrawave_service.state.episodes import Episodes
+from intrawave_service.state.stream import StreamState
 
 logger = logging.getLogger(__name__)
+
+_FS = 200
 
 
 class CompilationListener(event.Listener):  # type: ignore[misc]
@@ -42,7 +49,7 @@ async def compile_kernels() -> None:
     def run() -> None:
         try:
             with event.install_listener("numba:compile", listener):
-                _use_every_kernel()
+                _use_the_streams_kernels()
         except Exception as error:
             outcome.set_exception(error)
         else:
@@ -56,26 +63,36 @@ async def compile_kernels() -> None:
         logger.info("compiled in %.0f s", time.monotonic() - listener.started)
 
 
-def _use_every_kernel() -> None:
-    fs = 200
-    turn = np.pi * 1.2 * np.arange(200 * fs) / fs
+def _beats(seconds: int) -> Floats:
+    turn = np.pi * 1.2 * np.arange(seconds * _FS) / _FS
     # With a complex and a T wave, so that `extract` has no doubt to warn of.
-    beats = np.cos(turn) ** 600 + 0.25 * np.cos(turn - 1) ** 32
+    beats: Floats = np.cos(turn) ** 600 + 0.25 * np.cos(turn - 1) ** 32
+    return beats
+
+
+def _use_the_streams_kernels() -> None:
+    """All of them, since a compile in this process would take the GIL from every stream."""
+    beats = _beats(200)
     # The last channel has no rhythm, and so in time borrows the others' phase.
     rows = np.c_[beats, np.roll(beats, 20), np.random.default_rng(0).normal(size=len(beats))]
-    for samples, channels in ((beats[: 12 * fs], None), (rows, ["first", "later", "noise"])):
-        monitor = intrawave.Monitor(fs=fs, channels=channels)
+    for samples, channels in ((_beats(12), None), (rows, ["first", "later", "noise"])):
+        monitor = intrawave.Monitor(fs=_FS, channels=channels)
         monitor.push(samples)
         monitor.relearn_baseline()
-        monitor.skip(fs)
+        monitor.skip(_FS)
         monitor.flush()
         intrawave.Monitor.restore(monitor.snapshot())
     # Each profile has a finder of its own.
     for profile in get_args(Profile):
-        intrawave.Monitor(fs=fs, profile=profile).push(beats[: 12 * fs], cycles=False)
-    # Extractions run in other processes, which then find their kernels on disk.
+        state = StreamState.create(profile, {"fs": _FS, "profile": profile}, Episodes(), Counters())
+        state.apply(Samples(0, _beats(12)))
+
+
+def _use_every_kernel() -> None:
+    _use_the_streams_kernels()
+    # Extractions have processes of their own, so the server does not wait for these.
     for profile in ("auto", "ecg"):
-        intrawave.extract(beats[: 12 * fs], fs=fs, profile=profile)
+        intrawave.extract(_beats(12), fs=_FS, profile=profile)
 
 
 if __name__ == "__main__":

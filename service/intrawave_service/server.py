@@ -31,6 +31,8 @@ logger = logging.getLogger(__name__)
 
 # Seconds that open connections get to finish after a stop. Docker kills after 10.
 _GRACE = 7
+# At Python's usual 700, what merely waits for a commit grows old, and brings on collections of every stream's objects.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 class Server:
@@ -85,6 +87,7 @@ class Server:
         # The imports and the compiler leave so many objects that each full collection would stall the streams.
         gc.collect()
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         logger.info("ready at %s", url)
         if self._on_ready:
             self._on_ready(url)

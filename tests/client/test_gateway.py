@@ -22,10 +22,10 @@ START = datetime(2031, 2, 3, 4, 5, 6, tzinfo=UTC)
 FAIL_ONCE_AT_THE_ANSWER = """
 import intrawave
 push, failures = intrawave.Monitor.push, [RuntimeError]
-def failing_push(monitor, samples):
+def failing_push(monitor, samples, **how):
     if failures and 42 in samples:
         raise failures.pop()
-    return push(monitor, samples)
+    return push(monitor, samples, **how)
 intrawave.Monitor.push = failing_push
 """
 

@@ -138,13 +138,13 @@ HELD_AND_FRAGILE = """
 import pathlib, time, intrawave, numba
 uncached = numba.njit(lambda: 0)
 push = intrawave.Monitor.push
-def fragile(monitor, samples):
+def fragile(monitor, samples, **how):
     uncached()
     while not pathlib.Path({go!r}).exists():
         time.sleep(0.01)
     if len(samples) == 13:
         raise ZeroDivisionError
-    return push(monitor, samples)
+    return push(monitor, samples, **how)
 intrawave.Monitor.push = fragile
 """
 

@@ -67,28 +67,39 @@ class Channel:
         self._held.append(item)
         self._following = None
 
+    def write_at_once(self) -> bool:
+        """False if what is held is left to `write`."""
+        if len(self._held) != 1 or not isinstance(item := self._held[0], tuple) or self.refusal:
+            return False
+        try:
+            if not self.stream.take_at_once(self._joined(*item)):
+                return False
+        except Exception as error:
+            self._fail(error)
+        self._held, self._pieces, self._following, self._samples = [], [], None, 0
+        return True
+
+    def _joined(self, index: int, pieces: list[bytes]) -> Samples:
+        return Samples(index, np.frombuffer(b"".join(pieces), self._layout))
+
+    def _fail(self, error: Exception) -> None:
+        if not isinstance(error, ServiceError):
+            log_of(self.stream.state.name).error("the analysis failed", exc_info=error)
+            error = UnavailableError(ANALYSIS_FAILED)
+        self.refuse(error)
+
     async def write(self, pause: Callable[[], bool]) -> None:
         """Analyse what is held, and queue it for the store. A failure becomes the refusal."""
         held, self._held, self._pieces, self._following, self._samples = self._held, [], [], None, 0
-        stream = self.stream
-        # This runs for every stream in every round, and `async with` costs half a microsecond more.
-        await stream.lock.acquire()
         try:
-            for item in held:
-                if self.refusal:
-                    break
-                if isinstance(item, tuple):
-                    await stream.take(Samples(item[0], np.frombuffer(b"".join(item[1]), self._layout)))
-                elif isinstance(item, ServiceError):
-                    raise item
-                else:
-                    await stream.take(item)
-                if pause():
-                    await asyncio.sleep(0)
-        except ServiceError as error:
-            self.refuse(error)
-        except Exception:
-            log_of(stream.state.name).exception("the analysis failed")
-            self.refuse(UnavailableError(ANALYSIS_FAILED))
-        finally:
-            stream.lock.release()
+            async with self.stream.lock:
+                for item in held:
+                    if self.refusal:
+                        break
+                    if isinstance(item, ServiceError):
+                        raise item
+                    await self.stream.take(self._joined(*item) if isinstance(item, tuple) else item)
+                    if pause():
+                        await asyncio.sleep(0)
+        except Exception as error:
+            self._fail(error)

@@ -24,6 +24,7 @@ from intrawave_service.gateway.frames import (
 )
 from intrawave_service.gateway.registry import AT_ONCE, MOST_CHANNELS, ChannelRegistry
 from intrawave_service.gateway.tables import as_table
+from intrawave_service.gateway.turn import Turn
 from intrawave_service.protocol.inputs import Clock, End
 from intrawave_service.protocol.limits import MIB
 from intrawave_service.store.interface import StoreError
@@ -38,12 +39,10 @@ _WINDOW = 16 * MIB
 _FRAME_OVERHEAD = 256
 # A part that is held costs about 200 bytes however small it is, so a round with more than this is stored in steps.
 _MOST_PARTS_HELD = 100_000
-# In seconds. Between these, the store's pace decides.
-_SHORTEST_ROUND, _LONGEST_ROUND = 0.02, 1.5
+# In seconds. Between these, the store's pace decides. A node that is too busy for that pace takes longer.
+_SHORTEST_ROUND, _LONGEST_ROUND = 0.02, 0.7
 # Frames that wait longer than this, in seconds, show that it is the server and not the gateway that is behind.
 _BEHIND = 2
-# Seconds of work after which the event loop is handed back.
-_TURN = 0.005
 
 
 class Gateway:
@@ -55,7 +54,8 @@ class Gateway:
         self._registry = ChannelRegistry(hub, grant, self._send, self._held_back_at)
         self._waiting: list[bytes | str] = []
         self._waiting_bytes = 0
-        self._waiting_since = self._turn_ends = 0.0
+        self._waiting_since = 0.0
+        self._turn = Turn(hub.resources.gateways_queue)
         self._arrived, self._urgent, self._room = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._replies: asyncio.Queue[str | None] = asyncio.Queue()
         self._round_since: float | None = None
@@ -75,7 +75,7 @@ class Gateway:
             self._room.clear()
             await self._room.wait()
             self._full_at = time.time()
-        if self._pause():
+        if self._turn.is_out_of_breath():
             await asyncio.sleep(0)
 
     def finish(self) -> None:
@@ -93,6 +93,7 @@ class Gateway:
         try:
             while self._waiting or not self._finished:
                 await self._arrived.wait()
+                await self._turn.begin()
                 length = self._resources.count_streams() * self._resources.pace.seconds_a_stream
                 next_round = asyncio.get_running_loop().time() + min(max(length, _SHORTEST_ROUND), _LONGEST_ROUND)
                 await self._round()
@@ -105,6 +106,7 @@ class Gateway:
             logger.exception("a gateway failed")
             self.refusal = UnavailableError(ANALYSIS_FAILED)
         finally:
+            self._turn.end()
             self._finished = True
             self._room.set()
             self._replies.put_nowait(None)
@@ -145,8 +147,8 @@ class Gateway:
     async def _take_breath(self, busy: dict[int, Channel]) -> None:
         if self._parts_held > _MOST_PARTS_HELD:
             await self._store(busy.values())
-        elif self._pause():
-            await asyncio.sleep(0)
+        elif self._turn.is_out_of_breath():
+            await self._turn.breathe()
 
     def _sort_as_table(self, frames: list[bytes], busy: dict[int, Channel]) -> bool:
         if not (table := as_table(frames)) or not self._registry.opening.isdisjoint(table.channels):
@@ -190,14 +192,22 @@ class Gateway:
             leaving.append((channel, ChannelLeft(type="ended" if command.type == "end" else "closed", channel=number)))
 
     async def _store(self, channels: Iterable[Channel]) -> None:
-        on_threads, self._parts_held = [], 0
+        left, turn, self._parts_held = [], self._turn, 0
+        await turn.begin()
         for channel in channels:
+            if not channel.write_at_once():
+                left.append(channel)
+            elif turn.is_out_of_breath():
+                await turn.breathe()
+        turn.end()
+        on_threads, pause = [], turn.is_out_of_breath
+        for channel in left:
             if channel.heavy:
                 on_threads.append(channel)
             else:
-                await channel.write(self._pause)
+                await channel.write(pause)
         for start in range(0, len(on_threads), AT_ONCE):
-            await asyncio.gather(*(channel.write(self._pause) for channel in on_threads[start : start + AT_ONCE]))
+            await asyncio.gather(*(channel.write(pause) for channel in on_threads[start : start + AT_ONCE]))
         # The last one written is the last to be durable, so the others seldom wait.
         for channel in reversed(list(channels)):
             try:
@@ -210,13 +220,6 @@ class Gateway:
         """Now, if frames have been waiting for long; else when the reading last had to stop."""
         oldest = self._round_since or (self._waiting and self._waiting_since)
         return time.time() if oldest and time.perf_counter() - oldest > _BEHIND else self._full_at
-
-    def _pause(self) -> bool:
-        """Whether it is time to hand the event loop back."""
-        if (now := time.perf_counter()) < self._turn_ends:
-            return False
-        self._turn_ends = now + _TURN
-        return True
 
     def _send(self, message: BaseModel) -> None:
         if self._replies.qsize() > 4 * MOST_CHANNELS:

@@ -101,4 +101,5 @@ class ForgetShape:
     name: str
 
 
-Input = Samples | Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence | Amend | AcceptShape | ForgetShape
+Instruction = Run | Clock | End | AcceptBaseline | RelearnBaseline | Silence | Amend | AcceptShape | ForgetShape
+Input = Samples | Instruction

@@ -3,11 +3,14 @@
 import time
 from collections.abc import Iterable
 
-from intrawave import Alert, Cycle, Event
+import numpy as np
+
+from intrawave import Alert
 from intrawave.events import LINKED_KINDS
 from intrawave_service.counters import Counters
 from intrawave_service.state import silence
 from intrawave_service.state.alerts import begin_silence, close_episodes, close_muted, publish
+from intrawave_service.state.cycles import Happening, count_odd
 from intrawave_service.state.metadata import Metadata
 from intrawave_service.state.recent import Recent
 from intrawave_service.store.interface import NewAlert
@@ -45,13 +48,13 @@ class Announcer:
                 unannounced.append(alert)
         return [*close_episodes(self._name, metadata, unmatched, metadata.time), *self.announce(unannounced)]
 
-    def announce(self, events: Iterable[Event]) -> list[NewAlert]:
+    def announce(self, events: Iterable[Happening]) -> list[NewAlert]:
         announced = []
         for event in events:
-            if isinstance(event, Cycle):
+            if isinstance(event, np.ndarray):
                 self._recent.mark(event)
-                self._counters.cycles += 1
-                self._counters.odd_cycles += event.odd
+                self._counters.cycles += len(event)
+                self._counters.odd_cycles += count_odd(event)
             elif isinstance(event, Alert):
                 if (key := (event.kind, event.episode)) in self.withheld:
                     del self.withheld[key]

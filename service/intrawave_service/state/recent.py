@@ -1,7 +1,6 @@
 """A stream's last few cycles, kept only to be looked at. The monitor never reads them."""
 
 import math
-import statistics
 import struct
 import time
 from typing import NamedTuple
@@ -9,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from intrawave import Cycle
 from intrawave.arrays import Floats
 from intrawave_service.protocol.inputs import DTYPES, Values
+from intrawave_service.state.cycles import NONLINEARITY, TIME, Cycles
 from intrawave_service.state.waveform import Waveform, pack_all, unpack_all
 
 # Raw samples are kept for this many cycles, which outlasts the wait for an alert...
@@ -39,7 +38,9 @@ class Mark(NamedTuple):
 
 
 # Packed, because thousands of streams' small objects would all miss the processor's cache.
-_MARK = struct.Struct("<4d?d")
+# A mark is a cycle's first columns.
+_MARK = struct.Struct("=d8x3d?7xd")
+_FREQUENCY = struct.Struct("=16xd32x")
 
 
 class SavedRecent(BaseModel):
@@ -73,8 +74,8 @@ class Recent:
         self._width = width
         self.end = end
         """The stream's position after the last sample kept."""
-        self.cycles: dict[float, Cycle] = {}
-        """By their time. Kept only for a viewer that asks for shapes."""
+        self.cycles: dict[float, Floats] = {}
+        """Each one's [channel, column], by its time. Kept only for a viewer that asks for shapes."""
         self._dtype = _SINGLE
         self._data, self._marks = bytearray(), bytearray()
         self._size = self._room = 0
@@ -124,14 +125,12 @@ class Recent:
         with np.errstate(invalid="ignore"):
             return values.astype(self._dtype)
 
-    def mark(self, cycle: Cycle) -> None:
-        self._marks += _MARK.pack(
-            cycle.time, cycle.frequency, cycle.amplitude, cycle.distance, cycle.odd, cycle.nonlinearity
-        )
+    def mark(self, cycles: Cycles) -> None:
+        self._marks += cycles[-_MARKS_KEPT_FOR_A_VIEWER:, 0, : NONLINEARITY + 1].tobytes()
         if self._shapes_until:
-            self.cycles[cycle.time] = cycle
-            if len(self.cycles) > _MARKS_KEPT:
-                del self.cycles[next(iter(self.cycles))]
+            self.cycles |= {cycle.item(0, TIME): cycle for cycle in map(np.copy, cycles[-_MARKS_KEPT:])}
+            for oldest in list(self.cycles)[:-_MARKS_KEPT]:
+                del self.cycles[oldest]
 
     def marks(self, most: int = _MARKS_KEPT_FOR_A_VIEWER) -> list[Mark]:
         return list(map(Mark._make, _MARK.iter_unpack(self._marks[-most * _MARK.size :])))
@@ -146,10 +145,13 @@ class Recent:
             return
         count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
         kept, now = count * self._row_bytes, time.monotonic()
-        newest, self._room = self._data[max(0, self._size - kept) : self._size], kept + kept // 4
+        first, self._room = max(0, self._size - kept), kept + kept // 4
         if len(self._data) > 2 * kept:
-            self._data = bytearray()
-        self._data[: len(newest)], self._size = newest, len(newest)
+            self._data = self._data[first : self._size]
+        else:
+            with memoryview(self._data) as data:
+                data[: self._size - first] = data[first : self._size]
+        self._size -= first
         del self._marks[: -_MARK.size * (_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
         if now > self._shapes_until > 0:
             self._shapes_until = 0.0
@@ -157,10 +159,9 @@ class Recent:
 
     def period(self) -> float:
         """The usual length of a cycle in samples, or a second's worth while there are none."""
-        rates = [fields[1] for fields in _MARK.iter_unpack(self._marks[-_MARKS_KEPT * _MARK.size :])]
-        return (
-            float(self.fs / statistics.median(rates)) if rates else max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
-        )
+        if not (rates := sorted(_FREQUENCY.iter_unpack(self._marks[-_MARKS_KEPT * _MARK.size :]))):
+            return max(self.fs, _FEWEST_SAMPLES / _CYCLES_OF_SAMPLES)
+        return float(2 * self.fs / (rates[len(rates) // 2][0] + rates[(len(rates) - 1) // 2][0]))
 
     def waveform(self, start: int, stop: int, block: int = 1, place: int = 0) -> Waveform:
         """Of the channel at this place."""

@@ -7,7 +7,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from intrawave import Cycle, Event, Monitor, SnapshotError
+import numpy as np
+
+from intrawave import Event, Monitor, SnapshotError
 from intrawave_service.counters import Counters
 from intrawave_service.errors import ConflictError, InvalidError, ServiceError
 from intrawave_service.protocol.inputs import (
@@ -18,6 +20,7 @@ from intrawave_service.protocol.inputs import (
     End,
     ForgetShape,
     Input,
+    Instruction,
     RelearnBaseline,
     Run,
     Samples,
@@ -37,6 +40,7 @@ from intrawave_service.state.changes import (
     require_same,
     require_same_channels,
 )
+from intrawave_service.state.cycles import Happening, from_events, merged
 from intrawave_service.state.diagnostics import log_of, report_damage
 from intrawave_service.state.episodes import Episodes
 from intrawave_service.state.history.recorder import Recorder
@@ -134,7 +138,7 @@ class StreamState:
         try:
             self.history.note(events := self._advance(item))
             for event in events:
-                if isinstance(event, Cycle):
+                if isinstance(event, np.ndarray):
                     self.recent.mark(event)
             self.recent.trim()
         except ServiceError as error:
@@ -231,18 +235,22 @@ class StreamState:
         self._silent = metadata.episodes.find(silence.KIND) is not None
         return alerts
 
-    def _advance(self, item: Input) -> list[Event]:
+    def _advance(self, item: Input) -> list[Happening]:
         """The metadata moves before the monitor does, so it stays true if the monitor fails."""
+        if not isinstance(item, Samples):
+            return from_events(self._obey(item))
+        metadata, monitor, index, values = self.metadata, self._monitor, item.index, item.values
+        gap, metadata.next, metadata.heard_at = index - metadata.next, index + len(values), time.time()
+        self.recent.add(metadata.run_start + index, values)
+        if metadata.next > self._witness_due:
+            metadata.witnesses = witnesses.noting(metadata.witnesses, item)
+            self._witness_due = witnesses.first_from(metadata.next)
+        in_the_gap = from_events(monitor.skip(gap)) if gap > 0 else []
+        news = monitor.push(values, cycles=False)
+        return in_the_gap + merged(monitor.cycle_table, news)
+
+    def _obey(self, item: Instruction) -> list[Event]:
         metadata, monitor = self.metadata, self._monitor
-        # Nearly every input is samples, and a `match` is slower.
-        if isinstance(item, Samples):
-            index, values = item.index, item.values
-            gap, metadata.next, metadata.heard_at = index - metadata.next, index + len(values), time.time()
-            self.recent.add(metadata.run_start + index, values)
-            if metadata.next > self._witness_due:
-                metadata.witnesses = witnesses.noting(metadata.witnesses, item)
-                self._witness_due = witnesses.first_from(metadata.next)
-            return monitor.skip(gap) + monitor.push(values) if gap > 0 else monitor.push(values)
         match item:
             case Run():
                 metadata.dtype = item.dtype
@@ -290,7 +298,7 @@ class StreamState:
         recent, tiers = self.recent.saved(self.metadata.position), self.history.tiers
         snapshot = pack(self.summary(), self._monitor.snapshot(), recent, self.history.saved())
         pages, tiers.unsaved = tuple(tiers.unsaved.items()), {}
-        return snapshot._replace(pages=pages)
+        return snapshot._replace(pages=pages, room=self.footprint)
 
 
 def _monitor_at(metadata: Metadata) -> Monitor:

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from intrawave_service.protocol.messages import Trace, TracedCycle
 from intrawave_service.protocol.models import Reading
+from intrawave_service.state.cycles import shape_of
 from intrawave_service.state.readings import on_wire
 from intrawave_service.state.recent import Recent
 
@@ -67,8 +68,7 @@ def glimpse(
         trace.shape, trace.baseline = shown.shape, shown.baseline
         with_shapes = [cycle for cycle in cycles if cycle.time in recent.cycles]
         for cycle in with_shapes[:: -math.ceil(len(with_shapes) / _MOST_SHAPES) or 1]:
-            whole = recent.cycles[cycle.time]
-            cycle.shape = on_wire(whole.shapes[trace.channel] if trace.channel else whole.shape)
+            cycle.shape = on_wire(shape_of(recent.cycles[cycle.time][place]))
     bookmark = Bookmark(
         end=recent.end,
         position=start + len(waveform.samples) * block,

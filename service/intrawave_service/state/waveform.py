@@ -38,8 +38,9 @@ class Waveform(NamedTuple):
 
     def _extent(self) -> tuple[float, float]:
         """The lowest value and the range."""
-        present = self.samples[~np.isnan(self.samples)]
-        return (float(present.min()), float(np.ptp(present))) if len(present) else (0.0, 0.0)
+        if math.isnan(low := float(np.fmin.reduce(self.samples, initial=np.nan))):
+            return 0.0, 0.0
+        return low, float(np.fmax.reduce(self.samples)) - low
 
     def values(self) -> list[float | None]:
         """Short in JSON."""
@@ -51,7 +52,7 @@ class Waveform(NamedTuple):
     def pack(self) -> bytes:
         low, extent = self._extent()
         step = extent / (_MISSING - 1) if extent > 1 / LARGEST_SAMPLE else 1.0
-        levels = np.nan_to_num(np.rint((self.samples - low) / step), nan=_MISSING)
+        levels = np.fmin(np.rint((self.samples - low) / step), _MISSING)
         return _HEAD.pack(self.time, self.fs, low, step) + levels.astype("<u2").tobytes()
 
     @classmethod

@@ -29,6 +29,8 @@ class Snapshot(NamedTuple):
     """The stream is gone, and is neither listed nor counted. Its pages go too."""
     pages: Sequence[tuple[int, bytes]] = ()
     """Of the stream's history, by slot. They are durable no later than the snapshot, and are not loaded with it."""
+    room: int = 0
+    """About the most bytes that the stream's later snapshots will take. It is not stored."""
 
 
 class NewAlert(NamedTuple):

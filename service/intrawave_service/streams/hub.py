@@ -48,7 +48,9 @@ class Hub:
         self.settings = settings
         threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "analysis")
         self._owned: dict[str, OwnedStream] = {}
-        self.resources = StreamResources(threads, counters, settings.keep_samples, self._owned.__len__, store.pace)
+        self.resources = StreamResources(
+            threads, counters, settings.keep_samples, self._owned.__len__, store.pace, asyncio.Lock()
+        )
         self._releasing = asyncio.Semaphore(_MOST_RELEASES_AT_ONCE)
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         self._creating = self._memory = 0

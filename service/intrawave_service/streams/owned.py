@@ -19,7 +19,7 @@ from intrawave_service.protocol.messages import SamplesQuery
 from intrawave_service.state import entries
 from intrawave_service.state.diagnostics import log_of
 from intrawave_service.state.stream import StreamState
-from intrawave_service.store.interface import Log, Pace, StoreError
+from intrawave_service.store.interface import Log, NewAlert, Pace, StoreError
 
 _Result = TypeVar("_Result")
 
@@ -52,6 +52,7 @@ class StreamResources(NamedTuple):
     keep_samples: float
     count_streams: Callable[[], int]
     pace: Pace
+    gateways_queue: asyncio.Lock
 
     async def off_loop(self, work: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self.threads, work)
@@ -144,6 +145,29 @@ class OwnedStream:
         if self._small and self.save_due <= time.monotonic():
             await self.save()
 
+    def take_at_once(self, frame: Samples) -> bool:
+        """The same for the usual frame, which needs no waiting and so no `lock`. False if it is left to `take`."""
+        state, index, count = self.state, frame.index, len(frame.values)
+        if (
+            self.lock.locked()
+            or index != state.metadata.next
+            or count > self.most_inline
+            or self.save_due <= time.monotonic()
+            or self.written - self._saved > _SAVE_AFTER_BYTES
+            or not state.unseen(frame)
+            or (not state.has_true_clock and self._guess_clock(index + count, count))
+        ):
+            return False
+        try:
+            alerts = state.apply(frame)
+        except BaseException as error:
+            self._note_failure(error)
+            raise
+        self._append(frame, alerts)
+        self.counters.samples += frame.values.size
+        self._in_step, self._stray = True, None
+        return True
+
     def _guess_clock(self, stop: int, count: int) -> Clock | None:
         metadata, heard_at = self.state.metadata, self.state.metadata.heard_at or 0
         clock = metadata.timeline.guess(metadata.run_start, stop, count, self.state.fs, time.time(), heard_at)
@@ -183,19 +207,24 @@ class OwnedStream:
                 alerts = state.apply(item)
             else:
                 alerts = await self.resources.off_loop(partial(state.apply, item))
-        except ServiceError:
+        except BaseException as error:
+            self._note_failure(error)
             raise
-        except BaseException:
+        self._append(item, alerts)
+        if self.written - self._saved > _SAVE_AFTER_BYTES:
+            await self.save()
+
+    def _note_failure(self, error: BaseException) -> None:
+        if not isinstance(error, ServiceError):
             self.counters.failures["analysis"] += 1
             self.drop(UnavailableError(ANALYSIS_FAILED))
-            raise
+
+    def _append(self, item: Input, alerts: list[NewAlert]) -> None:
         entry = entries.encode(item)
         self.log.append(entry, alerts or ())
         if self.written == self._saved:
             self.save_due = time.monotonic() + random.uniform(0.5, 1) * self.resources.keep_samples
         self.written += len(entry) + _ENTRY_OVERHEAD
-        if self.written - self._saved > _SAVE_AFTER_BYTES:
-            await self.save()
 
     async def save(self) -> None:
         state = self.state

@@ -90,7 +90,10 @@ def test_a_gateway_that_the_server_keeps_waiting_is_not_silent(tmp_path):
     prelude = """
 import time, intrawave
 push = intrawave.Monitor.push
-intrawave.Monitor.push = lambda monitor, samples: (time.sleep(4.5 * (len(samples) == 2222)), push(monitor, samples))[1]
+def slow_push(monitor, samples, **how):
+    time.sleep(4.5 * (len(samples) == 2222))
+    return push(monitor, samples, **how)
+intrawave.Monitor.push = slow_push
 """
     with running_server(tmp_path / "data", prelude=prelude, silent_after=3) as server, gateway(server) as peer:
         for channel, name in enumerate(["slow", "behind it"]):

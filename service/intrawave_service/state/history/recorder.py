@@ -7,10 +7,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from intrawave import Cycle, Event, Status
+from intrawave import Status
 from intrawave.arrays import Floats
-from intrawave_service.state.history import stretches
-from intrawave_service.state.history.stretches import AT, COLUMNS, CYCLES, END, FIGURES, SECONDS, STATUSES, TIME, UNTIL
+from intrawave_service.state.cycles import TIME as CYCLE_TIME
+from intrawave_service.state.cycles import Happening
+from intrawave_service.state.history.stretches import AT, COLUMNS, CYCLES, END, SECONDS, STATUSES, TIME, UNTIL
+from intrawave_service.state.history.tally import tally
 from intrawave_service.state.history.tiers import TIERS, Tiers
 from intrawave_service.state.metadata import Metadata
 
@@ -18,22 +20,15 @@ from intrawave_service.state.metadata import Metadata
 _TICKS = 1_000_000
 _WIDTH = TIERS[0].width * _TICKS
 _WITHOUT_RHYTHM = frozenset(map(STATUSES.index, ("flat", "gap", "no_rhythm")))
-# Cycles wait as bytes, up to 32 of them, since NumPy takes as long over one as over all.
-_CYCLE = struct.Struct(f"={1 + len(FIGURES)}d")
-_SHAPE_BYTES = 16 * stretches.HARMONICS
-_MOST_WAITING = 32
 # Stored: the cursor, the offset and the slot; the status; the lengths of the open stretch and of each open page.
 _SAVED = struct.Struct(f"<3dB{1 + len(TIERS)}I")
-_ONE_GROUP = np.zeros(1, np.intp)
 
 
 class Recorder:
     """Time is spent up to a cursor, which follows the events. An event that is dated before it counts at it."""
 
     __slots__ = (
-        "_channels",
         "_cursor",
-        "_cycle_bytes",
         "_due",
         "_latest",
         "_metadata",
@@ -41,51 +36,37 @@ class Recorder:
         "_rows",
         "_slot",
         "_spent",
-        "_start",
         "_status",
-        "_waiting",
+        "_width",
         "tiers",
     )
 
     def __init__(self, metadata: Metadata, status: str, saved: bytes = b"") -> None:
         """With nothing saved, the history goes on from where the stream is."""
         self._metadata = metadata
-        self._channels = metadata.channels
-        width = len(self._channels) or 1
-        self._cycle_bytes = _CYCLE.size + width * _SHAPE_BYTES
+        self._width = len(metadata.channels) or 1
         self._cursor, self._status = round(metadata.time * _TICKS), STATUSES.index(status)
         self._offset = 0
         """From the stream's time to the wall clock."""
         self._slot: float = -math.inf
         """Which round stretch of the wall clock is open."""
         self._rows: Floats | None = None
-        """The open stretch, but for what has come since `_start`."""
+        """The open stretch, but for its end and for what is in `_spent`."""
         open_pages = self._restore(saved) if saved else []
-        self.tiers = Tiers(metadata.history_pages, open_pages, width)
-        self._start: tuple[int, int] | None = None
-        self._spent, self._waiting = [0] * len(STATUSES), bytearray()
+        self.tiers = Tiers(metadata.history_pages, open_pages, self._width)
+        self._spent = [0] * len(STATUSES)
         self._latest, self._due = 0.0, -math.inf
         """The time of the last cycle, and that up to which events belong to the open stretch, in seconds."""
 
-    def note(self, events: Iterable[Event]) -> None:
+    def note(self, events: Iterable[Happening]) -> None:
         for event in events:
-            if isinstance(event, Cycle):
-                if event.time >= self._due:
-                    self._reach(event.time)
-                self._latest = event.time
-                self._waiting += _CYCLE.pack(
-                    event.odd,
-                    event.frequency,
-                    event.amplitude,
-                    event.distance,
-                    event.nonlinearity,
-                    event.residual,
-                    math.nan if event.st_level is None else event.st_level,
-                )
-                for shape in event.shapes.values() if self._channels else (event.shape,):
-                    self._waiting += shape.coefficients.tobytes()[:_SHAPE_BYTES].ljust(_SHAPE_BYTES, b"\0")
-                if len(self._waiting) >= _MOST_WAITING * self._cycle_bytes:
-                    self._gather()
+            if isinstance(event, np.ndarray):
+                counted = 0
+                while counted < len(event):
+                    if (time := event.item(counted, 0, CYCLE_TIME)) >= self._due:
+                        self._reach(time)
+                    rows = self._open() if self._rows is None else self._rows
+                    counted, self._latest = tally(rows, event, counted, self._due)
             elif isinstance(event, Status):
                 self._reach(event.time)
                 self._spend(round(event.time * _TICKS))
@@ -105,7 +86,7 @@ class Recorder:
                 self._close()
                 self._slot = slot
             self._offset, limit = offset, (int(self._slot) + 1) * _WIDTH - offset
-            has_cycles = self._waiting or (self._rows is not None and self._rows[0, CYCLES])
+            has_cycles = self._rows is not None and self._rows[0, CYCLES]
             # The wait for a slow signal's next cycle is part of this stretch. A long loss is one of its own.
             if not (has_cycles and self._status in _WITHOUT_RHYTHM):
                 limit = max(limit, (target + offset) // _WIDTH * _WIDTH - offset)
@@ -126,27 +107,26 @@ class Recorder:
 
     def _spend(self, until: int) -> None:
         if until > self._cursor:
-            self._start = self._start or (self._cursor, self._offset)
+            if self._rows is None:
+                self._open()
             self._spent[self._status] += until - self._cursor
             self._cursor = until
+
+    def _open(self) -> Floats:
+        rows = self._rows = np.zeros((self._width, COLUMNS))
+        rows[:, TIME], rows[:, AT] = self._cursor / _TICKS, (self._cursor + self._offset) / _TICKS
+        return rows
 
     def _gather(self) -> None:
         """Bring the open stretch up to date."""
         self._spend(round(self._latest * _TICKS))
-        if not (self._start or self._waiting):
+        if (rows := self._rows) is None:
             return
-        start, offset = self._start or (self._cursor, self._offset)
-        rows = np.zeros((len(self._channels) or 1, COLUMNS))
-        for place in range(len(rows)):
-            row = rows[place]
-            row[TIME], row[AT] = start / _TICKS, (start + offset) / _TICKS
-            row[END], row[UNTIL] = self._cursor / _TICKS, (self._cursor + self._offset) / _TICKS
-            row[SECONDS] = [ticks / _TICKS for ticks in self._spent]
-            if self._waiting:
-                cycles = np.frombuffer(self._waiting).reshape(-1, self._cycle_bytes // 8)
-                stretches.describe_cycles(row, stretches.of_channel(cycles, place) if self._channels else cycles)
-        self._rows = rows if self._rows is None else stretches.joined(np.array([self._rows, rows]), _ONE_GROUP)[0]
-        self._start, self._spent, self._waiting = None, [0] * len(STATUSES), bytearray()
+        rows[:, END], rows[:, UNTIL] = self._cursor / _TICKS, (self._cursor + self._offset) / _TICKS
+        for column, ticks in enumerate(self._spent, SECONDS.start):
+            for place in range(self._width if ticks else 0):
+                rows[place, column] += ticks / _TICKS
+        self._spent = [0] * len(STATUSES)
 
     def _close(self) -> None:
         self._gather()

@@ -3,9 +3,6 @@
 A stretch has a row for each channel. They differ only in the shape and in the figures that go with it.
 """
 
-import itertools
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,12 +24,8 @@ COUNTS, LEAST, GREATEST, MEAN = (
 SHAPE = slice(MEAN.stop, MEAN.stop + 2 * HARMONICS)
 COLUMNS = SHAPE.stop
 
-# Of a cycle's numbers: whether it is odd, its figures, and then each channel's shape.
-_FIRST_SHAPE, _AMPLITUDE = 1 + len(FIGURES), FIGURES.index("amplitude")
-_OF_ITS_SHAPE = [1 + FIGURES.index(name) for name in ("amplitude", "nonlinearity", "residual", "st_level")]
 # The cycles in which the channel showed a shape are those that have an amplitude.
-SHOWN = COUNTS.start + _AMPLITUDE
-_POINTS_A_CYCLE = 8 * HARMONICS
+SHOWN = COUNTS.start + FIGURES.index("amplitude")
 
 _STARTS, _ENDS, _SUMS = slice(FIRST, STOP), slice(STOP, CYCLES), slice(CYCLES, COUNTS.stop)
 # What is in the signal's units is stored as a share of `scale`, since samples may be far beyond single precision.
@@ -52,29 +45,6 @@ _STORED = np.dtype(
 )
 ROW_BYTES = _STORED.itemsize
 _MOST_CYCLES, _LARGEST_SINGLE = np.iinfo(np.uint32).max, float(np.finfo(np.float32).max)
-
-
-def of_channel(cycles: Floats, place: int) -> Floats:
-    """Cycles as one channel had them. A monitor gives the first one's figures, and only the shapes of the others."""
-    shapes = cycles[:, _FIRST_SHAPE:].reshape(len(cycles), -1, 2 * HARMONICS)[:, place]
-    own, is_flat = np.hstack([cycles[:, :_FIRST_SHAPE], shapes]), ~shapes.any(axis=1)
-    if place:
-        own[:, _OF_ITS_SHAPE] = np.nan
-        waves = np.fft.irfft(shapes.view(complex), _POINTS_A_CYCLE, norm="forward")
-        own[:, 1 + _AMPLITUDE] = np.ptp(waves, axis=1)
-    own[np.flatnonzero(is_flat)[:, None], _OF_ITS_SHAPE] = np.nan
-    return own
-
-
-def describe_cycles(row: Floats, cycles: Floats) -> None:
-    """Fill in a row from cycles, each given as whether it is odd, its figures and its shape. NaN is no figure."""
-    # For so few numbers, Python is quicker than NumPy.
-    odd, *figures = cycles[:, :_FIRST_SHAPE].T.tolist()
-    known = [[*filter(math.isfinite, values)] for values in figures]
-    spreads = [(len(one), min(one), max(one), sum(one) / len(one)) if one else (0, 0, 0, 0) for one in known]
-    row[CYCLES], row[ODD] = len(odd), sum(odd)
-    row[COUNTS.start : MEAN.stop] = [*itertools.chain(*zip(*spreads, strict=True))]
-    row[SHAPE] = np.add.reduce(cycles[:, _FIRST_SHAPE:]) / (len(known[_AMPLITUDE]) or 1)
 
 
 def group_starts(rows: Floats, width: float) -> NDArray[np.intp]:

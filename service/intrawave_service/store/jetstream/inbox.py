@@ -4,14 +4,18 @@ The client's own `request` and `next_msg` cost more, and on Python 3.11 they ign
 """
 
 import asyncio
+import contextlib
 import itertools
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Sequence
 
 import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 
 _NO_RESPONDERS = "503"
+
+Request = tuple[str, bytes, dict[str, str]]
+"""A subject, a payload and headers."""
 
 
 class Inbox:
@@ -49,6 +53,30 @@ class Inbox:
         if reply.headers and reply.headers.get("Status") == _NO_RESPONDERS:
             raise nats.errors.NoRespondersError
         return reply.data
+
+    async def ask_all(self, requests: Sequence[Request], seconds: float) -> list[bytes]:
+        """A reply for each, which is empty if there is none within `seconds`."""
+        addresses = [f"{self._root}.{next(self._numbers)}" for _ in requests]
+        replies: dict[str, bytes] = {}
+        complete = asyncio.Event()
+
+        def take(reply: Msg) -> None:
+            replies[reply.subject] = reply.data
+            if len(replies) == len(addresses):
+                complete.set()
+
+        self._waiting |= dict.fromkeys(addresses, take)
+        timer = asyncio.get_running_loop().call_later(seconds, complete.set)
+        try:
+            with contextlib.suppress(nats.errors.Error, OSError):
+                for address, (subject, payload, headers) in zip(addresses, requests, strict=True):
+                    await self._client.publish(subject, payload, address, headers)
+                await complete.wait()
+        finally:
+            timer.cancel()
+            for address in addresses:
+                del self._waiting[address]
+        return [replies.get(address, b"") for address in addresses]
 
     async def ask_for_many(self, subject: str, payload: bytes, seconds: float) -> AsyncGenerator[Msg]:
         """Replies, until none has come for `seconds`. Without a connection there are none."""

@@ -8,17 +8,18 @@ import math
 import random
 import ssl
 import time
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine, Mapping, Sequence
 from typing import Any
 
 import nats.errors
+from pydantic_core import from_json
 
 from intrawave_service.access.authorities import alike_on_every_python
 from intrawave_service.errors import StartupError
 from intrawave_service.settings import Settings
 from intrawave_service.store.interface import StoreError
 from intrawave_service.store.jetstream.client import LeavingClient
-from intrawave_service.store.jetstream.inbox import Inbox
+from intrawave_service.store.jetstream.inbox import Inbox, Request
 
 logger = logging.getLogger(__name__)
 
@@ -145,6 +146,14 @@ class Link:
                     self.refused_room_at = time.monotonic()
                     raise NoRoomError(refusal)
                 raise RefusedError(refusal)
+
+    async def try_to_store(self, messages: Sequence[Request]) -> list[int]:
+        """One attempt at each. Returns their sequences, with 0 for any that may or may not be stored."""
+        answers = [from_json(reply) if reply else {} for reply in await self.inbox.ask_all(messages, ATTEMPT)]
+        sequences = [0 if "error" in answer else answer.get("seq", 0) for answer in answers]
+        if any(sequences):
+            self._failing_since, self._served_at = None, time.monotonic()
+        return sequences
 
     async def _move_if_stranded(self, failing_since: float) -> None:
         if self.client.is_connected and time.monotonic() > max(failing_since, self._moved_at) + _STRANDED:

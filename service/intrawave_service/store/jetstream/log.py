@@ -8,7 +8,6 @@ copying that a dead owner left. Both steps are compare-and-set, so two nodes tha
 import asyncio
 import logging
 import secrets
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -16,7 +15,9 @@ from intrawave_service.protocol.limits import MIB
 from intrawave_service.store.interface import FencedError, NewAlert, Snapshot, StoreError, Version
 from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts
-from intrawave_service.store.jetstream.nats_stream import NatsStream, as_token
+from intrawave_service.store.jetstream.convoy import Convoys
+from intrawave_service.store.jetstream.inbox import Request
+from intrawave_service.store.jetstream.nats_stream import NatsStream, as_token, fence
 from intrawave_service.store.jetstream.pages import Pages
 from intrawave_service.store.jetstream.reserve import Reserve
 from intrawave_service.store.jetstream.trimming import Trimmer
@@ -28,6 +29,8 @@ logger = logging.getLogger(__name__)
 _LARGEST_SWEPT = MIB
 # Seconds that entries wait for a snapshot to follow them while NATS is full, before they are refused.
 _SNAPSHOT_WAIT = 0.5
+# In bytes. More than this travels alone.
+_LARGEST_PLAIN = MIB // 16
 
 
 class LogResources(NamedTuple):
@@ -39,8 +42,8 @@ class LogResources(NamedTuple):
     trimmer: Trimmer
     reserve: Reserve
     turns: asyncio.Semaphore
-    """Bounds the writes on their way. A log that has to wait then writes more at once."""
-    busy: set[asyncio.Task[None]]
+    """Bounds the writes that travel alone. A log that has to wait then writes more at once."""
+    convoys: Convoys
     note_saved: Callable[[str, Snapshot], None]
 
 
@@ -52,10 +55,12 @@ class JetStreamLog:
         self._sequence, self._alerts, self._owed, self._size = version
         self._writer = secrets.token_bytes(8)
         self._last_alert: tuple[int, int] | None = None
-        self._queue: deque[Entry | Snapshot] = deque()
+        self._queue: list[Entry | Snapshot] = []
+        self._tried = 0
+        """So many entries went in a plain write. A repeat has just those, or it could not be known again."""
         self._queued = self._durable = 0
         self._writing = False
-        self._progress = asyncio.Event()
+        self._progress: asyncio.Event | None = None
         self._failure: StoreError | None = None
         self.append(b"")
 
@@ -63,6 +68,7 @@ class JetStreamLog:
         self._add((entry, alerts))
 
     def save(self, snapshot: Snapshot) -> None:
+        self._resources.reserve.allow_for(max(snapshot.room, len(snapshot.body)))
         self._add(snapshot)
 
     @property
@@ -72,6 +78,7 @@ class JetStreamLog:
     async def sync(self, *, hurry: bool = False) -> None:
         target = self._queued
         while self._durable < target and not self._failure:
+            self._progress = self._progress or asyncio.Event()
             await self._progress.wait()
         if self._failure:
             raise self._failure
@@ -83,11 +90,41 @@ class JetStreamLog:
         self._queued += 1
         if not self._writing:
             self._writing = True
-            task = asyncio.create_task(self._write_all())
-            self._resources.busy.add(task)
-            task.add_done_callback(self._resources.busy.discard)
+            self._resources.convoys.join(self)
 
-    async def _write_all(self) -> None:
+    def plain_write(self) -> Request | None:
+        entries, size = [], 0
+        for item in self._queue:
+            if isinstance(item, Snapshot) or item[1] or (size := size + len(item[0])) > _LARGEST_PLAIN:
+                return None
+            entries.append(item)
+        if self._owed or self._resources.reserve.is_spent:
+            return None
+        self._tried = len(entries)
+        data = Envelope(self._writer, self._sequence, 0, self._alerts).wrap(writes.pack_entries(entries))
+        return f"{self._root}.{writes.ENTRIES}", data, fence(self._sequence, f"{self._root}.*")
+
+    def note_stored(self, sequence: int, size: int) -> None:
+        del self._queue[: self._tried]
+        self._sequence, self._size = sequence, self._size + size
+        self._durable, self._tried, self._writing = self._durable + self._tried, 0, bool(self._queue)
+        if self._writing:
+            self._resources.convoys.join(self)
+        self._tell_of_progress()
+
+    def stop_writing(self) -> None:
+        if self._durable < self._queued:
+            self._failure = self._failure or StoreError("the server's storage has failed")
+        self._writing = False
+        self._queue.clear()
+        self._tell_of_progress()
+
+    def _tell_of_progress(self) -> None:
+        if progress := self._progress:
+            self._progress = None
+            progress.set()
+
+    async def write_alone(self) -> None:
         try:
             while self._queue:
                 if self._resources.reserve.is_spent:
@@ -95,19 +132,13 @@ class JetStreamLog:
                 async with self._resources.turns:
                     await self._copy_owed()
                     self._durable += await self._write_next()
-                self._progress.set()
-                self._progress.clear()
+                self._tell_of_progress()
         except StoreError as error:
             self._failure = error
         except Exception:
             logger.exception("a write to NATS failed")
         finally:
-            if self._durable < self._queued:
-                self._failure = self._failure or StoreError("the server's storage has failed")
-            self._writing = False
-            self._queue.clear()
-            self._progress.set()
-            self._progress.clear()
+            self.stop_writing()
 
     async def _require_room_or_snapshot(self) -> None:
         """The last of the room is for writes that free more than they take."""
@@ -120,13 +151,16 @@ class JetStreamLog:
     async def _write_next(self) -> int:
         """Returns how many of the queued items are now durable."""
         if isinstance(snapshot := self._queue[0], Snapshot):
-            self._queue.popleft()
+            del self._queue[0]
             await self._write_snapshot(snapshot)
             return 1
         entries: list[Entry] = []
-        while self._queue and not isinstance(entry := self._queue[0], Snapshot):
-            entries.append(entry)
-            self._queue.popleft()
+        for item in self._queue[: self._tried or None]:
+            if isinstance(item, Snapshot):
+                break
+            entries.append(item)
+        del self._queue[: len(entries)]
+        self._tried = 0
         alerts = [alert for _, raised in entries for alert in raised]
         *parts, last = writes.split(writes.pack_entries(entries))
         await self._write(parts, writes.ENTRIES, last, self._alerts + len(alerts))

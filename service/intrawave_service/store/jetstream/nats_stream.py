@@ -98,13 +98,11 @@ class NatsStream:
         Returns whether it is stored, and the last message there. `data` must be unlike any rival's, because that
         is how a write whose answer was lost is known again.
         """
-        fence = {
-            "Nats-Expected-Last-Subject-Sequence": str(sequence),
-            "Nats-Expected-Last-Subject-Sequence-Subject": among,
-        }
         for _ in range(_MOST_CONTESTS):
             try:
-                return True, Message((await self._link.request(subject, data, fence))["seq"], subject, data)
+                return True, Message(
+                    (await self._link.request(subject, data, fence(sequence, among)))["seq"], subject, data
+                )
             except RefusedError as error:
                 if error.code not in _CONTESTED:
                     raise
@@ -164,6 +162,11 @@ class NatsStream:
                     break
                 messages.append(Message(int(headers["Nats-Sequence"]), headers["Nats-Subject"], reply.data))
         return messages
+
+
+def fence(sequence: int, among: str) -> dict[str, str]:
+    """The headers of a compare-and-set."""
+    return {"Nats-Expected-Last-Subject-Sequence": str(sequence), "Nats-Expected-Last-Subject-Sequence-Subject": among}
 
 
 def as_token(name: str) -> str:

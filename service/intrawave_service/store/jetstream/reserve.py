@@ -2,7 +2,7 @@
 
 The reserve is a NATS stream of padding, and all nodes go by whether it is whole. A node that is refused for lack of
 room breaks its seal. Logs then take only writes that end in a snapshot, and the padding is removed to make room for
-them. It is laid again once there is room for twice as much.
+them. It is laid again once there is room for twice as much, and then grows to the size of the largest snapshot.
 """
 
 import asyncio
@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 _PIECES, _PIECE_BYTES = 8, MIB // 2
 # In seconds: between looks; from a broken seal until all nodes have seen it, which is also between tries to lay it.
 _LOOK, _NOTICE = 1, 3
+# Seconds between tries to grow, since one that finds no room stops the writes for a moment.
+_GROWTH_PAUSE = 600
 
 
 class Reserve:
@@ -32,7 +34,12 @@ class Reserve:
         root = self._nats_stream.root
         self._seal = f"{root}.seal"
         self._kept, self._trial = ([f"{root}.{use}.{piece}" for piece in range(_PIECES)] for use in ("kept", "trial"))
-        self._whole_at = self._spent_at = -math.inf
+        self._whole_at = self._spent_at = self._cramped_at = -math.inf
+        self._pieces, self._found = _PIECES, set[str]()
+
+    def allow_for(self, snapshot_bytes: int) -> None:
+        """With a piece to spare, for the entries and the pages that go before it."""
+        self._pieces = max(self._pieces, math.ceil(snapshot_bytes / _PIECE_BYTES) + 1)
 
     @property
     def is_spent(self) -> bool:
@@ -57,11 +64,22 @@ class Reserve:
                     await asyncio.sleep(_NOTICE * random.uniform(1, 1.5))
                     if not await self._look():
                         await self._lay_or_clear()
+                elif not self.is_spent and time.monotonic() > self._cramped_at + _GROWTH_PAUSE:
+                    await self._grow()
+
+    async def _grow(self) -> None:
+        """The reserve is whole without these pieces, so nodes need not agree on their number."""
+        try:
+            for piece in range(_PIECES, self._pieces):
+                if (subject := f"{self._nats_stream.root}.kept.{piece}") not in self._found:
+                    await self._nats_stream.put(subject, random.randbytes(_PIECE_BYTES))
+        except NoRoomError:
+            self._cramped_at = time.monotonic()
 
     async def _look(self) -> bool:
         asked_at = time.monotonic()
-        found = await self._nats_stream.subjects(f"{self._nats_stream.root}.>")
-        was_whole, is_whole = self._whole_at > self._spent_at, {self._seal, *self._kept} <= set(found)
+        self._found = set(await self._nats_stream.subjects(f"{self._nats_stream.root}.>"))
+        was_whole, is_whole = self._whole_at > self._spent_at, {self._seal, *self._kept} <= self._found
         if is_whole:
             if not was_whole and self._whole_at > -math.inf:
                 logger.info("NATS has room again")

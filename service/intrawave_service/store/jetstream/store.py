@@ -18,6 +18,7 @@ from intrawave_service.store.interface import (
 )
 from intrawave_service.store.jetstream import writes
 from intrawave_service.store.jetstream.alerts import Alerts, limits
+from intrawave_service.store.jetstream.convoy import Convoys
 from intrawave_service.store.jetstream.lease import Lease
 from intrawave_service.store.jetstream.link import ATTEMPT, Link
 from intrawave_service.store.jetstream.log import JetStreamLog, LogResources
@@ -59,7 +60,7 @@ class JetStreamStore:
         )
         turns = asyncio.Semaphore(_MOST_WRITES_AT_ONCE)
         self._resources = LogResources(
-            self._logs, self._alerts, self._pages, trimmer, reserve, turns, set(), self._note_saved
+            self._logs, self._alerts, self._pages, trimmer, reserve, turns, Convoys(link), self._note_saved
         )
         self._reads = asyncio.Semaphore(_MOST_READS_AT_ONCE)
         self._listed: set[str] = set()
@@ -167,7 +168,5 @@ class JetStreamStore:
         self._readiness.require()
 
     async def close(self) -> None:
-        if busy := self._resources.busy:
-            for late in (await asyncio.wait(busy, timeout=ATTEMPT))[1]:
-                late.cancel()
+        await self._resources.convoys.finish(ATTEMPT)
         await self._link.close()

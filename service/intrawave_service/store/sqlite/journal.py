@@ -167,7 +167,7 @@ class Journal:
                 rows.waveforms.append((self.last_alert, alert.waveform))
 
     def _save(self, write: Save) -> None:
-        claim, (summary, body, deleted, pages) = write
+        claim, (summary, body, deleted, pages, _) = write
         existed = self._number("SELECT NOT deleted FROM streams WHERE stream = ?", claim.stream)
         self.stream_count += (not deleted) - existed
         row = (claim.stream, claim.version, self.last_alert, deleted, summary)

@@ -73,6 +73,8 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
             raise StartupError(f"{path} is not an Intrawave database: choose another --data-dir")
         if version > len(MIGRATIONS):
             raise StartupError(f"{path} was written by a later release (format {version}): upgrade Intrawave")
+        # Only a new database takes this. Each page costs several system calls, and a snapshot has 100 KB.
+        database.execute("PRAGMA page_size = 16384")
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
         # Without this, macOS leaves a synced write in the drive's cache.
