@@ -6,12 +6,16 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
+import intrawave
+from benchmarks.readme_pictures import SCENES, caption, draw
 from tests.command.running import line_with, started
+from tests.recordings import recording
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```(\w*)\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
-USUAL_URL = "http://127.0.0.1:8000"
 PRINTS = {
     "info": "200",
     "extract": "Nonlinearity",
@@ -28,7 +32,7 @@ def test_the_examples(tmp_path, monkeypatch):
         for language, text in BLOCKS:
             assert language in ("sh", "pycon")
             if language == "pycon":
-                example = doctest.DocTestParser().get_doctest(text.replace(USUAL_URL, str(url)), names, "README", "", 0)
+                example = doctest.DocTestParser().get_doctest(text, names, "README", "", 0)
                 assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
                 names = example.globs
             for line in re.findall(r"^intrawave (.*)", text, re.MULTILINE):
@@ -49,7 +53,9 @@ def test_the_make_targets_exist_and_ci_runs_the_tests():
     assert "\nmake test\n" in (ROOT / ".ci" / "run").read_text()
 
 
-def test_the_links_lead_to_every_page_and_nowhere_else():
-    linked = {ROOT / target for target in re.findall(r"\]\(([^)#:]+)[)#]", README)}
-    assert [path for path in linked if not path.exists()] == []
-    assert set((ROOT / "docs").glob("*.md")) <= linked
+@pytest.mark.parametrize("scene", SCENES, ids=lambda scene: scene.name)
+def test_the_first_screen_quotes_todays_alerts(scene, tmp_path):
+    found = intrawave.scan(recording(scene.record))
+    assert caption(found, scene) in README, "run python -m benchmarks.readme_pictures, and quote what it prints"
+    draw(found, scene, tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")

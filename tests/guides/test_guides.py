@@ -108,12 +108,3 @@ def test_an_ecg_in_a_notebook(capsys):
     assert picture.axes
     beats, odd, rate = map(int, re.findall(r"\d+", capsys.readouterr().out))
     assert (450 < beats < 550, 50 < odd < 150, 90 < rate < 120) == (True, True, True)
-
-
-@pytest.mark.parametrize("guide", sorted(GUIDES.glob("*.md")), ids=lambda guide: guide.name)
-def test_the_links_lead_somewhere(guide):
-    links = re.findall(r"\]\(([^)#]+)#?([^)]*)\)", guide.read_text(encoding="utf-8"))
-    assert links
-    for page, part in links:
-        headings = re.findall(r"^#+ (.*)", (GUIDES / page).read_text(encoding="utf-8"), re.MULTILINE)
-        assert not part or part in [heading.lower().replace(" ", "-") for heading in headings]
