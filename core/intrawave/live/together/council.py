@@ -12,7 +12,7 @@ from intrawave.live.alerts.narrator import ONE_EVENT_CYCLES
 from intrawave.live.alerts.telling import run_words
 from intrawave.live.findings import Subject
 from intrawave.live.together.books import Books, ending_of
-from intrawave.live.together.witnesses import Witnesses
+from intrawave.live.together.witnesses import Run, Witnesses
 
 # In cycles: how long a claim waits for those of the other channels. A critical one does not.
 GATHERING = 1.25
@@ -29,6 +29,7 @@ SLOW = ("drift", "st_shift")
 
 # A channel's number, or None for the whole stream; and a subject.
 Key = tuple[int | None, Subject]
+ClaimKey = tuple[int, Subject]
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Council:
 
     def __init__(self, books: Books, witnesses: Witnesses, mu: int) -> None:
         self._books, self._witnesses, self._mu = books, witnesses, mu
-        self._claims: dict[tuple[int, Subject], Claim] = {}
+        self._claims: dict[ClaimKey, Claim] = {}
 
     def hear(self, channel: int, subject: Subject, alert: Alert, now: float) -> None:
         key = channel, subject
@@ -82,7 +83,7 @@ class Council:
         """Those that have passed wait for the other channels to bear them out."""
         return [claim.due for claim in self._claims.values() if claim.due is not None]
 
-    def _may_be_told(self, key: tuple[int, Subject]) -> bool:
+    def _may_be_told(self, key: ClaimKey) -> bool:
         channel, subject = key
         if subject in OF_CYCLES and self._books.told(channel, Subject.SIGNAL):
             return False
@@ -93,12 +94,14 @@ class Council:
         if subject == Subject.RATE and witnesses.is_in_step(channel):
             return self._is_of_all(key) or witnesses.now - alert.detected_at > SHIFTING * witnesses.period
         if subject == Subject.ODD_RUN and witnesses.has_pace_of(channel):
-            return witnesses.odd_run() is not None
+            run = witnesses.odd_run()
+            # One that was told in doubt is told again once it is sure.
+            return run is not None and (run.is_sure or self._claims[key].entry is None)
         if subject == Subject.ODD_CYCLES and witnesses.has_pace_of(channel):
             return witnesses.find_odd_cycles_frequent()
         return True
 
-    def _is_of_all(self, key: tuple[int, Subject]) -> bool:
+    def _is_of_all(self, key: ClaimKey) -> bool:
         channel, subject = key
         is_shared = subject != Subject.RATE or (self._witnesses.lead, subject) in self._claims
         return subject in OF_RATE and self._witnesses.is_in_step(channel) and is_shared
@@ -107,23 +110,35 @@ class Council:
         """The seconds within which two onsets are of one event."""
         return max(ONE_EVENT_CYCLES, self._mu) * self._witnesses.period
 
-    def _decide(self, key: tuple[int, Subject], now: float) -> None:
+    def _decide(self, key: ClaimKey, now: float) -> None:
         """Tell a claim together with those that wait and are of the same event, unless that has been told."""
         claims, near = self._claims, self._near()
         same = [each for each in claims if each == key or self._is_one_event(key, each, near)]
         group = [each for each in same if claims[each].due is not None and self._may_be_told(each)]
-        if key[1] == Subject.ODD_RUN and (run := self._witnesses.odd_run()):
+        if run := self._witnesses.odd_run() if key[1] == Subject.ODD_RUN else None:
             for each in group:
-                claims[each].alert = _as_common_run(claims[each].alert, *run, near)
+                claims[each].alert = _as_common_run(claims[each].alert, run, near)
         entries = list(dict.fromkeys(entry for each in (key, *same) if (entry := claims[each].entry)))
         best = max(group, key=lambda each: (_rank(claims[each].alert), _size(claims[each].alert)))
         told = self._books.told(*entries[0]) if entries else None
         alert = claims[best].alert
-        is_graver = told is None or (_rank(alert), _size(alert)) > (_rank(told), PLAINLY_MORE * _size(told))
-        if not is_graver and not any(claims[each].speaks for each in group):
-            for each in group:
-                claims[each].due, claims[each].entry = None, claims[each].entry or entries[0]
-            return
+        if told is None or _rank(alert) > _rank(told):
+            is_news = True
+        elif key[1] in (Subject.ODD_RUN, Subject.ODD_CYCLES):
+            is_news = False
+        else:
+            is_larger = _rank(alert) == _rank(told) and _size(alert) > PLAINLY_MORE * _size(told)
+            is_news = is_larger or any(claims[each].speaks for each in group)
+        for each in group:
+            claims[each].due = now if run and not run.is_sure else None
+        if is_news:
+            self._tell(best, group, entries, now)
+        for each in group:
+            claims[each].entry = claims[each].entry or entries[0]
+
+    def _tell(self, best: ClaimKey, group: list[ClaimKey], entries: list[Key], now: float) -> None:
+        """The best of a group speaks for it, and takes the place of these entries."""
+        claims, alert = self._claims, self._claims[best].alert
         entry = (None if self._is_of_all(best) else best[0]), best[1]
         ending = replace(alert, message=FURTHER_CHANGE, reason="superseded", after=None)
         for outdated in entries:
@@ -131,13 +146,13 @@ class Council:
                 self._books.end(*outdated, ending, now)
         for each, claim in claims.items():
             if each in group or claim.entry in (entry, *entries):
-                claim.due, claim.entry, claim.speaks = None if each in group else claim.due, entry, each == best
+                claim.entry, claim.speaks = entry, each == best
         others = [self._books.names[number] for number in sorted({each[0] for each in group} - {best[0]})]
         if others and entry[0] is not None:
             alert = replace(alert, message=f"{alert.message} It also shows in {', '.join(others)}.")
-        self._books.tell(*entry, alert, now, near)
+        self._books.tell(*entry, alert, now, self._near())
 
-    def _is_one_event(self, key: tuple[int, Subject], other: tuple[int, Subject], near: float) -> bool:
+    def _is_one_event(self, key: ClaimKey, other: ClaimKey, near: float) -> bool:
         """An onset is the less sure, the longer its change took to show."""
         a, b = self._claims[key].alert, self._claims[other].alert
         if a.kind != b.kind or (key[0] == other[0] and Subject.LAG not in (key[1], other[1])):
@@ -150,7 +165,7 @@ class Council:
             return True
         return abs(a.time - b.time) <= max(near, a.detected_at - a.time, b.detected_at - b.time)
 
-    def _leave(self, key: tuple[int, Subject], ending: Alert, now: float) -> None:
+    def _leave(self, key: ClaimKey, ending: Alert, now: float) -> None:
         """An entry ends with the last of its claims."""
         claim = self._claims[key]
         entry, spoke, claim.entry, claim.speaks = claim.entry, claim.speaks, None, False
@@ -176,9 +191,10 @@ class Council:
             self._claims[channel, Subject[subject]] = Claim(alert_from(alert), due, key, speaks)
 
 
-def _as_common_run(claim: Alert, onset: float, interval: float, near: float) -> Alert:
+def _as_common_run(claim: Alert, run: Run, near: float) -> Alert:
     """The common beats say when and how fast. A claim that is older than their run has the shape of something else."""
-    words, severity = run_words(1 / interval)
+    onset, (words, severity) = run.onset, run_words(1 / run.interval)
+    severity = severity if run.is_sure else "warning"
     if claim.time < onset - near or ":" not in claim.message:
         return replace(claim, time=onset, message=f"{words}.", severity=severity, figure=None, before=None, after=None)
     return replace(claim, time=onset, message=f"{words}:{claim.message.partition(':')[2]}", severity=severity)

@@ -1,6 +1,7 @@
 """What the other channels say of one channel's claim."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,20 @@ from intrawave.live.watches.watch import LEFT
 LATEST, SAME_BEAT = 7.0, 0.3
 # Odd cycles that one channel finds frequent may be this many fewer among the common ones.
 FEWER_BOUTS = 1
-# A run counts for this many beats after it, if its beats had this much credit, and three this chance of being odd.
-RUN_AGE, RUN_CREDIT, RUN_CHANCE = 6, 2.0, 0.3
+# A run counts for this many beats after it, if three in a row have this chance of being odd.
+RUN_AGE, RUN_CHANCE = 6, 0.3
+# The mean credit that its beats need, and that from which it is sure.
+RUN_CREDIT, SURE_RUN_CREDIT = 2.0, 4.0
 # A pulse is as it was over this many before if its intervals are within this share, and it has this share of its size.
 PULSES_BEFORE, STEADY, FULL = 6, 0.15, 0.7
+
+
+class Run(NamedTuple):
+    """Of odd beats, in seconds."""
+
+    onset: float
+    interval: float
+    is_sure: bool
 
 
 class Witnesses:
@@ -81,15 +92,17 @@ class Witnesses:
         odd = _in_order(self._common["cycles"], self._common["count"])["odd_chance"][-FREQUENT_SPAN - 1 :] > 0.5
         return bool(np.count_nonzero(odd[1:] & ~odd[:-1]) >= FREQUENT - FEWER_BOUTS)
 
-    def odd_run(self) -> tuple[float, float] | None:
-        """The onset and the mean interval of a run of odd beats that the latest common beats end, if there is one."""
+    def odd_run(self) -> Run | None:
+        """The run of odd beats that the latest common beats end, if there is one."""
         beats = _in_order(self._common["cycles"], self._common["count"])
         for end in range(len(beats), max(len(beats) - RUN_AGE, RUN_BEATS - 1), -1):
-            length = run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1])
-            run = beats[end - length : end]
-            is_run = np.count_nonzero(run["odd_chance"] > RUN_CHANCE) >= RUN_BEATS - 1 and run["interval"][1:].all()
-            if is_run and run["credit"].mean() > RUN_CREDIT and not self._pulses_on(run):
-                return float(run["position"][0]) / self._fs, float(run["interval"][-2:].mean()) / self._fs
+            run = beats[end - run_length(beats["odd_chance"][end - RUN_BEATS : end][::-1]) : end]
+            odd = run["odd_chance"] > RUN_CHANCE
+            if not (odd[:-2] & odd[1:-1] & odd[2:]).any() or not run["interval"][1:].all():
+                continue
+            if (credit := run["credit"].mean()) > RUN_CREDIT and not self._pulses_on(run):
+                onset, interval = run["position"][0] / self._fs, run["interval"][-2:].mean() / self._fs
+                return Run(float(onset), float(interval), bool(credit > SURE_RUN_CREDIT))
         return None
 
     def _pulses_on(self, run: Structs) -> bool:
