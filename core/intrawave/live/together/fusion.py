@@ -12,7 +12,16 @@ from intrawave.compiled.jit import kernel
 from intrawave.compiled.structs import FLAG, Struct, Structs, layout
 from intrawave.intake.settings import SETTINGS
 from intrawave.live.findings import OUTBOX, Finding, report
-from intrawave.live.together.ballot import BALLOT, count_votes, is_carried, may_stand, next_voter, odd_chance, set_aside
+from intrawave.live.together.ballot import (
+    BALLOT,
+    PULSE_SHARE,
+    count_votes,
+    is_carried,
+    may_stand,
+    next_voter,
+    odd_chance,
+    set_aside,
+)
 from intrawave.live.together.common import COMMON, cycle_of, elect, is_in_step
 from intrawave.live.together.lags import judge_lags, read_phase
 from intrawave.live.together.pace import PACE, judge_pace
@@ -140,6 +149,9 @@ def _add_cycle(fusion: Struct, voices: Structs, rows: Structs) -> Struct:
     vote = vote_of(voices[ballot.best], voices[ballot.best].decided)
     last, cycle = cycle_of(common, common.count - 1), cycle_of(common, common.count)
     cycle.position, cycle.credit = ballot.position, ballot.support - ballot.against
+    if voices[ballot.best].kind == Kind.PULSE.value:
+        # With no ECG to prefer, a pulse counts in full.
+        cycle.credit /= PULSE_SHARE
     row = report(fusion.outbox, rows, Finding.CYCLE.value, ballot.position)
     cycle.odd_chance, row.distance = odd_chance(ballot, common, voices)
     cycle.witnesses, row.odd = ballot.witnesses, cycle.odd_chance > 0.5

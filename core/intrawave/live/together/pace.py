@@ -9,7 +9,7 @@ from intrawave.live.watches.irregular import IRREGULARITY, judge_intervals
 from intrawave.live.watches.limits import LIMITS, judge_limits
 
 # Beats are believed after this many, while their credit has been above this over about this many.
-FEWEST, BELIEVED, MEMORY = 12, 2.0, 6.0
+FEWEST, BELIEVED, MEMORY = 12, 3.3, 6.0
 # A beat is certain if two channels saw it, with this credit.
 CERTAIN = 5.0
 # An irregular heart's rate is the mean of this many intervals. It stays fast until it is this far within its limit.
