@@ -33,6 +33,8 @@ QUIET, FAINT = 0.005, 0.1
 # An edge that takes this share of the swing between two points falls anywhere between two samples. That alone may
 # move one sample by the second share of its height, and one point or sample of the shape by the third.
 EDGE, EDGE_SLIP, EDGE_BLUR = 0.4, 1.7, 0.55
+# In cycles. A spike is no edge of the wave's.
+EDGE_MEMORY = 64.0
 # Of white noise's power, this share lies outside the span between the neighbouring cycles.
 OUTSIDE_SHARE = 0.59
 # Cycles that are overdue by this many periods are read without their landmarks.
@@ -41,10 +43,11 @@ OVERDUE = 3.4
 STRETCH, FEWEST_STRETCHES = 1 / 8, 24
 
 TERMS = layout(
-    # Of the latest cycle: its mean, its RMS, the RMS of what does not repeat, and its sharpest edge or 0.
+    # Of the latest cycle: its mean, its RMS and the RMS of what does not repeat.
     mean=FLOAT,
     level=FLOAT,
     residual=FLOAT,
+    # The usual height of the wave's sharpest edge, or 0.
     edge=FLOAT,
     # The usual amplitude for each unit of RMS, and the cycles that it rests on.
     cycles=INT,
@@ -80,7 +83,7 @@ def measure_cycle(terms: Struct, cycles: Floats, shape: Floats, means: Floats, o
         squares += outside * outside
     power, residual = dot(own, own) / POINTS + TINY, total(squares) / POINTS
     terms.residual = math.sqrt(residual / OUTSIDE_SHARE)
-    terms.edge = _edge_of(shape)
+    terms.edge += running_share(terms.cycles + 1, EDGE_MEMORY) * (_edge_of(shape) - terms.edge)
     # An envelope's mean is the level of the signal itself.
     terms.mean = terms.mean if of_envelope else means[middle]
     terms.level = math.sqrt(max(power - residual, 0.25 * power) + of_envelope * means[middle] ** 2)
