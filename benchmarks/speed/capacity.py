@@ -12,10 +12,11 @@ from benchmarks.speed.rows import Row
 from intrawave_service.settings import Settings
 
 # To carry a load is to acknowledge 99% of its frames within this many seconds of when they were due...
-LONGEST_DELAY = 3
+LONGEST_DELAY = 1
 # ...and to take this share of the snapshots that fall due, which leaves room for chance. Without them the log grows.
 LEAST_SNAPSHOTS = 0.8
-WIDTH, FIRST, MOST = 250, {"sqlite": 5000, "jetstream": 1000}, 30_000
+WIDTH, FIRST, MOST = 250, {"sqlite": 4000, "jetstream": 2000}, 30_000
+TARGETS = {"sqlite": 8000, "jetstream": 5000}
 PROBE_SECONDS, HOLD_SECONDS, RECOVERY_SECONDS = 5, 20, 3
 # A step of the search, as a share of the fleet: the figure is right to within about this.
 STEP = 0.1
@@ -52,19 +53,20 @@ async def _search(rig, setup, keep_samples):
             # Streams that began together are snapshotted in waves, so a lull between two is only waited out.
             if not _is_prompt(outcome):
                 await _shed(fleet)
-        carried, learning = fleet.streams * is_carried, _share_learning(rig)
+        streams, carried, learning = fleet.streams, fleet.streams * is_carried, _share_learning(rig)
     remarks = [outcome.cores(), f"gateways of {width}"]
     remarks += ["the most that is tried"] * (carried >= most) + ["not pinned"] * (not CAN_PIN)
     remarks += [f"{fleet.streams:,} were too many"] * (not carried)
     label = f"streams with 99% of acks within {LONGEST_DELAY} s, for {hold} s"
     return [
-        Row(label, carried, at_least=5000, aim=20_000, note="; ".join(remarks)),
+        Row(label, carried, at_least=TARGETS[setup.store], aim=20_000, note="; ".join(remarks)),
         Row(
             "time to a durable ack, 99th percentile",
             outcome.delay(0.99),
             "s",
             note=f"median {outcome.delay(0.5):.3f} s",
         ),
+        Row("server CPU for a second of one stream", 1e6 * outcome.server_cpu / outcome.seconds / streams, "µs"),
         Row("snapshots meanwhile", snapshots, "a second", note=f"a steady state has {steady:.0f}"),
         Row("streams that are learning", 100 * learning, "%"),
         Row("memory a stream", each / 1000, "KB", at_most=300, aim=100),

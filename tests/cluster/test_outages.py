@@ -10,7 +10,11 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from intrawave_service.counters import Counters
+from intrawave_service.protocol.inputs import Samples
 from intrawave_service.protocol.limits import MIB
+from intrawave_service.state.episodes import Episodes
+from intrawave_service.state.stream import StreamState
 from intrawave_service.store.interface import AlertFilter, NewAlert, Snapshot, StoreError, Version
 from intrawave_service.store.jetstream import link, readiness, reserve
 from intrawave_service.store.newest import KEPT
@@ -186,3 +190,27 @@ housekeeping._SETTLE_INTERVAL = reserve._NOTICE = 1
         for stream in ("0", "9"):
             send_through(node, stream, samples, end=True)
             assert bare(node.alerts(stream)) == library_alerts(samples, ended=True)
+
+
+@in_a_loop
+async def test_the_reserve_grows_to_hold_the_snapshot_of_sixteen_channels(tmp_path, monkeypatch):
+    monkeypatch.setattr(reserve, "_LOOK", 0.05)
+    monkeypatch.setattr(reserve, "_NOTICE", 2)
+    state = StreamState.create("a", {"fs": 1000, "channels": list("abcdefghijklmnop")}, Episodes(), Counters())
+    first = state.snapshot()
+    state.apply(Samples(0, np.random.default_rng(0).normal(size=(40_000, 16))))
+    later = state.snapshot()
+    assert len(first.body) < MIB
+    assert 4 * MIB < len(later.body) < first.room
+    with running_cluster(tmp_path, size=1, jetstream={"max_file_store": ROOM}) as brokers:
+        async with started_store(nats=brokers.urls) as store:
+            (log := store.claim("a", Version())).save(first)
+            await until(lambda: brokers.bytes_stored() > first.room)
+            with contextlib.suppress(StoreError):
+                while True:
+                    log.append(bytes(MIB // 4))
+                    await log.sync()
+            await until(lambda: brokers.bytes_stored() < ROOM - first.room)
+            (log := store.claim("a", (await store.load("a")).version)).save(later)
+            await log.sync()
+            assert (await store.load("a")).snapshot.body == later.body

@@ -66,8 +66,9 @@ def upgrade_required() -> Response:
 async def frames(socket: WebSocket) -> AsyncIterator[bytes | str]:
     """Text and binary alike, until the socket closes. Pings are answered here."""
     while (message := await socket.receive())["type"] == "websocket.receive":
-        if (data := message.get("bytes")) is not None:
-            yield data
+        if message.get("bytes") is not None:
+            # Taken out, so that it is not held until the next.
+            yield message.pop("bytes")
         elif _PING.fullmatch(message["text"]):
             with contextlib.suppress(*SOCKET_GONE):
                 await socket.send_text('{"type":"pong"}')

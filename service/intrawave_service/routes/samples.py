@@ -114,6 +114,7 @@ async def _converse(socket: WebSocket, session: Session, service: Service) -> No
         async for frame in frames(socket):
             if not session.refusal:
                 await session.take(frame)
+            del frame
             if session.refusal:
                 break
         await session.finish()

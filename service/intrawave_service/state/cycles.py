@@ -5,6 +5,7 @@ import itertools
 import math
 import struct
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,8 +30,11 @@ def merged(table: NDArray[np.void], news: Sequence[Event]) -> list[Happening]:
     """What a push has left in the monitor's table and what it has returned, in the order of their detection."""
     if not len(table):
         return from_events(news) if news else []
-    is_single = table.itemsize == _ONE_CHANNEL.itemsize
-    cycles = table.view(_ONE_CHANNEL) if is_single else _by_channel(table.tobytes(), len(table))
+    cycles: Any
+    if table.itemsize == _ONE_CHANNEL.itemsize:
+        cycles = table.view(_ONE_CHANNEL)
+    else:
+        cycles = _by_channel(table.tobytes(), len(table))
     if not news:
         return [cycles]
     moments, start = cycles[:, 0, DETECTED_AT].tolist(), 0

@@ -11,11 +11,12 @@ from pydantic import BaseModel, ConfigDict
 from intrawave.arrays import Floats
 from intrawave_service.protocol.inputs import DTYPES, Values
 from intrawave_service.state.cycles import NONLINEARITY, TIME, Cycles
+from intrawave_service.state.ring import Ring
 from intrawave_service.state.waveform import Waveform, pack_all, unpack_all
 
 # Raw samples are kept for this many cycles, which outlasts the wait for an alert...
 _CYCLES_OF_SAMPLES = 32
-# ...within these bounds for each channel, and a quarter more between two trimmings.
+# ...within these bounds for each channel, and up to a quarter more, so that the ring is seldom resized.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2048, 32_768
 _MARKS_KEPT, _MARKS_KEPT_FOR_A_VIEWER = 32, 256
 # Seconds after a viewer's last look until it counts as gone.
@@ -55,12 +56,11 @@ class SavedRecent(BaseModel):
 
 class Recent:
     __slots__ = (
-        "_data",
         "_dtype",
         "_marks",
-        "_room",
+        "_ring",
         "_shapes_until",
-        "_size",
+        "_until_trimming",
         "_watched_until",
         "_width",
         "cycles",
@@ -77,9 +77,9 @@ class Recent:
         self.cycles: dict[float, Floats] = {}
         """Each one's [channel, column], by its time. Kept only for a viewer that asks for shapes."""
         self._dtype = _SINGLE
-        self._data, self._marks = bytearray(), bytearray()
-        self._size = self._room = 0
-        """Of `_data`, in bytes: what is in use, and how much may be before the next trimming."""
+        self._ring, self._marks = Ring(), bytearray()
+        self._until_trimming = 0
+        """In bytes of samples."""
         self._watched_until = self._shapes_until = 0.0
         if saved:
             samples = np.column_stack([one.samples for one in unpack_all(saved.waveform, width)])
@@ -89,7 +89,7 @@ class Recent:
 
     @property
     def start(self) -> int:
-        return self.end - self._size // self._row_bytes
+        return self.end - self._ring.size // self._row_bytes
 
     @property
     def _row_bytes(self) -> int:
@@ -105,21 +105,25 @@ class Recent:
         self.end = position + len(values)
 
     def _append(self, values: Values) -> None:
-        # In place while there is room: buffers that grow and shrink by the thousand fragment the heap.
-        size = self._size + values.nbytes
-        self._data[self._size : size], self._size = values.tobytes(), size
+        ring, more = self._ring, values.tobytes()
+        self._until_trimming -= len(more)
+        # An alert early in a large frame still needs the samples before it.
+        if 8 * len(more) > ring.capacity and ring.size + len(more) > ring.capacity:
+            ring.resize(ring.size + len(more))
+            self._until_trimming = 0
+        ring.append(more)
 
     def _leave_gap(self, position: int) -> None:
         gap = position - self.end
         if 0 < gap < _MOST_SAMPLES:
             self._append(np.full(gap * self._width, np.nan, self._dtype))
         else:
-            self._size = 0
+            self._ring.size = 0
 
     def _converted(self, values: Values) -> Values:
         if self._dtype is _SINGLE and not np.can_cast(values.dtype, _SINGLE):
             kept = self._samples(self.start, self.end)
-            self._size, self._dtype = 0, _DOUBLE
+            self._ring, self._dtype = Ring(), _DOUBLE
             self._append(kept)
         # A signalling NaN is as missing as any other.
         with np.errstate(invalid="ignore"):
@@ -141,17 +145,13 @@ class Recent:
             self._shapes_until = self._watched_until
 
     def trim(self) -> None:
-        if self._size <= self._room:
+        if self._until_trimming > 0:
             return
         count = min(max(round(_CYCLES_OF_SAMPLES * self.period()), _FEWEST_SAMPLES), _MOST_SAMPLES)
         kept, now = count * self._row_bytes, time.monotonic()
-        first, self._room = max(0, self._size - kept), kept + kept // 4
-        if len(self._data) > 2 * kept:
-            self._data = self._data[first : self._size]
-        else:
-            with memoryview(self._data) as data:
-                data[: self._size - first] = data[first : self._size]
-        self._size -= first
+        if not kept <= self._ring.capacity <= kept + kept // 4:
+            self._ring.resize(min(count + count // 16, _MOST_SAMPLES) * self._row_bytes)
+        self._until_trimming = kept // 2
         del self._marks[: -_MARK.size * (_MARKS_KEPT_FOR_A_VIEWER if now < self._watched_until else _MARKS_KEPT)]
         if now > self._shapes_until > 0:
             self._shapes_until = 0.0
@@ -188,7 +188,6 @@ class Recent:
 
     def _samples(self, start: int, stop: int, first: int = 0, step: int = 1) -> Floats:
         """Interleaved, unless `first` and `step` pick out a channel."""
-        count, offset = (stop - start) * self._width, (start - self.start) * self._row_bytes
-        # A copy, because a view would keep the bytes from growing.
+        data = self._ring.newest((self.end - start) * self._row_bytes)
         with np.errstate(invalid="ignore"):
-            return np.frombuffer(self._data, self._dtype, count, offset)[first::step].astype(np.float64)
+            return np.frombuffer(data, self._dtype, (stop - start) * self._width)[first::step].astype(np.float64)

@@ -47,11 +47,14 @@ from intrawave_service.state.history.recorder import Recorder
 from intrawave_service.state.metadata import Metadata, Summary, pack, unpack
 from intrawave_service.state.recent import Recent, SavedRecent
 from intrawave_service.state.sealing import DamagedError
+from intrawave_service.state.timeline import TOLERANCE
 from intrawave_service.store.interface import NewAlert, Snapshot, Stored
 
 # The gap between two runs is a second, but no fewer samples than this, so that no cycle is made of both.
 _SHORTEST_RUN_GAP = 16
 _RUNS_REMEMBERED = 32
+# A monitor holds its table of cycles, at 1 KB each, until the next push. So an empty one follows a larger table.
+_MOST_CYCLES_LEFT = 8
 # The usual size of a stream's recent samples, open history, metadata and bookkeeping, for each channel.
 _BYTES_BESIDE_THE_MONITOR = 96 * 1024
 
@@ -60,13 +63,14 @@ class StreamState:
     __slots__ = (
         "_announcer",
         "_counters",
+        "_guessed_start",
         "_monitor",
         "_silent",
+        "_true_clock",
         "_witness_due",
         "channels",
         "footprint",
         "fs",
-        "has_true_clock",
         "history",
         "metadata",
         "name",
@@ -98,8 +102,17 @@ class StreamState:
         self._silent = True
         self._announcer = Announcer(name, metadata, self.recent, counters)
         self._witness_due = witnesses.first_from(metadata.next)
-        self.has_true_clock = metadata.timeline.has_true_clock(metadata.run_start)
-        """Like `_silent`, a copy for speed."""
+        self._copy_clock()
+
+    def _copy_clock(self) -> None:
+        """Like `_silent`, for speed."""
+        timeline, run_start = self.metadata.timeline, self.metadata.run_start
+        self._true_clock = timeline.has_true_clock(run_start)
+        self._guessed_start = timeline.guessed_start(run_start, self.fs)
+
+    def is_on_time(self, stop: int) -> bool:
+        """Whether samples up to this index, if they came now, would surely need no new clock."""
+        return self._true_clock or abs(time.time() - self._guessed_start - stop / self.fs) <= TOLERANCE
 
     @classmethod
     def create(cls, name: str, options: Mapping[str, Any], episodes: Episodes, counters: Counters) -> "StreamState":
@@ -247,7 +260,9 @@ class StreamState:
             self._witness_due = witnesses.first_from(metadata.next)
         in_the_gap = from_events(monitor.skip(gap)) if gap > 0 else []
         news = monitor.push(values, cycles=False)
-        return in_the_gap + merged(monitor.cycle_table, news)
+        if len(table := monitor.cycle_table) > _MOST_CYCLES_LEFT:
+            monitor.push(values[:0])
+        return in_the_gap + merged(table, news)
 
     def _obey(self, item: Instruction) -> list[Event]:
         metadata, monitor = self.metadata, self._monitor
@@ -263,14 +278,14 @@ class StreamState:
                 metadata.run, metadata.run_start = item.name, metadata.position + item.gap
                 metadata.next, metadata.ended, metadata.witnesses, self._witness_due = 0, False, "", 0
                 metadata.timeline.start_run(metadata.run_start)
-                self.has_true_clock = False
+                self._copy_clock()
                 self.history.note_new_clock()
                 return monitor.skip(item.gap) if item.gap else []
             case Clock():
                 # A guess is for the frame that follows it, and is tied to that frame's end.
                 position, reached = metadata.run_start + item.index, metadata.position if item.guessed else None
                 metadata.timeline.tie(metadata.run_start, position, item.at, guessed=item.guessed, reached=reached)
-                self.has_true_clock = not item.guessed
+                self._copy_clock()
                 self.history.note_new_clock()
                 return []
             case End():

@@ -1,5 +1,7 @@
 """From a stream's own time, counted in samples, to the wall clock."""
 
+import math
+
 from pydantic import BaseModel
 
 from intrawave_service.protocol.inputs import Clock
@@ -7,7 +9,7 @@ from intrawave_service.protocol.inputs import Clock
 # An onset lies a little in the past, so earlier clocks are kept: this many.
 _ANCHORS_KEPT = 32
 # Seconds by which a guessed clock may be off. A network's own delays stay below this.
-_TOLERANCE = 2
+TOLERANCE = 2
 # Samples that come at over this many times their rate were held up, or are a recording.
 _HURRIED = 2
 
@@ -35,6 +37,12 @@ class Timeline(BaseModel):
     def has_true_clock(self, run_start: int) -> bool:
         return bool(self.anchors) and self.anchors[-1].since >= run_start and not self.anchors[-1].guessed
 
+    def guessed_start(self, run_start: int, fs: float) -> float:
+        """When the run began by its guessed clock, or NaN."""
+        if self.anchors and (last := self.anchors[-1]).since >= run_start and last.guessed:
+            return last.wall_clock(run_start / fs, fs)
+        return math.nan
+
     def guess(self, run_start: int, stop: int, count: int, fs: float, now: float, heard_at: float) -> Clock | None:
         """A better clock for a run that has no true one, if `count` samples up to index `stop` call for it.
 
@@ -43,14 +51,14 @@ class Timeline(BaseModel):
         if not self.anchors or (last := self.anchors[-1]).since < run_start:
             return Clock(stop, now, guessed=True)
         end = (run_start + stop) / fs
-        if not last.guessed or abs(late := now - last.wall_clock(end, fs)) <= _TOLERANCE + 1 / fs:
+        if not last.guessed or abs(late := now - last.wall_clock(end, fs)) <= TOLERANCE + 1 / fs:
             return None
         span, took = (count / fs, now - heard_at) if late > 0 else (end - last.position / fs, now - last.at)
         if span <= _HURRIED * took:
             return Clock(stop, now, guessed=True)
         if late < 0 and last.since > run_start and (before := self.anchor_for(last.since - 1)):
             at = before.wall_clock(last.position / fs, fs)
-            if at < last.at - _TOLERANCE:
+            if at < last.at - TOLERANCE:
                 # What looked like an absence was a backlog, so the clock before was right.
                 return Clock(last.position - run_start, at, guessed=True)
         return None

@@ -132,7 +132,7 @@ class OwnedStream:
         if not (new := state.unseen(frame)):
             return
         index, values, count = new.index, new.values, len(new.values)
-        if not state.has_true_clock and (clock := self._guess_clock(index + count, count)):
+        if not state.is_on_time(index + count) and (clock := self._guess_clock(index + count, count)):
             await self.write(clock)
         if (size := values.size) <= _MOST_SAMPLES_AN_ENTRY:
             await self.write(new)
@@ -155,7 +155,7 @@ class OwnedStream:
             or self.save_due <= time.monotonic()
             or self.written - self._saved > _SAVE_AFTER_BYTES
             or not state.unseen(frame)
-            or (not state.has_true_clock and self._guess_clock(index + count, count))
+            or (not state.is_on_time(index + count) and self._guess_clock(index + count, count))
         ):
             return False
         try:

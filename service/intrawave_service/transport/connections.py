@@ -176,6 +176,11 @@ class SocketConnection(WebSocketsSansIOProtocol):
         else:
             super().keepalive_timeout()
 
+    def handle_bytes(self, event: Frame) -> None:
+        super().handle_bytes(event)
+        # The parser holds on to a frame until the next, and a backlog's may be larger than the stream's monitor.
+        event.data = b""
+
     def handle_cont(self, event: Frame) -> None:
         if len(self.frames) < limits.MOST_FRAGMENTS:
             super().handle_cont(event)

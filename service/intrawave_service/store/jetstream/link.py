@@ -149,7 +149,7 @@ class Link:
 
     async def try_to_store(self, messages: Sequence[Request]) -> list[int]:
         """One attempt at each. Returns their sequences, with 0 for any that may or may not be stored."""
-        answers = [from_json(reply) if reply else {} for reply in await self.inbox.ask_all(messages, ATTEMPT)]
+        answers = [from_json(reply or b"{}") for reply in await self.inbox.ask_all(messages, ATTEMPT)]
         sequences = [0 if "error" in answer else answer.get("seq", 0) for answer in answers]
         if any(sequences):
             self._failing_since, self._served_at = None, time.monotonic()
