@@ -110,7 +110,7 @@ def _motor() -> Story:
     fs, hz, peak = 1000, 50, 14
     times = _times(fs)
     phase = 2 * np.pi * (hz * times[:, None] - np.arange(3) / 3)
-    phase[:, 1] -= np.radians(20) * _episode(times, 45, 75, ramp=2)
+    phase[:, 1] -= np.radians(20) * _episode(times, 45, 75, ramp=0.02)
     clean = peak * (np.sin(phase) + 0.04 * np.sin(5 * phase) + 0.02 * np.sin(7 * phase))
     plot = "of three currents, L2 lags by 20 degrees more from 0:45 to 1:15"
     return Story("motor", plot, fs, "auto", clean, 0.05, "A", tuple(Channel(f"L{n}", "auto", "A") for n in (1, 2, 3)))
