@@ -13,6 +13,7 @@ from intrawave.landmarks.queue import interval_after, landmark, next_cycle
 from intrawave.live.findings import OUTBOX, Finding, Subject, report, report_move
 from intrawave.live.watches.baseline import BASELINE, forget, learn
 from intrawave.live.watches.blocks import BLOCK, empty_block, gather_block, is_calm, nonlinearity_index
+from intrawave.live.watches.edge import blur_of, note_edge
 from intrawave.live.watches.episode import Move, close
 from intrawave.live.watches.irregular import IRREGULARITY, judge_intervals
 from intrawave.live.watches.limits import LIMITS, judge_limits
@@ -22,7 +23,7 @@ from intrawave.live.watches.odd_rate import ODD_RATE, count_odd, latest_bouts
 from intrawave.live.watches.odd_run import judge_run
 from intrawave.live.watches.shape import SHAPE, WINDOW, adopt_shape, forget_shape, judge_shape
 from intrawave.live.watches.st_level import ST_LEVEL, adopt_st, is_shifted, judge_st, measure_st, tell_st
-from intrawave.live.watches.terms import EDGE_BLUR, TERMS, forget_terms, judge_cycle_terms, measure_cycle
+from intrawave.live.watches.terms import TERMS, forget_terms, judge_cycle_terms, measure_cycle
 from intrawave.live.watches.variation import POOL
 from intrawave.live.watches.watch import TOLD
 from intrawave.live.window.quality import (
@@ -82,6 +83,7 @@ def report_cycle(analysis: Struct, landmarks: Struct, trace: Trace, basis: Float
     _describe(analysis, landmarks, serial, shape, own, trace, row)
     if settings.profile.watches_terms:
         measure_cycle(analysis.terms, cycles, shape, means, trace.signal.envelope > 0)
+        note_edge(analysis.terms.edge, shape, interval)
         row.residual = analysis.terms.residual
         if landmarks.lent:
             # A cycle that is buried is mostly noise, and only its window shows the wave.
@@ -198,7 +200,7 @@ def _judge_shape(analysis: Struct, armed: bool, settings: Struct, rows: Structs)
         if run != Move.NONE:
             _report_shape(analysis, rows, run, Subject.ODD_RUN.value, form.run.episode.moved_at, settings)
     if window.clean:
-        blur = EDGE_BLUR * analysis.terms.edge * math.hypot(1, 1.5 * POINTS / analysis.interval) / window.size
+        blur = blur_of(analysis.terms.edge, analysis.interval) / window.size
         form.watch.variation.floor = max(most_bend(analysis.quality, settings), blur)
         move = judge_shape(form, baseline, window, analysis.interval, armed, settings)
         subject, told, at = Subject.SHAPE.value, move, form.watch.episode.moved_at

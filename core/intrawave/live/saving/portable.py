@@ -45,6 +45,7 @@ def portable_state(driver: Driver, narrator: Narrator) -> dict[str, Any]:
         "run_shape": driver.mean_shape(form["run"]["mean"]).to_dict() if form["run"]["episode"]["open"] else None,
         "terms": {term.name: _term(driver, term) for term in RULES if driver.watch(term)[0]["refined"]},
         "form": float(analysis["terms"]["form"]),
+        "edge_slips": bool(analysis["terms"]["edge"]["slips"]),
         "st": _st_level(analysis["st"]),
         "normals": narrator.normals.to_dict(),
         "nonlinearity": {name: getattr(narrator.nonlinearity.watch, name) for name in _NONLINEARITY},
@@ -112,6 +113,7 @@ def carry_on(driver: Driver, narrator: Narrator, saved: dict[str, Any], samples:
 def _carry_terms(driver: Driver, narrator: Narrator, saved: dict[str, Any]) -> None:
     """The baselines and the episodes go on. How each term varies is learnt afresh."""
     driver.state["analysis"]["terms"]["form"] = saved.get("form", 0.0)
+    driver.state["analysis"]["terms"]["edge"]["slips"] = saved.get("edge_slips", False)
     for name, term in saved.get("terms", {}).items():
         watch, rows = driver.watch(Subject[name])
         shift = rate_shift(Subject[name], driver)

@@ -5,12 +5,13 @@ import math
 from intrawave.arrays import Floats
 from intrawave.compiled.fourier import POINTS
 from intrawave.compiled.jit import kernel
-from intrawave.compiled.lanes import LANES, highest, load, scratch, store, total, zeros
+from intrawave.compiled.lanes import LANES, load, scratch, store, total, zeros
 from intrawave.compiled.structs import FLOAT, INT, Struct, Structs, layout
 from intrawave.compiled.vectors import TINY, dot, mean_of, running_share, swing
 from intrawave.intake.condition import longest_damage
 from intrawave.intake.ring import Trace, oldest, sample, strip
 from intrawave.live.findings import Subject, report_move
+from intrawave.live.watches.edge import EDGE, slip_of
 from intrawave.live.watches.episode import Move, close
 from intrawave.live.watches.variation import POOL, VARIANCE_MEMORY, learn_anew, start_over
 from intrawave.live.watches.watch import (
@@ -30,11 +31,6 @@ from intrawave.live.watches.watch import (
 TERM_COUNT = Subject.RESIDUAL.value + 1
 # A residual below this share of the wave's RMS is as good as none, and one below the second is never a warning.
 QUIET, FAINT = 0.005, 0.1
-# An edge that takes this share of the swing between two points falls anywhere between two samples. That alone may
-# move one sample by the second share of its height, and one point or sample of the shape by the third.
-EDGE, EDGE_SLIP, EDGE_BLUR = 0.4, 1.7, 0.55
-# In cycles. A spike is no edge of the wave's.
-EDGE_MEMORY = 64.0
 # Of white noise's power, this share lies outside the span between the neighbouring cycles.
 OUTSIDE_SHARE = 0.59
 # Cycles that are overdue by this many periods are read without their landmarks.
@@ -47,8 +43,7 @@ TERMS = layout(
     mean=FLOAT,
     level=FLOAT,
     residual=FLOAT,
-    # The usual height of the wave's sharpest edge, or 0.
-    edge=FLOAT,
+    edge=EDGE,
     # The usual amplitude for each unit of RMS, and the cycles that it rests on.
     cycles=INT,
     form=FLOAT,
@@ -83,22 +78,12 @@ def measure_cycle(terms: Struct, cycles: Floats, shape: Floats, means: Floats, o
         squares += outside * outside
     power, residual = dot(own, own) / POINTS + TINY, total(squares) / POINTS
     terms.residual = math.sqrt(residual / OUTSIDE_SHARE)
-    terms.edge += running_share(terms.cycles + 1, EDGE_MEMORY) * (_edge_of(shape) - terms.edge)
     # An envelope's mean is the level of the signal itself.
     terms.mean = terms.mean if of_envelope else means[middle]
     terms.level = math.sqrt(max(power - residual, 0.25 * power) + of_envelope * means[middle] ** 2)
     if not terms.watches[_LEVEL].episode.open:
         form = swing(shape) / math.sqrt(dot(shape, shape) / POINTS + of_envelope * means[middle] ** 2 + TINY)
         terms.form += running_share(terms.cycles + 1, 16.0) * (form - terms.form)
-
-
-@kernel
-def _edge_of(shape: Floats) -> float:
-    steepest = zeros()
-    for start in range(1, POINTS, LANES):
-        step = load(shape, min(start, POINTS - LANES)) - load(shape, min(start, POINTS - LANES) - 1)
-        steepest = max(steepest, max(step, 0.0 - step))
-    return float(highest(steepest) * (highest(steepest) > EDGE * swing(shape)))
 
 
 @kernel
@@ -119,8 +104,8 @@ def judge_cycle_terms(
         watches[term].variation.doubt = form.watch.variation.doubt
     # Noise makes the other terms unsure, and is no change of theirs.
     error = (terms.residual / level) ** 2 / min(interval, 32.0)
-    slip = EDGE_SLIP * terms.edge / math.sqrt(interval)
-    watches[_LEVEL].variation.floor = 0.5 * (slip / level) ** 2
+    slip = slip_of(terms.edge, interval)
+    watches[_LEVEL].variation.floor = 0.5 * (slip / level) ** 2 * terms.edge.slips
     if position > terms.level_at + 0.5 * interval:
         terms.level_at = position
         _judge(terms, _LEVEL, math.log(level), error + window.jolt, position, interval, armed, settings, outbox, rows)
@@ -242,7 +227,7 @@ def adopt_terms(terms: Struct) -> None:
 @kernel
 def forget_terms(terms: Struct, first: int) -> None:
     """Learn afresh every term from `first` on."""
-    terms.cycles = 0
+    terms.cycles, terms.edge.cycles, terms.edge.slips = 0, 0, False
     for term in range(first, TERM_COUNT):
         forget_watch(terms.watches[term], terms.rows[term])
 
