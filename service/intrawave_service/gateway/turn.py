@@ -4,7 +4,7 @@ import asyncio
 import time
 
 # Seconds of work after which the event loop is handed back, and after which the next gateway is let in.
-_SLICE, _LONGEST = 0.005, 0.05
+_SLICE, _LONGEST = 0.005, 0.2
 
 
 class Turn:

@@ -108,7 +108,7 @@ class Recent:
         ring, more = self._ring, values.tobytes()
         self._until_trimming -= len(more)
         # An alert early in a large frame still needs the samples before it.
-        if 8 * len(more) > ring.capacity and ring.size + len(more) > ring.capacity:
+        if 4 * len(more) > ring.capacity and ring.size + len(more) > ring.capacity:
             ring.resize(ring.size + len(more))
             self._until_trimming = 0
         ring.append(more)
