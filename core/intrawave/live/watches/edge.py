@@ -12,6 +12,8 @@ from intrawave.compiled.vectors import running_share, swing
 # An edge takes this share of the swing between two points. As shares of its height, it may move a cycle's samples by
 # the second in all, and a point of the shape by the third.
 STEEP, SLIP, BLUR = 0.4, 1.7, 0.55
+# In points of a wave with two levels: on each, and between them.
+FEWEST_LEVEL, MOST_BETWEEN = 3, 8
 # In cycles. A spike is no edge of the wave's.
 MEMORY, CREEP_MEMORY = 64.0, 256.0
 # Cycles that have crept less than this many samples from a whole period are sampled in step, and their edges stay put.
@@ -39,8 +41,22 @@ def note_edge(edge: Struct, shape: Floats, interval: float) -> None:
     for start in range(1, POINTS, LANES):
         step = load(shape, min(start, POINTS - LANES)) - load(shape, min(start, POINTS - LANES) - 1)
         steps = max(steps, max(step, 0.0 - step))
-    height = highest(steps) * (highest(steps) > STEEP * swing(shape))
+    height = highest(steps)
+    height *= height > STEEP * swing(shape) and _has_two_levels(shape)
     edge.height += running_share(edge.cycles, MEMORY) * (height - edge.height)
+
+
+@kernel
+def _has_two_levels(shape: Floats) -> bool:
+    """A pulse train has, and a heartbeat, which is as steep, has not."""
+    low = high = shape[0]
+    for value in shape:
+        low, high = min(low, value), max(high, value)
+    lower = upper = 0
+    for value in shape:
+        lower += value < low + (high - low) / 4
+        upper += value > high - (high - low) / 4
+    return bool(min(lower, upper) >= FEWEST_LEVEL and POINTS - lower - upper <= MOST_BETWEEN)
 
 
 @kernel
