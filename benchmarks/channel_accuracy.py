@@ -7,6 +7,7 @@ DATA has the folders that `python -m training ecg` takes, and `faults` as `bench
 """
 
 import argparse
+import functools
 import json
 import sys
 import time
@@ -29,7 +30,7 @@ from benchmarks.ecg_accuracy import (
     summary,
     watcher,
 )
-from benchmarks.heart_alerts import labelled
+from benchmarks.heart_alerts import fibrillation, labelled
 from intrawave.arrays import Floats
 from training.physionet import read_folder
 
@@ -104,6 +105,11 @@ def two_leads(data: Path, name: str, watch: Watcher) -> str:
     return "\n  ".join(["", *lines])
 
 
+def alerts_of_leads(watch: Watcher, record: wfdb.Record) -> list[intrawave.Alert]:
+    events = watch(record.record_name, record.p_signal, record.fs, channels=["first", "second"], unit="mV")
+    return [event for event in events if event.type == "alert"]
+
+
 def three_phases(folder: Path) -> str:
     counts: Counter[str] = Counter()
     for name, truth in json.loads((folder / "truth.json").read_text()).items():
@@ -143,6 +149,7 @@ def report(data: Path, watch: Watcher) -> None:
     print("icu:", alarms(data / "icu", watch), flush=True)
     for name in ("mitdb", "svdb"):
         print(f"{name}:{two_leads(data, name, watch)}", flush=True)
+    print("vfdb:", fibrillation(data / "vfdb", functools.partial(alerts_of_leads, watch)))
     print("three phases:", three_phases(data / "faults"))
     print("cost of a lead:", cost(next(read_folder(data / "mitdb")).samples, fs=360, profile="ecg"))
     print("cost of a phase:", cost(np.sin(2 * np.pi * np.arange(500_000) / 128), fs=6400))

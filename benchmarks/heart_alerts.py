@@ -12,7 +12,7 @@ DATA has any of these folders of WFDB records. The last three have a truth.json 
 
 import argparse
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -56,11 +56,11 @@ def st(folder: Path) -> str:
     return f"{sum(caught)} of {len(caught)} shifts alerted with the right sign; {false} false in {hours:.1f} hours"
 
 
-def fibrillation(folder: Path) -> str:
+def fibrillation(folder: Path, watch: Callable[[wfdb.Record], list[intrawave.Alert]] = alerts_of) -> str:
     prompt, named, wrong = [], [], []
     for path in sorted(folder.glob("*.atr")):
         record, notes = wfdb.rdrecord(str(path.with_suffix(""))), wfdb.rdann(str(path.with_suffix("")), "atr")
-        alerts = alerts_of(record)
+        alerts = watch(record)
         called, urgent = (open_each_second(record, alerts, "fibrillation", *more) for more in ((), ("odd_run",)))
         # 1 in fibrillation or flutter, and a half in ventricular tachycardia.
         truth = np.zeros(len(called))

@@ -32,6 +32,14 @@ def test_movement_that_the_leads_alone_take_for_a_run_is_refuted(name):
     assert not open_at_the_alarm(name) & {"odd_run", "fibrillation"}
 
 
+@pytest.mark.parametrize(("name", "onset"), [("418", 867), ("418", 1547), ("424", 1475)])
+def test_flutter_is_critical_though_its_beats_are_in_doubt(name, onset):
+    record = read(f"vfdb/{name}")
+    monitor = intrawave.Monitor(fs=record.fs, profile="ecg", channels=["a", "b"])
+    monitor.push(record.p_signal[: (onset + 10) * int(record.fs)])
+    assert "critical" in {alert.severity for alert in monitor.firing if alert.cause in ("odd_run", "fibrillation")}
+
+
 def test_electrode_motion_in_one_lead_costs_no_beats():
     leads, motion = read("mitdb/119").p_signal[: 600 * 360], read("nstdb/em").p_signal[:, 0]
     spoilt, span = leads.copy(), slice(300 * 360, 420 * 360)

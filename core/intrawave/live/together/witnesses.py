@@ -20,8 +20,8 @@ LATEST, SAME_BEAT = 7.0, 0.3
 FEWER_BOUTS = 1
 # A run counts for this many beats after it, if three in a row have this chance of being odd.
 RUN_AGE, RUN_CHANCE = 6, 0.3
-# The mean credit that its beats need, and that from which it is sure.
-RUN_CREDIT, SURE_RUN_CREDIT = 2.0, 4.0
+# The mean credit that its beats need, and that from which it is sure. So is one of this many beats.
+RUN_CREDIT, SURE_RUN_CREDIT, LONG_RUN = 2.0, 4.0, 7
 # A pulse is as it was over this many before if its intervals are within this share, and it has this share of its size.
 PULSES_BEFORE, STEADY, FULL = 6, 0.15, 0.7
 
@@ -100,9 +100,13 @@ class Witnesses:
             odd = run["odd_chance"] > RUN_CHANCE
             if not (odd[:-2] & odd[1:-1] & odd[2:]).any() or not run["interval"][1:].all():
                 continue
-            if (credit := run["credit"].mean()) > RUN_CREDIT and not self._pulses_on(run):
+            # Flutter's beats have little credit, but they go on, and every lead has them.
+            is_long = np.count_nonzero(beats["odd_chance"][:end][-LONG_RUN - 1 :] > 0.5) >= LONG_RUN
+            credit = run["credit"].mean()
+            is_sure = bool(credit > SURE_RUN_CREDIT or is_long or (run["witnesses"] > 1).all())
+            if (is_sure or credit > RUN_CREDIT) and not self._pulses_on(run):
                 onset, interval = run["position"][0] / self._fs, run["interval"][-2:].mean() / self._fs
-                return Run(float(onset), float(interval), bool(credit > SURE_RUN_CREDIT))
+                return Run(float(onset), float(interval), is_sure)
         return None
 
     def _pulses_on(self, run: Structs) -> bool:
