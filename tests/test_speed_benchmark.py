@@ -15,6 +15,6 @@ def test_a_quick_run_gives_its_rows(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert "≥ 5,000" in done.stdout
+    assert "≥ 8,000" in done.stdout
     rows = {row["label"]: row["value"] for row in json.loads((tmp_path / "rows.json").read_text())["rows"]}
     assert rows["time to a durable ack, 99th percentile"] > 0
