@@ -14,10 +14,6 @@ from numba.core import event
 import intrawave
 from intrawave.arrays import Floats
 from intrawave.profiles import Profile
-from intrawave_service.counters import Counters
-from intrawave_service.protocol.inputs import Samples
-from intrawave_service.state.episodes import Episodes
-from intrawave_service.state.stream import StreamState
 
 logger = logging.getLogger(__name__)
 
@@ -72,6 +68,12 @@ def _beats(seconds: int) -> Floats:
 
 def _use_the_streams_kernels() -> None:
     """All of them, since a compile in this process would take the GIL from every stream."""
+    # The command uses this module too, and starts faster without the server's.
+    from intrawave_service.counters import Counters
+    from intrawave_service.protocol.inputs import Samples
+    from intrawave_service.state.episodes import Episodes
+    from intrawave_service.state.stream import StreamState
+
     beats = _beats(200)
     # The last channel has no rhythm, and so in time borrows the others' phase.
     rows = np.c_[beats, np.roll(beats, 20), np.random.default_rng(0).normal(size=len(beats))]
@@ -85,7 +87,8 @@ def _use_the_streams_kernels() -> None:
     # Each profile has a finder of its own.
     for profile in get_args(Profile):
         state = StreamState.create(profile, {"fs": _FS, "profile": profile}, Episodes(), Counters())
-        state.apply(Samples(0, _beats(12)))
+        # Where an ECG's beats give way to noise, it is looked at.
+        state.apply(Samples(0, np.r_[beats[: 30 * _FS], rows[: 8 * _FS, 2]]))
 
 
 def _use_every_kernel() -> None:

@@ -16,10 +16,10 @@ AS_GIVEN = """
 from intrawave_service.state import announcer
 mark_cycles = announcer.Announcer.announce
 def announce(self, events):
-    mark_cycles(self, [event for event in events if event.type == "cycle"])
-    changes = [event for event in events if event.type == "alert" and event.kind == "shape_change"]
+    mark_cycles(self, [event for event in events if not hasattr(event, "type")])
+    changes = [event for event in events if getattr(event, "kind", None) == "shape_change"]
     return [
-        announcer.publish(self._name, self._metadata, change.to_dict() | {given}.get(self._name, {{}}), None)
+        announcer.publish(self._name, self._metadata, change.to_dict() | {given}.get(self._name, {{}}), [])
         for change in changes if change.episode == 1
     ]
 announcer.Announcer.announce = announce
