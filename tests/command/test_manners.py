@@ -46,7 +46,9 @@ def test_every_flag_and_variable_is_in_the_manual(command, name):
     manual += "".join((docs / page).read_text(encoding="utf-8") for page in linked)
     status, text, _ = command(name, "--help")
     assert status == 0
-    assert {word for word in re.findall(r"--[a-z-]+|INTRAWAVE_\w+", text) if word not in manual} == {"--help"}
+    words = re.findall(r"--[a-z-]+|INTRAWAVE_\w+", text)
+    assert "--help" in words
+    assert not {word for word in words if word not in manual} - {"--help"}
 
 
 def test_no_subcommand_shows_them_all(command):
