@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from intrawave.arrays import Floats
+from intrawave.compiled.linking import WholeCompiler
 from intrawave.compiled.structs import Structs
 from intrawave.intake.condition import SIGNAL
 from intrawave.intake.ring import Trace
@@ -24,7 +25,7 @@ STARTS, FOLLOWED = 4, 9
 
 
 # Not cached: Numba would not notice a change to the kernels that it calls.
-@numba.njit(error_model="numpy")
+@numba.njit(error_model="numpy", pipeline_class=WholeCompiler)
 def _probe(
     followers: Structs,
     all_settings: Structs,

@@ -7,6 +7,8 @@ import numba
 import numpy as np
 
 from intrawave.arrays import Floats
+from intrawave.compiled.jit import kernel
+from intrawave.compiled.linking import WholeCompiler
 from intrawave.compiled.structs import Structs
 from intrawave.intake.ring import Trace
 from intrawave.landmarks.ecg.beat_evidence import BEAT_EVIDENCE
@@ -52,7 +54,7 @@ def observe(samples: Floats, fs: float, networks: Structs) -> Observation:
 
 
 # Not cached: Numba would not notice a change to the kernels that it calls.
-@numba.njit(error_model="numpy")
+@numba.njit(error_model="numpy", pipeline_class=WholeCompiler)
 def _probe(trackers: Structs, networks: Structs, ring: Floats, samples: Floats) -> tuple[Any, Any, Any]:
     """Rows of a position, an answer and the evidence: for candidates, for judged beats and for reported ones."""
     tracker = trackers[0]
@@ -90,7 +92,7 @@ def _probe(trackers: Structs, networks: Structs, ring: Floats, samples: Floats) 
     return candidates[:looks], judged[:judgements], beats[:reported]
 
 
-@numba.njit(inline="always")
+@kernel
 def _note(row: Floats, position: float, answer: float, evidence: Floats) -> None:
     row[0], row[1] = position, answer
     for i in range(len(evidence)):
